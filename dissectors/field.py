@@ -1,0 +1,74 @@
+"""A field's definition, and one occurrence of it in a message."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from dissectors import tags
+
+# The forms a value can take. In records the first two are numbers and the rest are strings.
+INTEGER: Final = 0
+BITS: Final = 1
+TEXT: Final = 2
+DECIMAL: Final = 3
+TIME: Final = 4
+DATE: Final = 5
+MONTH: Final = 6
+DATA: Final = 7
+GROUP: Final = 8
+FORM_NAMES: Final[list[str]] = ["integer", "bits", "text", "decimal", "time", "date", "month", "data", "group"]
+
+MASK: Final = "********"
+# iLink 3's signature, key and credentials; FIX's Signature, SecureData, RawData and passwords.
+_SECRET_TAGS: Final = frozenset(
+    [tags.HMAC_SIGNATURE, tags.ACCESS_KEY_ID, tags.CREDENTIALS, 89, 91, 96, 554, 925, 1402, 1404]
+)
+
+Value = int | str | None
+
+
+@final
+class Field:
+    def __init__(self, tag: i64, name: str, form: i64) -> None:
+        self.tag = tag
+        self.name = name
+        self.form = form
+        self.secret = tag in _SECRET_TAGS
+        self.labels: dict[object, str] = {}
+        """Names of the coded values; for BITS, of the bit positions."""
+        self.coded = False
+        """Whether a value may have a label, from `labels` or from the tables of reasons."""
+
+        # The rest places the field in an SBE block.
+        self.offset: i64 = 0
+        self.size: i64 = 0
+        self.signed = False
+        self.nullable = False
+        self.null = 0
+        self.since: i64 = 0
+        self.constant: Value = None
+        self.exponent: int | None = None
+        """A DECIMAL's fixed exponent. With None, it is the signed byte after the mantissa."""
+        self.end: i64 = 0
+        self.next_in_bucket: Field | None = None
+
+    def set_null(self, null: int) -> None:
+        self.nullable = True
+        self.null = null
+
+    def label_for(self, value: Value) -> str | None:
+        if self.form == BITS and isinstance(value, int):
+            names = [self.labels.get(bit, f"bit {bit}") for bit in range(value.bit_length()) if value >> bit & 1]
+            return "|".join(names) or None
+        return self.labels.get(value)
+
+
+@final
+class Item:
+    """A field as one message has it: its value, and where its bytes lie."""
+
+    def __init__(self, field: Field, value: Value, start: i64, end: i64) -> None:
+        self.field = field
+        self.value = value
+        self.start = start
+        self.end = end

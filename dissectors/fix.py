@@ -1,0 +1,336 @@
+"""iLink 2 messages, and other FIX tag=value."""
+
+import calendar
+import re
+from datetime import date
+from typing import Final, final
+
+from librt.vecs import append, vec
+from mypy_extensions import i64, mypyc_attr
+
+from dissectors import kinds, tags
+from dissectors.field import DATA, DATE, DECIMAL, GROUP, INTEGER, TIME, Field, Item, Value
+from dissectors.fix_dictionary import DICTIONARY
+from dissectors.fix_framing import EQUALS, SOH, TRAILER_SIZE, ZERO, checksum, checksum_holds, measure_fix
+from dissectors.layout import Schema
+from dissectors.pdu import ABSENT, FIX, ILINK2, Decoded, Pdu
+from dissectors.values import SECOND, time_text
+
+_DECIMAL: Final = re.compile(r"(-?)0*([0-9]*)(?:\.([0-9]*?)0*)?")
+_TIMESTAMP: Final = re.compile(r"([0-9]{8})-([01][0-9]|2[0-3]):([0-5][0-9]):([0-5][0-9]|60)(?:\.([0-9]{1,12}))?")
+_NO_TAG: Final = 0
+"""Stands for a field that does not start with a number and an equals sign."""
+# iLink 2's secure logon carries the access key in EncodedText.
+_LOGON_KEY: Final = Field(tags.ENCODED_TEXT, "EncodedText", DATA)
+_LOGON_KEY.secret = True
+
+
+def fix_message(schema: Schema, data: bytes) -> "FixPdu":
+    spans = _split(data)
+    pdu = FixPdu(schema, data, spans, 0, len(spans))
+    pdu.classify()
+    if not checksum_holds(data, 0, len(data)):
+        pdu.fault = "fix.checksum"
+    return pdu
+
+
+def _split(data: bytes) -> vec[i64]:
+    """Tag, value start and value end of each field, one after another."""
+    spans = vec[i64](capacity=96)
+    size: i64 = len(data)
+    at: i64 = 0
+    while at < size:
+        tag: i64 = 0
+        start = at
+        while start < size and start - at < 9 and ZERO <= data[start] <= ZERO + 9:
+            tag = tag * 10 + data[start] - ZERO
+            start += 1
+        if start < size and data[start] == EQUALS:
+            start += 1
+        else:
+            tag, start = _NO_TAG, at
+        end = start + _declared_length(data, spans, tag, start)
+        while end < size and data[end] != SOH:
+            end += 1
+        spans = append(append(append(spans, tag), start), end)
+        at = end + 1
+    return spans
+
+
+def _declared_length(data: bytes, spans: vec[i64], tag: i64, start: i64) -> i64:
+    """The length of a data field, which may hold separators, from the field before it; else 0."""
+    last: i64 = len(spans) - 3
+    # A length's tag is just below its data's, except for Signature. That test spares a look-up for most fields.
+    if last < 0 or (spans[last] != tag - 1 and tag != 89) or DICTIONARY.data_after.get(spans[last]) != tag:
+        return 0
+    length = _digits(data, spans[last + 1], spans[last + 2])
+    return length if length > 0 and start + length <= len(data) - TRAILER_SIZE - 1 else 0
+
+
+def _digits(data: bytes, at: i64, end: i64) -> int:
+    if at == end or end - at > 20:
+        return ABSENT
+    number = 0
+    while at < end:
+        digit = data[at] - ZERO
+        if not 0 <= digit <= 9:
+            return ABSENT
+        number = number * 10 + digit
+        at += 1
+    return number if number < 1 << 64 else ABSENT
+
+
+def plain_decimal(text: str) -> str:
+    """A decimal without leading and trailing zeros. Other text is returned as it is."""
+    match = _DECIMAL.fullmatch(text) if len(text) < 64 else None
+    if match is None or not text.strip("-."):
+        return text
+    sign, whole, fraction = match.groups()
+    digits = (whole or "0") + (f".{fraction}" if fraction else "")
+    return digits if digits == "0" else sign + digits
+
+
+def _date(text: str) -> date | None:
+    try:
+        return date(int(text[:4]), int(text[4:6]), int(text[6:])) if len(text) == 8 and text.isdigit() else None
+    except ValueError:
+        return None
+
+
+def parse_timestamp(text: str) -> int:
+    """Nanoseconds since 1970 for a FIX UTCTimestamp, or ABSENT."""
+    match = _TIMESTAMP.fullmatch(text)
+    day = _date(match[1]) if match is not None else None
+    if match is None or day is None or day.year < 1970:
+        return ABSENT
+    seconds = calendar.timegm((day.year, day.month, day.day, int(match[2]), int(match[3]), int(match[4])))
+    return seconds * SECOND + int((match[5] or "").ljust(9, "0")[:9])
+
+
+@final
+@mypyc_attr(acyclic=True)
+class FixPdu(Pdu):
+    def __init__(self, schema: Schema, data: bytes, spans: vec[i64], first: i64, last: i64) -> None:
+        self.schema = schema
+        self.data = data
+        self.protocol = FIX
+        self.name = ""
+        self.msg_type = ""
+        self.kind = kinds.OTHER
+        self.direction = kinds.UNKNOWN_WAY
+        self.template = ABSENT
+        self.version = ABSENT
+        self.fault = ""
+        self._spans = spans
+        self._first = first
+        self._last = last
+
+    def classify(self) -> None:
+        self.msg_type = self._string(tags.MSG_TYPE)
+        self.name = DICTIONARY.message_names.get(self.msg_type, self.msg_type or "Unknown")
+        if self._string(tags.SENDER_COMP_ID) == "CME":
+            self.protocol, self.direction = ILINK2, kinds.FROM_CME
+        elif self._string(tags.TARGET_COMP_ID) == "CME":
+            self.protocol, self.direction = ILINK2, kinds.TO_CME
+        self.kind = self._kind()
+
+    def _kind(self) -> i64:
+        if self.msg_type == "8":
+            exec_type, status = self._string(tags.EXEC_TYPE), self._string(tags.ORD_STATUS)
+            if exec_type == "I" or self._string(tags.EXEC_TRANS_TYPE) == "3":
+                return kinds.STATUS
+            code = status if status in ("8", "H") or not exec_type else exec_type
+            kind = kinds.BY_ORDER_STATUS.get(code, kinds.OTHER)
+            return kinds.LEG_FILL if kind == kinds.FILL and self._string(tags.MULTI_LEG_REPORTING_TYPE) == "2" else kind
+        kind = kinds.BY_MSG_TYPE.get(self.msg_type, kinds.OTHER)
+        if kind == kinds.LOGON and self.direction == kinds.FROM_CME:
+            return kinds.LOGON_ACK
+        if kind == kinds.CANCEL_REJECT and self._string(tags.CXL_REJ_RESPONSE_TO) == "2":
+            return kinds.REPLACE_REJECT
+        if kind == kinds.QUOTE_ACK:
+            if self.number(tags.QUOTE_STATUS) in (1, 3, 4, 100):
+                return kinds.QUOTE_CANCEL_ACK
+            if self._find(tags.QUOTE_ID) < 0 and self._find(tags.QUOTE_REQ_ID) >= 0:
+                return kinds.RFQ_ACK
+        return kind
+
+    def _find(self, tag: i64) -> i64:
+        spans = self._spans
+        index = self._first
+        while index < self._last:
+            if spans[index] == tag:
+                return index
+            index += 3
+        return -1
+
+    def _raw(self, index: i64) -> str:
+        return self.data[self._spans[index + 1] : self._spans[index + 2]].decode("latin-1")
+
+    def _string(self, tag: i64) -> str:
+        index = self._find(tag)
+        return self._raw(index) if index >= 0 else ""
+
+    def _definition(self, tag: i64) -> Field:
+        return _LOGON_KEY if tag == tags.ENCODED_TEXT and self.msg_type == "A" else DICTIONARY.field(tag)
+
+    def field(self, tag: i64) -> Field | None:
+        return self._definition(tag) if self._find(tag) >= 0 else None
+
+    def number(self, tag: i64) -> int:
+        index = self._find(tag)
+        if index < 0:
+            return ABSENT
+        number = _digits(self.data, self._spans[index + 1], self._spans[index + 2])
+        if number != ABSENT:
+            return number
+        if self._definition(tag).form == TIME:
+            return parse_timestamp(self._raw(index))
+        whole = plain_decimal(self._raw(index)).encode("latin-1")  # FIX lets a quantity be written 5.0
+        return _digits(whole, 0, len(whole))
+
+    def value(self, tag: i64) -> Value:
+        index = self._find(tag)
+        return self._read(self._definition(tag), index) if index >= 0 else None
+
+    def _read(self, field: Field, index: i64) -> Value:
+        """The typed value. Text that does not fit the type stays text: it may be the very cause of a reject."""
+        text = self._raw(index)
+        form = field.form
+        if not text:
+            return None
+        if form == INTEGER or form == GROUP or form == TIME:
+            number = _digits(self.data, self._spans[index + 1], self._spans[index + 2])
+            if form == TIME:
+                number = parse_timestamp(text) if number == ABSENT else number
+                return text if number == ABSENT else time_text(number)
+            if number != ABSENT:
+                return number
+            plain = plain_decimal(text)
+            return int(plain) if len(plain) < 19 and re.fullmatch("-?[0-9]+", plain) else plain
+        if form == DECIMAL:
+            return plain_decimal(text)
+        day = _date(text) if form == DATE else None
+        return text if day is None else day.isoformat()
+
+    def _item(self, index: i64) -> Item:
+        spans = self._spans
+        field = self._definition(spans[index])
+        return Item(field, self._read(field, index), spans[index + 1], spans[index + 2])
+
+    def _after(self, index: i64, depth: i64 = 0) -> i64:
+        """The index after a field; for a group's count, after all its entries."""
+        members = DICTIONARY.members.get(self._spans[index])
+        index += 3
+        while members is not None and depth < 4 and index < self._last and self._spans[index] in members:
+            index = self._after(index, depth + 1)
+        return index
+
+    def items(self) -> list[Item]:
+        items: list[Item] = []
+        index = self._first
+        while index < self._last:
+            item = self._item(index)
+            index = self._after(index)
+            item.end = self._spans[index - 1]
+            items.append(item)
+        return items
+
+    def occurrences(self, tag: i64) -> list[Item]:
+        found: list[Item] = []
+        index = self._first
+        while index < self._last:
+            if self._spans[index] == tag and self._spans[index + 1] < self._spans[index + 2]:
+                found.append(self._item(index))
+            index += 3
+        return found
+
+    def entries(self, tag: i64) -> list[Pdu]:
+        head = self._find(tag)
+        if head < 0:
+            return []
+        end = self._after(head)
+        starts: list[int] = []
+        seen: set[int] = set()
+        index = head + 3
+        while index < end:
+            # An entry ends where one of its tags comes again.
+            if not starts or self._spans[index] in seen:
+                starts.append(index)
+                seen.clear()
+            seen.add(self._spans[index])
+            index = self._after(index, 1)
+        return [self._entry(first, last) for first, last in zip(starts, [*starts[1:], int(end)], strict=False)]
+
+    def _entry(self, first: i64, last: i64) -> Pdu:
+        entry = FixPdu(self.schema, self.data, self._spans, first, last)
+        entry.protocol, entry.msg_type, entry.name, entry.kind = self.protocol, self.msg_type, self.name, self.kind
+        return entry
+
+    def decode(self, show_secrets: bool) -> tuple[Decoded, Decoded]:
+        fields: Decoded = {}
+        labels: Decoded = {}
+        repeats: dict[str, int] = {}
+        for item in self.items():
+            name = item.field.name
+            if name in fields:  # a tag that comes again outside any known group
+                repeats[name] = repeats.get(name, 1) + 1
+                name = f"{name}#{repeats[name]}"
+            self._put(item.field, name, item.value, show_secrets, fields, labels)
+        return fields, labels
+
+    def shown(self, field: Field, value: Value, show_secrets: bool) -> Value:
+        if field.tag == tags.XML_DATA and not show_secrets and self.secret_spans():
+            index = self._find(tags.XML_DATA)
+            return self.without_secrets()[self._spans[index + 1] : self._spans[index + 2]].decode("latin-1")
+        return super().shown(field, value, show_secrets)
+
+    def _inner_span(self) -> tuple[i64, i64]:
+        index = self._find(tags.XML_DATA) if self.kind == kinds.DROP_COPY else -1
+        if index < 0:
+            return 0, 0
+        end = self._spans[index + 2]
+        start: i64 = self.data.find(b"8=FIX", self._spans[index + 1], end)
+        length = measure_fix(self.data, start, end) if start >= 0 else 0
+        return (start, start + length) if length > 0 else (0, 0)
+
+    def inner(self) -> Pdu | None:
+        start, end = self._inner_span()
+        if start == end:
+            return None
+        inner = fix_message(self.schema, self.data[start:end])
+        if inner.kind == kinds.DROP_COPY:  # CME wraps once; deeper nesting stays text
+            inner.kind = kinds.OTHER
+        return inner
+
+    def secret_spans(self) -> list[tuple[int, int]]:
+        spans: list[tuple[int, int]] = []
+        index = self._first
+        while index < self._last:
+            if self._definition(self._spans[index]).secret:
+                spans.append((self._spans[index + 1], self._spans[index + 2]))
+            index += 3
+        inner = self.inner()
+        if inner is not None:
+            offset, _ = self._inner_span()
+            spans += [(offset + start, offset + end) for start, end in inner.secret_spans()]
+        return spans
+
+    def without_secrets(self) -> bytes:
+        data = super().without_secrets()
+        if self.fault or data is self.data:
+            return data
+        body = len(data) - TRAILER_SIZE
+        return data[:body] + f"10={checksum(data, 0, body):03}\x01".encode()
+
+    def is_set(self, tag: i64) -> bool:
+        return self._string(tag) in ("Y", "1")
+
+    def sequence_number(self) -> int:
+        return self.number(tags.MSG_SEQ_NUM)
+
+    def is_replay(self) -> bool:
+        return self.is_set(tags.POSS_DUP_FLAG)
+
+    def fault_text(self) -> str:
+        actual = checksum(self.data, 0, len(self.data) - TRAILER_SIZE)
+        return f"{self.name} has CheckSum {self.data[-4:-1].decode()}, but its bytes add up to {actual:03}"

@@ -1,0 +1,160 @@
+"""The view of a message that both protocols share: its bytes, read a field at a time, by tag."""
+
+from typing import Final
+
+from mypy_extensions import i64, mypyc_attr
+
+from dissectors import tags
+from dissectors.field import BITS, GROUP, MASK, Field, Item, Value
+from dissectors.fix_dictionary import DICTIONARY
+from dissectors.layout import Schema
+from dissectors.reasons import CATALOGUE
+
+ILINK3: Final = "ilink3"
+ILINK2: Final = "ilink2"
+FIX: Final = "fix"
+
+ABSENT: Final = -1
+"""What `Pdu.number` gives for a field that is missing, null or not a number."""
+
+Decoded = dict[str, object]
+
+
+@mypyc_attr(acyclic=True)
+class Pdu:
+    """One message, or one entry of a repeating group in it. Nothing is decoded until it is asked for."""
+
+    data: bytes
+    """The whole message, also for an entry."""
+    schema: Schema
+    protocol: str
+    name: str
+    msg_type: str
+    kind: i64
+    direction: i64
+    """The way that the message itself shows, if any."""
+    template: i64
+    version: i64
+    """This and `template` are ABSENT for tag=value."""
+    fault: str
+    """The finding code for what is wrong with the message, or empty."""
+
+    def number(self, tag: i64) -> int:
+        """An integer, or a time in nanoseconds; else ABSENT."""
+        raise NotImplementedError
+
+    def value(self, tag: i64) -> Value:
+        """The value as records have it. Not masked."""
+        raise NotImplementedError
+
+    def field(self, tag: i64) -> Field | None:
+        raise NotImplementedError
+
+    def items(self) -> list[Item]:
+        """Every field in wire order. A group's value is its number of entries."""
+        raise NotImplementedError
+
+    def occurrences(self, tag: i64) -> list[Item]:
+        """The field wherever it has a value, inside groups too."""
+        raise NotImplementedError
+
+    def entries(self, tag: i64) -> "list[Pdu]":
+        raise NotImplementedError
+
+    def decode(self, show_secrets: bool) -> tuple[Decoded, Decoded]:
+        """The `fields` and `labels` of the message's record."""
+        raise NotImplementedError
+
+    def secret_spans(self) -> list[tuple[int, int]]:
+        raise NotImplementedError
+
+    def is_set(self, tag: i64) -> bool:
+        """Whether a Boolean field is true: 1 in iLink 3, Y in tag=value."""
+        raise NotImplementedError
+
+    def sequence_number(self) -> int:
+        raise NotImplementedError
+
+    def is_replay(self) -> bool:
+        raise NotImplementedError
+
+    def fault_text(self) -> str:
+        raise NotImplementedError
+
+    def inner(self) -> "Pdu | None":
+        """The message inside a Drop Copy wrapper."""
+        return None
+
+    def text(self, tag: i64) -> str:
+        value = self.value(tag)
+        return "" if value is None else str(value)
+
+    def same_text(self, tag: i64, other: "Pdu") -> bool:
+        return self.value(tag) == other.value(tag)
+
+    def words(self, tag: i64) -> str:
+        """The label of a field's value if it has one, else the value."""
+        field = self.field(tag)
+        value = self.value(tag)
+        if field is None or value is None:
+            return ""
+        return self.label(field, value) or str(value)
+
+    def label(self, field: Field, value: Value) -> str | None:
+        if value is None or not field.coded:
+            return None
+        if field.labels or field.form == BITS:
+            return field.label_for(value)
+        if field.tag == tags.REF_MSG_TYPE:
+            return self._type_name(str(value))
+        if not isinstance(value, int):
+            return None
+        if field.tag == tags.REF_TAG_ID:
+            return self.referenced_field_name()
+        return CATALOGUE.meaning(self.reason_table(field.tag), value)
+
+    def referenced_field_name(self) -> str | None:
+        """The name of the field that RefTagID points at."""
+        tag = self.number(tags.REF_TAG_ID)
+        if self.protocol == ILINK3 and tag in self.schema.names_by_tag:
+            return self.schema.names_by_tag[tag]
+        # When mass quotes are throttled, iLink 2 puts the QuoteID in this field.
+        if self.number(tags.SESSION_REJECT_REASON) in (70, 71):
+            return None
+        known = DICTIONARY.fields.get(tag)
+        return known.name if known is not None else None
+
+    def _type_name(self, msg_type: str) -> str | None:
+        if self.protocol == ILINK3:
+            if msg_type == "SQ":
+                return "Sequence"
+            for template in self.schema.templates:
+                if template.msg_type == msg_type and msg_type not in ("8", "b"):
+                    return template.name
+        return DICTIONARY.message_names.get(msg_type)
+
+    def reason_table(self, tag: i64) -> str:
+        return CATALOGUE.table_for(tag, self.protocol, self.template)
+
+    def shown(self, field: Field, value: Value, show_secrets: bool) -> Value:
+        return MASK if field.secret and value is not None and not show_secrets else value
+
+    def _put(self, field: Field, name: str, value: Value, show_secrets: bool, fields: Decoded, labels: Decoded) -> None:
+        if field.form == GROUP:
+            decoded = [entry.decode(show_secrets) for entry in self.entries(field.tag)]
+            fields[name] = [entry_fields for entry_fields, _ in decoded]
+            if any(entry_labels for _, entry_labels in decoded):
+                labels[name] = [entry_labels for _, entry_labels in decoded]
+            return
+        fields[name] = self.shown(field, value, show_secrets)
+        if field.coded:
+            label = self.label(field, value)
+            if label is not None:
+                labels[name] = label
+
+    def without_secrets(self) -> bytes:
+        """The message at the same length, with its secrets overwritten."""
+        data = self.data
+        for start, end in self.secret_spans():
+            data = data[:start] + b"*" * (end - start) + data[end:]
+        return data

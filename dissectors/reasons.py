@@ -1,0 +1,123 @@
+"""What reject and termination codes mean, read from data/reasons.txt."""
+
+import re
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from dissectors import tags
+from dissectors.tables import table_lines
+
+TABLES: Final[dict[str, tuple[str, str]]] = {
+    "business3": ("BusinessRejectReason", "iLink 3 BusinessReject"),
+    "business2": ("BusinessRejectReason", "iLink 2 BusinessMessageReject"),
+    "order": ("OrdRejReason", "order reject"),
+    "cancel3": ("CxlRejReason", "iLink 3 cancel or replace reject"),
+    "cancel2": ("CxlRejReason", "iLink 2 cancel or replace reject"),
+    "rfq": ("QuoteRejectReason", "RequestForQuoteAck"),
+    "quote": ("QuoteRejectReason", "other quote acks"),
+    "entry": ("QuoteEntryRejectReason", "an entry of a quote ack"),
+    "mass": ("MassActionRejectReason", "OrderMassActionReport"),
+    "definition": ("SecurityResponseType", "security definition response"),
+    "party": ("PartyDetailRequestStatus", "PartyDetailsDefinitionRequestAck"),
+    "session": ("SessionRejectReason", "iLink 2 Reject"),
+    "negotiate": ("ErrorCodes", "NegotiationReject"),
+    "establish": ("ErrorCodes", "EstablishmentReject"),
+    "retransmit": ("ErrorCodes", "RetransmitReject"),
+    "terminate": ("ErrorCodes", "Terminate"),
+    "restatement": ("ExecRestatementReason", "unsolicited cancel"),
+}
+"""Each table's field, and the message in which it has these meanings."""
+NOT_REJECTS: Final = frozenset(["terminate", "restatement"])
+
+_BY_TAG: Final[dict[int, str]] = {
+    tags.QUOTE_ENTRY_REJECT_REASON: "entry",
+    tags.MASS_ACTION_REJECT_REASON: "mass",
+    tags.SECURITY_RESPONSE_TYPE: "definition",
+    tags.PARTY_DETAIL_REQUEST_STATUS: "party",
+    tags.SESSION_REJECT_REASON: "session",
+}
+_ERROR_CODES_BY_TEMPLATE: Final[dict[int, str]] = {
+    502: "negotiate",
+    505: "establish",
+    507: "terminate",
+    510: "retransmit",
+}
+
+
+@final
+class Reason:
+    def __init__(self, table: str, code: int, meaning: str, confirmed: bool, cause: str, advice: str) -> None:
+        self.table = table
+        self.code = code
+        self.meaning = meaning
+        self.confirmed = confirmed
+        self.cause = cause
+        self.advice = advice
+        self.worded = meaning if confirmed else f"{meaning} (unconfirmed)"
+        """The meaning, marked if CME does not confirm it."""
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"[\W_]+", " ", text.lower()).replace("authoris", "authoriz").strip()
+
+
+@final
+class Catalogue:
+    def __init__(self, lines: list[str]) -> None:
+        self.reasons: list[Reason] = []
+        self._by_table: dict[str, dict[int, Reason]] = {table: {} for table in TABLES}
+        topics: dict[str, list[str]] = {}
+        for line in lines:
+            first, *rest = line.split(" | ")
+            if first.startswith("@"):
+                topics[first[1:]] = rest
+                continue
+            cause, advice = topics[rest[1]]
+            for table in rest[0].split():
+                reason = Reason(table.rstrip("?"), int(first), rest[2], not table.endswith("?"), cause, advice)
+                self.reasons.append(reason)
+                self._by_table[reason.table][reason.code] = reason
+
+    def table_for(self, tag: i64, protocol: str, template: i64) -> str:
+        """The table that explains a field in a message, or empty. CME's own codes do not apply to other FIX."""
+        if tag == tags.BUSINESS_REJECT_REASON:
+            return "business3" if protocol == "ilink3" else "business2"
+        if tag == tags.ERROR_CODES:
+            return _ERROR_CODES_BY_TEMPLATE.get(template, "")
+        if protocol != "fix":
+            if tag == tags.ORD_REJ_REASON:
+                return "order"
+            if tag == tags.CXL_REJ_REASON:
+                return "cancel3" if protocol == "ilink3" else "cancel2"
+            if tag == tags.QUOTE_REJECT_REASON:
+                return "rfq" if template == 546 else "quote"
+        return _BY_TAG.get(tag, "")
+
+    def find(self, table: str, code: int) -> Reason | None:
+        return self._by_table[table].get(code) if table else None
+
+    def meaning(self, table: str, code: int) -> str | None:
+        reason = self.find(table, code)
+        return reason.worded if reason is not None else None
+
+    def search(self, words: str) -> list[Reason]:
+        """The reasons whose meaning has every word, each as the start of one of its words."""
+        wanted = _plain(words).split()
+        found: list[Reason] = []
+        for reason in self.reasons:
+            meaning = " " + _plain(reason.meaning)
+            if wanted and all(f" {word}" in meaning for word in wanted):
+                found.append(reason)
+        if found or not wanted:
+            return found
+        joined = "".join(wanted)  # killswitch, ThrottleLimitExceeded
+        return [reason for reason in self.reasons if joined in _plain(reason.meaning).replace(" ", "")]
+
+    def vocabulary(self, field: str = "") -> list[str]:
+        """The words of the meanings, for suggestions and completion."""
+        meanings = [_plain(r.meaning) for r in self.reasons if not field or TABLES[r.table][0] == field]
+        return sorted({word for meaning in meanings for word in meaning.split() if len(word) > 3})
+
+
+CATALOGUE: Final = Catalogue(table_lines("reasons.txt"))

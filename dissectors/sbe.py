@@ -1,0 +1,266 @@
+"""iLink 3 messages: one generic decoder that walks a layout, advancing by the lengths on the wire."""
+
+from typing import Final, final
+
+from mypy_extensions import i64, mypyc_attr
+
+from dissectors import kinds, tags
+from dissectors.field import BITS, DATE, DECIMAL, GROUP, MONTH, TEXT, TIME, Field, Item, Value
+from dissectors.layout import CME_SCHEMA_ID, HEADER_SIZE, Block, Schema, Template
+from dissectors.pdu import ABSENT, ILINK3, Decoded, Pdu
+from dissectors.values import date_text, decimal_text, time_text
+from dissectors.wire import integer_le, u16le
+
+OVERRUN: Final = -1
+_NO_ITEMS: Final[list[Item]] = []
+_UNKNOWN: Final = Template(0, "Unknown", "", Block(Field(0, "Unknown", GROUP), 0))
+
+
+def template_at(schema: Schema, data: bytes, at: i64) -> Template | None:
+    schema_id = u16le(data, at + 8)
+    return schema.template(u16le(data, at + 6)) if schema_id == schema.id or schema_id == CME_SCHEMA_ID else None
+
+
+def skip_tail(block: Block, data: bytes, at: i64, end: i64, version: i64) -> i64:
+    """Where the groups and data that start at `at` finish, or OVERRUN if that is past `end`."""
+    for group in block.groups:
+        if at != OVERRUN and group.head.since <= version:
+            at = _skip_group(group, data, at, end, version)
+    for field in block.data:
+        if at != OVERRUN and field.since <= version:
+            at = _skip_data(field, data, at, end)
+    return at if at <= end else OVERRUN
+
+
+def _skip_group(group: Block, data: bytes, at: i64, end: i64, version: i64) -> i64:
+    first = at + 2 + group.head.size
+    if first > end:
+        return OVERRUN
+    length = u16le(data, at)
+    count: i64 = integer_le(data, at + 2, group.head.size, False)
+    if count * max(length, 1) > end - first:
+        return OVERRUN
+    if group.fixed:
+        return first + count * length
+    at = first
+    while count > 0 and at != OVERRUN:
+        at = skip_tail(group, data, at + length, end, version)
+        count -= 1
+    return at
+
+
+def _skip_data(field: Field, data: bytes, at: i64, end: i64) -> i64:
+    if at + field.size > end:
+        return OVERRUN
+    after: i64 = at + field.size + integer_le(data, at, field.size, False)
+    return after if after <= end else OVERRUN
+
+
+def sbe_message(schema: Schema, data: bytes) -> "SbePdu":
+    template = template_at(schema, data, 0)
+    known = template if template is not None else _UNKNOWN
+    pdu = SbePdu(schema, data, known, known.block, HEADER_SIZE, u16le(data, 4))
+    if template is None:
+        pdu.fault = "frame.unknown_template"
+    return pdu
+
+
+@final
+@mypyc_attr(acyclic=True)
+class SbePdu(Pdu):
+    def __init__(self, schema: Schema, data: bytes, layout: Template, block: Block, start: i64, length: i64) -> None:
+        self.schema = schema
+        self.data = data
+        self.protocol = ILINK3
+        self.name = layout.name
+        self.msg_type = layout.msg_type
+        self.kind = layout.kind
+        self.direction = layout.direction
+        self.template = u16le(data, 6)
+        self.version = u16le(data, 10)
+        self.fault = ""
+        self._layout = layout
+        self._block = block
+        self._start = start
+        size: i64 = len(data)
+        self._length = length if start + length <= size else size - start
+
+    def _has(self, field: Field) -> bool:
+        return field.end <= self._length and field.since <= self.version
+
+    def field(self, tag: i64) -> Field | None:
+        field = self._block.find(tag)
+        return field if field is not None and self._has(field) else None
+
+    def number(self, tag: i64) -> int:
+        field = self._block.find(tag)
+        if field is None or not self._has(field) or (field.form > BITS and field.form != TIME):
+            return ABSENT
+        if field.size == 0:
+            return field.constant if isinstance(field.constant, int) else ABSENT
+        number = integer_le(self.data, self._start + field.offset, field.size, field.signed)
+        return ABSENT if field.nullable and number == field.null else number
+
+    def value(self, tag: i64) -> Value:
+        field = self.field(tag)
+        return None if field is None else read_value(field, self.data, self._start)
+
+    def same_text(self, tag: i64, other: Pdu) -> bool:
+        mine, theirs = self.field(tag), other.field(tag)
+        if mine is None or theirs is None or not isinstance(other, SbePdu) or mine.size != theirs.size:
+            return super().same_text(tag, other)
+        # In place, since every response is compared with its request.
+        here, there = self._start + mine.offset, other._start + theirs.offset
+        end = here + mine.size
+        while here < end and self.data[here] == other.data[there]:
+            if self.data[here] == 0:
+                return True
+            here += 1
+            there += 1
+        return here == end
+
+    def _item(self, field: Field) -> Item:
+        start = self._start + field.offset if field.size else 0
+        return Item(
+            field, read_value(field, self.data, self._start), start, self._start + field.end if field.size else 0
+        )
+
+    def items(self) -> list[Item]:
+        return [self._item(field) for field in self._block.fields if self._has(field)] + self._tail_items()
+
+    def _tail_items(self) -> list[Item]:
+        items: list[Item] = []
+        data = self.data
+        at = self._start + self._length
+        end: i64 = len(data)
+        for group in self._block.groups:
+            if group.head.since <= self.version:
+                if at + 2 + group.head.size > end:
+                    return items
+                after = _skip_group(group, data, at, end, self.version)
+                count = integer_le(data, at + 2, group.head.size, False)
+                items.append(Item(group.head, count, at, end if after == OVERRUN else after))
+                at = items[-1].end
+        for field in self._block.data:
+            if field.since <= self.version:
+                after = _skip_data(field, data, at, end)
+                if after == OVERRUN:
+                    return items
+                items.append(
+                    Item(field, data[at + field.size : after].decode("latin-1") or None, at + field.size, after)
+                )
+                at = after
+        return items
+
+    def entries(self, tag: i64) -> list[Pdu]:
+        for group in self._block.groups:
+            if group.head.tag == tag:
+                for item in self._tail_items():
+                    if item.field is group.head:
+                        return self._entries(group, item)
+        return []
+
+    def _entries(self, group: Block, item: Item) -> list[Pdu]:
+        entries: list[Pdu] = []
+        count = item.value if isinstance(item.value, int) else 0
+        length = u16le(self.data, item.start)
+        at = item.start + 2 + group.head.size
+        while len(entries) < count and at != OVERRUN and length > 0 and at + length <= item.end:
+            entries.append(SbePdu(self.schema, self.data, self._layout, group, at, length))
+            at = skip_tail(group, self.data, at + length, item.end, self.version)
+        return entries
+
+    def occurrences(self, tag: i64) -> list[Item]:
+        found = _NO_ITEMS
+        field = self._block.find(tag)
+        if field is not None and self._has(field):
+            item = self._item(field)
+            if item.value is not None:
+                found = [item]
+        if not self._block.fixed and self._block.has_in_tail(tag):
+            for item in self._tail_items():
+                if item.field.tag == tag and item.value is not None:
+                    found = found + [item]
+                elif item.field.form == GROUP:
+                    found = found + [each for entry in self.entries(item.field.tag) for each in entry.occurrences(tag)]
+        return found
+
+    def decode(self, show_secrets: bool) -> tuple[Decoded, Decoded]:
+        fields: Decoded = {}
+        labels: Decoded = {}
+        for field in self._block.fields:
+            if self._has(field):
+                self._put(field, field.name, read_value(field, self.data, self._start), show_secrets, fields, labels)
+        if not self._block.fixed:
+            for item in self._tail_items():
+                self._put(item.field, item.field.name, item.value, show_secrets, fields, labels)
+        return fields, labels
+
+    def secret_spans(self) -> list[tuple[int, int]]:
+        if not self._block.has_secrets:
+            return []
+        # By the layout, not by the block length on the wire: a damaged logon has its secrets too.
+        size = len(self.data)
+        spans = [(self._start + f.offset, min(self._start + f.end, size)) for f in self._block.fields if f.secret]
+        spans += [(item.start, item.end) for item in self._tail_items() if item.field.secret]
+        return [(start, end) for start, end in spans if start < end]
+
+    def is_set(self, tag: i64) -> bool:
+        return self.number(tag) == 1
+
+    def sequence_number(self) -> int:
+        return self.number(tags.SEQ_NUM)
+
+    def is_replay(self) -> bool:
+        return self.direction == kinds.FROM_CME and self.is_set(tags.POSS_RETRANS_FLAG)
+
+    def fault_text(self) -> str:
+        size = len(self.data)
+        if self._layout is _UNKNOWN:
+            return f"Template {self.template} of schema {u16le(self.data, 8)}, version {self.version}, has no layout"
+        end = skip_tail(self._block, self.data, HEADER_SIZE + u16le(self.data, 4), size, self.version)
+        if end == OVERRUN:
+            return f"{self.name} is {size} bytes long, too short for the block and groups that it declares"
+        if end < size:
+            return f"{self.name} is {size} bytes long, but its content ends after {end}"
+        return f"{self.name} declares a block of {self._length} bytes, too short for any version of it"
+
+
+def read_value(field: Field, data: bytes, block_start: i64) -> Value:
+    """A fixed field's value, as records have it."""
+    if field.size == 0:
+        return field.constant
+    at = block_start + field.offset
+    form = field.form
+    if form == TEXT:
+        return _text(field, data, at, at + field.size)
+    if form == MONTH:
+        return _month_text(data, at)
+    number = integer_le(data, at, field.size, field.signed)
+    if field.nullable and number == field.null:
+        return None
+    if form == DECIMAL:
+        exponent = field.exponent
+        return decimal_text(number, integer_le(data, at + field.size, 1, True) if exponent is None else exponent)
+    if form == TIME:
+        return time_text(number)
+    return date_text(number) if form == DATE else number
+
+
+def _text(field: Field, data: bytes, start: i64, end: i64) -> str | None:
+    if field.tag == tags.HMAC_SIGNATURE:  # a raw digest, although the schema calls it text
+        return data[start:end].hex() if any(data[start:end]) else None
+    stop = start
+    while stop < end and data[stop] != 0:
+        stop += 1
+    return data[start:stop].decode("latin-1") if stop > start else None
+
+
+def _month_text(data: bytes, at: i64) -> str | None:
+    year, month, day, week = u16le(data, at), data[at + 2], data[at + 3], data[at + 4]
+    if year == 0xFFFF:
+        return None
+    text = f"{year:04}" + (f"{month:02}" if month != 255 else "")
+    if day not in (0, 255):
+        return f"{text}{day:02}"
+    return f"{text}w{week}" if week not in (0, 255) else text

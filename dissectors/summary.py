@@ -1,0 +1,221 @@
+"""One line that says what a message means to a trader."""
+
+from typing import Final
+
+from mypy_extensions import i64
+
+from dissectors import kinds, tags
+from dissectors.pdu import ABSENT, Pdu
+from dissectors.reasons import CATALOGUE
+from dissectors.rejects import Reject
+from dissectors.values import MILLISECOND, SECOND, counted, duration_text
+
+_SHORT: Final[dict[str, str]] = {
+    "MarketWithProtection": "Market",
+    "StopWithProtection": "Stop",
+    "MarketWithLeftoverAsLimit": "MarketLimit",
+    "GoodTillCancel": "GTC",
+    "GoodTillDate": "GTD",
+    "FillAndKill": "FAK",
+    "FillOrKill": "FOK",
+    "GoodForSession": "GFS",
+}
+_VERBS: Final[dict[int, str]] = {
+    kinds.REPLACE: "Replace with",
+    kinds.CANCEL: "Cancel",
+    kinds.ACCEPTED: "Accepted",
+    kinds.REPLACED: "Replaced:",
+    kinds.CANCELLED: "Cancelled",
+    kinds.ELIMINATED: "Eliminated",
+    kinds.PENDING_CANCEL: "Cancel pending:",
+    kinds.PENDING_REPLACE: "Replace pending:",
+}
+
+
+class Naming:
+    """How instruments and prices are written. This one keeps to the wire."""
+
+    def instrument(self, pdu: Pdu) -> str:
+        return pdu.text(tags.SECURITY_DESC) or pdu.text(tags.SECURITY_ID) or pdu.text(tags.SYMBOL)
+
+    def price(self, pdu: Pdu, wire_price: str) -> str:
+        return wire_price
+
+
+def _join(parts: list[str], separator: str = " ") -> str:
+    return separator.join([part for part in parts if part])
+
+
+def _named(label: str, value: str) -> str:
+    return f"{label} {value}" if value else ""
+
+
+def _quoted(text: str) -> str:
+    return f'"{text}"' if text else ""
+
+
+def _short(pdu: Pdu, tag: i64) -> str:
+    words = pdu.words(tag)
+    return _SHORT.get(words, words)
+
+
+def _price(pdu: Pdu, tag: i64, label: str, naming: Naming) -> str:
+    price = pdu.text(tag)
+    return f"{label} {naming.price(pdu, price)}" if price else ""
+
+
+def order_terms(pdu: Pdu, naming: Naming) -> str:
+    """Such as `Buy 5 736 @ 5321.25 Limit Day`."""
+    return _join(
+        [
+            pdu.words(tags.SIDE),
+            pdu.text(tags.ORDER_QTY),
+            naming.instrument(pdu),
+            _price(pdu, tags.PRICE, "@", naming),
+            _price(pdu, tags.STOP_PX, "stop", naming),
+            _short(pdu, tags.ORD_TYPE),
+            _short(pdu, tags.TIME_IN_FORCE),
+        ]
+    )
+
+
+def keep_alive_interval(pdu: Pdu) -> int:
+    """In nanoseconds, or 0."""
+    if pdu.template != ABSENT:
+        return max(pdu.number(tags.KEEP_ALIVE_INTERVAL), 0) * MILLISECOND
+    return min(max(pdu.number(tags.HEART_BT_INT), 0), 86400) * SECOND
+
+
+def number_range(first: int, count: int) -> str:
+    return str(first) if count == 1 else f"{first} to {first + count - 1}"
+
+
+def describe_rejects(rejects: list[Reject]) -> str:
+    """The reason in words, then CME's own."""
+    first = rejects[0]
+    entries = [reject for reject in rejects if reject.entry is not None]
+    words = first.worded()
+    if first.entry is not None:
+        words = _join(list(dict.fromkeys([reject.worded() for reject in entries])), ", ")
+    if entries:
+        words += f" in {counted(len(entries), 'entry')}"
+    return _join([words, _quoted(first.text())])
+
+
+def describe(pdu: Pdu, naming: Naming) -> str:
+    """What a message that is no reject says."""
+    kind = pdu.kind
+    if kind == kinds.NEW_ORDER:
+        return order_terms(pdu, naming)
+    verb = _VERBS.get(kind)
+    if verb is not None:
+        words = f"{verb} {order_terms(pdu, naming)}"
+        if kind == kinds.CANCEL:
+            return _join([words, _named("order", pdu.text(tags.ORDER_ID))])
+        if kind == kinds.CANCELLED:
+            return _join([words, pdu.words(tags.EXEC_RESTATEMENT_REASON)], ": ")
+        return words
+    if pdu.fault == "frame.unknown_template":
+        return f"Template {pdu.template}, version {pdu.version}, {len(pdu.data)} bytes"
+    words = _describe_session(pdu) if kind < kinds.NEW_ORDER else _describe_business(pdu, naming)
+    return _join([words, _quoted(pdu.text(tags.TEXT) or pdu.text(tags.REASON))])
+
+
+def _describe_session(pdu: Pdu) -> str:
+    kind = pdu.kind
+    if kind == kinds.TERMINATE:
+        code = pdu.number(tags.ERROR_CODES)
+        meaning = CATALOGUE.meaning("terminate", code)
+        return "" if code == ABSENT else f"{meaning} [{code}]" if meaning else f"ErrorCodes {code}"
+    if kinds.RESEND_REQUEST <= kind <= kinds.NOT_APPLIED:
+        first, count = pdu.number(tags.FROM_SEQ_NO), pdu.number(tags.MSG_COUNT)
+        if pdu.template == ABSENT:
+            first = pdu.number(tags.BEGIN_SEQ_NO)
+            count = pdu.number(tags.END_SEQ_NO) - first + 1
+        verb = (
+            "Resend" if kind == kinds.RESEND_REQUEST else "Resending" if kind == kinds.RESEND_START else "Not applied:"
+        )
+        numbers = number_range(first, count) if count > 0 else f"from {first}"
+        return _join([f"{verb} {numbers}", _named("of UUID", pdu.text(tags.LAST_UUID))])
+    if kind == kinds.SEQUENCE_RESET:
+        return _named("Gap fill to" if pdu.is_set(tags.GAP_FILL_FLAG) else "Reset to", pdu.text(tags.NEW_SEQ_NO))
+    interval = keep_alive_interval(pdu)
+    return _join(
+        [
+            "Keep-alive lapsed" if pdu.is_set(tags.KEEP_ALIVE_INTERVAL_LAPSED) else "",
+            _named("session", pdu.text(tags.SESSION) or (pdu.text(tags.SENDER_COMP_ID) if kind == kinds.LOGON else "")),
+            _named("firm", pdu.text(tags.FIRM)),
+            pdu.words(tags.FAULT_TOLERANCE_INDICATOR),
+            _named("next", pdu.text(tags.NEXT_SEQ_NO)),
+            f"keep-alive {duration_text(interval)}" if interval else "",
+            "numbers reset" if pdu.is_set(tags.RESET_SEQ_NUM_FLAG) else "",
+            _named("UUID", pdu.text(tags.UUID)) if kind <= kinds.NEGOTIATED else "",
+            _named("test", pdu.text(tags.TEST_REQ_ID)),
+        ],
+        ", ",
+    )
+
+
+def _describe_business(pdu: Pdu, naming: Naming) -> str:
+    kind = pdu.kind
+    if kind in (kinds.FILL, kinds.LEG_FILL, kinds.TRADE_AMENDED):
+        leaves = pdu.number(tags.LEAVES_QTY)
+        verb = (
+            "Filled" if kind == kinds.FILL else "Leg filled" if kind == kinds.LEG_FILL else pdu.words(tags.ORD_STATUS)
+        )
+        trade = [pdu.words(tags.SIDE), pdu.text(tags.LAST_QTY), naming.instrument(pdu)]
+        words = _join([verb, *trade, _price(pdu, tags.LAST_PX, "@", naming)])
+        return words + (f", {leaves} left" if leaves > 0 else "")
+    if kind == kinds.STATUS:
+        found = pdu.text(tags.ORD_STATUS) != "U"
+        return _join([f"Status {pdu.words(tags.ORD_STATUS)}", order_terms(pdu, naming) if found else ""], ": ")
+    if kind == kinds.STATUS_REQUEST:
+        return _named("Status of order", pdu.text(tags.ORDER_ID))
+    if kind == kinds.CROSS:
+        sides = [_join([side.words(tags.SIDE), side.text(tags.ORDER_QTY)]) for side in pdu.entries(tags.NO_SIDES)]
+        return _join(["Cross", "/".join(sides), naming.instrument(pdu), _price(pdu, tags.PRICE, "@", naming)])
+    if kind in (kinds.MASS_ACTION, kinds.MASS_STATUS_REQUEST):
+        scope = pdu.words(tags.MASS_ACTION_SCOPE) or pdu.words(tags.MASS_STATUS_REQ_TYPE)
+        verb = "Cancel orders:" if kind == kinds.MASS_ACTION else "Status of orders:"
+        return _join([verb, scope, pdu.text(tags.SECURITY_GROUP), naming.instrument(pdu)])
+    if kind == kinds.MASS_ACTION_REPORT:
+        return f"Cancelled {counted(max(pdu.number(tags.TOTAL_AFFECTED_ORDERS), 0), 'order')}"
+    if kind in (kinds.DEFINE_PARTY, kinds.PARTY_DEFINED, kinds.LIST_PARTIES, kinds.PARTY_LIST):
+        party_id = pdu.text(tags.PARTY_DETAILS_LIST_REQ_ID)
+        parties = [
+            _join([party.words(tags.PARTY_DETAIL_ROLE), party.text(tags.PARTY_DETAIL_ID)])
+            for party in pdu.entries(tags.NO_PARTY_DETAILS)
+        ]
+        title = "On-demand party details" if party_id == "0" else f"Party details {party_id}"
+        return _join([_join([pdu.words(tags.LIST_UPDATE_ACTION), title], ": "), *parties], ", ")
+    if kind in (kinds.DEFINE_SECURITY, kinds.SECURITY_DEFINED):
+        legs = counted(len(pdu.entries(tags.NO_LEGS)), "leg")
+        return _join(["Define" if kind == kinds.DEFINE_SECURITY else "Defined", naming.instrument(pdu), "with", legs])
+    if kind == kinds.DROP_COPY:
+        inner = pdu.inner()
+        return "" if inner is None else _join([f"Copy of {inner.name}", describe(inner, naming)], ": ")
+    return _describe_quoting(pdu, naming)
+
+
+def _describe_quoting(pdu: Pdu, naming: Naming) -> str:
+    kind = pdu.kind
+    if kind == kinds.RFQ:
+        wanted = [order_terms(entry, naming) for entry in pdu.entries(tags.NO_RELATED_SYM)]
+        return _join(["Request for quote", _join(wanted, ", ")], ": ")
+    if kind == kinds.MASS_QUOTE:
+        quotes = [
+            entry
+            for parent in pdu.entries(tags.NO_QUOTE_SETS) or [pdu]
+            for entry in parent.entries(tags.NO_QUOTE_ENTRIES)
+        ]
+        words = counted(len(quotes), "quote")
+        if not quotes:
+            return words
+        first = quotes[0]
+        sides = [_price(first, tags.BID_PX, "bid", naming), _price(first, tags.OFFER_PX, "offer", naming)]
+        return _join([f"{words}:", order_terms(first, naming), *sides, "..." if len(quotes) > 1 else ""])
+    if kind == kinds.QUOTE_CANCEL:
+        return pdu.words(tags.QUOTE_CANCEL_TYPE)
+    processed = pdu.text(tags.NO_PROCESSED_ENTRIES)
+    unsolicited = _named("unsolicited, type", pdu.text(tags.UNSOLICITED_CANCEL_TYPE))
+    return _join([pdu.words(tags.QUOTE_STATUS), f"{processed} processed" if processed else "", unsolicited], ", ")

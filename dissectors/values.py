@@ -1,0 +1,77 @@
+"""Exact text for times, dates and decimals. No value passes through a float."""
+
+import time
+from datetime import date
+from functools import lru_cache
+from typing import Final
+
+SECOND: Final = 1_000_000_000
+MILLISECOND: Final = 1_000_000
+_EPOCH_DAY: Final = 719163
+
+
+class _LastSecond:
+    """Nearly every time falls in the same second as the one before it."""
+
+    def __init__(self) -> None:
+        self.known = (-1, "")
+
+
+_last_second: Final = _LastSecond()
+
+
+def nine_digits(fraction: int) -> str:
+    return str(SECOND + fraction)[1:]
+
+
+def time_text(nanoseconds: int) -> str:
+    """UTC with nine digits. The fixed width makes text order the same as time order."""
+    second = nanoseconds // SECOND
+    known_second, prefix = _last_second.known
+    if second != known_second:
+        prefix = time.strftime("%Y-%m-%dT%H:%M:%S.", time.gmtime(second))
+        _last_second.known = (second, prefix)
+    return f"{prefix}{nine_digits(nanoseconds - second * SECOND)}Z"
+
+
+@lru_cache(maxsize=1024)
+def date_text(days: int) -> str:
+    return date.fromordinal(_EPOCH_DAY + days).isoformat()
+
+
+def decimal_text(mantissa: int, exponent: int) -> str:
+    """mantissa * 10**exponent, with no exponent and no trailing zeros."""
+    if mantissa == 0:
+        return "0"
+    while exponent < 0 and mantissa % 10 == 0:
+        mantissa //= 10
+        exponent += 1
+    if exponent >= 0:
+        return str(mantissa) + "0" * exponent
+    digits = str(abs(mantissa))
+    if len(digits) <= -exponent:
+        digits = "0" * (1 - exponent - len(digits)) + digits
+    return f"{'-' if mantissa < 0 else ''}{digits[:exponent]}.{digits[exponent:]}"
+
+
+def duration_text(nanoseconds: int) -> str:
+    """A duration for people: three or four significant digits and a unit."""
+    if nanoseconds < 0:
+        return "-" + duration_text(-nanoseconds)
+    if nanoseconds < 1000:
+        return f"{nanoseconds} ns"
+    seconds = nanoseconds // SECOND
+    if seconds >= 3600:
+        return f"{seconds // 3600} h {seconds // 60 % 60} min"
+    if seconds >= 120:
+        return f"{seconds // 60} min {seconds % 60} s"
+    scale, unit = (SECOND, "s") if seconds else (MILLISECOND, "ms") if nanoseconds >= MILLISECOND else (1000, "µs")
+    if nanoseconds < 10 * scale:
+        return f"{decimal_text((nanoseconds * 100 + scale // 2) // scale, -2)} {unit}"
+    return f"{decimal_text((nanoseconds * 10 + scale // 2) // scale, -1)} {unit}"
+
+
+def counted(count: int, noun: str) -> str:
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,} {noun[:-1]}ies" if noun.endswith("ry") else f"{count:,} {noun}s"

@@ -1,0 +1,56 @@
+"""Compiles the hot modules with mypyc. With no C compiler, and in an editable install, the same source is interpreted."""
+
+import os
+import shlex
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+
+from setuptools import Extension, setup
+
+HOT_MODULES = {
+    "dissectors": "field fix fix_dictionary fix_framing framer kinds layout pdu reasons rejects sbe schema_table sofh summary tags values verdicts wire",
+    "ilinkcap": "findings place reading records",
+    "ilinkcap/capture": "feed fragments links merge packet pcap pcapng records segments stamps",
+    "ilinkcap/tcp": "connection cutter directions events flows reassembler stream",
+    "ilinkcap/analysis": "analyzer delays identity instruments latency lifecycle linking missed order_history orders parties rates reject_causes reporter requests secdef sequence state transport unanswered",
+    "ilinkcap/filter": "predicates selection subjects",
+    "ilinkcap/render": "info plain rows",
+    "ilinkcap/tui": "store",
+}
+
+
+def can_compile() -> bool:
+    """Whether there is a C compiler, with Python's headers."""
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "probe.c").write_text("#include <Python.h>\n")
+        try:
+            probe = subprocess.run(
+                [*compiler, "-c", "probe.c", "-I", sysconfig.get_path("include")], cwd=folder, capture_output=True
+            )
+        except OSError:
+            return False
+    return probe.returncode == 0
+
+
+def extensions() -> list[Extension]:
+    if "bdist_wheel" not in sys.argv or os.environ.get("ILINKCAP_INTERPRETED") or not can_compile():
+        return []
+    from mypyc.build import mypycify
+
+    paths = [f"{folder}/{name}.py" for folder, names in HOT_MODULES.items() for name in names.split()]
+    # The build environment lacks the runtime's libraries, so their types are not known here.
+    flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent", "--no-site-packages"]
+    compiled: list[Extension] = mypycify(
+        [*flags, *paths], opt_level="2", debug_level="0", group_name="ilinkcap.compiled"
+    )
+    for extension in compiled:
+        # Lets the compiler inline small functions, and keeps a newer compiler's warnings from failing the install.
+        extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-Wno-error"]
+    return compiled
+
+
+setup(ext_modules=extensions())
