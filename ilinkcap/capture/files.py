@@ -1,0 +1,145 @@
+"""Turns the paths that a user gives into one feed of packets."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from ilinkcap.capture.compression import DamagedStreamError, decompressed
+from ilinkcap.capture.feed import END, Feed
+from ilinkcap.capture.headers import PCAP_HEADER_SIZE, is_pcap
+from ilinkcap.capture.inputs import Input, OpenInput, ReopenedInput, open_descriptor, read_at_least
+from ilinkcap.capture.merge import Merge
+from ilinkcap.capture.pcap import PcapReader
+from ilinkcap.capture.pcapng import SECTION, PcapngReader
+from ilinkcap.capture.records import CHUNK, RecordReader
+from ilinkcap.capture.stamps import Stamper
+from ilinkcap.errors import IlinkcapError, file_error
+from ilinkcap.findings import WARNING, Finding, Ledger
+from ilinkcap.place import Place, Source
+
+_HANDLES = 32
+"""With more files than this, none is held open."""
+_ALL_BUFFERS = 32 << 20
+_FIRST_READ = 4096
+
+
+def open_reader(source: Source, stream: Input, ledger: Ledger, timestamps: str | None) -> RecordReader:
+    """The reader for whatever the stream's first bytes show it to be."""
+    try:
+        start = read_at_least(stream, PCAP_HEADER_SIZE, _FIRST_READ)
+        if unpacked := decompressed(stream, start):
+            stream = unpacked
+            start = read_at_least(stream, PCAP_HEADER_SIZE, _FIRST_READ)
+        reader = _reader_class(source, start)(source, stream, start, ledger)
+    except BaseException as error:
+        stream.close()
+        if isinstance(error, OSError):
+            raise file_error(source.name, error) from None
+        if isinstance(error, DamagedStreamError):
+            raise IlinkcapError(f"{source.name}: {error}") from None
+        raise
+    reader.stamper = Stamper(timestamps, ledger) if timestamps else None
+    return reader
+
+
+def _reader_class(source: Source, start: bytes) -> type[PcapReader | PcapngReader]:
+    name = "standard input" if source.name == "-" else source.name
+    if not start:
+        raise IlinkcapError(f"{name}: the file is empty")
+    is_pcapng = int.from_bytes(start[:4], "big") == SECTION
+    if not is_pcapng and not is_pcap(start):
+        raise IlinkcapError(f"{name}: not a pcap or pcapng capture (it starts with {start[:4].hex(' ')})")
+    if len(start) < PCAP_HEADER_SIZE:
+        raise IlinkcapError(f"{name}: the file ends inside its header, after {len(start)} bytes")
+    return PcapngReader if is_pcapng else PcapReader
+
+
+def natural_order(path: str) -> list[str | int]:
+    """Sorts ring.pcap9 before ring.pcap10."""
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,18})", path))]
+
+
+def files_in(directory: str) -> list[str]:
+    """The files under a directory, without hidden ones."""
+
+    def fail(error: OSError) -> None:
+        raise file_error(error.filename, error)
+
+    found: list[str] = []
+    for folder, folders, names in os.walk(directory, onerror=fail):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        found += [os.path.join(folder, name) for name in names if not name.startswith(".")]
+    return sorted(filter(os.path.isfile, found), key=natural_order)
+
+
+def report_skipped(ledger: Ledger, source: Source, error: IlinkcapError) -> None:
+    ledger.add(("capture.skipped", source.name), Finding("capture.skipped", WARNING, Place(source, 0, 0), str(error)))
+
+
+class Captures:
+    """Files, directories and pipes. An unusable one among several is reported, and the rest are read."""
+
+    def __init__(self, paths: Sequence[str], ledger: Ledger, timestamps: str | None, copies: dict[str, str]) -> None:
+        self._copies = copies
+        self._ledger = ledger
+        self._timestamps = timestamps
+        self._named = set(paths)
+        self.unusable: list[IlinkcapError] = []
+        """The errors of inputs that were named, and not merely found in a directory."""
+        names = [name for path in paths for name in (files_in(path) if os.path.isdir(path) else [path])]
+        names = list({os.path.realpath(name): name for name in names}.values())
+        if not names:
+            raise IlinkcapError(f"{paths[0]}: the directory has no files" if paths else "no capture was given")
+        self.sources = [Source(name, index, len(names) == 1) for index, name in enumerate(names)]
+        sizes = [os.path.getsize(name) if _is_file(name) else 0 for name in names]
+        self.size = sum(sizes) if all(map(_is_file, names)) else None
+        """Their size in bytes, unless one is a pipe."""
+        self.feed: Feed = self._open(self.sources[0], ledger) if len(names) == 1 else self._merge(paths[0])
+
+    def _open(self, source: Source, ledger: Ledger) -> RecordReader:
+        try:
+            many = len(self.sources) > _HANDLES and _is_file(source.name)
+            stream = (
+                ReopenedInput(source.name)
+                if many
+                else OpenInput(open_descriptor(self._copies.get(source.name, source.name)))
+            )
+        except OSError as error:
+            raise file_error(source.name, error) from None
+        reader = open_reader(source, stream, ledger, self._timestamps)
+        reader.chunk = max(min(CHUNK, _ALL_BUFFERS // len(self.sources)), _FIRST_READ)
+        return reader
+
+    def _try_open(self, source: Source, ledger: Ledger) -> RecordReader | None:
+        try:
+            return self._open(source, ledger)
+        except IlinkcapError as error:
+            report_skipped(self._ledger, source, error)
+            if source.name in self._named:
+                self.unusable.append(error)
+            return None
+
+    def _merge(self, first_path: str) -> Merge:
+        unopened: list[tuple[int, Callable[[], Feed | None]]] = []
+        for source in sorted(self.sources, key=lambda source: natural_order(source.name)):
+            opener = partial(self._try_open, source, self._ledger)
+            if source.name == "-" or (os.path.exists(source.name) and not _is_file(source.name)):
+                unopened.append((0, opener))  # a pipe can be read only once
+            elif reader := self._try_open(source, Ledger()):
+                unopened.append((_first_time(reader), opener))
+        if not unopened:
+            raise self.unusable[0] if self.unusable else IlinkcapError(f"{first_path}: the directory has no captures")
+        return Merge(sorted(unopened, key=lambda entry: entry[0]))
+
+
+def _is_file(name: str) -> bool:
+    return name != "-" and os.path.isfile(name)
+
+
+def _first_time(reader: RecordReader) -> int:
+    reader.chunk = _FIRST_READ
+    while (packet := reader.advance()) is None and reader.fill() != END:
+        pass
+    reader.close()
+    return packet.time if packet else 0

@@ -1,0 +1,71 @@
+"""Raw bytes from files and pipes."""
+
+import os
+import select
+import stat
+
+IDLE_SECONDS = 0.05
+"""How long a quiet pipe or interface is waited for before timers get their turn."""
+
+
+class Input:
+    """Bytes as they come."""
+
+    position = 0
+    """Bytes taken from the file or pipe so far, before any decompression."""
+
+    def read(self, size: int) -> bytes | None:
+        """Up to `size` bytes; empty at the end; None if there are none yet."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Releases what is open."""
+
+
+class OpenInput(Input):
+    """A file or pipe that stays open."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor = descriptor
+        self._may_block = not stat.S_ISREG(os.fstat(descriptor).st_mode) and os.name == "posix"
+
+    def read(self, size: int) -> bytes | None:
+        if self._may_block and not select.select([self._descriptor], [], [], IDLE_SECONDS)[0]:
+            return None
+        data = os.read(self._descriptor, size)
+        self.position += len(data)
+        return data
+
+    def close(self) -> None:
+        if self._descriptor >= 0:
+            os.close(self._descriptor)
+        self._descriptor = -1
+
+
+def open_descriptor(path: str) -> int:
+    return os.dup(0) if path == "-" else os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+
+
+class ReopenedInput(Input):
+    """A file that is open only during each read, so that thousands can be merged."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+
+    def read(self, size: int) -> bytes:
+        with open(self._path, "rb", buffering=0) as file:
+            file.seek(self.position)
+            data = file.read(size)
+        self.position += len(data)
+        return data
+
+
+def read_at_least(source: Input, count: int, size: int) -> bytes:
+    """Waits for `count` bytes. Fewer come only at the end."""
+    data = b""
+    while len(data) < count:
+        more = source.read(size)
+        if more == b"":
+            break
+        data += more or b""
+    return data

@@ -1,0 +1,93 @@
+"""A captured packet, and the TCP segment in it."""
+
+import socket
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from ilinkcap.place import Place, Source
+
+ETHERNET: Final = 1
+FIN: Final = 1
+SYN: Final = 2
+RST: Final = 4
+ACK: Final = 16
+
+
+@final
+class Packet(Place):
+    """A reader fills one Packet over and over, pointing into its buffer. Whoever holds on to it calls `keep`."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source, 0, 0)
+        self.link_type: i64 = ETHERNET
+        self.data = b""
+        self.start: i64 = 0
+        self.end: i64 = 0
+        self.cut: i64 = 0
+        """Bytes that were on the wire after `end`."""
+        self.ordinal: i64 = 0
+        """Its position among the packets of all inputs."""
+
+        # Set by the link decoder. Positions are in `data`.
+        self.src: i64 = 0
+        self.dst: i64 = 0
+        """This and `src` identify an address and a port."""
+        self.address_at: i64 = 0
+        self.address_size: i64 = 0
+        self.addresses = b""
+        """Source and destination, for a fragment whose own header may be a tunnel's."""
+        self.ip_id: i64 = 0
+        self.tcp_at: i64 = -1
+        self.seq: i64 = 0
+        self.ack: i64 = 0
+        self.flags: i64 = 0
+        self.window: i64 = 0
+        self.payload_at: i64 = 0
+        self.payload_end: i64 = 0
+        self.missing: i64 = 0
+        """Payload bytes that were not captured."""
+        self.fragments: list[Packet] | None = None
+        """For an IP fragment, all those of its datagram."""
+
+        self.taken = False
+        """For a packet waiting in a queue: it has been processed ahead of its turn."""
+        self.decoded: list[tuple[int, bytes]] | None = None
+        """For extraction: where the payload is known to be messages, and those bytes without secrets."""
+
+    def keep(self) -> "Packet":
+        if self.fragments is not None:  # already its own copy
+            return self
+        start = self.start
+        copy = Packet(self.source)
+        copy.frame, copy.time, copy.ordinal = self.frame, self.time, self.ordinal
+        copy.link_type, copy.cut = self.link_type, self.cut
+        copy.data = self.data[start : self.end]
+        copy.end = self.end - start
+        copy.take_segment_of(self)
+        copy.address_at, copy.tcp_at = self.address_at - start, self.tcp_at - start
+        copy.payload_at, copy.payload_end = self.payload_at - start, self.payload_end - start
+        return copy
+
+    def take_segment_of(self, other: "Packet") -> None:
+        self.src, self.dst, self.address_size, self.ip_id = other.src, other.dst, other.address_size, other.ip_id
+        self.seq, self.ack, self.flags, self.window = other.seq, other.ack, other.flags, other.window
+        self.missing = other.missing
+        self.addresses = other.addresses
+
+    def endpoints(self) -> tuple[str, str]:
+        """Source and destination as `address:port`."""
+        size = self.address_size
+        pair = self.addresses or self.data[self.address_at : self.address_at + 2 * size]
+        return _endpoint(pair[:size], self.src & 0xFFFF), _endpoint(pair[size:], self.dst & 0xFFFF)
+
+
+def _endpoint(address: bytes, port: i64) -> str:
+    if len(address) == 4:
+        return f"{socket.inet_ntoa(address)}:{port}"
+    return f"[{socket.inet_ntop(socket.AF_INET6, address)}]:{port}"
+
+
+def split_endpoint(endpoint: str) -> tuple[str, int]:
+    address, _, port = endpoint.rpartition(":")
+    return address.strip("[]"), int(port)

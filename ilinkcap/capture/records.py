@@ -1,0 +1,104 @@
+"""The buffering and damage reports that the pcap and pcapng record loops share."""
+
+from typing import Final
+
+from mypy_extensions import i64
+
+from dissectors.wire import u16be, u16le, u32be, u32le
+from ilinkcap.capture.compression import DamagedStreamError
+from ilinkcap.capture.feed import END, IDLE, MORE, Feed
+from ilinkcap.capture.inputs import Input
+from ilinkcap.capture.packet import Packet
+from ilinkcap.capture.stamps import Stamper
+from ilinkcap.findings import WARNING, Finding, Ledger
+from ilinkcap.place import Source
+
+MAX_PACKET: Final = 1 << 20
+CHUNK: Final = 256 << 10
+
+
+class RecordReader(Feed):
+    def __init__(self, source: Source, stream: Input, start: bytes, ledger: Ledger) -> None:
+        self.packet = Packet(source)
+        self.stamper: Stamper | None = None
+        self.chunk = CHUNK
+        self._stream = stream
+        self._ledger = ledger
+        self._data = start
+        self._at: i64 = 0
+        self._size: i64 = len(start)
+        self._base: i64 = 0
+        """The offset of `_data` in the decompressed file."""
+        self._big_endian = False
+        self._searching = False
+        """After a corrupt record: looking for the next one that is whole."""
+        self._ended = False
+        self._end_reported = False
+
+    def _u32(self, at: i64) -> i64:
+        return u32be(self._data, at) if self._big_endian else u32le(self._data, at)
+
+    def _u16(self, at: i64) -> i64:
+        return u16be(self._data, at) if self._big_endian else u16le(self._data, at)
+
+    def _emit(self, start: i64, captured: i64, original: i64, fcs_size: i64) -> Packet:
+        packet = self.packet
+        packet.frame += 1
+        packet.start = start
+        packet.end = start + captured
+        packet.cut = original - captured if original > captured else 0
+        if self.stamper is not None:
+            self.stamper.restamp(packet)
+        if fcs_size > packet.cut and captured > fcs_size:
+            packet.end -= fcs_size - packet.cut
+            packet.cut = 0
+        return packet
+
+    def fill(self) -> i64:
+        if self._ended:
+            if self._at < self._size and not self._searching and not self._end_reported:
+                left = self._size - self._at
+                self._report_end(f"ends {left} bytes into the record at offset {self._base + self._at}", True)
+            self.close()
+            return END
+        more = self._read()
+        if more is None:
+            return IDLE
+        self._ended = not more
+        self._base += self._at
+        self._data = self._data[self._at :] + more
+        self._at, self._size = 0, len(self._data)
+        self.packet.data = self._data
+        return MORE
+
+    def _read(self) -> bytes | None:
+        try:
+            return self._stream.read(self.chunk)
+        except DamagedStreamError as error:
+            self._report_end(f"is readable up to offset {self._base + self._size}: {error}", error.truncated)
+        except OSError as error:
+            self._report_end(f"cannot be read past offset {self._base + self._size}: {error.strerror}", True)
+        return b""
+
+    def _report_end(self, what: str, truncated: bool) -> None:
+        self._end_reported = True
+        code = "capture.truncated" if truncated else "capture.corrupt"
+        self._report(code, what, "The file may still be being written, or was copied in part.")
+
+    def _corrupt(self, what: str) -> None:
+        """Reports the record at the read position, and starts a search after its first byte."""
+        advice = "Reading goes on at the next whole record; later frame numbers may differ from the original's."
+        self._report("capture.corrupt", f"has {what} at offset {self._base + self._at}", advice)
+        self.packet.frame += 1
+        self._searching = True
+        self._at += 1
+
+    def _report(self, code: str, what: str, advice: str) -> None:
+        source = self.packet.source
+        self._ledger.add((code, source.index), Finding(code, WARNING, self.packet, f"{source.name} {what}", advice))
+
+    def position(self) -> int:
+        return self._stream.position
+
+    def close(self) -> None:
+        self._stream.close()

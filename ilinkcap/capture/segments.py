@@ -1,0 +1,69 @@
+"""Sorts packets into TCP segments and the rest, which it counts and, if unreadable, reports."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from ilinkcap.capture.fragments import Defragmenter
+from ilinkcap.capture.links import BROKEN, FRAGMENT, MAX_TUNNEL_DEPTH, OTHER, TCP, TOO_DEEP, UDP, LinkDecoder
+from ilinkcap.capture.packet import Packet
+from ilinkcap.findings import WARNING, Finding, Ledger
+
+SNAPLEN_ADVICE: Final = "Capture whole packets: `tcpdump -s 0`, and no slicing on the tap or span port."
+
+
+@final
+class Sorter:
+    def __init__(self, ledger: Ledger) -> None:
+        self.packets: i64 = 0
+        self.tcp_packets: i64 = 0
+        self.udp_packets: i64 = 0
+        self.reassembled: list[Packet] = []
+        """Segments that a fragment has just completed."""
+        self._ledger = ledger
+        self._links = LinkDecoder()
+        self._fragments = Defragmenter()
+
+    def is_segment(self, packet: Packet) -> bool:
+        self.packets += 1
+        packet.ordinal = self.packets
+        verdict = self._links.decode(packet)
+        if verdict == TCP:
+            self.tcp_packets += 1
+            return True
+        if verdict == UDP:
+            self.udp_packets += 1
+        elif verdict == FRAGMENT:
+            self.reassembled = self._fragments.add(packet, self._links)
+            self.tcp_packets += len(self.reassembled)
+            self._report_abandoned()
+        elif verdict != OTHER:
+            self._report_unreadable(packet, verdict)
+        return False
+
+    def _report_unreadable(self, packet: Packet, verdict: i64) -> None:
+        if verdict == BROKEN and packet.cut:
+            self._report("capture.snaplen", packet, "A packet was cut inside its headers", SNAPLEN_ADVICE)
+        elif verdict == BROKEN:
+            self._report("capture.undecodable", packet, "A packet has a broken link, IP or TCP header", "")
+        elif verdict == TOO_DEEP:
+            self._report("capture.undecodable", packet, f"A packet is in more than {MAX_TUNNEL_DEPTH} tunnels", "")
+        else:
+            summary = f"A packet has link type {packet.link_type}, which is not supported"
+            self._report("capture.link_type", packet, summary, "Capture on an Ethernet interface, or with `-i any`.")
+
+    def _report_abandoned(self) -> None:
+        while self._fragments.abandoned:
+            fragment = self._fragments.abandoned.pop()
+            self._report("capture.undecodable", fragment, "An IP datagram lacks some of its fragments", "")
+
+    def _report(self, code: str, packet: Packet, summary: str, advice: str) -> None:
+        known = self._ledger.get(summary)
+        if known is not None:
+            known.repeat(packet)
+        else:
+            self._ledger.add(summary, Finding(code, WARNING, packet, summary, advice))
+
+    def finish(self) -> None:
+        self._fragments.finish()
+        self._report_abandoned()

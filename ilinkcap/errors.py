@@ -1,0 +1,31 @@
+"""Errors and warnings whose message is meant for the user."""
+
+from collections.abc import Iterable
+
+
+class IlinkcapError(Exception):
+    """An input or output that cannot be used."""
+
+
+class UsageError(IlinkcapError):
+    """A filter or an option that cannot be understood."""
+
+
+class CaptureWarning(UserWarning):
+    """Something kept bytes from being decoded. The message starts with the finding's code."""
+
+
+def file_error(name: object, error: OSError) -> IlinkcapError:
+    return IlinkcapError(f"{name}: {(error.strerror or str(error)).lower()}")
+
+
+def did_you_mean(word: str, names: Iterable[str]) -> str:
+    """A sentence with the nearest names, after a space; or nothing."""
+    import difflib
+
+    by_lower = {name.lower(): name for name in names}
+    near = (
+        difflib.get_close_matches(word.lower()[:100], by_lower, 3)
+        or [name for name in by_lower if word.lower() in name][:3]
+    )
+    return f" Did you mean {' or '.join(by_lower[name] for name in near)}?" if near else ""

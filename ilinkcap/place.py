@@ -1,0 +1,41 @@
+"""Where in the input something is."""
+
+import os
+from typing import final
+
+from mypy_extensions import i64, mypyc_attr
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Source:
+    """One file, pipe or interface."""
+
+    def __init__(self, name: str, index: i64 = 0, alone: bool = True) -> None:
+        self.name = name
+        self.index = index
+        self.alone = alone
+        """Whether it is the only input, so that a frame number needs no file name."""
+
+
+@mypyc_attr(acyclic=True)
+class Place:
+    """A packet: frames are numbered from 1 in each file, as in Wireshark."""
+
+    def __init__(self, source: Source, frame: i64, time: i64) -> None:
+        self.source = source
+        self.frame = frame
+        self.time = time
+
+    def place(self) -> "Place":
+        """A copy that keeps nothing else alive."""
+        return Place(self.source, self.frame, self.time)
+
+    def where(self) -> str:
+        if self.source.alone:
+            return f"frame {self.frame}"
+        return f"frame {self.frame} of {os.path.basename(self.source.name)}"
+
+    def short(self) -> str:
+        """The frame for a table, after its file's number if there are several."""
+        return str(self.frame) if self.source.alone else f"{self.source.index + 1}:{self.frame}"

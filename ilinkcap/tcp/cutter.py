@@ -1,0 +1,170 @@
+"""Turns one direction's ordered bytes into messages, and accounts for every byte that is in none."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from dissectors import kinds
+from dissectors.framer import Framer
+from dissectors.layout import Schema
+from dissectors.pdu import FIX, Pdu
+from ilinkcap.capture.packet import Packet
+from ilinkcap.place import Place
+from ilinkcap.tcp.events import (
+    ENDS_INSIDE,
+    MALFORMED,
+    SKIPPED_MORE,
+    STARTS_INSIDE,
+    Carrier,
+    Event,
+    Message,
+    Route,
+    Signal,
+)
+
+_MAX_DEFERRED: Final = 16
+_CARRIER_COST: Final = 128
+
+
+@final
+class Outlet:
+    """Where the events of all connections collect."""
+
+    def __init__(self, schema: Schema, keep_packets: bool) -> None:
+        self.schema = schema
+        self.keep_packets = keep_packets
+        self.events: list[Event] = []
+
+
+@final
+class Gate:
+    """Holds back a connection's signals until it proves to carry messages."""
+
+    def __init__(self, outlet: Outlet) -> None:
+        self.outlet = outlet
+        self.open = False
+        self.skipped: i64 = 0
+        self._deferred: list[Signal] = []
+
+    def signal(self, signal: Signal) -> None:
+        if self.open:
+            self.outlet.events.append(signal)
+        elif self._deferred and signal.kind == SKIPPED_MORE and self._deferred[-1].route is signal.route:
+            self._deferred[-1].size += signal.size
+        elif len(self._deferred) < _MAX_DEFERRED:
+            self._deferred.append(signal)
+
+    def recognise(self) -> None:
+        self.open = True
+        self.outlet.events.extend(self._deferred)
+        self._deferred = []
+
+
+@final
+class Cutter:
+    def __init__(self, route: Route, gate: Gate, from_start: bool) -> None:
+        self._route = route
+        self._gate = gate
+        self._framer = Framer(gate.outlet.schema)
+        self._framer.from_start = from_start
+        self._carriers: list[Carrier] = []
+        """The packets that supplied what the framer holds."""
+        self._accounted: i64 = 0
+        """Every byte before this offset is in a message or a signal."""
+        self._skip_signal: i64 = MALFORMED if from_start else STARTS_INSIDE
+        """What the next skipped bytes would mean."""
+
+    def cost(self) -> i64:
+        """Roughly the memory that the unfinished message takes."""
+        return self._framer.buffered() + _CARRIER_COST * len(self._carriers)
+
+    def feed(self, packet: Packet, start: i64, offset: i64, disordered: bool) -> None:
+        """Takes the packet's payload from `start`, which lies at `offset` in the stream."""
+        framer = self._framer
+        end = offset + packet.payload_end - start
+        framer.feed(packet.data, start, packet.payload_end)
+        traced = disordered or self._gate.outlet.keep_packets or len(self._carriers) > 0
+        if traced:
+            self._carry(packet, offset, end, disordered)
+        self._drain(packet, False)
+        if not traced and framer.offset < end:
+            self._carry(packet, offset, end, disordered)
+
+    def _carry(self, packet: Packet, start: i64, end: i64, disordered: bool) -> None:
+        carrier = Carrier(packet, packet.ordinal, start, end, disordered)
+        if self._gate.outlet.keep_packets:
+            carrier.packet = packet.keep()
+        self._carriers.append(carrier)
+
+    def _drain(self, at: Place, at_end: bool) -> None:
+        framer = self._framer
+        while True:
+            pdu = framer.pull(at_end)
+            start = framer.offset if pdu is None else framer.offset - len(pdu.data)
+            if start > self._accounted:
+                self._skipped(at, start)
+            if pdu is None:
+                return
+            self._emit(pdu, start, at)
+
+    def _skipped(self, at: Place, until: i64) -> None:
+        size = until - self._accounted
+        first = self._carriers[0] if self._carriers else at
+        self._gate.skipped += size
+        self._gate.signal(Signal(self._skip_signal, self._route, first, self._accounted, size, ""))
+        self._skip_signal = SKIPPED_MORE
+        self._release(until)
+
+    def _release(self, until: i64) -> list[Carrier]:
+        """Moves on to an offset, and gives the carriers of the bytes before it."""
+        self._accounted = until
+        count: i64 = 0
+        while count < len(self._carriers) and self._carriers[count].start < until:
+            count += 1
+        passed = self._carriers[:count]
+        del self._carriers[: count - 1 if count and passed[-1].end > until else count]
+        return passed
+
+    def _emit(self, pdu: Pdu, start: i64, at: Place) -> None:
+        route = self._route
+        if not self._gate.open:
+            self._gate.recognise()
+        carriers: list[Carrier] | None = None
+        if self._carriers:
+            carriers = self._release(self._framer.offset)
+            if len(carriers) > 1:
+                carriers.sort(key=lambda carrier: carrier.ordinal)
+            at = carriers[-1]
+        message = Message(pdu, route, start, at.source, at.frame, at.time)
+        message.carriers = carriers
+        if not route.confirmed and pdu.direction != kinds.UNKNOWN_WAY:
+            route.set_direction(pdu.direction)
+            route.confirmed = route.back.confirmed = True
+        if pdu.direction == kinds.UNKNOWN_WAY and pdu.protocol != FIX:
+            message.direction = route.direction
+        self._gate.outlet.events.append(message)
+        self._accounted = self._framer.offset
+        self._skip_signal = MALFORMED
+
+    def interrupt(self, at: Place, resume_at: i64, explained: bool) -> i64:
+        """The bytes stop here, and go on at `resume_at`, if at all. With `explained`, a signal will say why.
+
+        Gives the size of the unfinished message that is dropped.
+        """
+        framer = self._framer
+        self._drain(at, True)
+        left, wanted = framer.buffered(), framer.wanted()
+        if wanted and not self._gate.open:
+            self._gate.recognise()
+        if left and not explained:
+            if wanted or (framer.in_step and self._skip_signal == MALFORMED):
+                detail = f"{left} bytes into a message" + (f" of {wanted}" if wanted else "")
+                last = self._carriers[-1] if self._carriers else at
+                self._gate.signal(Signal(ENDS_INSIDE, self._route, last, framer.offset, left, detail))
+            else:
+                self._skipped(at, framer.offset + left)
+        framer.restart(resume_at)
+        self._carriers = []
+        self._accounted = resume_at
+        self._skip_signal = SKIPPED_MORE if explained else MALFORMED
+        return left

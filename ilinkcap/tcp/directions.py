@@ -1,0 +1,37 @@
+"""Holds events back while a heartbeat's direction is unknown, since the next message usually tells."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from dissectors import kinds
+from dissectors.pdu import ILINK3
+from dissectors.values import SECOND
+from ilinkcap.tcp.events import Event, Message, Route
+
+_MAX_EVENTS: Final = 10_000
+_MAX_TIME: Final = 60 * SECOND
+
+
+@final
+class DirectionHold:
+    def __init__(self) -> None:
+        self._held: list[Event] = []
+        self._hopeless: set[Route] = set()
+
+    def release(self, events: list[Event], now: i64, patient: bool) -> list[Event]:
+        """The events that are ready. Without `patient`, all of them."""
+        if self._held:
+            events = self._held + events
+            self._held = []
+        for index, event in enumerate(events):
+            if isinstance(event, Message) and event.direction == kinds.UNKNOWN_WAY and event.pdu.protocol == ILINK3:
+                event.direction = event.route.direction
+                if event.direction == kinds.UNKNOWN_WAY and event.route not in self._hopeless:
+                    if patient and len(events) - index < _MAX_EVENTS and now - event.time < _MAX_TIME:
+                        self._held = events[index:]
+                        return events[:index]
+                    if len(self._hopeless) > _MAX_EVENTS:
+                        self._hopeless.clear()
+                    self._hopeless.update([event.route, event.route.back])
+        return events

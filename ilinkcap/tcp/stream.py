@@ -1,0 +1,199 @@
+"""Puts the segments of one direction in order."""
+
+import heapq
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from dissectors.values import MILLISECOND, SECOND
+from ilinkcap.capture.packet import Packet
+from ilinkcap.place import Place
+from ilinkcap.tcp.cutter import Cutter, Gate
+from ilinkcap.tcp.events import (
+    CUT,
+    FINISHED,
+    GAP,
+    HOLE,
+    LATE,
+    OUT_OF_ORDER,
+    RETRANSMISSION,
+    SKIPPED_MORE,
+    Route,
+    Signal,
+)
+
+HOLE_TIMEOUT: Final = 5 * SECOND
+MAX_STREAM_BYTES: Final = 8 << 20
+_SEGMENT_COST: Final = 400
+_REORDER_TIME: Final = 3 * MILLISECOND
+"""As in Wireshark: a segment that fills a hole this soon was reordered; later, it was resent."""
+_DUPLICATE_TIME: Final = 10 * MILLISECOND
+_REMEMBERED_GAPS: Final = 32
+
+
+def sequence_distance(later: i64, earlier: i64) -> i64:
+    """The signed difference of two sequence numbers, through wrap-around."""
+    return ((later - earlier + 0x80000000) & 0xFFFFFFFF) - 0x80000000
+
+
+@final
+class Stream:
+    """Offsets count the stream's bytes from the first one known."""
+
+    def __init__(self, route: Route, gate: Gate, first_seq: i64, from_start: bool, at: Place) -> None:
+        self.route = route
+        self.first_seq = first_seq
+        self.from_start = from_start
+        self.next: i64 = 0
+        """The offset of the first byte that has not been delivered."""
+        self.acknowledged: i64 = 0
+        """The peer has the bytes before this offset, so they will not be resent."""
+        self.hole_since: i64 = 0
+        self.finished = False
+        self.held: list[tuple[int, int, Packet]] = []
+        """A heap of the segments beyond a hole: offset, arrival and packet."""
+        self._held_cost: i64 = 0
+        self._sent: i64 = 0
+        """The sender is known to have sent the bytes before this offset."""
+        self._sent_evidence = at.place()
+        self._fin: i64 = -1
+        self._newest_time: i64 = at.time
+        self._newest_ip_id: i64 = 0
+        self._given_up: list[tuple[int, int]] = []
+        self._gate = gate
+        self._cutter = Cutter(route, gate, from_start)
+
+    def offset_of(self, seq: i64) -> i64:
+        return self.next + sequence_distance(seq, self.first_seq + self.next)
+
+    def cost(self) -> i64:
+        return self._held_cost + self._cutter.cost()
+
+    def signal(self, kind: i64, at: Place, offset: i64 = 0, size: i64 = 0, detail: str = "") -> None:
+        self._gate.signal(Signal(kind, self.route, at, offset, size, detail))
+
+    def receive(self, packet: Packet, offset: i64) -> None:
+        """Takes a segment that has a payload."""
+        end = offset + packet.payload_end - packet.payload_at + packet.missing
+        if offset == self.next and not self.held:
+            self._deliver(packet, offset, False)
+        elif end <= self.next:
+            self._receive_old(packet, offset, end)
+            return
+        else:
+            self._receive_displaced(packet, offset, end)
+        self._newest_time, self._newest_ip_id = packet.time, packet.ip_id
+        if end > self._sent:
+            self._sent = end
+        if self._fin >= 0:
+            self._finish_if_due(packet)
+
+    def _is_copy(self, packet: Packet) -> bool:
+        """Whether a repeated segment is a span port's second copy: a sender would have given it a new IP ID."""
+        newer_id = 0 < (packet.ip_id - self._newest_ip_id) & 0xFFFF < 0x8000
+        return not newer_id and packet.time - self._newest_time < _DUPLICATE_TIME
+
+    def _receive_old(self, packet: Packet, offset: i64, end: i64) -> None:
+        if end - offset == 1 and end == self.next:  # a keep-alive probe
+            return
+        if (offset < 0 and not self.from_start) or any(offset < last and first < end for first, last in self._given_up):
+            self.signal(LATE, packet, offset, end - offset)
+        elif not self._is_copy(packet):
+            self.signal(RETRANSMISSION, packet, offset, self._sent - offset)
+
+    def _receive_displaced(self, packet: Packet, offset: i64, end: i64) -> None:
+        if offset <= self.next:
+            reordered = offset == self.next and packet.time - self.hole_since < _REORDER_TIME
+            self.signal(OUT_OF_ORDER if reordered else RETRANSMISSION, packet, offset, max(self._sent, end) - offset)
+            if offset < 0 and not self.from_start:
+                self.signal(LATE, packet, offset, -offset)
+            self._deliver(packet, offset, True)
+            self._deliver_held(True)
+            self.hole_since = packet.time
+            return
+        if not self.held:
+            self.hole_since = packet.time
+            self.signal(HOLE, packet)
+        heapq.heappush(self.held, (int(offset), int(packet.ordinal), packet.keep()))
+        self._held_cost += packet.end - packet.start + _SEGMENT_COST
+        self._skip_acknowledged()
+        while self._held_cost > MAX_STREAM_BYTES:
+            self.give_up_hole(f"{MAX_STREAM_BYTES >> 20} MiB followed without them")
+
+    def _deliver(self, packet: Packet, offset: i64, disordered: bool) -> None:
+        start = packet.payload_at + self.next - offset
+        if start < packet.payload_end:
+            self._cutter.feed(packet, start, self.next, disordered)
+            self.next += packet.payload_end - start
+        if packet.missing:
+            end = offset + packet.payload_end - packet.payload_at + packet.missing
+            if end > self.next:
+                self._skip(CUT, packet, end, "")
+
+    def _deliver_held(self, disordered: bool) -> None:
+        while self.held and self.held[0][0] <= self.next:
+            offset, _, packet = heapq.heappop(self.held)
+            self._held_cost -= packet.end - packet.start + _SEGMENT_COST
+            self._deliver(packet, offset, disordered)
+
+    def _skip(self, kind: i64, at: Place, until: i64, detail: str) -> None:
+        dropped = self._cutter.interrupt(at, until, True)
+        self.signal(kind, at, self.next, until - self.next, detail)
+        if dropped:
+            self.signal(SKIPPED_MORE, at, self.next, dropped)
+        if kind == GAP:
+            self._given_up = [*self._given_up[-_REMEMBERED_GAPS:], (int(self.next), int(until))]
+        self.next = until
+
+    def give_up_hole(self, why: str) -> None:
+        """Skips to the first segment that is held."""
+        offset, _, packet = self.held[0]
+        self._skip(GAP, packet, offset, why)
+        self._deliver_held(False)
+        if self.held:
+            self.hole_since = self.held[0][2].time
+        self._finish_if_due(packet)
+
+    def _skip_acknowledged(self) -> None:
+        while self.held and self.held[0][0] <= self.acknowledged:
+            self.give_up_hole("the peer acknowledged them")
+
+    def peer_has(self, offset: i64, at: Place) -> None:
+        """The peer acknowledged bytes that the capture has not shown, and they were waited for in vain."""
+        self.acknowledged = offset
+        self.note_sent(offset, at)
+        self._skip_acknowledged()
+
+    def note_sent(self, offset: i64, at: Place) -> None:
+        if offset > self._sent:
+            if self._sent <= self.next and offset > self.next + 1:
+                self.signal(HOLE, at)
+            self._sent, self._sent_evidence = offset, at.place()
+
+    def note_fin(self, offset: i64, at: Place) -> None:
+        self._fin = offset
+        self._finish_if_due(at)
+
+    def _finish_if_due(self, at: Place) -> None:
+        if 0 <= self._fin <= self.next and not self.finished:
+            self.finished = True
+            self._cutter.interrupt(at, self.next, False)
+            self.signal(FINISHED, at)
+
+    def shed(self, at: Place, why: str) -> None:
+        """Frees everything that is buffered."""
+        while self.held:
+            self.give_up_hole(why)
+        if self._cutter.cost():
+            self._cutter.interrupt(at, self.next, False)
+
+    def close(self, at: Place) -> None:
+        while self.held:
+            self.give_up_hole("they never came")
+        # A FIN takes one sequence number, so a single byte is no evidence of loss.
+        sent = self._fin if self._fin >= 0 else self._sent if self._sent > self.next + 1 else 0
+        if sent > self.next:
+            why = "the peer acknowledged them" if self.acknowledged >= sent else "later packets count them as sent"
+            self._skip(GAP, self._sent_evidence, sent, why)
+            self._finish_if_due(at)
+        self.shed(at, "")
