@@ -1,0 +1,44 @@
+"""When a session sent its latest messages, by the groups that CME counts separately."""
+
+from typing import Final, final
+
+from librt.vecs import append, vec
+from mypy_extensions import i64
+
+from dissectors import kinds
+from dissectors.values import SECOND
+
+GROUPS: Final[list[str]] = ["general", "cancel", "quote"]
+PUBLISHED_LIMITS: Final[dict[str, int]] = {"general": 500, "cancel": 1000, "quote": 350}
+"""Messages a second at which CME rejects, from its pages of the iLink 2 era."""
+WINDOW: Final = 3 * SECOND
+_KEPT: Final = 8192
+
+
+def group_of(kind: i64) -> i64:
+    if kind == kinds.CANCEL or kind == kinds.MASS_ACTION:
+        return 1
+    return 2 if kind == kinds.MASS_QUOTE or kind == kinds.QUOTE_CANCEL else 0
+
+
+@final
+class _Times:
+    def __init__(self) -> None:
+        self.times = vec[i64]()
+
+
+@final
+class Rates:
+    def __init__(self) -> None:
+        self._groups = [_Times() for _ in GROUPS]
+
+    def count(self, kind: i64, time: i64) -> None:
+        group = self._groups[group_of(kind)]
+        if len(group.times) >= 2 * _KEPT:
+            group.times = group.times[_KEPT:]
+        group.times = append(group.times, time)
+
+    def before(self, group: i64, time: i64) -> tuple[int, int]:
+        """How many messages were sent in the window that ends at `time`, and the time from the first to the last."""
+        inside = [int(sent) for sent in self._groups[group].times if time - WINDOW < sent <= time]
+        return len(inside), max(inside, default=0) - min(inside, default=0)

@@ -1,0 +1,81 @@
+"""The requests of a session that await an answer."""
+
+from typing import Final, final
+
+from mypy_extensions import i64, mypyc_attr
+
+from dissectors.pdu import ABSENT
+from ilinkcap.tcp.events import Message
+
+FAMILIES: Final = 10
+"""Kinds of identifier. Each has its own index."""
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Request:
+    def __init__(self, message: Message, seq: int, family: i64, key: object) -> None:
+        self.message = message
+        self.seq = seq
+        self.family = family
+        self.key = key
+        self.slot = seq
+        """Its key among all the open requests: its number, or a negative stand-in."""
+        self.answered = False
+        """It has had a response, and stays open because more may follow."""
+        self.excused = False
+        """Its going unanswered would be no news."""
+        self.doubtful = False
+        """CME probably did not take it: it was not applied, or is the likely request of a reject."""
+        self.behind: Message | None = None
+        """A split or reordered request that was still unanswered when this one was sent."""
+        self.followers: list[Message] | None = None
+
+
+@final
+class OpenRequests:
+    def __init__(self) -> None:
+        self.by_slot: dict[int, Request] = {}
+        """Oldest first."""
+        self._by_key: list[dict[object, list[Request]]] = [{} for _ in range(FAMILIES)]
+        self._stand_in = ABSENT
+
+    def add(self, request: Request) -> None:
+        if request.seq == ABSENT:
+            request.slot = self._next_stand_in()
+        earlier = self.by_slot.setdefault(request.slot, request)
+        if earlier is not request:  # the number is in use again, and now means the newer one
+            del self.by_slot[request.slot]
+            earlier.slot = self._next_stand_in()
+            self.by_slot[earlier.slot] = earlier
+            self.by_slot[request.slot] = request
+        if request.key is not None:
+            same = [request]
+            known = self._by_key[request.family].setdefault(request.key, same)
+            if known is not same:
+                known.append(request)
+
+    def _next_stand_in(self) -> int:
+        self._stand_in -= 1
+        return self._stand_in
+
+    def remove(self, request: Request) -> None:
+        del self.by_slot[request.slot]
+        if request.key is not None:
+            index = self._by_key[request.family]
+            same = index[request.key]
+            if len(same) == 1:
+                del index[request.key]
+            else:
+                same.remove(request)
+
+    def with_key(self, family: i64, key: object) -> list[Request] | None:
+        return self._by_key[family].get(key)
+
+    def with_number(self, seq: int) -> Request | None:
+        return self.by_slot.get(seq) if seq >= 0 else None
+
+    def newest(self, count: int) -> list[Request]:
+        """Up to `count` of the latest requests, oldest first."""
+        latest = [request for _, request in zip(range(count), reversed(self.by_slot.values()), strict=False)]
+        return sorted(latest, key=lambda request: request.message.index)

@@ -1,0 +1,61 @@
+"""Reads CME's secdef.dat, in its old and new form, as people save it."""
+
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+
+from dissectors.user_text import encoding_of
+from ilinkcap.errors import IlinkcapError, file_error
+
+_BLOCK = 4 << 20
+_MAX_LINE = 1 << 20
+_SEPARATORS = ("\x01", "|", "^A", "␁")
+
+
+def read_secdef(path: str) -> dict[int, str]:
+    """Each SecurityID's symbol and DisplayFactor, with SOH between them: one string takes half the memory of a pair."""
+    definitions: dict[int, str] = {}
+    try:
+        for lines in _blocks_of_lines(path):
+            _add_definitions(lines, definitions)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise IlinkcapError(f"{path}: damaged gzip data ({error})") from None
+    except OSError as error:
+        raise file_error(path, error) from None
+    if not definitions:
+        raise IlinkcapError(f"{path}: no instrument definitions (lines with tag 48, and tag 55 or 107) were found")
+    return definitions
+
+
+def _blocks_of_lines(path: str) -> Iterator[list[str]]:
+    """The file's lines, each with SOH as its separator."""
+    with open(path, "rb") as raw:
+        unpacked = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+        with io.TextIOWrapper(unpacked, encoding_of(unpacked.peek(4)[:4]), errors="replace") as text:
+            while block := text.read(_BLOCK):
+                rest = text.readline(_MAX_LINE)
+                if len(rest) == _MAX_LINE:
+                    raise IlinkcapError(f"{path}: a line is longer than {_MAX_LINE >> 20} MiB; it is not a secdef file")
+                block += rest
+                separator = next((each for each in _SEPARATORS if f"{each}48=" in block), "\x01")
+                yield (block if separator == "\x01" else block.replace(separator, "\x01")).split("\n")
+
+
+def _value(line: str, marker: str) -> str:
+    start = line.find(marker)
+    if start < 0:
+        return ""
+    start += len(marker)
+    end = line.find("\x01", start)
+    return (line[start:end] if end >= 0 else line[start:].rstrip('"')).strip()
+
+
+def _add_definitions(lines: list[str], definitions: dict[int, str]) -> None:
+    for line in lines:
+        security_id = _value(line, "\x0148=")
+        # In the old form tag 107 is the name, and 55 only the product group.
+        symbol = _value(line, "\x01107=") or _value(line, "\x0155=")
+        if symbol and security_id.isascii() and security_id.isdigit() and len(security_id) < 20:
+            factor = _value(line, "\x019787=")
+            definitions[int(security_id)] = f"{symbol}\x01{factor}"

@@ -1,0 +1,111 @@
+"""Sets up a reading from what the user named: captures, a schema, instrument definitions."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from dissectors.layout import Schema
+from dissectors.schema_table import builtin_schema
+from ilinkcap.analysis.instruments import Instruments
+from ilinkcap.analysis.rates import PUBLISHED_LIMITS
+from ilinkcap.capture.feed import Feed
+from ilinkcap.capture.files import Captures
+from ilinkcap.errors import IlinkcapError, UsageError, file_error
+from ilinkcap.findings import Ledger
+from ilinkcap.place import Source
+from ilinkcap.reading import Reading
+
+VENDORS = ("metamako", "exablaze", "arista")
+
+
+def load_schema(path: str | None) -> Schema:
+    if path is None:
+        return builtin_schema()
+    from dissectors.schema_xml import MAX_SCHEMA_BYTES, SchemaError, import_schema
+
+    try:
+        with open(path, "rb") as file:
+            return builtin_schema().updated_by(import_schema(file.read(MAX_SCHEMA_BYTES + 1)))
+    except OSError as error:
+        raise file_error(path, error) from None
+    except SchemaError as error:
+        raise IlinkcapError(f"{path}: {error}") from None
+
+
+def load_instruments(path: str | None, display_prices: bool = False) -> Instruments:
+    if path is None:
+        return Instruments({})
+    from ilinkcap.analysis.secdef import read_secdef
+
+    return Instruments(read_secdef(path), display_prices)
+
+
+@dataclass
+class Origin:
+    """Where packets come from: paths, or else an interface."""
+
+    paths: Sequence[str]
+    timestamps: str | None = None
+    interface: str | None = None
+    bpf: str | None = None
+    follow: bool = False
+    copies: dict[str, str] = field(default_factory=dict)
+    """Files to read in the place of pipes."""
+
+
+@dataclass
+class Opened:
+    reading: Reading
+    sources: list[Source]
+    size: int | None = None
+    """Of all the input, where that is known."""
+    unusable: list[IlinkcapError] = field(default_factory=list)
+
+    def frame_width(self) -> int:
+        """Characters that the longest frame number is likely to need."""
+        digits = len(str(self.size // 100)) if self.size else 7
+        return max(digits + (len(f"{len(self.sources)}:") if len(self.sources) > 1 else 0), len("Frame"))
+
+
+def open_reading(
+    origin: Origin,
+    schema: Schema,
+    instruments: Instruments,
+    *,
+    rate_limits: dict[str, int] | None = None,
+    keep_packets: bool = False,
+) -> Opened:
+    _check(origin)
+    ledger = Ledger()
+
+    def reading(feed: Feed, live: bool) -> Reading:
+        opened = Reading(feed, ledger, schema, instruments, PUBLISHED_LIMITS | (rate_limits or {}), keep_packets)
+        opened.live = live
+        return opened
+
+    if origin.interface:
+        from ilinkcap.capture.live import Live
+
+        live = Live(origin.interface, origin.bpf, ledger, origin.timestamps)
+        return Opened(reading(live, True), live.sources)
+    path = origin.paths[0]
+    if origin.follow and path != "-" and (os.path.isfile(path) or os.path.isdir(path)):
+        from ilinkcap.capture.follow import Follow
+
+        follow = Follow(path, ledger, origin.timestamps)
+        return Opened(reading(follow, True), follow.sources)
+    captures = Captures(origin.paths, ledger, origin.timestamps, origin.copies)
+    return Opened(reading(captures.feed, origin.follow), captures.sources, captures.size, captures.unusable)
+
+
+def _check(origin: Origin) -> None:
+    if origin.timestamps not in (None, *VENDORS):
+        raise UsageError(f"timestamps must be one of {', '.join(VENDORS)}")
+    if origin.interface and (origin.paths or origin.follow):
+        raise UsageError("-i listens on an interface, and cannot be combined with captures or --follow.")
+    if origin.bpf and not origin.interface:
+        raise UsageError("-f is a capture filter for -i. To select from a file, use -Y, --host or --port.")
+    if not origin.interface and not origin.paths:
+        raise UsageError("Name a capture: a file, a directory, or - for standard input.")
+    if origin.follow and len(origin.paths) > 1:
+        raise UsageError("--follow takes one file or one directory.")

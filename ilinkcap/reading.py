@@ -1,0 +1,113 @@
+"""One pass over the input: capture, TCP, messages, analysis."""
+
+import time
+from collections.abc import Iterator
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from dissectors.layout import Schema
+from dissectors.values import SECOND
+from ilinkcap.analysis.analyzer import Analyzer
+from ilinkcap.analysis.instruments import Instruments
+from ilinkcap.capture.feed import END, IDLE, Feed
+from ilinkcap.capture.segments import Sorter
+from ilinkcap.findings import Ledger
+from ilinkcap.tcp.cutter import Outlet
+from ilinkcap.tcp.directions import DirectionHold
+from ilinkcap.tcp.events import Message
+from ilinkcap.tcp.reassembler import Reassembler
+
+_BATCH_PACKETS: Final = 4096
+
+
+@final
+class Reading:
+    def __init__(
+        self,
+        feed: Feed,
+        ledger: Ledger,
+        schema: Schema,
+        instruments: Instruments,
+        rate_limits: dict[str, int],
+        keep_packets: bool = False,
+    ) -> None:
+        self.feed = feed
+        self.ledger = ledger
+        self.schema = schema
+        self.instruments = instruments
+        self.sorter = Sorter(ledger)
+        self.analyzer = Analyzer(ledger, instruments, rate_limits)
+        self.live = False
+        """Whether packets come as they are captured, so that overdue requests are reported without waiting for the end."""
+        self.stop_requested = False
+        self.finished = False
+        self.first_time: i64 = 0
+        self.last_time: i64 = 0
+        self._outlet = Outlet(schema, keep_packets)
+        self._reassembler = Reassembler(self._outlet, ledger)
+        self._directions = DirectionHold()
+        self._last_sweep = 0
+
+    def connections(self) -> int:
+        return self._reassembler.flows.connections_seen
+
+    def batches(self) -> Iterator[list[Message]]:
+        """Analysed messages, in batches that may be empty. Each is given before the input is read again."""
+        quiet_since = time.monotonic_ns()
+        try:
+            while not self.stop_requested:
+                before = self.sorter.packets
+                more_buffered = self._take_packets()
+                if self.sorter.packets != before:
+                    quiet_since = time.monotonic_ns()
+                    yield self._analyse(self.last_time, True)
+                if more_buffered:
+                    continue
+                status = self.feed.fill()
+                if status == END:
+                    break
+                if status == IDLE:  # the capture's clock runs on while the line is quiet
+                    quiet = time.monotonic_ns() - quiet_since
+                    waited = quiet > SECOND // 2
+                    self.live = self.live or (waited and self.sorter.packets > 0)
+                    yield self._analyse(self.last_time + quiet, not waited)
+            self.sorter.finish()
+            self._reassembler.finish()
+            last = self._analyse(self.last_time, False)
+            self.analyzer.finish(self.last_time)
+            self.finished = True
+            yield last
+        finally:
+            self.close()
+
+    def _take_packets(self) -> bool:
+        """Tells whether it stopped before the feed's buffer was empty."""
+        feed, sorter, reassembler = self.feed, self.sorter, self._reassembler
+        for _ in range(_BATCH_PACKETS):
+            packet = feed.advance()
+            if packet is None:
+                return False
+            if sorter.packets == 0:
+                self.first_time = packet.time
+            self.last_time = packet.time
+            if sorter.is_segment(packet):
+                reassembler.accept(packet)
+            elif sorter.reassembled:
+                for segment in sorter.reassembled:
+                    reassembler.accept(segment)
+                sorter.reassembled = []
+        return True
+
+    def _analyse(self, now: int, patient: bool) -> list[Message]:
+        self._reassembler.tick(now)
+        events, self._outlet.events = self._outlet.events, []
+        messages = self.analyzer.analyse(self._directions.release(events, now, patient))
+        if self.live and now - self._last_sweep > SECOND:
+            self._last_sweep = now
+            self.analyzer.report_overdue(now)
+        return messages
+
+    def close(self) -> None:
+        self.feed.close()
+        self.analyzer.release()

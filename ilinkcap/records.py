@@ -1,0 +1,89 @@
+"""The message record that JSON Lines, Parquet and the Python API share."""
+
+from dissectors import kinds
+from dissectors.pdu import ABSENT, Pdu
+from dissectors.rejects import Reject, rejects_in
+from dissectors.values import time_text
+from ilinkcap.analysis.instruments import Instruments
+from ilinkcap.analysis.reject_causes import offending_value
+from ilinkcap.tcp.events import Delay, Message
+
+Record = dict[str, object]
+
+
+def message_record(message: Message, instruments: Instruments, show_secrets: bool) -> Record:
+    pdu, request = message.pdu, message.request
+    fields, labels = pdu.decode(show_secrets)
+    record: Record = {
+        "file": message.source.name,
+        "frames": frames_of(message),
+        "frame": message.frame,
+        "time": time_text(message.time),
+        "src": message.route.src,
+        "dst": message.route.dst,
+        "direction": kinds.DIRECTION_NAMES[message.direction],
+        "protocol": pdu.protocol,
+        "type": pdu.name,
+        "template": None if pdu.template == ABSENT else pdu.template,
+        "version": None if pdu.version == ABSENT else pdu.version,
+        "session": message.session,
+        "symbol": instruments.symbol(message),
+        "fields": fields,
+        "labels": labels,
+        "reject": None
+        if message.rejects is None
+        else _reject_record(message.rejects, offending_value(message, show_secrets)),
+        "request_frame": None if request is None else request.frame,
+        "request_inferred": None if request is None else message.inferred,
+        "latency_ns": message.latency(),
+        "delay": None if message.delay is None else _delay_record(message.delay),
+        "findings": message.finding_codes(),
+    }
+    inner = pdu.inner()
+    if inner is not None:
+        record["inner"] = _inner_record(inner, show_secrets)
+    if pdu.fault and pdu.template != ABSENT:
+        record["bytes"] = (pdu.data if show_secrets else pdu.without_secrets()).hex()
+    return record
+
+
+def frames_of(message: Message) -> list[int]:
+    if message.carriers is None:
+        return [message.frame]
+    return [carrier.frame for carrier in message.carriers]
+
+
+def _inner_record(pdu: Pdu, show_secrets: bool) -> Record:
+    fields, labels = pdu.decode(show_secrets)
+    rejects = rejects_in(pdu)
+    reject = None if rejects is None else _reject_record(rejects, None)
+    return {"protocol": pdu.protocol, "type": pdu.name, "fields": fields, "labels": labels, "reject": reject}
+
+
+def reason_record(reject: Reject) -> Record:
+    reason = reject.reason
+    return {
+        "field": reject.field,
+        "code": reject.code,
+        "meaning": None if reason is None else reason.worded,
+        "confirmed": None if reason is None else reason.confirmed,
+    }
+
+
+def _reject_record(rejects: list[Reject], sent: tuple[str, str] | None) -> Record:
+    record = reason_record(rejects[0])
+    record["text"] = rejects[0].text() or None
+    record["ref_field"] = rejects[0].pdu.referenced_field_name()
+    record["ref_value"] = None if sent is None else sent[1]
+    record["entries"] = [reason_record(reject) for reject in rejects if reject.entry is not None]
+    return record
+
+
+def _delay_record(delay: Delay) -> Record:
+    return {
+        "kind": delay.kind,
+        "nanoseconds": delay.nanoseconds,
+        "received_time": None if delay.received_time is None else time_text(delay.received_time),
+        "seen_in_capture": delay.seen_in_capture,
+        "observation": delay.observation or None,
+    }
