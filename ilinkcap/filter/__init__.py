@@ -1,0 +1,1 @@
+"""The field registry, the display filter language, and the options that select messages."""

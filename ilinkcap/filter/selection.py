@@ -1,0 +1,138 @@
+"""Applies the selection options to messages, after the analysis."""
+
+from ipaddress import ip_address
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from dissectors import tags
+from dissectors.layout import Schema
+from dissectors.reasons import Reason
+from dissectors.rejects import Reject
+from ilinkcap.analysis.instruments import Instruments
+from ilinkcap.capture.packet import split_endpoint
+from ilinkcap.clock import Clock
+from ilinkcap.filter.criteria import Criteria, parse_networks, parse_ports, parse_reasons, parse_types, split_commas
+from ilinkcap.filter.predicates import Context, Predicate
+from ilinkcap.filter.registry import Registry
+from ilinkcap.findings import Finding
+from ilinkcap.tcp.events import Message
+
+_LATEST: Final = (1 << 63) - 1
+
+
+@final
+class _Reasons:
+    def __init__(self, parsed: tuple[set[int], set[Reason]], tag: i64) -> None:
+        self._codes, self._reasons = parsed
+        self._tag = tag
+
+    def admit(self, reject: Reject) -> bool:
+        if not self._codes and not self._reasons:
+            return True
+        return self._tag in (0, reject.tag) and (reject.code in self._codes or reject.reason in self._reasons)
+
+
+@final
+class Selection:
+    def __init__(self, criteria: Criteria, schema: Schema, instruments: Instruments, clock: Clock) -> None:
+        self.selected: i64 = 0
+        self._limit: i64 = min(criteria.count, _LATEST) if criteria.count is not None else _LATEST
+        self._everything = criteria.is_empty()
+        self._only_rejects = bool(criteria.rejects or criteria.business_reject_reasons or criteria.reasons)
+        self._business = _Reasons(
+            parse_reasons(criteria.business_reject_reasons, "BusinessRejectReason"), tags.BUSINESS_REJECT_REASON
+        )
+        self._reasons = _Reasons(parse_reasons(criteria.reasons), 0)
+        self._names, self._templates = parse_types(criteria.types, schema)
+        self._sessions = {name.upper() for name in split_commas(criteria.sessions)}
+        self._networks = parse_networks(criteria.hosts)
+        self._ports = parse_ports(criteria.ports)
+        self._known_endpoints: dict[tuple[str, ...], bool] = {}
+        self._since_moment = clock.parse(criteria.since) if criteria.since is not None else None
+        self._until_moment = clock.parse(criteria.until) if criteria.until is not None else None
+        self._since: i64 = 0
+        self._until: i64 = _LATEST
+        self._context = Context(instruments)
+        self._started = False
+        self._predicate: Predicate | None = None
+        if criteria.filter is not None and criteria.filter.strip():
+            from ilinkcap.filter.grammar import compile_filter  # lark is slow to import
+
+            self._predicate = compile_filter(criteria.filter, Registry(schema), clock)
+        self.by_content = self._only_rejects or bool(criteria.types) or self._predicate is not None
+        """Whether it looks at what messages say, and not only at where and when they went."""
+
+    def start_at(self, first_time: int) -> None:
+        """Gives times of day their date."""
+        self._started = True
+        self._context.start = first_time
+        since, until = self._since_moment, self._until_moment
+        low = since.resolve(first_time) if since is not None else 0
+        high = until.resolve(first_time) if until is not None else _LATEST
+        if since is not None and until is not None and not until.has_date:
+            anchor = low if since.has_date else first_time
+            high = until.resolve(anchor, int(until.resolve(anchor) < low))
+            if high < first_time and not since.has_date:  # the morning of a capture that began the evening before
+                low, high = since.resolve(first_time, 1), until.resolve(high, 1)
+        self._since, self._until = min(max(low, 0), _LATEST), min(max(high, 0), _LATEST)
+
+    def is_full(self) -> bool:
+        return self.selected >= self._limit
+
+    def pick(self, batch: list[Message], first_time: int) -> list[Message]:
+        if not self._started and batch:
+            self.start_at(first_time)
+        if not self._everything:
+            batch = [message for message in batch if self.admits(message)]
+            if len(batch) > self._limit - self.selected:
+                batch = batch[: self._limit - self.selected]
+        self.selected += len(batch)
+        return batch
+
+    def with_responses(self, batch: list[Message], selected: list[Message]) -> list[Message]:
+        """The selected messages, and the responses to requests that are selected."""
+        chosen = set(selected)
+        return [each for each in batch if each in chosen or (each.request is not None and self.admits(each.request))]
+
+    def admits(self, message: Message) -> bool:
+        if self._only_rejects and (message.rejects is None or not self.reasons_of(message)):
+            return False
+        if (
+            (self._names or self._templates)
+            and message.pdu.name not in self._names
+            and message.pdu.template not in self._templates
+        ):
+            return False
+        if not self._since <= message.time <= self._until or not self._in_session(message.session):
+            return False
+        if (self._networks or self._ports) and not self._between((message.route.src, message.route.dst)):
+            return False
+        return self._predicate is None or self._predicate.holds(message, self._context)
+
+    def reasons_of(self, message: Message) -> list[Reject]:
+        """Those of a message's reasons that the options ask for."""
+        return [
+            reject for reject in message.rejects or [] if self._business.admit(reject) and self._reasons.admit(reject)
+        ]
+
+    def covers(self, finding: Finding) -> bool:
+        """Whether a finding lies in the sessions, hosts and times selected. One about the capture itself always does."""
+        if not finding.endpoints:
+            return True
+        in_time = finding.at.time <= self._until and finding.last.time >= self._since
+        return in_time and self._in_session(finding.session) and self._between(finding.endpoints)
+
+    def _in_session(self, name: str | None) -> bool:
+        return not self._sessions or (name is not None and (name in self._sessions or name.upper() in self._sessions))
+
+    def _between(self, endpoints: tuple[str, ...]) -> bool:
+        known = self._known_endpoints.get(endpoints)
+        if known is None:
+            ends = [split_endpoint(endpoint) for endpoint in endpoints]
+            on_host = any([ip_address(address) in network for address, _ in ends for network in self._networks])
+            on_port = any([port in self._ports for _, port in ends])
+            known = (on_host or not self._networks) and (on_port or not self._ports)
+            if len(self._known_endpoints) < 65536:
+                self._known_endpoints[endpoints] = known
+        return known
