@@ -1,0 +1,32 @@
+"""The `browse` command."""
+
+import os
+import sys
+
+from ilinkcap.cli.job import Job
+from ilinkcap.cli.options import DisplayPricesOption, Inputs, Listening, SecretsOption, Selecting
+from ilinkcap.errors import UsageError
+
+
+def browse(
+    inputs: Inputs,
+    selecting: Selecting,
+    listening: Listening,
+    display_prices: DisplayPricesOption = False,
+    show_secrets: SecretsOption = False,
+) -> None:
+    """Wireshark's three panes in the terminal: messages, fields and bytes."""
+    job = Job(inputs, selecting, listening, show_secrets=show_secrets, display_prices=display_prices)
+    job.open()
+    if not sys.stdout.isatty():
+        raise UsageError("browse needs a terminal. For a pipe or a file, use `ilinkcap show`.")
+    from ilinkcap.tui.app import Browser
+    from ilinkcap.tui.model import Model
+
+    if not sys.stdin.isatty():  # the capture has its own copy of the pipe, and the keys come from the terminal
+        os.dup2(os.open(os.ttyname(sys.stdout.fileno()), os.O_RDONLY), 0)
+    with Model(job.opened, job.origin, job.criteria, job.rows, job.input_files()) as model:
+        Browser(model).run()
+    if model.failure:
+        raise model.failure
+    job.close()

@@ -1,0 +1,94 @@
+"""The `diagnose` command."""
+
+import sys
+from typing import Annotated, Literal
+
+import typer
+
+from ilinkcap.analysis.incidents import incidents, rank
+from ilinkcap.analysis.rates import PUBLISHED_LIMITS
+from ilinkcap.cli.job import Job
+from ilinkcap.cli.options import FormatOption, Inputs, Listening, Selecting
+from ilinkcap.errors import UsageError
+from ilinkcap.filter.criteria import split_commas
+from ilinkcap.findings import SEVERITIES, Finding
+from ilinkcap.render.writers import write_records
+
+_FAILED = 3
+_DEFAULT_LIMITS = ",".join(f"{name}={limit}" for name, limit in PUBLISHED_LIMITS.items())
+
+
+def _rate_limits(values: list[str]) -> dict[str, int]:
+    pairs = [part.partition("=") for part in split_commas(values)]
+    if not all(
+        name in PUBLISHED_LIMITS and limit.isascii() and limit.isdigit() and len(limit) < 10 for name, _, limit in pairs
+    ):
+        raise UsageError(f"--rate-limit takes values like {_DEFAULT_LIMITS}.")
+    return {name: int(limit) for name, _, limit in pairs}
+
+
+def diagnose(
+    inputs: Inputs,
+    selecting: Selecting,
+    listening: Listening,
+    fail_on: Annotated[
+        Literal["note", "warning", "error"] | None,
+        typer.Option(help="Exit with status 3 if a finding is at least this severe."),
+    ] = None,
+    rate_limit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="GROUP=N", help=f"Your session's messages a second, if not {_DEFAULT_LIMITS}."),
+    ] = None,
+    format: FormatOption = "table",
+) -> None:
+    """What went wrong, and what caused it?"""
+    job = Job(inputs, selecting, listening)
+    job.open(rate_limits=_rate_limits(rate_limit or []))
+    ledger, selection = job.reading.ledger, job.selection
+    at_selected: set[Finding] = set()
+    told: dict[Finding, dict[str, object]] = {}
+
+    def chosen() -> list[Finding]:
+        return [
+            each
+            for each in ledger.findings
+            if selection.covers(each) and (not selection.by_content or each in at_selected)
+        ]
+
+    for _, selected in job.batches():
+        if selection.by_content:
+            at_selected.update(finding for message in selected for finding in message.findings or [])
+        if job.reading.live and format != "csv" and not job.reading.finished:
+            _tell_new([finding for finding in chosen() if finding not in told], told, job, format)
+    grouped = incidents(ledger.findings, chosen())
+    numbered = [
+        (finding, finding.record(), number) for number, incident in enumerate(grouped, 1) for finding in incident
+    ]
+    # Live findings that were written already come again only if they have changed.
+    if not write_records(
+        [record | {"incident": number} for finding, record, number in numbered if told.get(finding) != record], format
+    ):
+        from ilinkcap.render.diagnosis import print_diagnosis
+        from ilinkcap.render.screen import Screen
+
+        if told:
+            print()
+        print_diagnosis(
+            Screen(),
+            grouped,
+            job.clock,
+            job.reading.analyzer.messages if job.criteria.is_empty() else selection.selected,
+        )
+    job.close(warn=not (sys.stdout.isatty() and format == "table" and job.criteria.is_empty()))
+    if fail_on and any(rank(finding) >= SEVERITIES.index(fail_on) for finding, _, _ in numbered):
+        raise typer.Exit(_FAILED)
+
+
+def _tell_new(findings: list[Finding], told: dict[Finding, dict[str, object]], job: Job, format: str) -> None:
+    for finding in findings:
+        told[finding] = finding.record()
+        if not write_records([told[finding] | {"incident": None}], format):
+            from ilinkcap.render.diagnosis import print_finding
+            from ilinkcap.render.screen import Screen
+
+            print_finding(Screen(), finding, job.clock)

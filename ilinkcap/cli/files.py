@@ -1,0 +1,89 @@
+"""The `extract` and `audit` commands."""
+
+import sys
+import tempfile
+from typing import Annotated, Literal
+
+import typer
+
+from dissectors.values import counted
+from ilinkcap.cli.job import Job
+from ilinkcap.cli.options import OUTPUT, Inputs, SecretsOption, Selecting
+from ilinkcap.cli.status import say
+from ilinkcap.errors import UsageError
+from ilinkcap.export.atomic import whole_file
+from ilinkcap.export.audit import AuditTrail, Fallbacks
+from ilinkcap.export.extract import Extractor, writer_for
+from ilinkcap.render.plain import csv_lines
+
+_MISSING = "For values that the capture lacks"
+
+
+def extract(
+    inputs: Inputs,
+    selecting: Selecting,
+    output: Annotated[
+        str,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="pcapng with explanations as comments, or pcap if it ends in .pcap.",
+            rich_help_panel=OUTPUT,
+        ),
+    ],
+    show_secrets: SecretsOption = False,
+) -> None:
+    """The packets behind the selected messages, and each reject's request, as a capture."""
+    if output == "-" and sys.stdout.isatty():
+        raise UsageError("A capture cannot be shown on a terminal. Give -o a file, or pipe it.")
+    job = Job(inputs, selecting, show_secrets=show_secrets)
+    job.open(keep_packets=True)
+    with whole_file(output, job.input_files()) as file, tempfile.TemporaryFile() as spool:
+        extractor = Extractor(job.rows, spool)
+        for batch, selected in job.batches(partial_is_useful=False, stop_at_count=False):
+            extractor.add(batch, selected)
+            if job.selection.is_full() and not extractor.is_waiting():
+                break
+        count = extractor.write(writer_for(output, file))
+    job.progress.clear()
+    say(f"Wrote {counted(count, 'packet')} to {output}, {'with secrets' if show_secrets else 'secrets blanked'}.")
+    job.close()
+
+
+def audit(
+    inputs: Inputs,
+    selecting: Selecting,
+    output: Annotated[
+        str, typer.Option("-o", "--output", metavar="FILE", help="Where to write the CSV.", rich_help_panel=OUTPUT)
+    ] = "-",
+    layout: Annotated[
+        Literal["ilink2", "ilink3"] | None,
+        typer.Option(help="Needed when the capture holds both protocols.", rich_help_panel=OUTPUT),
+    ] = None,
+    session_id: Annotated[
+        str | None, typer.Option(metavar="ID", help="The session ID.", rich_help_panel=_MISSING)
+    ] = None,
+    firm: Annotated[
+        str | None, typer.Option(metavar="ID", help="The executing firm.", rich_help_panel=_MISSING)
+    ] = None,
+    account: Annotated[str | None, typer.Option(metavar="ID", help="The account.", rich_help_panel=_MISSING)] = None,
+) -> None:
+    """CSV in CME's audit-trail layout."""
+    job = Job(inputs, selecting)
+    job.open()
+    trail = AuditTrail(layout, Fallbacks(session_id, firm, account), job.instruments, job.reading.ledger)
+    with whole_file(output, job.input_files()) as file:
+        for batch, selected in job.batches(partial_is_useful=False):
+            rows = trail.rows(batch, selected)
+            if rows:
+                file.write(csv_lines(rows if file.tell() else [trail.header(), *rows]).encode())
+        if not file.tell():
+            file.write(csv_lines([trail.header()]).encode())
+    for problem in trail.problems():
+        code, _, words = problem.partition(": ")
+        say(words, f"{code}: ", "yellow")
+    if any(finding.lost_bytes or finding.code.startswith("capture.") for finding in job.reading.ledger.findings):
+        say("The capture has gaps, so rows may be missing.", "audit.gap: ", "yellow")
+    say(f"Wrote {counted(trail.rows_written, 'row')} of {len(trail.header())} columns.", style="dim")
+    job.close()

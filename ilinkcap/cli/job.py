@@ -1,0 +1,156 @@
+"""What every command that reads captures does: open, select, show progress, stop on Ctrl-C, and sum up."""
+
+import signal
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+
+from dissectors.values import counted
+from ilinkcap.cli.options import Inputs, Listening, Selecting
+from ilinkcap.cli.status import Progress, say
+from ilinkcap.clock import Clock
+from ilinkcap.errors import UsageError
+from ilinkcap.filter.criteria import Criteria
+from ilinkcap.filter.selection import Selection
+from ilinkcap.findings import NOTE, Finding
+from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
+from ilinkcap.render.rows import Rows
+from ilinkcap.tcp.events import Message
+
+_INTERRUPTED = 130
+
+
+def criteria_from(selecting: Selecting) -> Criteria:
+    return Criteria(**{name: value for name, value in asdict(selecting).items() if value is not None})
+
+
+class Job:
+    """Making one checks every option. Nothing is read until `open`."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        selecting: Selecting,
+        listening: Listening | None = None,
+        *,
+        show_secrets: bool = False,
+        display_prices: bool = False,
+    ) -> None:
+        if display_prices and not inputs.secdef:
+            raise UsageError("--display-prices needs --secdef, which has each instrument's DisplayFactor.")
+        self.inputs = inputs
+        self.origin = Origin(inputs.captures or [], inputs.timestamps, **asdict(listening or Listening()))
+        self.criteria = criteria_from(selecting)
+        self.clock = Clock(inputs.tz)
+        self.schema = load_schema(inputs.schema)
+        self.instruments = load_instruments(inputs.secdef, display_prices)
+        self.selection = Selection(self.criteria, self.schema, self.instruments, self.clock)
+        self.rows = Rows(self.instruments, self.clock, show_secrets)
+        self.progress = Progress()
+        self._warned: dict[Finding, str] = {}
+
+    def open(self, *, keep_packets: bool = False, rate_limits: dict[str, int] | None = None) -> None:
+        if "-" in self.origin.paths and sys.stdin.isatty():
+            raise UsageError("Standard input is a terminal. Pipe a capture into it, or name a file.")
+        self.opened = open_reading(
+            self.origin, self.schema, self.instruments, rate_limits=rate_limits, keep_packets=keep_packets
+        )
+        self.reading = self.opened.reading
+
+    def input_files(self) -> list[str]:
+        return [source.name for source in self.opened.sources] + list(
+            filter(None, (self.inputs.schema, self.inputs.secdef))
+        )
+
+    def all_batches(self, *, partial_is_useful: bool = True) -> Iterator[list[Message]]:
+        """Batches of messages. Ctrl-C ends them if a partial result is of use, and else ends the program."""
+        reading = self.reading
+        if self.origin.interface:
+            say(f"Listening on {self.origin.interface}; Ctrl-C stops.", style="dim")
+        with self._stopping_on_interrupt(partial_is_useful):
+            for batch in reading.batches():
+                if not reading.live:
+                    self.progress.update(reading.feed.position(), self.opened.size)
+                yield batch
+                if reading.live:
+                    self.warn(only_new=True)
+
+    def batches(
+        self, *, partial_is_useful: bool = True, stop_at_count: bool = True
+    ) -> Iterator[tuple[list[Message], list[Message]]]:
+        """Each batch, and those of its messages that are selected."""
+        for batch in self.all_batches(partial_is_useful=partial_is_useful):
+            yield batch, self.selection.pick(batch, self.reading.first_time)
+            if stop_at_count and self.selection.is_full():
+                return
+
+    @contextmanager
+    def _stopping_on_interrupt(self, wanted: bool) -> Iterator[None]:
+        def stop(number: int, frame: object) -> None:
+            self.reading.stop_requested = True
+            signal.signal(number, previous[number])  # a second one ends the program
+
+        previous = {
+            int(number): signal.getsignal(number) for number in ((signal.SIGINT, signal.SIGTERM) if wanted else ())
+        }
+        for number in previous:
+            signal.signal(number, stop)
+        try:
+            yield
+        finally:
+            self.progress.clear()
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+    def warn(self, only_new: bool = False) -> None:
+        """Reports whatever kept bytes from being decoded."""
+        for finding in self.reading.ledger.findings:
+            if finding.concerns_decoding() and not (only_new and finding in self._warned):
+                account = finding.account()
+                if self._warned.get(finding) != account:
+                    self._warned[finding] = account
+                    self.progress.clear()
+                    say(account, f"{finding.code}: ", "blue" if finding.severity == NOTE else "yellow")
+
+    def close(self, nothing_found: str = "", warn: bool = True) -> None:
+        """Prints the warnings and the summary. `nothing_found` says what the command looked for in vain."""
+        reading, analyzer = self.reading, self.reading.analyzer
+        if warn:
+            self.warn()
+        sources = self.opened.sources
+        if len(sources) > 1 and sys.stdout.isatty():
+            named = [f"{source.index + 1} {source.name}" for source in sources]
+            say("Files: " + ", ".join(named if len(named) <= 6 else [*named[:3], "...", *named[-2:]]), style="dim")
+        read = f"{counted(analyzer.messages, 'message')} in {counted(reading.sorter.packets, 'packet')}, {counted(analyzer.rejects, 'reject')}"
+        stopped = reading.stop_requested and not reading.live
+        if stopped or not reading.finished:
+            read += "; stopped before the end"
+        if not analyzer.messages:
+            say(f"No iLink messages were found. {self._other_traffic()}")
+        elif nothing_found or not (self.selection.selected or self.criteria.is_empty()):
+            say(f"{nothing_found or 'Nothing matches'}. The capture holds {read}.")
+            self._describe_contents()
+        else:
+            say(f"{read}{'' if self.criteria.is_empty() else f'; {self.selection.selected:,} selected'}.", style="dim")
+        if self.opened.unusable or stopped:
+            sys.exit(1 if self.opened.unusable else _INTERRUPTED)
+
+    def _other_traffic(self) -> str:
+        sorter = self.reading.sorter
+        other = sorter.packets - sorter.tcp_packets - sorter.udp_packets
+        tcp = f"{sorter.tcp_packets:,} TCP in {counted(self.reading.connections(), 'connection')}"
+        return f"The capture holds {counted(sorter.packets, 'packet')}: {tcp}, {sorter.udp_packets:,} UDP, {other:,} other."
+
+    def _describe_contents(self) -> None:
+        reading = self.reading
+        start, end = (self.clock.text(time)[:19] for time in (reading.first_time, reading.last_time))
+        say(f"{start} to {end} {self.clock.name}", "  Times: ", "dim")
+        sessions = Counter(session.name for session in reading.analyzer.sessions.all if session.name)
+        if sessions:
+            say(", ".join(list(sessions)[:12]), "  Sessions: ", "dim")
+        for title, counts in (("Types", reading.analyzer.types()), ("Rejects", reading.analyzer.reasons)):
+            if counts:
+                listed = [f"{count:,} {name}" for name, count in Counter(counts).most_common(8)]
+                say(", ".join(listed) + (", ..." if len(counts) > 8 else ""), f"  {title}: ", "dim")

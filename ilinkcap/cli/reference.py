@@ -1,0 +1,106 @@
+"""The `explain` and `fields` commands, which need no capture."""
+
+from typing import Annotated, Any
+
+import typer
+
+from dissectors.field import FORM_NAMES
+from dissectors.reasons import CATALOGUE, TABLES
+from ilinkcap.cli import completion
+from ilinkcap.cli.options import FormatOption, SchemaOption
+from ilinkcap.clock import Clock
+from ilinkcap.errors import UsageError, did_you_mean
+from ilinkcap.filter.literals import Literals
+from ilinkcap.filter.registry import Registry
+from ilinkcap.filter.subjects import FieldSubject
+from ilinkcap.findings import CODES
+from ilinkcap.opening import load_schema
+from ilinkcap.render.screen import Screen
+from ilinkcap.render.writers import write_records
+
+
+def explain(
+    words: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="CODE_OR_WORDS...",
+            help="Such as 109, kill switch or seq.gap.",
+            autocompletion=completion.reasons,
+            show_default=False,
+        ),
+    ],
+    format: FormatOption = "table",
+) -> None:
+    """What does a reject or Terminate code mean, and what should be checked?"""
+    query = " ".join(words).strip()
+    if query in CODES:
+        if not write_records([{"code": query, "meaning": CODES[query]}], format):
+            Screen().line((query, "bold"), f"  {CODES[query]}.")
+        return
+    reasons = (
+        [each for each in CATALOGUE.reasons if str(each.code) == query] if query.isdigit() else CATALOGUE.search(query)
+    )
+    if not reasons:
+        hint = " Read the Text that came with it." if query.isdigit() else did_you_mean(query, CATALOGUE.vocabulary())
+        raise UsageError(f"No table of reasons has {query!r}.{hint}")
+    records: list[dict[str, Any]] = [
+        {"field": TABLES[each.table][0], "applies_to": TABLES[each.table][1], "code": each.code, "meaning": each.meaning,
+         "confirmed": each.confirmed, "cause": each.cause, "advice": each.advice}
+        for each in reasons
+    ]  # fmt: skip
+    if write_records(records, format):
+        return
+    alike: dict[tuple[object, ...], list[dict[str, Any]]] = {}
+    for record in records:
+        alike.setdefault((record["code"], record["meaning"], record["cause"], record["advice"]), []).append(record)
+    screen = Screen()
+    for position, same in enumerate(alike.values()):
+        if position:
+            screen.line()
+        screen.line((same[0]["meaning"], "bold"), lead=(f"{same[0]['code']:<5}", "bold red"))
+        for record in same:
+            doubt = ("" if record["confirmed"] else " (unconfirmed by CME)", "yellow")
+            screen.line(f"{record['field']}, in {record['applies_to']}", doubt, indent=5, lead=("Where    ", "dim"))
+        screen.line(same[0]["cause"], indent=5, lead=("Usually  ", "dim"))
+        screen.line(same[0]["advice"], indent=5, lead=("Do       ", "bold green"))
+
+
+def fields(
+    word: Annotated[
+        str, typer.Argument(metavar="[WORD]", help="Part of a name or of a value's name, or a tag.", show_default=False)
+    ] = "",
+    schema: SchemaOption = None,
+    format: FormatOption = "table",
+) -> None:
+    """What can be filtered on, and used as a column?"""
+    registry = Registry(load_schema(schema))
+    literals = Literals(registry, Clock())
+    records: list[dict[str, Any]] = []
+    for name in registry.names():
+        subject = registry.find(name)
+        tags = subject.tags if isinstance(subject, FieldSubject) else []
+        values = list(literals.names_for(subject))
+        forms = sorted(FORM_NAMES[form] if form < len(FORM_NAMES) else "address" for form in subject.forms)
+        records.append(
+            {
+                "name": name,
+                "tags": tags,
+                "type": "/".join(forms),
+                "values": values,
+                "description": subject.description or None,
+            }
+        )
+    wanted = word.lower()
+    found = [each for each in records if wanted in each["name"].lower() or wanted in map(str, each["tags"])]
+    found = found or [each for each in records if any(wanted in value.lower() for value in each["values"])]
+    if not found:
+        raise UsageError(f"No field matches {word!r}.{did_you_mean(word, registry.names())}")
+    if not write_records(found, format):
+        rows = [[each["name"], ", ".join(map(str, each["tags"])), each["type"], _notes(each)] for each in found]
+        Screen().table(["Name", "Tag", "Type", "Meaning or values"], rows, right=("Tag",))
+
+
+def _notes(record: dict[str, Any]) -> str:
+    values = record["values"]
+    listed = ", ".join(values[:12]) + (", ..." if len(values) > 12 else "")
+    return ": ".join(filter(None, (record["description"], listed)))

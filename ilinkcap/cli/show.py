@@ -1,0 +1,130 @@
+"""The `show` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from ilinkcap.cli.job import Job
+from ilinkcap.cli.options import (
+    OUTPUT,
+    SELECTION,
+    ColumnsOption,
+    DisplayPricesOption,
+    Format,
+    FormatOption,
+    Inputs,
+    Listening,
+    SecretsOption,
+    Selecting,
+)
+from ilinkcap.cli.status import say
+from ilinkcap.errors import UsageError
+from ilinkcap.filter.context import Surroundings
+from ilinkcap.filter.criteria import split_commas
+from ilinkcap.filter.registry import Registry
+from ilinkcap.render import writers
+from ilinkcap.tcp.events import Message
+
+_CSV_COLUMNS = ["frame", "time", "src", "dst", "direction", "session", "type", "SeqNum", "ClOrdID", "symbol", "reject.code", "request_frame", "latency_ns", "info"]  # fmt: skip
+_MOST_CONTEXT = 10_000
+
+
+def columns_for(job: Job, format: Format, names: list[str] | None) -> writers.Columns:
+    if names and format == "tree":
+        raise UsageError("-e picks columns, which a tree does not have.")
+    titles = split_commas(names or (_CSV_COLUMNS if format == "csv" else []))
+    registry = Registry(job.schema) if titles else None
+    return [(title, None if title.lower() == "info" else registry.find(title)) for title in titles if registry]
+
+
+def writer_for(job: Job, format: Format, columns: writers.Columns, with_bytes: bool = False) -> writers.Writer:
+    rows = job.rows
+    if format == "jsonl":
+        return writers.ColumnJson(rows, columns) if columns else writers.Writer(rows)
+    if columns:
+        return (writers.CsvWriter if format == "csv" else writers.ColumnWriter)(rows, columns)
+    if format == "table" and not sys.stdout.isatty() and not with_bytes:
+        return writers.PipedTable(rows)
+    from ilinkcap.render import rich_writers
+
+    if format == "tree":
+        return rich_writers.TreeWriter(rows, with_bytes)
+    if not sys.stdout.isatty():
+        return rich_writers.PipedBytes(rows, with_bytes)
+    return rich_writers.TerminalTable(rows, with_bytes, job.opened.frame_width())
+
+
+def show(
+    inputs: Inputs,
+    selecting: Selecting,
+    listening: Listening,
+    tree: Annotated[
+        bool,
+        typer.Option("-V", "--tree", help="A tree of each message, from packet to fields.", rich_help_panel=OUTPUT),
+    ] = False,
+    with_bytes: Annotated[
+        bool, typer.Option("-x", "--hex", help="Add each message's bytes.", rich_help_panel=OUTPUT)
+    ] = False,
+    format: FormatOption = "table",
+    columns: ColumnsOption = None,
+    after: Annotated[
+        int,
+        typer.Option(
+            "-A",
+            "--after",
+            metavar="N",
+            min=0,
+            max=_MOST_CONTEXT,
+            help="Also N later messages of the connection.",
+            rich_help_panel=SELECTION,
+        ),
+    ] = 0,
+    before: Annotated[
+        int,
+        typer.Option(
+            "-B",
+            "--before",
+            metavar="N",
+            min=0,
+            max=_MOST_CONTEXT,
+            help="Also N earlier ones.",
+            rich_help_panel=SELECTION,
+        ),
+    ] = 0,
+    display_prices: DisplayPricesOption = False,
+    show_secrets: SecretsOption = False,
+) -> None:
+    """What was said? One row per message, with rejects in words."""
+    for_programs = format in ("jsonl", "csv")
+    if (tree and for_programs) or (with_bytes and (for_programs or columns)):
+        raise UsageError("-V and -x are for people, and do not combine with -e, --format jsonl or --format csv.")
+    format = "tree" if tree else format
+    job = Job(inputs, selecting, listening, show_secrets=show_secrets, display_prices=display_prices)
+    chosen = columns_for(job, format, columns)
+    job.open()
+    writer = writer_for(job, format, chosen, with_bytes)
+    around = Surroundings(before, after) if before or after else None
+    for batch, selected in job.batches(stop_at_count=not after):
+        shown = around.widen(batch, selected) if around else selected
+        if shown:
+            job.progress.clear()
+            _write(writer, shown, around)
+        if around and job.selection.is_full() and not around.is_owed():
+            break
+    writer.finish()
+    if display_prices and not sys.stdout.isatty():
+        say("Prices marked * are display prices.")
+    job.close()
+
+
+def _write(writer: writers.Writer, messages: list[Message], around: Surroundings | None) -> None:
+    start = 0
+    if around:
+        writer.context = around.context
+        for position, message in enumerate(messages):
+            if message in around.breaks:
+                writer.write(messages[start:position])
+                writer.separate()
+                start = position
+    writer.write(messages[start:])

@@ -1,0 +1,111 @@
+"""The `rejects`, `sessions` and `latency` commands."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from ilinkcap.analysis.instruments import security_id_in
+from ilinkcap.analysis.latency import Latencies
+from ilinkcap.analysis.reject_counts import RejectCounts
+from ilinkcap.analysis.session_records import session_record
+from ilinkcap.analysis.state import Session, session_of
+from ilinkcap.cli import completion
+from ilinkcap.cli.job import Job
+from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, FormatOption, Inputs, Selecting
+from ilinkcap.filter.registry import Registry
+from ilinkcap.filter.subjects import Subject
+from ilinkcap.render.writers import write_records
+from ilinkcap.tcp.events import Message
+
+
+def _group_of(message: Message, subject: Subject | None, job: Job) -> str | None:
+    """The reject's value, or else its request's. Without a subject, that of the instrument."""
+    for each in filter(None, (message, message.request)):
+        if subject:
+            value = job.rows.cell(each, subject)
+        else:
+            security_id = security_id_in(each.pdu.inner() or each.pdu)
+            value = job.instruments.symbol(each) or (str(security_id) if security_id >= 0 else "")
+        if value:
+            return value
+    return None
+
+
+def rejects(
+    inputs: Inputs,
+    selecting: Selecting,
+    by: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FIELD",
+            help="Count by session, instrument, operator or any field too.",
+            autocompletion=completion.fields,
+            rich_help_panel=OUTPUT,
+        ),
+    ] = None,
+    format: FormatOption = "table",
+    display_prices: DisplayPricesOption = False,
+) -> None:
+    """What was rejected, why, how often, and what should change?"""
+    job = Job(inputs, replace(selecting, rejects=True), display_prices=display_prices)
+    subject = Registry(job.schema).find(by) if by and by.lower() != "instrument" else None
+    job.open()
+    counts = RejectCounts(job.reading.ledger)
+    for _, selected in job.batches():
+        for message in selected:
+            counts.add(message, job.selection.reasons_of(message), _group_of(message, subject, job) if by else None)
+    rows = counts.rows()
+    if not write_records([row.record(by) for row in rows], format) and rows:
+        from ilinkcap.render import reports
+        from ilinkcap.render.screen import Screen
+
+        span = (job.reading.first_time, job.reading.last_time)
+        if by:
+            reports.print_rejects_by(Screen(), rows, by, job.clock, span)
+        else:
+            reports.print_rejects(Screen(), rows, job.rows, span)
+    job.close("" if job.reading.analyzer.rejects else "Nothing was rejected")
+
+
+def sessions(inputs: Inputs, selecting: Selecting, format: FormatOption = "table") -> None:
+    """Who was connected, when, and how did it end?"""
+    job = Job(inputs, selecting)
+    job.open()
+    chosen: set[Session] = set()
+    everything = job.criteria.is_empty()
+    for _, selected in job.batches():
+        if not everything:
+            chosen.update(map(session_of, selected))
+    records = [
+        session_record(each)
+        for each in job.reading.analyzer.sessions.all
+        if each.messages and (everything or each in chosen)
+    ]
+    if not write_records(records, format):
+        from ilinkcap.render import reports
+        from ilinkcap.render.screen import Screen
+
+        reports.print_sessions(Screen(), records, job.clock)
+    job.close()
+
+
+def latency(inputs: Inputs, selecting: Selecting, format: FormatOption = "table") -> None:
+    """How long did CME take, and what did split messages cost?
+
+    A round trip counts if its request or its response is selected.
+    """
+    job = Job(inputs, selecting)
+    job.open()
+    latencies = Latencies()
+    for batch, selected in job.batches():
+        latencies.add(
+            selected if job.criteria.is_empty() or job.criteria.count else job.selection.with_responses(batch, selected)
+        )
+    records = [trips.record(name) for name, trips in latencies.busiest_first()]
+    if not write_records(records, format) and records:
+        from ilinkcap.render import reports
+        from ilinkcap.render.screen import Screen
+
+        reports.print_latency(Screen(), latencies, job.rows)
+    job.close("" if records else "There is no request with its response")

@@ -1,0 +1,1 @@
+"""Files for other people and programs: captures, the audit trail and Parquet."""

@@ -1,0 +1,269 @@
+"""Rows in CME's audit-trail layout. A value that the capture lacks stays blank, and is reported."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dissectors import kinds, tags
+from dissectors.pdu import ABSENT, FIX, ILINK3, Pdu
+from dissectors.rejects import Reject
+from dissectors.values import counted, time_text
+from ilinkcap.analysis.instruments import Instruments
+from ilinkcap.analysis.state import session_of
+from ilinkcap.errors import UsageError
+from ilinkcap.export.audit_layouts import LAYOUTS, Layout
+from ilinkcap.export.order_flows import OrderFlows
+from ilinkcap.findings import Ledger
+from ilinkcap.place import Place
+from ilinkcap.tcp.events import Message
+
+_ROLES = {1: "firm", 24: "account", 96: "take_up_firm", 1000: "take_up_account"}
+_REMEMBERED = 50_000
+_NO_ROWS = {
+    kinds.STATUS_REQUEST,
+    kinds.MASS_STATUS_REQUEST,
+    kinds.STATUS,
+    kinds.LIST_PARTIES,
+    kinds.PARTY_LIST,
+    kinds.OTHER,
+}
+_SUBTYPE_TAGS = {
+    "8": tags.ORD_STATUS,
+    "9": tags.CXL_REJ_RESPONSE_TO,
+    "b": tags.QUOTE_STATUS,
+    "Z": tags.QUOTE_CANCEL_TYPE,
+}
+_SUBTYPE_TAGS |= dict.fromkeys(("BZ", "CA"), tags.MASS_ACTION_SCOPE)
+_ROW_GROUPS = (tags.NO_SIDES, tags.NO_AFFECTED_ORDERS, tags.NO_RELATED_SYM, tags.NO_QUOTE_ENTRIES)
+
+
+@dataclass(frozen=True)
+class Fallbacks:
+    """From options, for values that the capture does not hold."""
+
+    session: str | None = None
+    firm: str | None = None
+    account: str | None = None
+
+
+def _timestamp(nanoseconds: int) -> str:
+    if nanoseconds == ABSENT:
+        return ""
+    text = time_text(nanoseconds)
+    fraction = text[20:29].removesuffix("000").removesuffix("000")
+    return f"{text[:10].replace('-', '')}-{text[11:19]}.{fraction}"
+
+
+def _row_entries(pdu: Pdu) -> list[list[Pdu]]:
+    """For each row of a message, the group entries that it takes values from, innermost first."""
+    quote_sets = pdu.entries(tags.NO_QUOTE_SETS)
+    nested = [[entry, parent] for parent in quote_sets for entry in parent.entries(tags.NO_QUOTE_ENTRIES)]
+    own = [[entry] for tag in _ROW_GROUPS for entry in pdu.entries(tag)]
+    return nested or own + [[each] for each in quote_sets] or [[]]
+
+
+class _Written:
+    """Which messages have rows already, so that their replays get none."""
+
+    def __init__(self) -> None:
+        self._ranges: dict[object, list[list[int]]] = {}
+        self._executions: OrderedDict[object, None] = OrderedDict()
+
+    def is_new(self, message: Message, pdu: Pdu) -> bool:
+        seq, series = (
+            pdu.sequence_number(),
+            (session_of(message), pdu.direction, pdu.number(tags.UUID), pdu.text(tags.TARGET_COMP_ID)[:3]),
+        )
+        ranges = self._ranges.setdefault(series, [])
+        # A possible duplicate may come under a new number, but keeps its ExecID.
+        execution = (pdu.kind, pdu.text(tags.EXEC_ID), pdu.text(tags.ORDER_ID)) if pdu.text(tags.EXEC_ID) else None
+        if pdu.is_replay() or message.pdu.is_replay() or pdu.is_set(tags.POSS_RESEND):
+            if execution in self._executions or (
+                not pdu.is_set(tags.POSS_RESEND) and any(a <= seq <= b for a, b in ranges)
+            ):
+                return False
+        elif ranges and seq < ranges[-1][0] and pdu.template == ABSENT:  # iLink 2 has started its numbers again
+            ranges.clear()
+        if ranges and seq == ranges[-1][1] + 1:
+            ranges[-1][1] = seq
+        else:
+            ranges.append([seq, seq])
+            del ranges[:-_REMEMBERED]
+        if execution:
+            self._executions[execution] = None
+            if len(self._executions) > _REMEMBERED:
+                self._executions.popitem(last=False)
+        return True
+
+
+class AuditTrail:
+    def __init__(self, layout: str | None, fallbacks: Fallbacks, instruments: Instruments, ledger: Ledger) -> None:
+        self.protocol = layout
+        self.rows_written = 0
+        self._layout_was_given = layout is not None
+        self._fallbacks = fallbacks
+        self._instruments = instruments
+        self._flows = OrderFlows(ledger)
+        self._written = _Written()
+        self._parties: OrderedDict[object, dict[str, str]] = OrderedDict()
+        self._problems: dict[str, tuple[int, Place]] = {}
+
+    def header(self) -> list[str]:
+        return [name for name, _ in LAYOUTS[self.protocol or ILINK3].columns]
+
+    def problems(self) -> list[str]:
+        return [
+            f"{what}: {counted(count, 'time')}, first in {at.where()}" for what, (count, at) in self._problems.items()
+        ]
+
+    def _problem(self, what: str, message: Message) -> None:
+        count, first = self._problems.get(what) or (0, message.place())
+        self._problems[what] = (count + 1, first)
+
+    def rows(self, batch: list[Message], selected: list[Message]) -> list[list[str]]:
+        """Every message moves the state on, so that a selection does not change what a row says."""
+        chosen = set(selected)
+        rows = []
+        for message in batch:
+            pdu = message.pdu.inner() or message.pdu
+            if (
+                pdu.protocol == FIX
+                or pdu.kind in _NO_ROWS
+                or (pdu.kind < kinds.NEW_ORDER and pdu.kind != kinds.SESSION_REJECT)
+            ):
+                continue
+            parties = self._parties_of(message, pdu)
+            wanted = message in chosen and self._fits_layout(message, pdu) and self._written.is_new(message, pdu)
+            if wanted and pdu.kind == kinds.NEW_ORDER and self._flows.is_known(message, pdu.text(tags.CL_ORD_ID)):
+                self._problem("audit.format: Client Order ID is used for more than one new order", message)
+            for entries in _row_entries(pdu):
+                flow = self._flows.flow(message, pdu, entries[0] if entries else None)
+                if wanted:
+                    own = self._parties_of(message, entries[0]) if pdu.kind == kinds.CROSS and entries else parties
+                    rows.append(self._row(message, pdu, entries, flow, own))
+        self.rows_written += len(rows)
+        return rows
+
+    def _fits_layout(self, message: Message, pdu: Pdu) -> bool:
+        self.protocol = self.protocol or pdu.protocol
+        if pdu.protocol == self.protocol:
+            return True
+        if not self._layout_was_given:
+            raise UsageError(
+                "The capture holds both iLink 2 and iLink 3, whose layouts differ. Choose one with --layout ilink2 or --layout ilink3."
+            )
+        self._problem(f"audit.left_out: a message is {pdu.protocol}, and not in this layout", message)
+        return False
+
+    def _parties_of(self, message: Message, pdu: Pdu) -> dict[str, str]:
+        party_id = pdu.number(tags.PARTY_DETAILS_LIST_REQ_ID)
+        # ID 0 stands for the on-demand definition just before a request, so it says nothing about a later report.
+        key = party_id or (session_of(message), "on demand")
+        if details := pdu.entries(tags.NO_PARTY_DETAILS):
+            named = {
+                _ROLES.get(each.number(tags.PARTY_DETAIL_ROLE), ""): each.text(tags.PARTY_DETAIL_ID) for each in details
+            }
+            if party_id == 0 and message.direction == kinds.FROM_CME:
+                return named
+            known_already = party_id != 0 and pdu.kind == kinds.DEFINE_PARTY and key in self._parties
+            if not known_already and message.rejects is None:
+                self._parties[key] = named
+            if len(self._parties) > _REMEMBERED:
+                self._parties.popitem(last=False)
+            return named
+        if party_id == 0:
+            return self._parties.pop(key, {}) if message.direction == kinds.TO_CME else {}
+        if (
+            message.rejects
+            and message.request
+            and message.request.pdu.kind == kinds.DEFINE_PARTY
+            and message.rejects[0].code != 108
+        ):
+            self._parties.pop(message.request.pdu.number(tags.PARTY_DETAILS_LIST_REQ_ID), None)
+        return self._parties.get(key, {})
+
+    def _row(
+        self, message: Message, pdu: Pdu, entries: list[Pdu], flow: int | None, parties: dict[str, str]
+    ) -> list[str]:
+        layout = LAYOUTS[pdu.protocol]
+
+        def value(tag: int) -> str:
+            return next(filter(None, (source.text(tag) for source in (*entries, pdu))), "")
+
+        subtype = pdu.text(_SUBTYPE_TAGS.get(pdu.msg_type, 0))
+        message_type = pdu.msg_type + (layout.joiner + subtype if subtype else "")
+        worked_out = self._identity(message, pdu, value, parties) | {
+            "direction": "TO CME" if pdu.direction == kinds.TO_CME else "FROM CME",
+            "type": message_type,
+            "flow": f"OF{flow}" if flow else "",
+            "order": value(tags.AFFECTED_ORDER_ID) or value(tags.ORDER_ID),
+            "client_order": (entries[0].text(tags.ORIG_CL_ORD_ID) if entries else "") or value(tags.CL_ORD_ID),
+            "reason": _reason(pdu, entries, message.rejects or [], layout),
+        }
+        keys = ["rfq_ack"] if pdu.template == 546 else [message_type, pdu.msg_type, ""]
+        positions = next(layout.positions[key] for key in keys if key in layout.positions)
+        row = []
+        for position, (name, source) in enumerate(layout.columns, 1):
+            cell = ""
+            if positions.allowed is None or position in positions.allowed:
+                cell = worked_out.get(source, "") if isinstance(source, str) else value(source)
+                cell = _timestamp(pdu.number(source)) if source == tags.SENDING_TIME_EPOCH else cell
+            if (
+                not cell
+                and position in positions.mandatory
+                and not (source == "flow" and _is_about_no_order(message, pdu))
+            ):
+                self._problem(
+                    f"audit.missing: {name} (position {position}) is mandatory and not in the capture", message
+                )
+            elif cell and name in layout.rules and not layout.rules[name][0].fullmatch(cell):
+                self._problem(
+                    f"audit.format: {name} (position {position}) must be {layout.rules[name][1].strip()}", message
+                )
+            row.append(cell)
+        return row
+
+    def _identity(
+        self, message: Message, pdu: Pdu, value: Callable[[int], str], parties: dict[str, str]
+    ) -> dict[str, str]:
+        fallbacks, session = self._fallbacks, session_of(message)
+        if pdu.protocol == ILINK3:
+            return parties | {
+                "session": session.name or fallbacks.session or "",
+                "firm": parties.get("firm") or fallbacks.firm or session.firm or "",
+                "account": parties.get("account") or fallbacks.account or "",
+                "instrument": value(tags.SECURITY_ID) or value(tags.SECURITY_GROUP),
+            }
+        to_cme = pdu.direction == kinds.TO_CME
+        comp_id = pdu.text(tags.SENDER_COMP_ID if to_cme else tags.TARGET_COMP_ID)
+        segment = pdu.text(tags.TARGET_SUB_ID if to_cme else tags.SENDER_SUB_ID)
+        # These types have no TransactTime.
+        received = pdu.number(tags.SENDING_TIME if pdu.msg_type in ("3", "j", "b", "d") else tags.TRANSACT_TIME)
+        return {
+            "sent": _timestamp(pdu.number(tags.SENDING_TIME)) if to_cme else "",
+            "received": "" if to_cme else _timestamp(received),
+            "operator": pdu.text(tags.SENDER_SUB_ID if to_cme else tags.TARGET_SUB_ID),
+            "session": comp_id[:3] or fallbacks.session or "",
+            "firm": comp_id[3:6] or fallbacks.firm or "",
+            "account": value(tags.ACCOUNT) or value(tags.MM_ACCOUNT) or fallbacks.account or "",
+            "instrument": value(tags.SECURITY_DESC) or self._instruments.symbol_in(pdu),
+            "segment": segment if segment.isdigit() else "",  # G stands for no particular segment
+        }
+
+
+def _is_about_no_order(message: Message, pdu: Pdu) -> bool:
+    refused = message.request.pdu.msg_type if message.request else pdu.text(tags.REF_MSG_TYPE)
+    return pdu.kind == kinds.BUSINESS_REJECT and refused not in ("D", "G", "F", "s", "")
+
+
+def _reason(pdu: Pdu, entries: list[Pdu], rejects: list[Reject], layout: Layout) -> str:
+    """The code where there is one, else CME's text."""
+    for tag in (tags.QUOTE_ENTRY_REJECT_REASON, tags.QUOTE_ERROR_CODE):
+        if entries and entries[0].number(tag) > 0:
+            return entries[0].text(tag)
+    if not rejects or rejects[0].entry is not None:
+        return ""
+    if rejects[0].code is None:
+        return rejects[0].text()
+    reference = pdu.text(tags.BUSINESS_REJECT_REF_ID) if pdu.protocol == ILINK3 else ""
+    return str(rejects[0].code) + (layout.joiner + reference if reference else "")

@@ -1,0 +1,117 @@
+"""CME's two audit-trail layouts: the columns, which of them each message fills, and the format rules."""
+
+import re
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Positions:
+    mandatory: frozenset[int]
+    allowed: frozenset[int] | None
+    """None where CME's list is not known in full: every value that the message has is then written."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    columns: list[tuple[str, int | str]]
+    """Each column's name, and its tag or the name of a value that is worked out."""
+    joiner: str
+    positions: dict[str, Positions]
+    """By the Message Type value, or by its first part; the empty key serves the rest."""
+    rules: dict[str, tuple[re.Pattern[str], str]]
+
+
+def _positions(text: str) -> Positions:
+    """`?` marks a position that is written only when present, and `...` a list that goes on."""
+    mandatory: set[int] = set()
+    allowed: set[int] = set()
+    for word in text.removesuffix("...").split():
+        first, _, last = word.rstrip("?").partition("-")
+        span = range(int(first), int(last or first) + 1)
+        allowed.update(span)
+        mandatory.update(() if word.endswith("?") else span)
+    return Positions(frozenset(mandatory), None if text.endswith("...") else frozenset(allowed))
+
+
+def _layout(columns: str, joiner: str, positions: dict[str, str], rules: dict[str, tuple[str, str]]) -> Layout:
+    pairs = [column.strip().rpartition(" ") for column in columns.split(";")]
+    return Layout(
+        [(name, int(source) if source.isdigit() else source) for name, _, source in pairs],
+        joiner,
+        {key: _positions(text) for keys, text in positions.items() for key in keys.split(" ")},
+        {name: (re.compile(pattern), words) for name, (pattern, words) in rules.items()},
+    )
+
+
+_COMMON_RULES = {
+    "Operator ID": (r"[A-Za-z0-9_\-:@.+()/\\]{1,18}", r"at most 18 letters, digits or _-:@.+()/\ "),
+    "Session ID": (r".{3}", "exactly 3 characters"),
+    "Client Order ID": (r"[!-~]+", "letters, digits and punctuation only"),
+}
+
+ILINK3 = _layout(
+    """Sending Timestamps 5297; Message Direction direction; Operator ID 5392; Session ID session;
+    Manual Order Indicator 1028; Message Type type; Instrument instrument; Order Flow ID flow;
+    CME Globex Order ID order; Client Order ID client_order; Order Request ID 2422; Buy/Sell Indicator 54; Quantity 38;
+    Limit Price 44; Stop Price 99; Order Type 40; Order Qualifier 59; IFM Flag 9768; Display Quantity 1138;
+    Minimum Quantity 110; Country of Origin 9537; Fill Price 31; Fill Quantity 32; Cumulative Quantity 14;
+    Remaining Quantity 151; Aggressor Flag 1057; Source of Cancellation 378; Reject Reason reason;
+    CME Globex Message ID 1506; Cross ID 548; Quote Request ID 131; Message Quote ID 117; Quote Set ID 302;
+    Quote Entry ID 299; Bid Price 132; Bid Size 134; Offer Price 133; Offer Size 135; Processed Entries 9772;
+    Party Details List Request ID 1505; ListUpdateAction 1324; Self-Matching Prevention ID 2362;
+    Self-Match Prevention Instr 8000; Customer Type Indicator 582; AvgPxGroupID 1731; Average Px Ind 819;
+    CmtaGiveUpCD 9708; Origin 1816; Clearing Trade Price Type 1598; Customer Handling Instr 1031;
+    Executing Firm ID firm; Account Number account; Take Up Firm take_up_firm; Take up Account take_up_account""",
+    "--",
+    {
+        "D": "1-8 10-13 16 ...",
+        "G": "1-8 10-13 ...",
+        "F s": "1-8 10-12 ...",
+        "8--8": "1-6 8-11 28 40",
+        "j": "1 2 3? 4 5? 6 8 21? 28? 40?",
+        "8--0 8--4 8--5": "1-12 ...",
+        "8--1 8--2": "1-4 5? 6-10 11? 12 22-24 25? 26? 29 40",
+        "8--H 8--G": "1-4 6-10 21-23 29 ...",
+        "BZ": "1-6 11 21 ...",
+        "R": "1-7 21 31? 40",
+        "i": "1-7 21 34 ...",
+        "rfq_ack": "1-6 21 28? 31? 40",
+        "": "1 2 4 6 ...",
+    },
+    _COMMON_RULES | {"Manual Order Indicator": ("[01]", "0 or 1")},
+)
+
+ILINK2 = _layout(
+    """Sending Timestamps sent; Receiving Timestamps received; Message Direction direction; Operator ID operator;
+    Self-Match Prevention ID 7928; Account Number account; Session ID session; Executing Firm ID firm;
+    Manual Order Identifier 1028; Message Type type; Customer Type Indicator 9702; Origin 204; CME Globex Message ID 17;
+    Message Link ID link; Order Flow ID flow; Spread/Leg Link ID 527; Instrument Description instrument;
+    Market Segment ID segment; Client Order ID client_order; CME Globex Order ID order; Buy/Sell Indicator 54;
+    Quantity 38; Limit Price 44; Stop Price 99; Order Type 40; Order Qualifier 59; IFM Flag 9768; Display Quantity 210;
+    Minimum Quantity 110; Country of Origin 142; Fill Price 31; Fill Quantity 32; Cumulative Quantity 14;
+    Remaining Quantity 151; Aggressor Flag 1057; Source of Cancellation 378; Reject Reason reason; Processed Quotes 9772;
+    Cross ID 548; Quote Request ID 131; Message Quote ID 117; Quote Entry ID 299; Bid Price 132; Bid Size 134;
+    Offer Price 133; Offer Size 135""",
+    "/",
+    {
+        "8/8": "2-4 5? 6-10 13? 14? 15 17 18? 19-21 37",
+        "D s G": "1 3 4 6-12 15 ...",
+        "F": "1 3 4 6-10 15 17 ...",
+        "8/0": "2-4 6-10 15 17 ...",
+        "8/1 8/2": "2-4 6-10 13 ...",
+        "8/C 9/2": "2-4 6-10 15 ...",
+        "9/1": "2-4 7-10 15 ...",
+        "i": "1 3 4 6-12 17 30 ...",
+        "b": "2-4 7-10 ...",
+        "Z": "1 3 4 7-10 41 ...",
+        "": "3 7 8 10 ...",
+    },
+    _COMMON_RULES
+    | {
+        "Executing Firm ID": (r".{3}", "exactly 3 characters"),
+        "Manual Order Identifier": ("[YN]", "Y or N"),
+        "Buy/Sell Indicator": ("[12]", "1 or 2"),
+    },
+)
+
+LAYOUTS = {"ilink3": ILINK3, "ilink2": ILINK2}

@@ -1,0 +1,1 @@
+"""Turns messages and the results of analysis into text."""

@@ -1,0 +1,56 @@
+"""Findings, told as incidents."""
+
+from dissectors.values import counted
+from ilinkcap.analysis.incidents import rank
+from ilinkcap.clock import Clock
+from ilinkcap.findings import NOTE, Finding
+from ilinkcap.render.screen import SEVERITY_STYLES, Screen
+
+
+def print_finding(screen: Screen, finding: Finding, clock: Clock, lead: str = "") -> None:
+    when = f"  {clock.brief(finding.at.time)}" if finding.at.frame else ""
+    screen.line(
+        (finding.code, SEVERITY_STYLES[finding.severity]), (when, "dim"), lead=(f"{lead:>7} " if lead else "", "bold")
+    )
+    indent = 8 if lead else 2
+    screen.line(finding.account(), indent=indent)
+    if finding.advice:
+        screen.line(finding.advice, indent=indent, lead=("Do: ", "bold green"))
+    if finding.evidence:
+        more = (
+            ", ..." if finding.last.frame != finding.at.frame and finding.last.time > finding.evidence[-1].time else ""
+        )
+        screen.line(
+            (", ".join(place.short() for place in finding.evidence) + more, "dim"),
+            indent=indent,
+            lead=("Frames: ", "dim"),
+        )
+
+
+def print_diagnosis(screen: Screen, incidents: list[list[Finding]], clock: Clock, messages: int) -> None:
+    serious = [incident for incident in incidents if max(map(rank, incident)) > 0]
+    if not serious:
+        verdict = (
+            f"Nothing went wrong in the {counted(messages, 'message')} read."
+            if messages
+            else "There is nothing to diagnose."
+        )
+        screen.line((verdict, "bold green" if messages else "bold"))
+    for number, incident in enumerate(serious, 1):
+        root, worst = incident[0], max(incident, key=rank).severity
+        where = f"session {root.session}" if root.session else " ↔ ".join(root.endpoints) or "the capture"
+        when = f", {clock.text(root.at.time)[:19].replace('T', ' ')} {clock.name}" if root.at.frame else ""
+        if number > 1:
+            screen.line()
+        screen.line((f"Incident {number}: {worst}", SEVERITY_STYLES[worst]), (f" on {where}{when}", "bold"))
+        for finding in incident:
+            is_cause = any(other.cause is finding for other in incident)
+            lead = ("cause" if is_cause else "first") if finding is root else "so" if finding.cause else "then"
+            print_finding(screen, finding, clock, lead if len(incident) > 1 else "")
+    notes = [finding for incident in incidents if incident not in serious for finding in incident]
+    if notes:
+        screen.line()
+        screen.line(("Notes", "bold"))
+    for note in notes:
+        session = f" [{note.session}]" if note.session else ""
+        screen.line((note.code, SEVERITY_STYLES[NOTE]), (session, "dim"), f" {note.account()}", lead="  • ")

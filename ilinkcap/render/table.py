@@ -1,0 +1,118 @@
+"""The message table for a terminal. Column widths follow from the screen alone, so that rows can stream."""
+
+import textwrap
+from functools import cache
+
+from rich.segment import Segment
+from rich.style import Style
+
+from dissectors import kinds
+from dissectors.values import duration_text
+from ilinkcap.render.info import client_id, details, info, is_alarming, sequence_text
+from ilinkcap.render.plain import printable
+from ilinkcap.render.rows import Rows, arrow
+from ilinkcap.tcp.events import Message
+
+PLAIN, DIM, BOLD = Style(), Style(dim=True), Style(bold=True)
+REJECT, ALARM = Style(color="red", bold=True), Style(color="yellow")
+_WAY_STYLES = [PLAIN, Style(color="cyan"), Style(color="green")]
+_SHORTER = [
+    ("ExecutionReport", "Exec"),
+    ("OrderCancelReplace", "Replace"),
+    ("OrderCancel", "Cancel"),
+    ("Order", ""),
+    ("PartyDetails", "Party"),
+    ("Definition", "Def"),
+    ("RequestForQuote", "RFQ"),
+    ("Negotiation", "Negotiate"),
+    ("Establishment", "Establish"),
+    ("BusinessMessage", "Business"),
+    ("Request", "Req"),
+    ("Response", "Resp"),
+    ("Outright", ""),
+    ("Acknowledgement", "Ack"),
+    ("Addendum", "Amend"),
+]
+
+
+def crop(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: max(width - 1, 0)] + "…"
+
+
+@cache
+def _type_name(name: str, width: int) -> str:
+    for long, short in _SHORTER:
+        if len(name) > width or (long == "ExecutionReport" and width < 20 and name != long):
+            name = name.replace(long, short)
+    return crop(printable(name), width)
+
+
+def message_style(message: Message) -> Style | None:
+    """The style of a message that stands out."""
+    return REJECT if message.rejects else ALARM if is_alarming(message) else None
+
+
+class MessageTable:
+    def __init__(self, rows: Rows, width: int, frame_width: int) -> None:
+        self._rows = rows
+        self._width = width
+        self._widths = {"Frame": frame_width, "Time": 18 if width >= 150 else 15 if width >= 72 else 8}
+        if width >= 100:
+            self._widths["Sess"] = 4
+        self._widths |= {"": 1, "Type": 26 if width >= 140 else 15}
+        if width >= 120:
+            self._widths |= {"Seq": 7, "ClOrdID": 14 if width >= 140 else 10}
+        if width >= 150:
+            self._widths["Latency"] = 8
+        self._info_width = max(width - sum(self._widths.values()) - len(self._widths), 10)
+
+    def _aligned(self, title: str, text: str) -> str:
+        width = self._widths[title]
+        return f"{text:>{width}} " if title in ("Frame", "Seq", "Latency") else f"{crop(text, width):{width}} "
+
+    def header(self) -> list[Segment]:
+        return [Segment("".join(self._aligned(title, title) for title in self._widths) + "Info", BOLD)]
+
+    def _cells(self, message: Message) -> dict[str, str]:
+        latency = message.latency()
+        return {
+            "Frame": message.short(),
+            "Time": self._rows.clock.text(message.time)[11 : 11 + self._widths["Time"]],
+            "Sess": printable(message.session or ""),
+            "": arrow(message),
+            "Type": _type_name(message.pdu.name, self._widths["Type"]),
+            "Seq": sequence_text(message),
+            "ClOrdID": printable(client_id(message)),
+            "Latency": "" if latency is None else duration_text(latency),
+        }
+
+    def row(self, message: Message, words: str | None = None) -> list[Segment]:
+        """One line. Without `words`, the Info is cropped to fit."""
+        alarm = message_style(message)
+        quiet = DIM if message.pdu.kind == kinds.HEARTBEAT else PLAIN
+        way = _WAY_STYLES[message.direction]
+        styles = {"Frame": alarm or PLAIN, "": way, "Type": alarm or way + quiet, "ClOrdID": PLAIN, "Sess": PLAIN}
+        cells = self._cells(message)
+        if words is None:
+            words = crop(printable(info(message, self._rows.instruments)), self._info_width)
+        segments = [Segment(self._aligned(title, cells[title]), styles.get(title, DIM)) for title in self._widths]
+        return [*segments, Segment(words, alarm or quiet)]
+
+    def lines(self, message: Message) -> list[list[Segment]]:
+        """The row. What stands out, and whatever CME put in words, is never cropped but goes on below."""
+        rows, alarm = self._rows, message_style(message)
+        words = printable(info(message, rows.instruments))
+        if alarm is None and '"' not in words:
+            return [self.row(message, crop(words, self._info_width))]
+        first = (textwrap.wrap(words, self._info_width) or [""])[0]
+        indent = " " * (self._width - self._info_width if self._info_width >= 60 else self._widths["Frame"] + 1)
+        width = max(self._width, 30)
+        lines = [self.row(message, first)]
+        rest = textwrap.wrap(words[len(first) :].strip(), width, initial_indent=indent, subsequent_indent=indent)
+        lines += [[Segment(line, alarm)] for line in rest]
+        for detail in details(message, rows.instruments, rows.clock, rows.show_secrets):
+            wrapped = textwrap.wrap(
+                printable(detail), width, initial_indent=f"{indent}↳ ", subsequent_indent=f"{indent}  "
+            )
+            lines += [[Segment(line)] for line in wrapped]
+        return lines

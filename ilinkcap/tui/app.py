@@ -1,0 +1,296 @@
+"""The browser's screen and keys."""
+
+import re
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import ClassVar
+
+from rich.text import Text
+from textual import work
+from textual.app import App, ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal
+from textual.widgets import Input, Static, Tree
+
+from dissectors import tags
+from dissectors.field import DATA, GROUP
+from dissectors.values import counted
+from ilinkcap.analysis.incidents import incidents
+from ilinkcap.capture.packet import split_endpoint
+from ilinkcap.errors import IlinkcapError, UsageError
+from ilinkcap.filter.registry import Registry
+from ilinkcap.findings import NOTE, Finding
+from ilinkcap.place import Place
+from ilinkcap.render.info import client_id
+from ilinkcap.render.screen import styled
+from ilinkcap.render.tree import Node, message_tree
+from ilinkcap.tcp.events import Message
+from ilinkcap.tui.dialogs import FindingsPanel, Help, Question
+from ilinkcap.tui.filter_bar import FilterBar
+from ilinkcap.tui.model import Model
+from ilinkcap.tui.panes import BytesPane, FieldTree, MessageList
+
+_TICK = 0.1
+_SCAN_SLICE = 0.06
+_KEYS = [
+    Binding("slash", "edit_filter", "Edit the filter: Tab completes, ↑ ↓ recall, Enter applies", key_display="/"),
+    Binding("escape", "clear_filter", "Leave the filter bar, or clear the filter", key_display="Esc"),
+    Binding("n", "reject(1)", "Next reject"),
+    Binding("p,N", "reject(-1)", "Previous reject", key_display="p"),
+    Binding("r", "counterpart", "Jump between request and response"),
+    Binding("o", "follow_order", "Follow this order"),
+    Binding("s", "follow_session", "Follow this session"),
+    Binding("g", "go_to_frame", "Go to a frame"),
+    Binding("f", "filter_field", "Filter on the field selected in the tree"),
+    Binding("d", "findings", "Findings, with a jump to their evidence"),
+    Binding("e", "evidence", "Next frame of that evidence"),
+    Binding("x", "extract", "Extract the listed messages as a capture"),
+    Binding("b", "toggle_bytes", "Hide or show the bytes, for a wider tree"),
+    Binding("tab", "focus_next", "Next pane", key_display="Tab"),
+    Binding("question_mark", "help", "This help", key_display="?"),
+    Binding("q,ctrl+c", "quit", "Quit", key_display="q"),
+]
+_HINTS = "/ filter  n p reject  r request  o order  d findings  ? help  q quit"
+
+
+def _quoted(value: object) -> str:
+    if isinstance(value, int) or re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", str(value)):
+        return str(value)
+    return '"' + re.sub(r'["\\]|[^ -~]', lambda match: f"\\x{ord(match[0]):02x}", str(value)) + '"'
+
+
+class Browser(App[None]):
+    ENABLE_COMMAND_PALETTE = False
+    AUTO_FOCUS = "MessageList"
+    BINDINGS: ClassVar[list[BindingType]] = list(_KEYS)
+    CSS = """
+    * { scrollbar-size: 1 1; }
+    FilterBar { background: $panel; }
+    #problem { color: $error; display: none; height: auto; }
+    MessageList { height: 1fr; overflow-x: hidden; background: $surface; }
+    #details { height: 1fr; }
+    FieldTree, BytesPane { border-top: solid $panel-lighten-2; background: $surface; border-title-color: $text-muted; }
+    FieldTree:focus, BytesPane:focus { border-top: solid $accent; }
+    FieldTree { width: 1fr; }
+    BytesPane { width: 40; overflow-x: hidden; }
+    .-wide BytesPane { width: 73; }
+    #status { height: 1; background: $panel; }
+    #hints { height: 1; color: $text-muted; }
+    ModalScreen { align: center middle; }
+    .dialog { width: 90%; max-width: 120; height: auto; max-height: 90%; border: round $accent; padding: 0 1; }
+    """
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (140, "-wide")]  # noqa: RUF012  (Textual's convention)
+
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self.model = model
+        self.filter_bar = FilterBar(Registry(model.reading.schema), model.filter_text)
+        self.messages = MessageList(model)
+        self.fields = FieldTree()
+        self.bytes = BytesPane(model.rows.show_secrets)
+        self.problem = Static(id="problem")
+        self.status = Static(id="status")
+        self.remark = ""
+        self._detailed: int | None = None
+        self._return_to: int | None = None
+        """The message to put the cursor on once a new filter has got that far."""
+        self._evidence: list[Place] = []
+
+    def compose(self) -> ComposeResult:
+        self.fields.border_title, self.bytes.border_title = "Fields", "Bytes"
+        yield from (self.filter_bar, self.problem, self.messages)
+        yield Horizontal(self.fields, self.bytes, id="details")
+        yield from (self.status, Static(_HINTS, id="hints"))
+
+    def on_mount(self) -> None:
+        self.set_interval(_TICK, self._catch_up)
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        model = self.model
+        model.scan(_SCAN_SLICE)
+        self.messages.sync()
+        if self._return_to is not None and model.scanned > self._return_to:
+            self.messages.go(bisect_left(model.shown(), self._return_to))
+            self._return_to = None
+        self._update_status()
+        if model.store.count - model.scanned > 10_000:  # go on at once, between keys
+            self.set_timer(0.001, self._scan_on)
+
+    def _scan_on(self) -> None:
+        self.model.scan(_TICK - _SCAN_SLICE)
+
+    def _update_status(self) -> None:
+        model, size = self.model, self.model.opened.size
+        state = ""
+        if model.is_loading():
+            state = f"loading {min(model.reading.feed.position() * 100 // size, 100)}%" if size else "live"
+        if model.is_filtering() and model.filter_text:
+            state = f"filtering {model.scanned * 100 // model.store.count}%"
+        shown = len(model.shown())
+        counts = [counted(model.store.count, "message"), counted(len(model.store.rejects), "reject")]
+        if shown != model.scanned:
+            counts[0] = f"{shown:,} of {counts[0]}"
+        serious = sum(finding.severity != NOTE for finding in model.reading.ledger.findings)
+        summary = ", ".join(filter(None, [*counts, counted(serious, "finding") if serious else "", state]))
+        remark = self.remark or str(model.failure or "")
+        self.status.update(styled((remark, "bold yellow"), "  " if remark else "", summary), layout=False)
+
+    def say(self, remark: str) -> None:
+        self.remark = remark
+        self._update_status()
+
+    def selected(self) -> Message | None:
+        index = self.messages.current()
+        return None if index is None else self.model.message(index)
+
+    def on_key(self) -> None:
+        self.remark = ""
+
+    def on_message_list_moved(self) -> None:
+        if self.messages.current() != self._detailed:
+            self._detailed = self.messages.current()
+            message = self.selected()
+            self.fields.show(message_tree(message, self.model.rows) if message else None)
+            self.bytes.show(message.pdu if message else None)
+
+    def on_tree_node_highlighted(self, event: Tree.NodeHighlighted[Node]) -> None:
+        if (message := self.selected()) and event.node.data:
+            self.bytes.show(message.pdu, event.node.data.span)
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        self.apply_filter(event.value)
+
+    def on_input_changed(self) -> None:
+        self.problem.display = False
+
+    def apply_filter(self, text: str, with_counterparts: bool = False) -> None:
+        current = self.messages.current()
+        try:
+            self.model.set_filter(text, with_counterparts)
+        except UsageError as error:
+            self.problem.update(Text("\n").join(map(styled, str(error).split("\n"))))
+            self.problem.display = True
+            return
+        self.problem.display = False
+        self.filter_bar.remember(text)
+        self._return_to = current
+        self.messages.focus()
+        self.messages.go(0)
+        self._catch_up()
+
+    def go_to(self, index: int | None, otherwise: str) -> None:
+        if index is None:
+            self.say(otherwise)
+        elif (position := self.model.position_of(index)) is not None:
+            self.messages.go(position)
+        else:
+            self.apply_filter("")
+            self._return_to = index
+            self._catch_up()
+            self.say("The filter hid that message, and was cleared.")
+
+    def action_edit_filter(self) -> None:
+        self.filter_bar.focus()
+
+    def action_clear_filter(self) -> None:
+        if self.filter_bar.has_focus:
+            self.filter_bar.value, self.problem.display = self.model.filter_text, False
+            self.messages.focus()
+        else:
+            self.apply_filter("")
+
+    def action_reject(self, step: int) -> None:
+        self.go_to(self.model.next_reject(self.messages.current() or 0, step), "No further reject that way.")
+
+    def action_counterpart(self) -> None:
+        if message := self.selected():
+            self.go_to(self.model.counterpart(message.index), "It has no request or response in the capture.")
+
+    def action_follow_order(self) -> None:
+        if message := self.selected():
+            other = self.model.counterpart(message.index)
+            pair = [message, *([] if other is None else [self.model.message(other)])]
+            order_ids = {(each.pdu.inner() or each.pdu).text(tags.ORDER_ID) for each in pair} - {"", "0", "NONE"}
+            tests = [f"OrderID == {_quoted(each)}" for each in sorted(order_ids)]
+            tests += [f"ClOrdID == {_quoted(client_id(message))}"] if client_id(message) else []
+            if tests:
+                self.apply_filter(" || ".join(tests), with_counterparts=True)
+            else:
+                self.say("This message is about no order.")
+
+    def action_follow_session(self) -> None:
+        if message := self.selected():
+            ports = " && ".join(
+                f"tcp.port == {split_endpoint(end)[1]}" for end in (message.route.src, message.route.dst)
+            )
+            self.apply_filter(f"session == {_quoted(message.session)}" if message.session else ports)
+
+    def action_filter_field(self) -> None:
+        node = self.fields.cursor_node
+        item = node.data.item if node and node.data else None
+        if item is None or item.field.secret or item.field.form == DATA:
+            self.say("Select a field first: Tab, then ↑ ↓.")
+        elif item.value is None:
+            self.apply_filter(f"!{item.field.name}")
+        else:
+            label = (
+                item.field.labels.get(item.value)
+                if item.field.form != GROUP and item.field.name != "ExecInst"
+                else None
+            )
+            self.apply_filter(f"{item.field.name} == {label or _quoted(item.value)}")
+
+    @work
+    async def action_go_to_frame(self) -> None:
+        several = len(self.model.opened.sources) > 1
+        answer = await self.push_screen_wait(Question("Go to FILE:FRAME" if several else "Go to frame"))
+        if match := re.fullmatch(r"(?:([0-9]{1,9}):)?([0-9]{1,18})", answer or ""):
+            self.go_to(
+                self.model.index_of_frame(int(match[2]), int(match[1] or 1)),
+                f"No message is in or after frame {answer}.",
+            )
+        elif answer:
+            self.say("A frame is a number.")
+
+    @work
+    async def action_findings(self) -> None:
+        findings = list(self.model.reading.ledger.findings)
+        if not findings:
+            self.say("There are no findings.")
+            return
+        finding: Finding | None = await self.push_screen_wait(FindingsPanel(incidents(findings, findings)))
+        if finding:
+            self._evidence = sorted(finding.evidence, key=lambda place: place.frame != finding.at.frame)
+            self.action_evidence()
+
+    def action_evidence(self) -> None:
+        if not self._evidence:
+            self.say("Choose a finding with frames first: press d.")
+            return
+        place, *rest = self._evidence
+        self._evidence = [*rest, place]
+        self.go_to(self.model.index_at(place), "The capture has no messages.")
+        self.say(f"Evidence: {place.where()}" + ("; e for the next." if rest else "."))
+
+    @work
+    async def action_extract(self) -> None:
+        listed = self.model.shown()[:]
+        path = await self.push_screen_wait(
+            Question(f"Write the {counted(len(listed), 'listed message')} to", "selection.pcapng")
+        )
+        if path and path != "-":
+            self.say("Extracting...")
+            self.say(await self.run_worker(lambda: self._extract(path, listed), thread=True).wait())
+
+    def _extract(self, path: str, listed: Sequence[int]) -> str:
+        try:
+            return f"Wrote {counted(self.model.extract(path, listed), 'packet')} to {path}."
+        except IlinkcapError as error:
+            return str(error)
+
+    def action_toggle_bytes(self) -> None:
+        self.bytes.display = not self.bytes.display
+
+    def action_help(self) -> None:
+        self.push_screen(Help([(key.key_display or key.key, key.description) for key in _KEYS]))

@@ -1,0 +1,165 @@
+"""What the browser shows: the messages loaded so far, and those of them that the filter lets through."""
+
+import os
+import tempfile
+import threading
+import time
+from array import array
+from bisect import bisect_left
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import lru_cache
+from typing import Self
+
+from ilinkcap.capture.writers import Recording
+from ilinkcap.errors import IlinkcapError, file_error
+from ilinkcap.export.atomic import whole_file
+from ilinkcap.export.extract import Extractor, writer_for
+from ilinkcap.filter.criteria import Criteria
+from ilinkcap.filter.selection import Selection
+from ilinkcap.opening import Opened, Origin, open_reading
+from ilinkcap.place import Place
+from ilinkcap.render.rows import Rows
+from ilinkcap.tcp.events import Message
+from ilinkcap.tui.store import NONE, Store
+
+_SCAN_STEP = 1024
+_NEARBY = 2000
+"""Messages are nearly in time order. One that was held behind a hole is within this many of its place."""
+
+
+def _identity(message: Message) -> int:
+    """The same in a second reading, also if the messages come in another order."""
+    return hash((message.time, message.route.src, message.route.dst, message.offset))
+
+
+class Model:
+    def __init__(self, opened: Opened, origin: Origin, criteria: Criteria, rows: Rows, inputs: list[str]) -> None:
+        self.opened = opened
+        self.reading = opened.reading
+        self.rows = rows
+        self.failure: IlinkcapError | None = None
+        self.filter_text = ""
+        self._criteria = criteria
+        self._origin = origin
+        self._inputs = inputs
+        self._cleanup = ExitStack()
+        spill = self._cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115  (the stack closes it)
+        self.store = Store(spill.fileno(), self.reading.schema)
+        self.message = lru_cache(maxsize=512)(self.store.get)
+        if opened.size is None:
+            copy = self._cleanup.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
+            self.reading.feed = Recording(self.reading.feed, copy)
+            self._origin = Origin([copy.name])
+        self._loader = threading.Thread(target=self._load, daemon=True)
+        self.set_filter(criteria.filter or "")
+
+    def __enter__(self) -> Self:
+        self._loader.start()
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.reading.live = True  # leaving early is no interruption
+        self.reading.stop_requested = True
+        self._loader.join()
+        self._cleanup.close()
+
+    def _load(self) -> None:
+        try:
+            for batch in self.reading.batches():
+                self.store.add(batch)
+                time.sleep(0)  # compiled code holds the interpreter lock, so the screen is given its turn here
+        except IlinkcapError as error:
+            self.failure = error
+        except OSError as error:
+            self.failure = file_error(f"the temporary file in {tempfile.gettempdir()}", error)
+
+    def is_loading(self) -> bool:
+        return self._loader.is_alive()
+
+    def set_filter(self, text: str, with_counterparts: bool = False) -> None:
+        """Raises UsageError for a bad filter, and then changes nothing. Counterparts are requests and responses."""
+        criteria = replace(self._criteria, filter=text.strip() or None)
+        selection = Selection(criteria, self.reading.schema, self.rows.instruments, self.rows.clock)
+        self._selection = None if criteria.is_empty() else selection
+        self._with_counterparts = with_counterparts
+        self.filter_text = text
+        self._matches = array("q")
+        self.scanned = 0
+
+    def is_filtering(self) -> bool:
+        return self.scanned < self.store.count
+
+    def scan(self, seconds: float) -> None:
+        """Applies the filter to further messages, for about this long."""
+        deadline = time.monotonic() + seconds
+        count = self.store.count
+        if self._selection is None:
+            self.scanned = count
+        while self._selection and self.scanned < count and time.monotonic() < deadline:
+            last = min(self.scanned + _SCAN_STEP, count)
+            found = self.store.matching(self.scanned, last, self._selection, self.reading.first_time)
+            self.scanned = last
+            if not self._with_counterparts:
+                self._matches.extend(found)
+                continue
+            for index in [each for match in found for each in (match, self.counterpart(match)) if each is not None]:
+                if self.position_of(index) is None:
+                    self._matches.insert(bisect_left(self._matches, index), index)
+
+    def shown(self) -> Sequence[int]:
+        """The indexes of the messages in the list, in rising order."""
+        return range(self.scanned) if self._selection is None else self._matches
+
+    def position_of(self, index: int) -> int | None:
+        shown = self.shown()
+        position = bisect_left(shown, index)
+        return position if position < len(shown) and shown[position] == index else None
+
+    def counterpart(self, index: int) -> int | None:
+        request = self.message(index).request
+        other = request.index if request else self.store.response_to(index)
+        return None if other == NONE else other
+
+    def next_reject(self, index: int, step: int) -> int | None:
+        rejects = self.store.rejects
+        at = bisect_left(rejects, index + 1) if step > 0 else bisect_left(rejects, index) - 1
+        ahead = (rejects[each] for each in range(at, len(rejects) if step > 0 else -1, step))
+        return next((each for each in ahead if self.position_of(each) is not None), None)
+
+    def index_at(self, place: Place) -> int | None:
+        """The message that a packet carried, or else the one after it."""
+        count = self.store.count
+        near = bisect_left(range(count), place.time, key=lambda index: self.store.get(index).time)
+        for message in self.store.read(max(near - _NEARBY, 0), min(near + _NEARBY, count)):
+            if any(each.frame == place.frame and each.source is place.source for each in message.places()):
+                return message.index
+        return min(near, count - 1) if count else None
+
+    def index_of_frame(self, frame: int, file_number: int) -> int | None:
+        """The first message that a frame carried, or else the first after it in that file."""
+        sources, count = self.opened.sources, self.store.count
+        if not 1 <= file_number <= len(sources):
+            return None
+        start = 0
+        if len(sources) == 1:
+            start = max(bisect_left(range(count), frame, key=lambda index: self.store.get(index).frame) - _NEARBY, 0)
+        for first in range(start, count, 2 * _NEARBY):
+            later = [each for each in self.store.read(first, min(first + 2 * _NEARBY, count))
+                     if each.source is sources[file_number - 1] and each.frame >= frame]  # fmt: skip
+            if later:
+                carried = [each for each in later if any(place.frame == frame for place in each.places())]
+                return (carried or later)[0].index
+        return None
+
+    def extract(self, path: str, indexes: Sequence[int]) -> int:
+        """Writes the packets behind messages, from a second reading. Gives their number."""
+        path = os.path.expanduser(path)
+        wanted = {_identity(self.store.get(index)) for index in indexes}
+        reading = open_reading(self._origin, self.reading.schema, self.rows.instruments, keep_packets=True).reading
+        with whole_file(path, self._inputs) as file, tempfile.TemporaryFile() as spool:
+            extractor = Extractor(self.rows, spool)
+            for batch in reading.batches():
+                extractor.add(batch, [message for message in batch if _identity(message) in wanted])
+            return extractor.write(writer_for(path, file))
