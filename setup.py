@@ -7,8 +7,9 @@ import sys
 import sysconfig
 import tempfile
 from pathlib import Path
+from typing import Any
 
-from setuptools import Extension, setup
+from setuptools import setup
 
 HOT_MODULES = {
     "dissectors": "field fix fix_dictionary fix_framing framer kinds layout pdu reasons rejects sbe schema_table sofh summary tags values verdicts wire",
@@ -36,7 +37,7 @@ def can_compile() -> bool:
     return probe.returncode == 0
 
 
-def extensions() -> list[Extension]:
+def extensions() -> list[Any]:
     if "bdist_wheel" not in sys.argv or os.environ.get("ILINKCAP_INTERPRETED") or not can_compile():
         return []
     from mypyc.build import mypycify
@@ -44,9 +45,7 @@ def extensions() -> list[Extension]:
     paths = [f"{folder}/{name}.py" for folder, names in HOT_MODULES.items() for name in names.split()]
     # The build environment lacks the runtime's libraries, so their types are not known here.
     flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent", "--no-site-packages"]
-    compiled: list[Extension] = mypycify(
-        [*flags, *paths], opt_level="2", debug_level="0", group_name="ilinkcap.compiled"
-    )
+    compiled = mypycify([*flags, *paths], opt_level="2", debug_level="0", group_name="ilinkcap.compiled")
     for extension in compiled:
         # Lets the compiler inline small functions, and keeps a newer compiler's warnings from failing the install.
         extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-Wno-error"]

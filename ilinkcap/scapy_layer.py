@@ -74,7 +74,8 @@ class _Group(scapy_fields.PacketListField):
     def getfield(self, pkt: Any, s: bytes) -> tuple[bytes, list[Any]]:
         length, count = self.header.unpack_from(s)
         pkt.entry_lengths[self.name] = length
-        rest, entries = s[self.header.size :], []
+        rest = s[self.header.size :]
+        entries: list[Any] = []
         while len(entries) < count and len(rest) >= length > 0:
             entry = self.entry_class(rest, block_length=length)
             rest = entry.payload.original or b""
