@@ -1,4 +1,4 @@
-"""Compiles the hot modules with mypyc. With no C compiler, and in an editable install, the same source is interpreted."""
+"""Compiles the hot modules with mypyc. With no C compiler, or in an editable install, they stay interpreted."""
 
 import os
 import shlex
@@ -12,11 +12,13 @@ from typing import Any
 from setuptools import setup
 
 HOT_MODULES = {
-    "dissectors": "field fix fix_dictionary fix_framing framer kinds layout pdu reasons rejects sbe schema_table sofh summary tags values verdicts wire",
+    "dissectors": """field fix fix_dictionary fix_framing framer kinds layout pdu reasons rejects sbe schema_table sofh
+        summary tags values verdicts wire""",
     "ilinkcap": "findings place reading records",
     "ilinkcap/capture": "feed fragments links merge packet pcap pcapng records segments stamps",
     "ilinkcap/tcp": "connection cutter directions events flows reassembler stream",
-    "ilinkcap/analysis": "analyzer delays identity instruments latency lifecycle linking missed order_history orders parties rates reject_causes reporter requests secdef sequence state transport unanswered",
+    "ilinkcap/analysis": """analyzer census delays identity instruments latency lifecycle linking missed order_history
+        orders parties rates reject_causes reporter requests secdef sequence state transport unanswered""",
     "ilinkcap/filter": "predicates selection subjects",
     "ilinkcap/render": "info plain rows",
     "ilinkcap/tui": "store",
@@ -45,7 +47,7 @@ def extensions() -> list[Any]:
     paths = [f"{folder}/{name}.py" for folder, names in HOT_MODULES.items() for name in names.split()]
     # The build environment lacks the runtime's libraries, so their types are not known here.
     flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent", "--no-site-packages"]
-    compiled = mypycify([*flags, *paths], opt_level="2", debug_level="0", group_name="ilinkcap.compiled")
+    compiled = mypycify([*flags, *paths], opt_level="3", debug_level="0", group_name="ilinkcap.compiled")
     for extension in compiled:
         # Lets the compiler inline small functions, and keeps a newer compiler's warnings from failing the install.
         extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-Wno-error"]

@@ -58,8 +58,10 @@ class Field:
 
     def label_for(self, value: Value) -> str | None:
         if self.form == BITS and isinstance(value, int):
+            if value == 0:
+                return None
             names = [self.labels.get(bit, f"bit {bit}") for bit in range(value.bit_length()) if value >> bit & 1]
-            return "|".join(names) or None
+            return "|".join(names)
         return self.labels.get(value)
 
 

@@ -2,6 +2,7 @@
 
 from typing import Final, final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from dissectors import kinds, tags
@@ -49,8 +50,10 @@ class Block:
         self.shortest: i64 = 0
         """The length of the block in its first version."""
         self.has_secrets = False
+        self.all_null: dict[str, object] = {}
+        """The name of each fixed field, with no value."""
         # A hash table by tag: compiled, it is several times faster than a dict with integer keys.
-        self._buckets: list[Field | None] = [None] * 256
+        self._buckets = vec[Field | None]([None] * 256)
 
     def add_field(self, field: Field) -> None:
         has_exponent_byte = field.form == DECIMAL and field.exponent is None
@@ -62,6 +65,7 @@ class Block:
         field.next_in_bucket = self._buckets[field.tag & 255]
         self._buckets[field.tag & 255] = field
         self.fields.append(field)
+        self.all_null[field.name] = None
 
     def add_group(self, group: "Block") -> None:
         self.groups.append(group)
@@ -122,7 +126,7 @@ class Schema:
         self.id = schema_id
         self.version = version
         self.templates = sorted(templates, key=lambda template: template.id)
-        self._by_id: list[Template | None] = [None] * (max([int(t.id) for t in templates], default=0) + 1)
+        self._by_id = vec[Template | None]([None] * (max([int(t.id) for t in templates], default=0) + 1))
         self.names_by_tag: dict[int, str] = {}
         for template in self.templates:
             self._by_id[template.id] = template

@@ -180,17 +180,22 @@ class SbePdu(Pdu):
         if not self._block.fixed and self._block.has_in_tail(tag):
             for item in self._tail_items():
                 if item.field.tag == tag and item.value is not None:
-                    found = found + [item]
+                    found = [*found, item]
                 elif item.field.form == GROUP:
                     found = found + [each for entry in self.entries(item.field.tag) for each in entry.occurrences(tag)]
         return found
 
     def decode(self, show_secrets: bool) -> tuple[Decoded, Decoded]:
-        fields: Decoded = {}
+        # Copying a dict that has its keys is far quicker than growing one, and spares storing the many nulls.
+        fields = self._block.all_null.copy()
         labels: Decoded = {}
         for field in self._block.fields:
-            if self._has(field):
-                self._put(field, field.name, read_value(field, self.data, self._start), show_secrets, fields, labels)
+            if not self._has(field):
+                fields.pop(field.name, None)
+                continue
+            value = read_value(field, self.data, self._start)
+            if value is not None:
+                self._put(field, field.name, value, show_secrets, fields, labels)
         if not self._block.fixed:
             for item in self._tail_items():
                 self._put(item.field, item.field.name, item.value, show_secrets, fields, labels)

@@ -5,7 +5,8 @@
     message ID NAME BLOCK_LENGTH [MSG_TYPE]
      TAG NAME FORM SIZE [at=OFFSET] [signed] [null=N] [exp=N] [const=V] [enum=NAME] [since=VERSION]
 
-A `group` line has `entry=LENGTH`, and its fields one step further in. The SIZE of a group or of data is that of its count.
+A `group` line has `entry=LENGTH`, and its fields one step further in.
+The SIZE of a group or of data is that of its count.
 """
 
 from functools import cache

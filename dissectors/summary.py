@@ -55,8 +55,11 @@ def _quoted(text: str) -> str:
 
 
 def _short(pdu: Pdu, tag: i64) -> str:
-    words = pdu.words(tag)
-    return _SHORT.get(words, words)
+    field, value = pdu.field(tag), pdu.value(tag)
+    if field is None or value is None:
+        return ""
+    label = pdu.label(field, value)
+    return f"{field.name}={value}" if label is None else _SHORT.get(label, label)
 
 
 def _price(pdu: Pdu, tag: i64, label: str, naming: Naming) -> str:
@@ -68,7 +71,7 @@ def order_terms(pdu: Pdu, naming: Naming) -> str:
     """Such as `Buy 5 736 @ 5321.25 Limit Day`."""
     return _join(
         [
-            pdu.words(tags.SIDE),
+            _short(pdu, tags.SIDE),
             pdu.text(tags.ORDER_QTY),
             naming.instrument(pdu),
             _price(pdu, tags.PRICE, "@", naming),
@@ -84,6 +87,11 @@ def keep_alive_interval(pdu: Pdu) -> int:
     if pdu.template != ABSENT:
         return max(pdu.number(tags.KEEP_ALIVE_INTERVAL), 0) * MILLISECOND
     return min(max(pdu.number(tags.HEART_BT_INT), 0), 86400) * SECOND
+
+
+def unsolicited_cancel_type(pdu: Pdu) -> str:
+    """Empty for a quote cancel that the client asked for. Real traffic has the character 0 there, for null."""
+    return pdu.text(tags.UNSOLICITED_CANCEL_TYPE).strip("0")
 
 
 def number_range(first: int, count: int) -> str:
@@ -187,7 +195,8 @@ def _describe_business(pdu: Pdu, naming: Naming) -> str:
             for party in pdu.entries(tags.NO_PARTY_DETAILS)
         ]
         title = "On-demand party details" if party_id == "0" else f"Party details {party_id}"
-        return _join([_join([pdu.words(tags.LIST_UPDATE_ACTION), title], ": "), *parties], ", ")
+        action = "to be deleted" if pdu.text(tags.LIST_UPDATE_ACTION) == "D" else ""
+        return _join([_join([title, action]), _join(parties, ", ")], ": ")
     if kind in (kinds.DEFINE_SECURITY, kinds.SECURITY_DEFINED):
         legs = counted(len(pdu.entries(tags.NO_LEGS)), "leg")
         return _join(["Define" if kind == kinds.DEFINE_SECURITY else "Defined", naming.instrument(pdu), "with", legs])
@@ -217,5 +226,5 @@ def _describe_quoting(pdu: Pdu, naming: Naming) -> str:
     if kind == kinds.QUOTE_CANCEL:
         return pdu.words(tags.QUOTE_CANCEL_TYPE)
     processed = pdu.text(tags.NO_PROCESSED_ENTRIES)
-    unsolicited = _named("unsolicited, type", pdu.text(tags.UNSOLICITED_CANCEL_TYPE))
+    unsolicited = _named("unsolicited, type", unsolicited_cancel_type(pdu))
     return _join([pdu.words(tags.QUOTE_STATUS), f"{processed} processed" if processed else "", unsolicited], ", ")

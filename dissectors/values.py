@@ -5,9 +5,13 @@ from datetime import date
 from functools import lru_cache
 from typing import Final
 
+from librt.vecs import vec
+from mypy_extensions import i64
+
 SECOND: Final = 1_000_000_000
 MILLISECOND: Final = 1_000_000
 _EPOCH_DAY: Final = 719163
+_THREE_DIGITS: Final = vec[str]([str(number).zfill(3) for number in range(1000)])
 
 
 class _LastSecond:
@@ -20,8 +24,9 @@ class _LastSecond:
 _last_second: Final = _LastSecond()
 
 
-def nine_digits(fraction: int) -> str:
-    return str(SECOND + fraction)[1:]
+def with_nine_digits(before: str, fraction: i64, after: str) -> str:
+    millions, thousands = fraction // 1_000_000, fraction // 1000 % 1000
+    return f"{before}{_THREE_DIGITS[millions]}{_THREE_DIGITS[thousands]}{_THREE_DIGITS[fraction % 1000]}{after}"
 
 
 def time_text(nanoseconds: int) -> str:
@@ -31,7 +36,7 @@ def time_text(nanoseconds: int) -> str:
     if second != known_second:
         prefix = time.strftime("%Y-%m-%dT%H:%M:%S.", time.gmtime(second))
         _last_second.known = (second, prefix)
-    return f"{prefix}{nine_digits(nanoseconds - second * SECOND)}Z"
+    return with_nine_digits(prefix, nanoseconds - second * SECOND, "Z")
 
 
 @lru_cache(maxsize=1024)

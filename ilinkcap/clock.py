@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 
 from dissectors.fix import parse_timestamp
 from dissectors.pdu import ABSENT
-from dissectors.values import SECOND, nine_digits
+from dissectors.values import SECOND, with_nine_digits
 from ilinkcap.errors import UsageError, did_you_mean
 
 _TIME_OF_DAY = r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9})\d*)?)?\s*(Z|UTC|[+-]\d\d(?::?\d\d)?)?"
@@ -71,8 +71,8 @@ class Clock:
         second, fraction = divmod(nanoseconds, SECOND)
         if second != self._second:
             written = datetime.fromtimestamp(second, self._zone).isoformat()
-            self._second, self._parts = second, (written[:19], "Z" if self.is_utc else written[19:])
-        return f"{self._parts[0]}.{nine_digits(fraction)}{self._parts[1]}"
+            self._second, self._parts = second, (f"{written[:19]}.", "Z" if self.is_utc else written[19:])
+        return with_nine_digits(self._parts[0], fraction, self._parts[1])
 
     def brief(self, nanoseconds: int) -> str:
         """The time of day, to the microsecond."""

@@ -86,9 +86,12 @@ class Finding:
                 self.evidence.append(place.place())
         self.evidence.sort(key=lambda place: (place.time, place.frame))
 
-    def caused_by(self, cause: "Finding | None") -> None:
+    def caused_by(self, cause: "Finding | None", same_advice: bool = False) -> None:
+        """With `same_advice`, mending the cause is all there is to do."""
         if cause is not None:
             self.cause = self.follows = cause
+            if same_advice and cause.advice:
+                self.advice = cause.advice
 
     def repeat(self, at: Place) -> None:
         self.count += 1

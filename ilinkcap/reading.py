@@ -18,7 +18,8 @@ from ilinkcap.tcp.directions import DirectionHold
 from ilinkcap.tcp.events import Message
 from ilinkcap.tcp.reassembler import Reassembler
 
-_BATCH_PACKETS: Final = 4096
+_BATCH_PACKETS: Final = 256
+"""Few enough for their messages to stay in the processor's cache through all the stages."""
 
 
 @final
@@ -39,7 +40,7 @@ class Reading:
         self.sorter = Sorter(ledger)
         self.analyzer = Analyzer(ledger, instruments, rate_limits)
         self.live = False
-        """Whether packets come as they are captured, so that overdue requests are reported without waiting for the end."""
+        """Whether packets come as they are captured, so that findings must not wait for the end."""
         self.stop_requested = False
         self.finished = False
         self.first_time: i64 = 0

@@ -1,5 +1,7 @@
 """The message record that JSON Lines, Parquet and the Python API share."""
 
+from typing import Final
+
 from dissectors import kinds
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.rejects import Reject, rejects_in
@@ -10,35 +12,32 @@ from ilinkcap.tcp.events import Delay, Message
 
 Record = dict[str, object]
 
+_KEYS: Final = """file frames frame time src dst direction protocol type template version session symbol fields labels
+    reject request_frame request_inferred latency_ns delay findings"""
+_ALL_NULL: Final[Record] = dict.fromkeys(_KEYS.split())
+
 
 def message_record(message: Message, instruments: Instruments, show_secrets: bool) -> Record:
     pdu, request = message.pdu, message.request
-    fields, labels = pdu.decode(show_secrets)
-    record: Record = {
-        "file": message.source.name,
-        "frames": frames_of(message),
-        "frame": message.frame,
-        "time": time_text(message.time),
-        "src": message.route.src,
-        "dst": message.route.dst,
-        "direction": kinds.DIRECTION_NAMES[message.direction],
-        "protocol": pdu.protocol,
-        "type": pdu.name,
-        "template": None if pdu.template == ABSENT else pdu.template,
-        "version": None if pdu.version == ABSENT else pdu.version,
-        "session": message.session,
-        "symbol": instruments.symbol(message),
-        "fields": fields,
-        "labels": labels,
-        "reject": None
-        if message.rejects is None
-        else _reject_record(message.rejects, offending_value(message, show_secrets)),
-        "request_frame": None if request is None else request.frame,
-        "request_inferred": None if request is None else message.inferred,
-        "latency_ns": message.latency(),
-        "delay": None if message.delay is None else _delay_record(message.delay),
-        "findings": message.finding_codes(),
-    }
+    record = _ALL_NULL.copy()  # quicker than growing a dict
+    record["file"], record["frames"], record["frame"] = message.source.name, frames_of(message), message.frame
+    record["time"], record["src"], record["dst"] = time_text(message.time), message.route.src, message.route.dst
+    record["direction"], record["session"] = kinds.DIRECTION_NAMES[message.direction], message.session
+    record["protocol"], record["type"] = pdu.protocol, pdu.name
+    record["fields"], record["labels"] = pdu.decode(show_secrets)
+    record["findings"] = message.finding_codes()
+    symbol = instruments.symbol(message)
+    if symbol is not None:
+        record["symbol"] = symbol
+    if pdu.template != ABSENT:
+        record["template"], record["version"] = pdu.template, pdu.version
+    if message.rejects is not None:
+        record["reject"] = _reject_record(message.rejects, offending_value(message, show_secrets))
+    if request is not None:
+        record["request_frame"], record["request_inferred"] = request.frame, message.inferred
+        record["latency_ns"] = message.latency()
+    if message.delay is not None:
+        record["delay"] = _delay_record(message.delay)
     inner = pdu.inner()
     if inner is not None:
         record["inner"] = _inner_record(inner, show_secrets)

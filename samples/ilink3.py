@@ -57,7 +57,8 @@ class Session:
         template = template_named(name, builtin_schema())
         if template.msg_type:
             self._requests += 1
-            values = {"SeqNum": self.next_seq, "OrderRequestID": self._requests, "MsgType": template.msg_type} | values
+            own: Values = {"SeqNum": self.next_seq, "OrderRequestID": self._requests, "MsgType": template.msg_type}
+            values = own | values
             self.next_seq = values["SeqNum"] + 1
         return values, self.encode(name, values)
 
@@ -85,7 +86,11 @@ class Session:
         self.answer("NegotiationResponse", self.send("Negotiate", **self.credentials()), FaultToleranceIndicator=1)
 
     def establish(self, primary: bool = True) -> None:
-        system = {"TradingSystemName": "Sample", "TradingSystemVersion": "1.0", "TradingSystemVendor": "Example"}
+        system: Values = {
+            "TradingSystemName": "Sample",
+            "TradingSystemVersion": "1.0",
+            "TradingSystemVendor": "Example",
+        }
         numbers = (self.next_seq, self.cme_seq) if primary else (0, 0)
         request = self.send("Establish", NextSeqNo=numbers[0], KeepAliveInterval=10_000, **system | self.credentials())
         self.answer("EstablishmentAck", request, NextSeqNo=numbers[1], FaultToleranceIndicator=int(primary))
@@ -102,7 +107,7 @@ class Session:
 
     def define_party(self, party_id: int, **values: Any) -> Values:
         parties = [{"PartyDetailID": name, "PartyDetailRole": role} for name, role in _PARTIES]
-        details = {"ListUpdateAction": "A", "NoPartyDetails": parties, "CustOrderCapacity": 2} | values
+        details: Values = {"ListUpdateAction": "A", "NoPartyDetails": parties, "CustOrderCapacity": 2} | values
         return self.send("PartyDetailsDefinitionRequest", PartyDetailsListReqID=party_id, **details)
 
     def heartbeats(self, after: int) -> None:
@@ -135,7 +140,6 @@ class Session:
 
     def business_reject(self, request: Values, reason: int, text: str, **values: Any) -> Values:
         references = {"RefSeqNum": request["SeqNum"], "RefMsgType": request["MsgType"]}
-        references["BusinessRejectRefID"] = request[
-            "PartyDetailsListReqID" if request["MsgType"] == "CX" else "OrderRequestID"
-        ]
+        identifier = "PartyDetailsListReqID" if request["MsgType"] == "CX" else "OrderRequestID"
+        references["BusinessRejectRefID"] = request[identifier]
         return self.answer("BusinessReject", request, BusinessRejectReason=reason, Text=text, **references | values)

@@ -9,6 +9,7 @@ from dissectors.pdu import ABSENT, FIX
 from dissectors.rejects import Reject, rejects_in
 from dissectors.values import SECOND
 from ilinkcap.analysis import delays, missed, unanswered
+from ilinkcap.analysis.census import Census
 from ilinkcap.analysis.identity import Sessions
 from ilinkcap.analysis.instruments import Instruments
 from ilinkcap.analysis.lifecycle import Lifecycle, outstayed
@@ -24,24 +25,13 @@ from ilinkcap.findings import Finding, Ledger
 from ilinkcap.tcp.events import CLOSED, Event, Message, Signal
 
 _LIVE_PATIENCE: Final = 5 * SECOND
-_COUNTED_TYPES: Final = 256
-
-
-@final
-class _Count:
-    def __init__(self) -> None:
-        self.value: i64 = 0
 
 
 @final
 class Analyzer:
     def __init__(self, ledger: Ledger, instruments: Instruments, rate_limits: dict[str, int]) -> None:
         self.sessions = Sessions(ledger)
-        self.messages: i64 = 0
-        self.rejects: i64 = 0
-        self.reasons: dict[str, int] = {}
-        """How often each reason for a reject was given."""
-        self._types: dict[str, _Count] = {}
+        self.census = Census()
         self._instruments = instruments
         self._reporter = Reporter(ledger)
         self._sequence = SequenceCheck(self._reporter)
@@ -49,10 +39,6 @@ class Analyzer:
         self._orders = Orders(ledger)
         self._parties = Parties(ledger)
         self._causes = RejectCauses(self._reporter, self._orders, self._parties, instruments, rate_limits)
-
-    def types(self) -> dict[str, int]:
-        """How many messages of each type there were."""
-        return {name: count.value for name, count in self._types.items()}
 
     def analyse(self, events: list[Event]) -> list[Message]:
         messages: list[Message] = []
@@ -94,28 +80,18 @@ class Analyzer:
 
     def _count(self, message: Message, side: Side) -> None:
         pdu, session = message.pdu, side.link.session
-        message.index = self.messages
+        message.index = self.census.messages
         message.session = session.name
-        self.messages += 1
+        message.rejects = rejects_in(pdu)
+        self.census.count(pdu, message.rejects)
         session.messages += 1
-        if self.messages & 1023 == 0:
+        if message.rejects is not None:
+            session.rejects += 1
+        if message.index & 1023 == 0:
             self._limit_requests(message.time)
-        count = self._types.get(pdu.name)
-        if count is not None:
-            count.value += 1
-        elif len(self._types) < _COUNTED_TYPES:
-            count = self._types[pdu.name] = _Count()
-            count.value = 1
         if pdu.version != side.version:
             side.version = pdu.version
             session.versions.add(pdu.version)
-        message.rejects = rejects = rejects_in(pdu)
-        if rejects is not None:
-            self.rejects += 1
-            session.rejects += 1
-            reason = rejects[0].worded()
-            if reason in self.reasons or len(self.reasons) < _COUNTED_TYPES:
-                self.reasons[reason] = self.reasons.get(reason, 0) + 1
         if pdu.template == ABSENT or pdu.kind == kinds.SECURITY_DEFINED:
             self._instruments.learn(message)
 

@@ -25,6 +25,7 @@ _ADVICE: Final[dict[str | None, str]] = {
     "split": "Write each message to the socket in one call, and keep packets within 1,420 bytes.",
     "out_of_order": "Look for packet loss or several paths between the client and CME.",
     "queued": "Mend the split or reordered requests ahead of it.",
+    None: "CME holds messages that span packets or come out of order. Write each in one call, and look for loss.",
 }
 
 
@@ -115,8 +116,8 @@ def _compare(delay: Delay, request: Request, client: Side) -> list[Place]:
         )
     else:
         delay.seen_in_capture = _is_split(message) or _is_disordered(message) or request.behind is not None
-    if request.followers and delay.kind != "queued":
-        delay.observation += f"; sent behind it before its response: {_frames(list(request.followers))}"
+    if request.followers and delay.kind in ("split", "out_of_order"):
+        delay.observation += f"; {_frames(list(request.followers))} followed before it was answered"
     return places
 
 
@@ -129,7 +130,7 @@ def report_delay(message: Message, delay: Delay, request: Request | None, cme: S
     summary = f"{message.where()} says that {delay_words(delay)}." + (
         f" {delay.observation}." if delay.observation else ""
     )
-    advice = _ADVICE.get(delay.kind, "")
+    advice = _ADVICE[delay.kind]
     if delay.kind == "split" and delay.seen_in_capture is False:
         advice = "Capture on a tap after the network card, or with offload off, and check the path's MTU."
     finding = reporter.add(link, message, "delay.split", WARNING, summary, advice, variant)

@@ -120,7 +120,7 @@ class Lifecycle:
         summary = f"CME refused {what}: {why}."
         variant = (message.pdu.template, code, cause)
         finding = self._reporter.add(link, message, "session.logon_rejected", ERROR, summary, advice, variant)
-        finding.caused_by(cause)
+        finding.caused_by(cause, same_advice=True)
         if logon is not None:
             finding.cite([logon])
         _end(link, f"logon refused: {why}", finding, message)
@@ -172,10 +172,10 @@ class Lifecycle:
             suspects = ["session.silent"] if code == 20 else _TERMINATE_CAUSES.get(code, [])
             normal = code == 0
         earlier = link.end_finding
-        if earlier is not None and earlier.code == "session.terminated":
-            if normal or earlier.severity != NOTE or pdu.template == ABSENT:  # the answer to the other side's
-                earlier.cite([message])
-                return
+        adds_nothing = normal or pdu.template == ABSENT or (earlier is not None and earlier.severity != NOTE)
+        if earlier is not None and earlier.code == "session.terminated" and adds_nothing:
+            earlier.cite([message])  # the answer to the other side's
+            return
         if code == 20:
             self.lapse_reported(message, side.peer)
         cause = self._terminate_cause(message, side, suspects)
@@ -185,14 +185,15 @@ class Lifecycle:
             normal = any(each.end_finding is not None for each in link.session.links)
         summary = f"{side.name()} ended the session in {message.where()}" + (f": {why}." if why else ".")
         if code == 20 and cause is None and side.peer.last.frame and not side.peer.unseen:
-            summary += f" Yet the capture shows {side.peer.name()} sending in {side.peer.last.where()}: look past the capture point."
+            sending = f"{side.peer.name()} sending in {side.peer.last.where()}"
+            summary += f" Yet the capture shows {sending}: look past the capture point."
         reason = CATALOGUE.find("terminate", code)
         advice = reason.advice if reason is not None and not normal else ""
         variant = (side.name(), code, normal, cause)
         finding = self._reporter.add(
             link, message, "session.terminated", NOTE if normal else ERROR, summary, advice, variant
         )
-        finding.caused_by(cause)
+        finding.caused_by(cause, same_advice=True)
         _end(link, f"ended by {side.name()}" + (f": {why}" if why else ""), finding, message)
         if not normal:
             self._left_working(link, message, finding)

@@ -2,10 +2,12 @@
 
 from typing import Final, final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from dissectors import kinds, tags
 from dissectors.pdu import ABSENT, Pdu
+from dissectors.summary import unsolicited_cancel_type
 from dissectors.values import SECOND
 from ilinkcap.analysis.requests import OpenRequests, Request
 from ilinkcap.analysis.state import Side
@@ -25,24 +27,36 @@ _SECURITY: Final = 6
 _PARTY: Final = 7
 _SESSION: Final = 8
 _TEST: Final = 9
-_KEY_TAGS: Final[list[int]] = [
-    0,
-    tags.ORDER_REQUEST_ID,
-    tags.ORD_STATUS_REQ_ID,
-    tags.MASS_STATUS_REQ_ID,
-    tags.QUOTE_ID,
-    tags.QUOTE_REQ_ID,
-    tags.SECURITY_REQ_ID,
-    tags.PARTY_DETAILS_LIST_REQ_ID,
-    tags.REQUEST_TIMESTAMP,
-    tags.TEST_REQ_ID,
-]
+_KEY_TAGS: Final = vec[i64](
+    [
+        0,
+        tags.ORDER_REQUEST_ID,
+        tags.ORD_STATUS_REQ_ID,
+        tags.MASS_STATUS_REQ_ID,
+        tags.QUOTE_ID,
+        tags.QUOTE_REQ_ID,
+        tags.SECURITY_REQ_ID,
+        tags.PARTY_DETAILS_LIST_REQ_ID,
+        tags.REQUEST_TIMESTAMP,
+        tags.TEST_REQ_ID,
+    ]
+)
 
 # For each kind of request: the family of its identifier, and the kinds of response that answer it.
 _ANSWERS: Final[dict[int, tuple[int, list[int]]]] = {
     kinds.NEW_ORDER: (_ORDER, [kinds.ACCEPTED, kinds.ORDER_REJECT, kinds.FILL, kinds.ELIMINATED, kinds.CANCELLED]),
     kinds.CROSS: (_ORDER, [kinds.ACCEPTED, kinds.ORDER_REJECT, kinds.FILL, kinds.ELIMINATED]),
-    kinds.REPLACE: (_ORDER, [kinds.REPLACED, kinds.PENDING_REPLACE, kinds.REPLACE_REJECT, kinds.CANCEL_REJECT, kinds.ORDER_REJECT, kinds.CANCELLED]),
+    kinds.REPLACE: (
+        _ORDER,
+        [
+            kinds.REPLACED,
+            kinds.PENDING_REPLACE,
+            kinds.REPLACE_REJECT,
+            kinds.CANCEL_REJECT,
+            kinds.ORDER_REJECT,
+            kinds.CANCELLED,
+        ],
+    ),
     kinds.CANCEL: (_ORDER, [kinds.CANCELLED, kinds.PENDING_CANCEL, kinds.CANCEL_REJECT]),
     kinds.MASS_ACTION: (_ORDER, [kinds.MASS_ACTION_REPORT]),
     kinds.STATUS_REQUEST: (_STATUS, [kinds.STATUS]),
@@ -57,7 +71,7 @@ _ANSWERS: Final[dict[int, tuple[int, list[int]]]] = {
     kinds.LOGON: (_SESSION, [kinds.LOGON_ACK, kinds.LOGON_REJECT]),
     kinds.RESEND_REQUEST: (_SESSION, [kinds.RESEND_START, kinds.RESEND_REJECT]),
     kinds.TEST_REQUEST: (_TEST, [kinds.HEARTBEAT]),
-}  # fmt: skip
+}
 
 
 @final
@@ -75,7 +89,7 @@ class _Role:
                 self.answered_by = sum([1 << response for response in responses])
 
 
-_ROLES: Final = [_Role(kind) for kind in range(kinds.DROP_COPY + 1)]
+_ROLES: Final = vec[_Role]([_Role(kind) for kind in range(kinds.DROP_COPY + 1)])
 
 
 def _key(pdu: Pdu, family: i64) -> object:
@@ -131,7 +145,9 @@ def link_response(message: Message, side: Side) -> Request | None:
     message.first_response = not request.answered and not pdu.is_replay()
     more = _more_may_follow(pdu, request)
     request.answered = True
-    if not more:
+    if pdu.kind == kinds.QUOTE_CANCEL_ACK:  # one for each product group, and none says that it is the last
+        requests.let_linger(request)
+    elif not more:
         requests.remove(request)
     return request
 
@@ -166,7 +182,7 @@ def _answered(message: Message, side: Side, requests: OpenRequests) -> Request |
         if family == _MASS_STATUS and pdu.value(tags.ORD_STATUS_REQ_ID) is not None:
             family = _MASS_STATUS if requests.with_key(_MASS_STATUS, _key(pdu, family)) else _STATUS
     key = _key(pdu, family)
-    if key is None or (pdu.kind == kinds.QUOTE_CANCEL_ACK and pdu.value(tags.UNSOLICITED_CANCEL_TYPE) is not None):
+    if key is None or (pdu.kind == kinds.QUOTE_CANCEL_ACK and unsolicited_cancel_type(pdu)):
         return None
     candidates = requests.with_key(family, key)
     if candidates is None:
@@ -176,7 +192,7 @@ def _answered(message: Message, side: Side, requests: OpenRequests) -> Request |
     if family == _SESSION or family == _PARTY:  # their identifiers repeat, and old ones may have gone unanswered
         candidates = [each for each in candidates if _is_fresh(each, message, side)] or candidates[::-1]
     elif len(candidates) > 1:  # a request that was sent again is answered as the newer one
-        candidates = sorted(candidates, key=lambda each: each.doubtful)
+        candidates = sorted(candidates, key=lambda each: each.doubtful or each is requests.lingering)
     for request in candidates:
         if _fits(pdu, request) and (family != _ORDER or _same_order(pdu, request.message.pdu)):
             return request

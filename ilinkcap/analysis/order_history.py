@@ -11,6 +11,7 @@ from ilinkcap.analysis.state import Session, session_of
 from ilinkcap.tcp.events import Message
 
 _NO_ORDER: Final = frozenset([None, 0, "0", "NONE"])
+_STATES: Final = {"0": "working", "1": "working", "5": "working", "2": "filled", "4": "cancelled", "C": "eliminated"}
 
 
 def _order_id(pdu: Pdu) -> Value:
@@ -114,13 +115,7 @@ def final_state(life: list[Message]) -> str:
         size = pdu.number(tags.ORDER_QTY) if pdu.number(tags.ORDER_QTY) > 0 and message.rejects is None else size
         state = _state_after(message, pdu) or state
     if filled > 0:
-        state += (
-            f", {filled} of {size} filled"
-            if size and state != "filled"
-            else f" {filled}"
-            if state == "filled"
-            else f", {filled} filled"
-        )
+        state += f" {filled}" if state == "filled" else f", {filled}{f' of {size}' if size else ''} filled"
     unanswered = [f"; {each.pdu.name} in {each.where()} has no final response" for each in waiting.values()]
     return state + "".join(unanswered[-1:])
 
@@ -128,14 +123,9 @@ def final_state(life: list[Message]) -> str:
 def _state_after(message: Message, pdu: Pdu) -> str:
     kind, request = pdu.kind, message.request
     if message.rejects is not None:
-        refuses_order = (
-            request.pdu.kind in (kinds.NEW_ORDER, kinds.CROSS) if request is not None else kind == kinds.ORDER_REJECT
-        )
-        return (
-            f"{'probably ' if message.inferred else ''}rejected: {describe_rejects(message.rejects)}"
-            if refuses_order
-            else ""
-        )
+        refuses_order = request.pdu.kind in (kinds.NEW_ORDER, kinds.CROSS) if request else kind == kinds.ORDER_REJECT
+        doubt = "probably " if message.inferred else ""
+        return f"{doubt}rejected: {describe_rejects(message.rejects)}" if refuses_order else ""
     if kind in (kinds.ACCEPTED, kinds.REPLACED):
         return "working"
     if kind == kinds.FILL:
@@ -144,13 +134,5 @@ def _state_after(message: Message, pdu: Pdu) -> str:
         reason = pdu.words(tags.EXEC_RESTATEMENT_REASON)
         return f"cancelled ({reason})" if reason else "cancelled"
     if kind == kinds.STATUS:
-        return {"0": "working", "1": "working", "5": "working", "2": "filled", "4": "cancelled", "C": "eliminated"}.get(
-            pdu.text(tags.ORD_STATUS), ""
-        )
-    return (
-        "eliminated"
-        if kind == kinds.ELIMINATED
-        else "cancelled by a mass action"
-        if kind == kinds.MASS_ACTION_REPORT
-        else ""
-    )
+        return _STATES.get(pdu.text(tags.ORD_STATUS), "")
+    return {kinds.ELIMINATED: "eliminated", kinds.MASS_ACTION_REPORT: "cancelled by a mass action"}.get(kind, "")

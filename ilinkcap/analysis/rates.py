@@ -30,7 +30,7 @@ class _Times:
 @final
 class Rates:
     def __init__(self) -> None:
-        self._groups = [_Times() for _ in GROUPS]
+        self._groups = vec[_Times]([_Times() for _ in GROUPS])
 
     def count(self, kind: i64, time: i64) -> None:
         group = self._groups[group_of(kind)]

@@ -74,7 +74,7 @@ class RejectCauses:
         words = f"The request had {sent[0]} = {sent[1]}." if sent is not None else ""
         finding = self._add(message, reject, link, "reject.other", WARNING, words, variant, [])
         if business and code == 131:
-            finding.caused_by(recent(link, "session.backup_misused", 0))
+            finding.caused_by(recent(link, "session.backup_misused", 0), same_advice=True)
         elif message.request is not None and message.request.pdu.fault:
             finding.caused_by(recent(link, message.request.pdu.fault, message.request.time))
         return finding
@@ -121,13 +121,16 @@ class RejectCauses:
         count, span = link.session.rates.before(group, (request or message).time)
         words = "The capture holds none of the requests, so it cannot show the rate."
         if count:
-            per_second, limit = count * SECOND // rates.WINDOW, self._limits[name]
-            words = f"In the 3 s up to it the client sent {counted(count, f'{name} message')}, {per_second:,} a second"
+            limit = self._limits[name]
+            allowed = limit * rates.WINDOW // SECOND
+            words = f"In the 3 s up to it the client sent {counted(count, f'{name} message')}"
             if 0 < span < rates.WINDOW * 2 // 3:
-                words += f", all within {duration_text(span)} (a pace of {(count - 1) * SECOND // span:,} a second)"
-            words += f"; the limit is taken to be {limit:,} a second."
-            if per_second < limit * 9 // 10:
-                words += " This session's limit may be lower, or the capture may not hold all that it sent."
+                words += f", all within {duration_text(span)}: a pace of {(count - 1) * SECOND // span:,} a second."
+            else:
+                words += f", {count * SECOND // rates.WINDOW:,} a second."
+            words += f" The limit is taken to be {limit:,} a second, or {allowed:,} in 3 s"
+            too_few = count < allowed * 9 // 10
+            words += "; this session's may be lower, or the capture may lack messages." if too_few else "."
         return self._add(message, reject, link, "reject.throttled", ERROR, words, group, [])
 
     def _unknown_party(self, message: Message, reject: Reject, link: Link) -> Finding:

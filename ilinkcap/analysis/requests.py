@@ -39,6 +39,7 @@ class OpenRequests:
         """Oldest first."""
         self._by_key: list[dict[object, list[Request]]] = [{} for _ in range(FAMILIES)]
         self._stand_in = ABSENT
+        self.lingering: Request | None = None
 
     def add(self, request: Request) -> None:
         if request.seq == ABSENT:
@@ -59,7 +60,15 @@ class OpenRequests:
         self._stand_in -= 1
         return self._stand_in
 
+    def let_linger(self, request: Request) -> None:
+        """Keeps an answered request open until another one takes its place."""
+        if self.lingering is not None and self.lingering is not request:
+            self.remove(self.lingering)
+        self.lingering = request
+
     def remove(self, request: Request) -> None:
+        if request is self.lingering:
+            self.lingering = None
         del self.by_slot[request.slot]
         if request.key is not None:
             index = self._by_key[request.family]

@@ -192,10 +192,9 @@ class SequenceCheck:
         cause = recent(client.link, "fix.checksum", since) or recent(client.link, "frame.malformed", since)
         cause = recent(client.link, "seq.gap", since) or cause
         summary = f"CME asked the client to resend from {first}: it has not processed that message."
-        advice = "Resend with PossDupFlag set, or fill the gap. CME passes over a message that it cannot parse, with no reject."
-        self._reporter.add(client.link, message, "seq.resend_requested", WARNING, summary, advice, cause).caused_by(
-            cause
-        )
+        advice = "Resend with PossDupFlag set, or fill the gap. CME drops a message that it cannot parse, unannounced."
+        finding = self._reporter.add(client.link, message, "seq.resend_requested", WARNING, summary, advice, cause)
+        finding.caused_by(cause)
 
 
 def _sent(message: Message, seq: int) -> str:

@@ -28,7 +28,7 @@ def report_fault(message: Message, side: Side, reporter: Reporter) -> None:
     if reporter.repeated(side.link, message, pdu.fault, variant) is None:
         summary = f"{pdu.fault_text()} ({message.where()}, from {side.name()})."
         reporter.add(side.link, message, pdu.fault, WARNING, summary, _FAULT_ADVICE[pdu.fault], variant)
-    if pdu.sequence_number() == ABSENT and pdu.kind == kinds.OTHER or pdu.fault == "frame.malformed":
+    if (pdu.sequence_number() == ABSENT and pdu.kind == kinds.OTHER) or pdu.fault == "frame.malformed":
         side.numbering.uncertain = True  # it may or may not have used up a number
 
 

@@ -77,7 +77,7 @@ def diagnose(
             Screen(),
             grouped,
             job.clock,
-            job.reading.analyzer.messages if job.criteria.is_empty() else selection.selected,
+            job.reading.analyzer.census.messages if job.criteria.is_empty() else selection.selected,
         )
     job.close(warn=not (sys.stdout.isatty() and format == "table" and job.criteria.is_empty()))
     if fail_on and any(rank(finding) >= SEVERITIES.index(fail_on) for finding, _, _ in numbered):

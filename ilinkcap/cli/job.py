@@ -116,18 +116,19 @@ class Job:
 
     def close(self, nothing_found: str = "", warn: bool = True) -> None:
         """Prints the warnings and the summary. `nothing_found` says what the command looked for in vain."""
-        reading, analyzer = self.reading, self.reading.analyzer
+        reading, census = self.reading, self.reading.analyzer.census
         if warn:
             self.warn()
         sources = self.opened.sources
         if len(sources) > 1 and sys.stdout.isatty():
-            named = [f"{source.index + 1} {source.name}" for source in sources]
-            say("Files: " + ", ".join(named if len(named) <= 6 else [*named[:3], "...", *named[-2:]]), style="dim")
-        read = f"{counted(analyzer.messages, 'message')} in {counted(reading.sorter.packets, 'packet')}, {counted(analyzer.rejects, 'reject')}"
+            named = [f"{source.index + 1}={source.name}" for source in sources]
+            say(", ".join(named if len(named) <= 6 else [*named[:3], "...", *named[-2:]]), "Files: ", "dim")
+        read = f"{counted(census.messages, 'message')} in {counted(reading.sorter.packets, 'packet')}"
+        read += f", {counted(census.rejects, 'reject')}"
         stopped = reading.stop_requested and not reading.live
         if stopped or not reading.finished:
             read += "; stopped before the end"
-        if not analyzer.messages:
+        if not census.messages:
             say(f"No iLink messages were found. {self._other_traffic()}")
         elif nothing_found or not (self.selection.selected or self.criteria.is_empty()):
             say(f"{nothing_found or 'Nothing matches'}. The capture holds {read}.")
@@ -141,16 +142,17 @@ class Job:
         sorter = self.reading.sorter
         other = sorter.packets - sorter.tcp_packets - sorter.udp_packets
         tcp = f"{sorter.tcp_packets:,} TCP in {counted(self.reading.connections(), 'connection')}"
-        return f"The capture holds {counted(sorter.packets, 'packet')}: {tcp}, {sorter.udp_packets:,} UDP, {other:,} other."
+        parts = f"{tcp}, {sorter.udp_packets:,} UDP, {other:,} other"
+        return f"The capture holds {counted(sorter.packets, 'packet')}: {parts}."
 
     def _describe_contents(self) -> None:
-        reading = self.reading
+        reading, census = self.reading, self.reading.analyzer.census
         start, end = (self.clock.text(time)[:19] for time in (reading.first_time, reading.last_time))
         say(f"{start} to {end} {self.clock.name}", "  Times: ", "dim")
         sessions = Counter(session.name for session in reading.analyzer.sessions.all if session.name)
         if sessions:
             say(", ".join(list(sessions)[:12]), "  Sessions: ", "dim")
-        for title, counts in (("Types", reading.analyzer.types()), ("Rejects", reading.analyzer.reasons)):
+        for title, counts in (("Types", census.types()), ("Rejects", census.reasons)):
             if counts:
                 listed = [f"{count:,} {name}" for name, count in Counter(counts).most_common(8)]
                 say(", ".join(listed) + (", ..." if len(counts) > 8 else ""), f"  {title}: ", "dim")

@@ -16,7 +16,7 @@ INPUT, SELECTION, OUTPUT, LIVE = "Input", "Selection", "Output", "Live capture"
 
 Format = Literal["table", "tree", "jsonl", "csv"]
 FormatOption = Annotated[
-    Format, typer.Option("--format", help="For people (table, tree) or programs (jsonl, csv).", rich_help_panel=OUTPUT)
+    Format, typer.Option("--format", metavar="FORMAT", help="table, tree, jsonl or csv.", rich_help_panel=OUTPUT)
 ]
 SchemaOption = Annotated[
     str | None,
@@ -70,7 +70,9 @@ class Inputs:
     ] = None
     timestamps: Annotated[
         Literal["metamako", "exablaze", "arista"] | None,
-        typer.Option(help="Use the time that this kind of switch wrote into each frame.", rich_help_panel=INPUT),
+        typer.Option(
+            metavar="VENDOR", help="Use the switch's time: metamako, exablaze or arista.", rich_help_panel=INPUT
+        ),
     ] = None
     tz: Annotated[
         str | None,

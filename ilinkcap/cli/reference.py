@@ -44,10 +44,17 @@ def explain(
         hint = " Read the Text that came with it." if query.isdigit() else did_you_mean(query, CATALOGUE.vocabulary())
         raise UsageError(f"No table of reasons has {query!r}.{hint}")
     records: list[dict[str, Any]] = [
-        {"field": TABLES[each.table][0], "applies_to": TABLES[each.table][1], "code": each.code, "meaning": each.meaning,
-         "confirmed": each.confirmed, "cause": each.cause, "advice": each.advice}
+        {
+            "field": TABLES[each.table][0],
+            "applies_to": TABLES[each.table][1],
+            "code": each.code,
+            "meaning": each.meaning,
+            "confirmed": each.confirmed,
+            "cause": each.cause,
+            "advice": each.advice,
+        }
         for each in reasons
-    ]  # fmt: skip
+    ]
     if write_records(records, format):
         return
     alike: dict[tuple[object, ...], list[dict[str, Any]]] = {}

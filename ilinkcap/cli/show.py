@@ -26,7 +26,10 @@ from ilinkcap.filter.registry import Registry
 from ilinkcap.render import writers
 from ilinkcap.tcp.events import Message
 
-_CSV_COLUMNS = ["frame", "time", "src", "dst", "direction", "session", "type", "SeqNum", "ClOrdID", "symbol", "reject.code", "request_frame", "latency_ns", "info"]  # fmt: skip
+_CSV_COLUMNS = [
+    "frame,time,src,dst,direction,session,type,SeqNum,ClOrdID,symbol",
+    "reject.code,request_frame,latency_ns,info",
+]
 _MOST_CONTEXT = 10_000
 
 

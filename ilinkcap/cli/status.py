@@ -14,7 +14,10 @@ def say(text: str, lead: str = "", style: str = "") -> None:
     if sys.stderr.isatty():
         from ilinkcap.render.screen import Screen
 
-        Screen(sys.stderr).line((lead, style), (first, "" if lead else style))
+        if lead.startswith(" "):  # an item of a list, whose lines hang
+            Screen(sys.stderr).line(first, lead=(lead, style))
+        else:
+            Screen(sys.stderr).line((lead, style), (first, "" if lead else style))
     else:
         print(lead + printable(first), file=sys.stderr)
     for line in rest:  # a filter and the mark under it, which must not wrap

@@ -65,7 +65,7 @@ def rejects(
             reports.print_rejects_by(Screen(), rows, by, job.clock, span)
         else:
             reports.print_rejects(Screen(), rows, job.rows, span)
-    job.close("" if job.reading.analyzer.rejects else "Nothing was rejected")
+    job.close("" if job.reading.analyzer.census.rejects else "Nothing was rejected")
 
 
 def sessions(inputs: Inputs, selecting: Selecting, format: FormatOption = "table") -> None:

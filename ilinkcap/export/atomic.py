@@ -29,11 +29,8 @@ def whole_file(path: str, inputs: Iterable[str]) -> Iterator[IO[bytes]]:
             refuse_inputs(path, inputs)
         if os.path.isdir(path):
             raise IlinkcapError(f"{path}: is a directory")
-        with (
-            _spooled(path)
-            if path == "-" or (os.path.exists(path) and not os.path.isfile(path))
-            else _renamed(path) as file
-        ):
+        is_stream = path == "-" or (os.path.exists(path) and not os.path.isfile(path))
+        with _spooled(path) if is_stream else _renamed(path) as file:
             yield file
     except BrokenPipeError:
         raise

@@ -150,7 +150,8 @@ class AuditTrail:
             return True
         if not self._layout_was_given:
             raise UsageError(
-                "The capture holds both iLink 2 and iLink 3, whose layouts differ. Choose one with --layout ilink2 or --layout ilink3."
+                "The capture holds both iLink 2 and iLink 3, whose layouts differ. "
+                "Choose one with --layout ilink2 or --layout ilink3."
             )
         self._problem(f"audit.left_out: a message is {pdu.protocol}, and not in this layout", message)
         return False

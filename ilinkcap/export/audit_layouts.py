@@ -89,9 +89,9 @@ ILINK2 = _layout(
     Market Segment ID segment; Client Order ID client_order; CME Globex Order ID order; Buy/Sell Indicator 54;
     Quantity 38; Limit Price 44; Stop Price 99; Order Type 40; Order Qualifier 59; IFM Flag 9768; Display Quantity 210;
     Minimum Quantity 110; Country of Origin 142; Fill Price 31; Fill Quantity 32; Cumulative Quantity 14;
-    Remaining Quantity 151; Aggressor Flag 1057; Source of Cancellation 378; Reject Reason reason; Processed Quotes 9772;
-    Cross ID 548; Quote Request ID 131; Message Quote ID 117; Quote Entry ID 299; Bid Price 132; Bid Size 134;
-    Offer Price 133; Offer Size 135""",
+    Remaining Quantity 151; Aggressor Flag 1057; Source of Cancellation 378; Reject Reason reason;
+    Processed Quotes 9772; Cross ID 548; Quote Request ID 131; Message Quote ID 117; Quote Entry ID 299;
+    Bid Price 132; Bid Size 134; Offer Price 133; Offer Size 135""",
     "/",
     {
         "8/8": "2-4 5? 6-10 13? 14? 15 17 18? 19-21 37",

@@ -46,10 +46,8 @@ class Extractor:
             if message.rejects and (request := message.request):
                 role = "the likely request" if message.inferred else "the request"
                 terms = info(request, self._rows.instruments)
-                self._choose(
-                    request,
-                    f"{request.pdu.name} (originally {request.where()}): {terms}. This is {role} of the reject in {message.where()}",
-                )
+                link = f"This is {role} of the reject in {message.where()}"
+                self._choose(request, f"{request.pdu.name} (originally {request.where()}): {terms}. {link}")
         for packet in [packet for packet in self._waiting if self._is_settled(packet)]:
             self._put_aside(packet)
 

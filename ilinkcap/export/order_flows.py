@@ -24,7 +24,7 @@ class OrderFlows:
         self._flows.move_to_end(key)
         if len(self._flows) > MAX_REMEMBERED:
             self._flows.popitem(last=False)
-            summary = f"More than {MAX_REMEMBERED:,} order identifiers; an order that rested longer may get a new Order Flow ID"
+            summary = f"More than {MAX_REMEMBERED:,} identifiers; an old order may get a new Order Flow ID"
             self._ledger.limit(message, summary, "note")
 
     def is_known(self, message: Message, client_id: str) -> bool:

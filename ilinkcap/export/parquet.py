@@ -22,7 +22,13 @@ _REJECT = [
     *((name, pa.string()) for name in ("text", "ref_field", "ref_value")),
     ("entries", pa.list_(pa.struct(_REASON))),
 ]
-_DELAY = [("kind", pa.string()), ("nanoseconds", pa.uint64()), ("received_time", _TIME), ("seen_in_capture", pa.bool_()), ("observation", pa.string())]  # fmt: skip
+_DELAY = [
+    ("kind", pa.string()),
+    ("nanoseconds", pa.uint64()),
+    ("received_time", _TIME),
+    ("seen_in_capture", pa.bool_()),
+    ("observation", pa.string()),
+]
 _ENVELOPE = {
     "file": pa.string(),
     "frames": pa.list_(pa.int64()),

@@ -1,7 +1,7 @@
 """Wireshark's display filter syntax, checked and compiled before any packet is read."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
@@ -32,6 +32,11 @@ OPERATORS = {
 }
 _CANONICAL = {word: operator for operator, words in OPERATORS.items() for word in (operator, *words)}
 _OPERATOR = "|".join(word + (r"\b" if word[0].isalpha() else "") for word in sorted(_CANONICAL, key=len, reverse=True))
+_JOINED: dict[str, Callable[[list[Predicate]], Predicate]] = {
+    "either": predicates.Either,
+    "odd": predicates.Odd,
+    "both": predicates.Both,
+}
 _GRAMMAR = rf"""
 ?either: odd (_OR odd)*
 ?odd: both (_XOR both)*
@@ -142,17 +147,9 @@ class _Compiler:
             parts = [self.predicate(branch, depth + 1) for branch in branches]
             if tree.data == "negation":
                 return predicates.Not(parts[0])
-            joined: type[predicates.Either | predicates.Odd | predicates.Both]
-            joined = (
-                predicates.Either
-                if tree.data == "either"
-                else predicates.Odd
-                if tree.data == "odd"
-                else predicates.Both
-            )
-            return joined(parts)
+            return _JOINED[tree.data](parts)
         with self._at(tokens[0]):
-            subject = self._registry.find(tokens[0])
+            subject = self._registry.find(str(tokens[0]))
         if tree.data == "presence":
             return Test(subject, OneOf({"true"}, []) if "true" in subject.choices else Check())
         if tree.data == "comparison":

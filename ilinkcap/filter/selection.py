@@ -117,7 +117,7 @@ class Selection:
         ]
 
     def covers(self, finding: Finding) -> bool:
-        """Whether a finding lies in the sessions, hosts and times selected. One about the capture itself always does."""
+        """Whether a finding lies in the sessions, hosts and times selected. One about the capture always does."""
         if not finding.endpoints:
             return True
         in_time = finding.at.time <= self._until and finding.last.time >= self._since
@@ -126,12 +126,15 @@ class Selection:
     def _in_session(self, name: str | None) -> bool:
         return not self._sessions or (name is not None and (name in self._sessions or name.upper() in self._sessions))
 
+    def _is_on_host(self, address: str) -> bool:
+        return any(ip_address(address) in network for network in self._networks)
+
     def _between(self, endpoints: tuple[str, ...]) -> bool:
         known = self._known_endpoints.get(endpoints)
         if known is None:
             ends = [split_endpoint(endpoint) for endpoint in endpoints]
-            on_host = any([ip_address(address) in network for address, _ in ends for network in self._networks])
-            on_port = any([port in self._ports for _, port in ends])
+            on_host = any(self._is_on_host(address) for address, _ in ends)
+            on_port = any(port in self._ports for _, port in ends)
             known = (on_host or not self._networks) and (on_port or not self._ports)
             if len(self._known_endpoints) < 65536:
                 self._known_endpoints[endpoints] = known

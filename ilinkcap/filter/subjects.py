@@ -119,7 +119,13 @@ KEYS: Final[list[Subject]] = [
     KeySubject("time", TIME, "When it was captured", lambda m, _: [time_text(m.time)]),
     KeySubject("src", TEXT, "The sender's address:port", lambda m, _: [m.route.src]),
     KeySubject("dst", TEXT, "The receiver's address:port", lambda m, _: [m.route.dst]),
-    KeySubject("direction", TEXT, "Which way it went", lambda m, _: _one(kinds.DIRECTION_NAMES[m.direction]), ["to_cme", "from_cme"]),
+    KeySubject(
+        "direction",
+        TEXT,
+        "Which way it went",
+        lambda m, _: _one(kinds.DIRECTION_NAMES[m.direction]),
+        ["to_cme", "from_cme"],
+    ),
     KeySubject("protocol", TEXT, "Its protocol", lambda m, _: [m.pdu.protocol], [ILINK3, ILINK2, FIX]),
     KeySubject("type", TEXT, "The message's name", lambda m, _: [m.pdu.name]),
     KeySubject("template", INTEGER, "The iLink 3 template ID", lambda m, _: _header(m.pdu.template)),
@@ -127,19 +133,60 @@ KEYS: Final[list[Subject]] = [
     KeySubject("session", TEXT, "The session ID", lambda m, _: _one(m.session)),
     KeySubject("symbol", TEXT, "The instrument's name", lambda m, instruments: _one(instruments.symbol(m))),
     KeySubject("operator", TEXT, "SenderID, or iLink 2's tag 50 or 57", _operator),
-    KeySubject("reject", TEXT, "Present on rejects: the reason in words", lambda m, _: [r.worded() for r in m.rejects or []]),
-    KeySubject("reject.field", TEXT, "The field with the reject's code", lambda m, _: [r.field for r in m.rejects or []]),
-    KeySubject("reject.code", INTEGER, "The reject's code", lambda m, _: [r.code for r in m.rejects or [] if r.code is not None]),
-    KeySubject("reject.meaning", TEXT, "What that code means", lambda m, _: [r.reason.worded for r in m.rejects or [] if r.reason is not None]),
+    KeySubject(
+        "reject", TEXT, "Present on rejects: the reason in words", lambda m, _: [r.worded() for r in m.rejects or []]
+    ),
+    KeySubject(
+        "reject.field", TEXT, "The field with the reject's code", lambda m, _: [r.field for r in m.rejects or []]
+    ),
+    KeySubject(
+        "reject.code",
+        INTEGER,
+        "The reject's code",
+        lambda m, _: [r.code for r in m.rejects or [] if r.code is not None],
+    ),
+    KeySubject(
+        "reject.meaning",
+        TEXT,
+        "What that code means",
+        lambda m, _: [r.reason.worded for r in m.rejects or [] if r.reason is not None],
+    ),
     KeySubject("reject.text", TEXT, "CME's own words", lambda m, _: _one(m.rejects[0].text() if m.rejects else None)),
-    KeySubject("request_frame", INTEGER, "The frame of its request", lambda m, _: _one(m.request.frame if m.request else None)),
-    KeySubject("request_inferred", TEXT, "Whether that is only the likely request", lambda m, _: _truth(m.inferred if m.request else None), _BOOLEAN),
+    KeySubject(
+        "request_frame", INTEGER, "The frame of its request", lambda m, _: _one(m.request.frame if m.request else None)
+    ),
+    KeySubject(
+        "request_inferred",
+        TEXT,
+        "Whether that is only the likely request",
+        lambda m, _: _truth(m.inferred if m.request else None),
+        _BOOLEAN,
+    ),
     KeySubject("latency_ns", INTEGER, "Capture time since its request", lambda m, _: _one(m.latency())),
-    KeySubject("delay", TEXT, "Present if CME held the request", lambda m, _: _one((m.delay.kind or "held") if m.delay else None)),
-    KeySubject("delay.kind", TEXT, "Why it was held", lambda m, _: _one(m.delay.kind if m.delay else None), ["split", "out_of_order", "queued"]),
-    KeySubject("delay.nanoseconds", INTEGER, "For how long", lambda m, _: _one(m.delay.nanoseconds if m.delay else None)),
+    KeySubject(
+        "delay",
+        TEXT,
+        "Present if CME held the request",
+        lambda m, _: _one((m.delay.kind or "held") if m.delay else None),
+    ),
+    KeySubject(
+        "delay.kind",
+        TEXT,
+        "Why it was held",
+        lambda m, _: _one(m.delay.kind if m.delay else None),
+        ["split", "out_of_order", "queued"],
+    ),
+    KeySubject(
+        "delay.nanoseconds", INTEGER, "For how long", lambda m, _: _one(m.delay.nanoseconds if m.delay else None)
+    ),
     KeySubject("delay.received_time", TIME, "When CME first received it", _received_time),
-    KeySubject("delay.seen_in_capture", TEXT, "Whether the capture shows that cause", lambda m, _: _truth(m.delay.seen_in_capture if m.delay else None), _BOOLEAN),
+    KeySubject(
+        "delay.seen_in_capture",
+        TEXT,
+        "Whether the capture shows that cause",
+        lambda m, _: _truth(m.delay.seen_in_capture if m.delay else None),
+        _BOOLEAN,
+    ),
     KeySubject("findings", TEXT, "The codes raised at it", lambda m, _: list(m.finding_codes()), list(CODES)),
     KeySubject("ip.addr", ADDRESS, "Either address, IPv4 or IPv6", lambda m, _: _addresses([m.route.src, m.route.dst])),
     KeySubject("ip.src", ADDRESS, "The sender's address", lambda m, _: _addresses([m.route.src])),
@@ -147,7 +194,7 @@ KEYS: Final[list[Subject]] = [
     KeySubject("tcp.port", INTEGER, "Either port", lambda m, _: _ports([m.route.src, m.route.dst])),
     KeySubject("tcp.srcport", INTEGER, "The sender's port", lambda m, _: _ports([m.route.src])),
     KeySubject("tcp.dstport", INTEGER, "The receiver's port", lambda m, _: _ports([m.route.dst])),
-]  # fmt: skip
+]
 KEY_ALIASES: Final[dict[str, str]] = {
     "frame.number": "frame",
     "frame.time": "time",

@@ -7,14 +7,14 @@ from ilinkcap.findings import NOTE, Finding
 from ilinkcap.render.screen import SEVERITY_STYLES, Screen
 
 
-def print_finding(screen: Screen, finding: Finding, clock: Clock, lead: str = "") -> None:
+def print_finding(screen: Screen, finding: Finding, clock: Clock, lead: str = "", advise: bool = True) -> None:
     when = f"  {clock.brief(finding.at.time)}" if finding.at.frame else ""
     screen.line(
         (finding.code, SEVERITY_STYLES[finding.severity]), (when, "dim"), lead=(f"{lead:>7} " if lead else "", "bold")
     )
     indent = 8 if lead else 2
     screen.line(finding.account(), indent=indent)
-    if finding.advice:
+    if finding.advice and advise:
         screen.line(finding.advice, indent=indent, lead=("Do: ", "bold green"))
     if finding.evidence:
         more = (
@@ -43,10 +43,11 @@ def print_diagnosis(screen: Screen, incidents: list[list[Finding]], clock: Clock
         if number > 1:
             screen.line()
         screen.line((f"Incident {number}: {worst}", SEVERITY_STYLES[worst]), (f" on {where}{when}", "bold"))
-        for finding in incident:
+        for position, finding in enumerate(incident):
             is_cause = any(other.cause is finding for other in incident)
             lead = ("cause" if is_cause else "first") if finding is root else "so" if finding.cause else "then"
-            print_finding(screen, finding, clock, lead if len(incident) > 1 else "")
+            is_new_advice = all(earlier.advice != finding.advice for earlier in incident[:position])
+            print_finding(screen, finding, clock, lead if len(incident) > 1 else "", is_new_advice)
     notes = [finding for incident in incidents if incident not in serious for finding in incident]
     if notes:
         screen.line()

@@ -4,10 +4,12 @@ import csv
 import io
 import re
 from collections.abc import Iterable
-from typing import Final
+from typing import Final, final
 
 import orjson
+from librt.strings import BytesWriter
 
+_NEWLINE: Final = 10
 _NUMBER: Final = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _CONTROL_IN_UTF8: Final = re.compile(rb"\xc2([\x80-\x9f])")
 
@@ -19,19 +21,35 @@ def printable(text: str) -> str:
     return "".join([each if each.isprintable() else each.encode("unicode_escape").decode() for each in text])
 
 
+@final
+class JsonLines:
+    """Each line is copied at once: orjson's results have so much spare room that holding many is slow."""
+
+    def __init__(self) -> None:
+        self._out = BytesWriter()
+
+    def add(self, record: object) -> None:
+        try:
+            self._out.write(orjson.dumps(record))
+        except TypeError:  # a file name that is not valid Unicode
+            import json
+
+            self._out.write(json.dumps(record, separators=(",", ":")).encode())
+        self._out.append(_NEWLINE)
+
+    def content(self) -> bytes:
+        lines = self._out.getvalue()
+        # JSON escapes the first range of control characters, but not the second.
+        if b"\xc2" not in lines:
+            return lines
+        return _CONTROL_IN_UTF8.sub(lambda match: b"\\u00" + match[1].hex().encode(), lines)
+
+
 def json_lines(records: Iterable[object]) -> bytes:
-    lines = b"".join([_json_line(record) for record in records])
-    # JSON escapes the first range of control characters, but not the second.
-    return lines if lines.isascii() else _CONTROL_IN_UTF8.sub(lambda match: b"\\u00" + match[1].hex().encode(), lines)
-
-
-def _json_line(record: object) -> bytes:
-    try:
-        return orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE)
-    except TypeError:  # a file name that is not valid Unicode
-        import json
-
-        return json.dumps(record, separators=(",", ":")).encode() + b"\n"
+    lines = JsonLines()
+    for record in records:
+        lines.add(record)
+    return lines.content()
 
 
 def csv_cell(value: object) -> str:

@@ -13,6 +13,7 @@ from ilinkcap.clock import Clock
 from ilinkcap.render.info import client_id, details, info, request_words
 from ilinkcap.render.rows import Rows, arrow
 from ilinkcap.render.screen import SEVERITY_STYLES, Screen, styled
+from ilinkcap.render.table import type_name
 from ilinkcap.tcp.events import Message
 
 _BARS = "·▁▂▃▄▅▆▇█"
@@ -131,12 +132,12 @@ def print_order(screen: Screen, life: list[Message], shown: list[Message], rows:
     screen.line((", ".join(f"{title} {value}" for title, value in facts if value), "bold cyan"))
     screen.line((f"First seen {rows.clock.text(start.time)}", "dim"))
     width = max(len(each.short()) for each in life)
+    name_width = 15 if screen.console.width < 120 else max(len(each.pdu.name) for each in life)
     for message in shown:
-        lead = (
-            f"{message.short():>{max(width, 5)}} {'+' + duration_text(message.time - start.time):>11} {arrow(message)} "
-        )
-        style = "bold red" if message.rejects else "bold"
-        screen.line((message.pdu.name, style), f"  {info(message, rows.instruments)}", lead=(lead, "dim"))
+        elapsed = f"+{duration_text(message.time - start.time)}"
+        name = type_name(message.pdu.name, name_width)
+        lead = f"{message.short():>{max(width, 5)}} {elapsed:>11} {arrow(message)} {name:{name_width}} "
+        screen.line((info(message, rows.instruments), "bold red" if message.rejects else ""), lead=(lead, "dim"))
         for detail in details(message, rows.instruments, rows.clock, rows.show_secrets)[bool(message.rejects) :]:
             screen.line(detail, indent=len(lead), lead="↳ ")
     screen.line(final_state(life), lead=("Final state: ", "bold"))
@@ -165,19 +166,24 @@ def print_latency(screen: Screen, latencies: Latencies, rows: Rows) -> None:
             screen.line((name, "bold"))
             for bound, count in buckets:
                 bar = "█" * -(-count * _CHART_SLOTS // max(count for _, count in buckets))
-                screen.line((bar, "cyan"), f" {count:,}" if count else "", lead=f"  < {duration_text(bound):>11} ")
+                screen.line((bar, "cyan"), f" {count:,}" if count else "", lead=f"{'< ' + duration_text(bound):>14} ")
     slowest = sorted((each for _, trips in by_type for each in trips.slowest), key=lambda each: -(each.latency() or 0))
     screen.line()
     screen.table(
         ["Slowest", "Request", "Response", "Time", "Type"],
         [
-            [duration_text(each.latency() or 0), each.request.short(), each.short(), rows.clock.brief(each.request.time),
-             each.request.pdu.name + (" (delayed)" if each.delay else "")]
+            [
+                duration_text(each.latency() or 0),
+                each.request.short(),
+                each.short(),
+                rows.clock.brief(each.request.time),
+                each.request.pdu.name + (" (delayed)" if each.delay else ""),
+            ]
             for each in slowest[:SLOWEST]
             if each.request
         ],
         right=("Slowest", "Request", "Response"),
-    )  # fmt: skip
+    )
     if latencies.negative:
-        words = f"{counted(latencies.negative, 'response')} came before the request: the two directions have different clocks."
+        words = f"{counted(latencies.negative, 'response')} came before the request: the directions' clocks differ."
         screen.line((words, "yellow"))

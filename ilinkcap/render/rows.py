@@ -10,7 +10,7 @@ from ilinkcap.clock import Clock
 from ilinkcap.filter.subjects import Subject
 from ilinkcap.records import message_record
 from ilinkcap.render.info import client_id, details, info, sequence_text
-from ilinkcap.render.plain import json_lines, printable
+from ilinkcap.render.plain import JsonLines, printable
 from ilinkcap.tcp.events import Message
 
 _WAYS: Final[list[str]] = ["?       ", "to_cme  ", "from_cme"]
@@ -50,10 +50,10 @@ class Rows:
         return printable(line if words else line.rstrip()) + "\n"
 
     def json(self, messages: list[Message]) -> bytes:
-        # One record at a time, so that each is built in memory that is still in the cache.
-        return b"".join(
-            [json_lines([message_record(message, self.instruments, self.show_secrets)]) for message in messages]
-        )
+        lines = JsonLines()
+        for message in messages:
+            lines.add(message_record(message, self.instruments, self.show_secrets))
+        return lines.content()
 
     def cell(self, message: Message, column: Subject | None) -> str:
         """The values of a column, joined by commas. None stands for Info."""

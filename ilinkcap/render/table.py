@@ -40,7 +40,7 @@ def crop(text: str, width: int) -> str:
 
 
 @cache
-def _type_name(name: str, width: int) -> str:
+def type_name(name: str, width: int) -> str:
     for long, short in _SHORTER:
         if len(name) > width or (long == "ExecutionReport" and width < 20 and name != long):
             name = name.replace(long, short)
@@ -80,7 +80,7 @@ class MessageTable:
             "Time": self._rows.clock.text(message.time)[11 : 11 + self._widths["Time"]],
             "Sess": printable(message.session or ""),
             "": arrow(message),
-            "Type": _type_name(message.pdu.name, self._widths["Type"]),
+            "Type": type_name(message.pdu.name, self._widths["Type"]),
             "Seq": sequence_text(message),
             "ClOrdID": printable(client_id(message)),
             "Latency": "" if latency is None else duration_text(latency),
@@ -102,17 +102,23 @@ class MessageTable:
         """The row. What stands out, and whatever CME put in words, is never cropped but goes on below."""
         rows, alarm = self._rows, message_style(message)
         words = printable(info(message, rows.instruments))
-        if alarm is None and '"' not in words:
+        if len(words) > self._info_width and '"' in words:
+            words, _, quoted = words.partition('"')
+            notes = [f'Text: "{quoted}']
+        else:
+            notes = []
+            if message.rejects is None and message.pdu.kind >= kinds.NEW_ORDER:
+                words = crop(words, self._info_width)
+        if alarm is None and not notes:
             return [self.row(message, crop(words, self._info_width))]
         first = (textwrap.wrap(words, self._info_width) or [""])[0]
         indent = " " * (self._width - self._info_width if self._info_width >= 60 else self._widths["Frame"] + 1)
-        width = max(self._width, 30)
-        lines = [self.row(message, first)]
-        rest = textwrap.wrap(words[len(first) :].strip(), width, initial_indent=indent, subsequent_indent=indent)
-        lines += [[Segment(line, alarm)] for line in rest]
-        for detail in details(message, rows.instruments, rows.clock, rows.show_secrets):
-            wrapped = textwrap.wrap(
-                printable(detail), width, initial_indent=f"{indent}↳ ", subsequent_indent=f"{indent}  "
-            )
-            lines += [[Segment(line)] for line in wrapped]
+        lines = [self.row(message, first), *self._wrapped(words[len(first) :].strip(), indent, "", alarm)]
+        for note in [*notes, *details(message, rows.instruments, rows.clock, rows.show_secrets)]:
+            lines += self._wrapped(printable(note), indent, "↳ ", alarm if note in notes else None)
         return lines
+
+    def _wrapped(self, text: str, indent: str, lead: str, style: Style | None) -> list[list[Segment]]:
+        hanging = indent + " " * len(lead)
+        lines = textwrap.wrap(text, max(self._width, 30), initial_indent=indent + lead, subsequent_indent=hanging)
+        return [[Segment(line, style)] for line in lines]

@@ -53,7 +53,7 @@ class Half:
         return not -WINDOW < offset - stream.next < WINDOW or offset < (-1 if stream.from_start else -(1 << 20))
 
     def unseen_acknowledged(self, packet: Packet) -> i64:
-        """The offset in the peer's stream that the packet acknowledges, if that is news and beyond the capture; else 0."""
+        """The offset in the peer's stream that the packet acknowledges, if new and beyond the capture; else 0."""
         other = self.peer.stream
         if other is None or packet.flags & ACK == 0:
             return 0

@@ -2,6 +2,7 @@
 
 from typing import Final, final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from dissectors.fix_framing import claimed_length
@@ -32,7 +33,7 @@ class Flows:
         self._outlet = outlet
         self._ledger = ledger
         self._halves: dict[tuple[int, int], Half] = {}
-        self._recent: list[Half | None] = [None] * _CACHE_SLOTS
+        self._recent = vec[Half | None]([None] * _CACHE_SLOTS)
         """Spares building a key for each packet."""
         self._with_holes: dict[Half, None] = {}
         self._next_timeout: i64 = _NEVER

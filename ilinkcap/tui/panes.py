@@ -83,13 +83,9 @@ class MessageList(ScrollView, can_focus=True):
 
     def render_line(self, y: int) -> Strip:
         shown, position = self._model.shown(), self.scroll_offset.y + y - 1
-        segments = (
-            self._table.header()
-            if y == 0
-            else self._table.row(self._model.message(shown[position]))
-            if position < len(shown)
-            else []
-        )
+        segments = self._table.header() if y == 0 else []
+        if y and position < len(shown):
+            segments = self._table.row(self._model.message(shown[position]))
         segments = Segment.adjust_line_length(segments, self.size.width)
         cursor = _CURSOR if y and position == self.position < len(shown) else None
         return Strip(Segment.apply_style(segments, self.rich_style, cursor))

@@ -20,7 +20,7 @@ from ilinkcap.tcp.events import Carrier, Delay, Message, Route
 
 NONE: Final = -1
 _HEADER: Final = 48
-"""Time, frame, offset and request (8 bytes each); then origin, flags, and the lengths of the bytes and of the extras."""
+"""Time, frame, offset and request (8 bytes each); then origin, flags, and the lengths of bytes and extras."""
 _INFERRED: Final = 4
 _FIRST_RESPONSE: Final = 8
 _SEEN_BEFORE: Final = 16
