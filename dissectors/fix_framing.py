@@ -79,9 +79,8 @@ def checksum_holds(data: bytes, start: i64, end: i64) -> bool:
 
 def confirm_fix(data: bytes, start: i64, end: i64) -> i64:
     """As `measure_fix`, for a header found by searching: a message quoted inside another does not count."""
-    length = measure_fix(data, start, end)
+    length = INVALID if data.endswith(b"<RTRF>", 0, start) else measure_fix(data, start, end)
     if length <= 0:
         return length
     after = start + length
-    wrapped = data.endswith(b"<RTRF>", 0, start) or (after < end and data[after] in (SOH, ord("<")))
-    return INVALID if wrapped else length
+    return INVALID if after < end and data[after] in (SOH, ord("<")) else length

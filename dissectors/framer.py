@@ -43,7 +43,8 @@ class Framer:
         self._end: i64 = 0
         self._unjoined: list[bytes] = []
         self._unjoined_size: i64 = 0
-        self._last_feed_offset: i64 = 0
+        self._trusted_from: i64 = 0
+        """A frame from this offset on, which ends where the data does, needs no more to confirm it."""
         self._search_offset: i64 = 0
 
     def buffered(self) -> i64:
@@ -51,7 +52,7 @@ class Framer:
 
     def feed(self, data: bytes, start: i64, end: i64) -> None:
         held = self._end - self._at
-        self._last_feed_offset = self.offset + held + self._unjoined_size
+        self._trusted_from = self.offset + held + self._unjoined_size
         if held == 0:
             self._data, self._at, self._end = data, start, end
             return
@@ -59,6 +60,10 @@ class Framer:
         self._unjoined_size += end - start
         if held < _EAGER_BYTES or self._unjoined_size >= held >> 3 or self.buffered() >= self.wanted():
             self._join()
+
+    def pause(self) -> None:
+        """Notes that the sender seems to have finished for now, so that its bytes end at a boundary."""
+        self._trusted_from = 0
 
     def _join(self) -> None:
         self._data = b"".join([self._data[self._at : self._end], *self._unjoined])
@@ -124,7 +129,7 @@ class Framer:
         data, end = self._data, self._end
         binary = self._next_binary(self._at)
         text = self._next_text(self._at)
-        unfinished = end
+        unfinished, refused = end, self._at - 1
         while binary < end or text < end:
             at = min(binary, text)
             if binary < text:
@@ -141,7 +146,9 @@ class Framer:
                 unfinished = min(unfinished, at)
                 if not at_end:
                     break
-        keep_from = unfinished if unfinished < end else max(self._at, end - _MARKER_OVERLAP)
+            else:
+                refused = at
+        keep_from = unfinished if unfinished < end else max(refused + 1, end - _MARKER_OVERLAP)
         self._skip(keep_from - self._at)
         return NEED_MORE
 
@@ -151,7 +158,7 @@ class Framer:
         if offset == 0 and self.from_start:
             return measure_sofh(self.schema, data, at, end) if is_header(self.schema, data, at, end) else INVALID
         # A short frame that came in pieces may be text inside a message: the bytes after it must tell.
-        trust_end = at_end or offset >= self._last_feed_offset or offset == self._search_offset
+        trust_end = at_end or offset >= self._trusted_from or offset == self._search_offset
         length = confirm_sofh(self.schema, data, at, end, trust_end)
         if length == NEED_MORE and at_end and end - at >= HEADER_SIZE and at + u16le(data, at) <= end:
             return u16le(data, at)  # whole itself; only the frame after it is unfinished

@@ -72,6 +72,9 @@ def measure_sofh(schema: Schema, data: bytes, at: i64, end: i64) -> i64:
         return INVALID
     if not whole:
         return NEED_MORE
+    content_end = at + HEADER_SIZE + block_length
+    if template is not None and content_end + 4 <= at + length and is_header(schema, data, content_end, at + length):
+        return INVALID
     return length if is_header(schema, data, at + length, end) else INVALID
 
 

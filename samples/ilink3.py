@@ -73,7 +73,7 @@ class Session:
         self.tap.wait(self._random.randrange(70 * US, 130 * US) if after is None else after)
         values = {key: value for key, value in (request or {}).items() if key != "SeqNum"} | values
         if template_named(name, builtin_schema()).msg_type and "SeqNum" not in values:
-            values |= {"SeqNum": self.cme_seq, "ExecID": f"{self.uuid % 10**6}:{self.cme_seq}"}
+            values |= {"SeqNum": self.cme_seq, "ExecID": f"{sum(self.name.encode())}:{self.cme_seq}"}
             self.cme_seq += 1
         self.cme.send(self.encode(name, values))
         return values

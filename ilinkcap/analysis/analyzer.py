@@ -74,6 +74,8 @@ class Analyzer:
                 self._from_cme(message, side)
             if pdu.kind < kinds.NEW_ORDER:
                 self._session_message(message, side)
+        elif pdu.kind == kinds.TERMINATE and pdu.protocol != FIX:
+            self._lifecycle.terminate(message, side)
         last = side.last
         last.source, last.frame, last.time = message.source, message.frame, message.time
         side.unseen = side.silence_reported = False

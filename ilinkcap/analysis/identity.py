@@ -11,6 +11,8 @@ from ilinkcap.tcp.events import Event, Message
 
 MAX_SESSIONS: Final = 4096
 _REMEMBERED_UUIDS: Final = 100
+_NAMESAKES: Final = 32
+"""How many sessions with one name, UUID or gateway a new connection is compared with."""
 
 
 @final
@@ -153,6 +155,7 @@ class Sessions:
         sessions = self._index.setdefault(key, [])
         if session not in sessions:
             sessions.append(session)
+            del sessions[:-_NAMESAKES]
 
 
 def _has_live_primary(session: Session) -> bool:

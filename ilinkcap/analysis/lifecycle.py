@@ -160,7 +160,8 @@ class Lifecycle:
         code, text = pdu.number(tags.ERROR_CODES), pdu.text(tags.TEXT)
         why = describe(pdu, self._naming)
         from_cme = message.direction == kinds.FROM_CME
-        if pdu.template == ABSENT and from_cme and link.logon is not None:
+        logon = link.logon
+        if pdu.template == ABSENT and from_cme and logon is not None and side.lost_at < logon.time:
             self._refused(
                 message, link, why or "no reason given", "Read the Text; check the CompIDs, password and MsgSeqNum."
             )

@@ -38,13 +38,15 @@ def _blocks_of_lines(path: str) -> Iterator[list[str]]:
                 if len(rest) == _MAX_LINE:
                     raise IlinkcapError(f"{path}: a line is longer than {_MAX_LINE >> 20} MiB; it is not a secdef file")
                 block += rest
-                separator = next((each for each in _SEPARATORS if f"{each}48=" in block), "\x01")
-                yield (block if separator == "\x01" else block.replace(separator, "\x01")).split("\n")
+                separator = next(
+                    (each for each in _SEPARATORS if f"{each}55=" in block or f"{each}48=" in block), "\x01"
+                )
+                yield block.replace(separator, "\x01").split("\n")
 
 
 def _value(line: str, marker: str) -> str:
     start = line.find(marker)
-    if start < 0:
+    if start < 0 and not line.startswith(marker[1:]):  # at -1, the first field's missing separator
         return ""
     start += len(marker)
     end = line.find("\x01", start)

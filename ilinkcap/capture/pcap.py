@@ -61,7 +61,7 @@ class PcapReader(RecordReader):
                 if after <= self._size and (after + self._record_size > self._size or self._plausible(after)):
                     self._searching = False
                     return True
-            self._at += 1
+            self._search_on()
         return False
 
     def _plausible(self, at: i64) -> bool:

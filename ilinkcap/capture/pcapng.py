@@ -60,14 +60,14 @@ class PcapngReader(RecordReader):
             most = MAX_PACKET + 65536 if kind == _PACKET else MAX_BLOCK
             possible = 12 <= length <= most and length & 3 == 0
             if self._searching and (not possible or (kind != _PACKET and kind != SECTION)):
-                self._at += 1
+                self._search_on()
             elif not possible:
                 self._corrupt(f"a block with an impossible length of {length} bytes")
             elif at + length > self._size and not (self._ended and self._searching):
                 return None
             elif at + length > self._size or self._u32(at + length - 4) != length:
                 if self._searching:
-                    self._at += 1
+                    self._search_on()
                 else:
                     self._corrupt("a block whose two lengths differ")
             else:

@@ -15,6 +15,7 @@ from ilinkcap.place import Source
 
 MAX_PACKET: Final = 1 << 20
 CHUNK: Final = 256 << 10
+_ZEROS: Final = bytes(4096)
 
 
 class RecordReader(Feed):
@@ -92,6 +93,12 @@ class RecordReader(Feed):
         self.packet.frame += 1
         self._searching = True
         self._at += 1
+
+    def _search_on(self) -> None:
+        """Moves the search by a byte, or over a run of zeros such as a crash leaves in a file."""
+        self._at += 1
+        if self._data.startswith(_ZEROS, self._at):
+            self._at = max(self._size - len(self._data[self._at :].lstrip(b"\0")) - 16, self._at)
 
     def _report(self, code: str, what: str, advice: str) -> None:
         source = self.packet.source

@@ -35,7 +35,7 @@ class Sorter:
             self.udp_packets += 1
         elif verdict == FRAGMENT:
             self.reassembled = self._fragments.add(packet, self._links)
-            self.tcp_packets += len(self.reassembled)
+            self.tcp_packets += 1 if self.reassembled else 0
             self._report_abandoned()
         elif verdict != OTHER:
             self._report_unreadable(packet, verdict)

@@ -1,6 +1,7 @@
 """Writes the packets behind selected messages as a capture."""
 
 import marshal
+import re
 from array import array
 from itertools import groupby
 from typing import IO
@@ -15,6 +16,7 @@ from ilinkcap.render.rows import Rows
 from ilinkcap.tcp.events import Message
 
 _BLANK = b"*"
+_HEADER = re.compile(rb"..\xfe\xca.{0,8}|8=FIX[T.0-9]*(?:\x019=[0-9]*\x01?)?|.{1,4}\Z", re.DOTALL)
 
 
 def writer_for(path: str, file: IO[bytes]) -> PcapWriter | PcapngWriter:
@@ -36,20 +38,20 @@ class Extractor:
         for message in () if self._rows.show_secrets else batch:
             _note_decoded(message)
         for message in selected:
-            words = [
-                info(message, self._rows.instruments),
-                *details(message, self._rows.instruments, self._rows.clock, self._rows.show_secrets),
-            ]
-            reason = message.rejects[0].reason if message.rejects else None
-            comment = f"{message.pdu.name} (originally {message.where()}): " + ". ".join(filter(None, words))
-            self._choose(message, comment + (f". What to do: {reason.advice}" if reason else ""))
+            self._choose(message, self._explanation(message))
             if message.rejects and (request := message.request):
                 role = "the likely request" if message.inferred else "the request"
-                terms = info(request, self._rows.instruments)
-                link = f"This is {role} of the reject in {message.where()}"
-                self._choose(request, f"{request.pdu.name} (originally {request.where()}): {terms}. {link}")
+                self._choose(request, self._explanation(request))
+                self._choose(request, f"This is {role} of the reject that was in {message.where()}")
         for packet in [packet for packet in self._waiting if self._is_settled(packet)]:
             self._put_aside(packet)
+
+    def _explanation(self, message: Message) -> str:
+        rows = self._rows
+        words = [info(message, rows.instruments), *details(message, rows.instruments, rows.clock, rows.show_secrets)]
+        if reason := message.rejects[0].reason if message.rejects else None:
+            words.append(f"What to do: {reason.advice}")
+        return f"{message.pdu.name} (originally {message.where()}): " + ". ".join(filter(None, words))
 
     def is_waiting(self) -> bool:
         return bool(self._waiting)
@@ -107,6 +109,10 @@ def _blanked(packet: Packet) -> bytes:
     data[start:end] = _BLANK * (end - start)
     for at, part in packet.decoded or []:
         data[at : at + len(part)] = part
+    if packet.decoded:  # an unfinished message keeps its header, which a reader needs to trust the ones before it
+        after = at + len(part)
+        header = _HEADER.match(packet.data, after, end)
+        data[after : header.end() if header else after] = header[0] if header else b""
     if data != packet.data and packet.tcp_at >= 0:
         at = packet.tcp_at + 16
         # Adjusts the TCP checksum by the change. in_cksum gives the complement of a sum.

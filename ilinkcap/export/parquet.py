@@ -90,7 +90,15 @@ def _as_in_records(kind: Any) -> Any:
 
 
 def _convert(values: list[Any], kind: Any) -> Any:
-    return pa.array(values, _as_in_records(kind)).cast(kind)
+    return _cast(pa.array(values, _as_in_records(kind)), kind)
+
+
+def _cast(array: Any, kind: Any) -> Any:
+    if not pa.types.is_struct(kind):
+        return array.cast(kind)
+    # Member by member, since under a null struct lie empty strings, which are no times.
+    members = [_cast(member, field.type) for member, field in zip(array.flatten(), kind, strict=True)]
+    return pa.StructArray.from_arrays(members, fields=list(kind), mask=array.is_null())
 
 
 class _Dataset:

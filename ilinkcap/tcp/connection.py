@@ -15,6 +15,7 @@ PROBE_BYTES: Final = 256 << 10
 """A connection with this many bytes and no message is other traffic."""
 WINDOW: Final = 1 << 28
 """Sequence numbers further apart than this do not belong to one connection."""
+NEAR: Final = 1 << 20
 
 
 @final
@@ -29,6 +30,7 @@ class Half:
         self.peer: Half = self
         self.stream: Stream | None = None
         self.window_closed = False
+        self.last_ack: i64 = 0
         self.cost: i64 = 0
 
     def start(self, first_seq: i64, from_start: bool, at: Place) -> Stream:
@@ -40,17 +42,17 @@ class Half:
         stream = self.stream
         closed = self.connection.closed
         if packet.flags & SYN:
-            if stream is None:
-                return closed or (
-                    packet.flags & ACK == 0 and self.peer.stream is not None and self.peer.stream.next > 0
-                )
+            if stream is None:  # a late SYN of this connection lies just before what the peer acknowledges
+                is_late = 0 <= sequence_distance(self.peer.last_ack, packet.seq + 1) < NEAR
+                has_data = self.peer.stream is not None and self.peer.stream.next > 0
+                return closed or (packet.flags & ACK == 0 and has_data and not is_late)
             return closed or sequence_distance(packet.seq + 1, stream.first_seq) != 0
         if stream is None or packet.payload_at == packet.payload_end:
             return False
         offset = stream.offset_of(packet.seq)
         if closed:
-            return offset < 0 or offset > stream.next + (1 << 20)
-        return not -WINDOW < offset - stream.next < WINDOW or offset < (-1 if stream.from_start else -(1 << 20))
+            return offset < 0 or offset > stream.next + NEAR
+        return not -WINDOW < offset - stream.next < WINDOW or offset < (-1 if stream.from_start else -NEAR)
 
     def unseen_acknowledged(self, packet: Packet) -> i64:
         """The offset in the peer's stream that the packet acknowledges, if new and beyond the capture; else 0."""
@@ -66,6 +68,7 @@ class Half:
         connection, flags = self.connection, packet.flags
         connection.last_source, connection.last_frame, connection.last_time = packet.source, packet.frame, packet.time
         self.route.captured = True
+        self.last_ack = packet.ack
         stream = self.stream
         size = packet.payload_end - packet.payload_at + packet.missing
         seq = packet.seq
@@ -86,6 +89,8 @@ class Half:
             stream = self.start(seq, flags & SYN != 0, packet)
         offset = stream.offset_of(seq)
         if size:
+            if self.peer.cost and self.peer.stream is not None:
+                self.peer.stream.answered(packet)
             stream.receive(packet, offset)
         elif stream.next < offset < stream.next + WINDOW:
             stream.note_sent(offset, packet)

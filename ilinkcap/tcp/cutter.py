@@ -90,6 +90,11 @@ class Cutter:
         if not traced and framer.offset < end:
             self._carry(packet, offset, end, disordered)
 
+    def pause(self, at: Place) -> None:
+        if not self._framer.in_step:
+            self._framer.pause()
+            self._drain(at, False)
+
     def _carry(self, packet: Packet, start: i64, end: i64, disordered: bool) -> None:
         carrier = Carrier(packet, packet.ordinal, start, end, disordered)
         if self._gate.outlet.keep_packets:

@@ -13,7 +13,7 @@ from mypy_extensions import i64
 from dissectors.values import MILLISECOND
 from ilinkcap.capture.packet import RST, SYN, Packet
 from ilinkcap.findings import Ledger
-from ilinkcap.tcp.connection import Half
+from ilinkcap.tcp.connection import NEAR, Half
 from ilinkcap.tcp.cutter import Outlet
 from ilinkcap.tcp.flows import Flows
 from ilinkcap.tcp.stream import sequence_distance
@@ -21,7 +21,6 @@ from ilinkcap.tcp.stream import sequence_distance
 LOOKAHEAD_TIME: Final = 100 * MILLISECOND
 LOOKAHEAD_BYTES: Final = 8 << 20
 _PACKET_COST: Final = 400
-_NEAR: Final = 1 << 20
 
 
 @final
@@ -102,7 +101,7 @@ class Reassembler:
         for queued in self._queued_by_flow[int(half.src), int(half.dst)]:
             opens = queued.flags & SYN != 0
             seq = queued.seq + 1 if opens else queued.seq
-            if (opens or queued.payload_end > queued.payload_at) and -_NEAR < sequence_distance(seq, first) <= 0:
+            if (opens or queued.payload_end > queued.payload_at) and -NEAR < sequence_distance(seq, first) <= 0:
                 first, from_start = seq & 0xFFFFFFFF, opens or (from_start and seq == first)
         half.start(first, from_start, packet)
 
@@ -126,6 +125,6 @@ def _must_wait(half: Half, packet: Packet) -> bool:
     if stream is None:
         if packet.flags & (SYN | RST) == 0 and packet.payload_end > packet.payload_at:
             return True
-    elif packet.flags & RST and stream.next + 1 < stream.offset_of(packet.seq) < stream.next + _NEAR:
+    elif packet.flags & RST and stream.next + 1 < stream.offset_of(packet.seq) < stream.next + NEAR:
         return True
     return half.unseen_acknowledged(packet) != 0

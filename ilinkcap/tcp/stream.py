@@ -88,6 +88,11 @@ class Stream:
         if self._fin >= 0:
             self._finish_if_due(packet)
 
+    def answered(self, packet: Packet) -> None:
+        """The peer sends data. A message that only waits to be confirmed must come out before its response."""
+        if self.offset_of(packet.ack) == self.next:
+            self._cutter.pause(packet)
+
     def _is_copy(self, packet: Packet) -> bool:
         """Whether a repeated segment is a span port's second copy: a sender would have given it a new IP ID."""
         newer_id = 0 < (packet.ip_id - self._newest_ip_id) & 0xFFFF < 0x8000

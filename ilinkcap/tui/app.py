@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 from rich.text import Text
@@ -32,19 +32,26 @@ from ilinkcap.tui.panes import BytesPane, FieldTree, MessageList
 
 _TICK = 0.1
 _SCAN_SLICE = 0.06
+# The keys that open a text box have priority, so that text typed right after them, as over SSH, lands in the box.
 _KEYS = [
-    Binding("slash", "edit_filter", "Edit the filter: Tab completes, ↑ ↓ recall, Enter applies", key_display="/"),
+    Binding(
+        "slash",
+        "edit_filter",
+        "Edit the filter: Tab completes, ↑ ↓ recall, Enter applies",
+        key_display="/",
+        priority=True,
+    ),
     Binding("escape", "clear_filter", "Leave the filter bar, or clear the filter", key_display="Esc"),
     Binding("n", "reject(1)", "Next reject"),
     Binding("p,N", "reject(-1)", "Previous reject", key_display="p"),
     Binding("r", "counterpart", "Jump between request and response"),
     Binding("o", "follow_order", "Follow this order"),
     Binding("s", "follow_session", "Follow this session"),
-    Binding("g", "go_to_frame", "Go to a frame"),
+    Binding("g", "go_to_frame", "Go to a frame", priority=True),
     Binding("f", "filter_field", "Filter on the field selected in the tree"),
     Binding("d", "findings", "Findings, with a jump to their evidence"),
     Binding("e", "evidence", "Next frame of that evidence"),
-    Binding("x", "extract", "Extract the listed messages as a capture"),
+    Binding("x", "extract", "Extract the listed messages as a capture", priority=True),
     Binding("b", "toggle_bytes", "Hide or show the bytes, for a wider tree"),
     Binding("tab", "focus_next", "Next pane", key_display="Tab"),
     Binding("question_mark", "help", "This help", key_display="?"),
@@ -61,7 +68,7 @@ def _quoted(value: object) -> str:
 
 class Browser(App[None]):
     ENABLE_COMMAND_PALETTE = False
-    AUTO_FOCUS = "MessageList"
+    AUTO_FOCUS = "MessageList, OptionList, VerticalScroll"
     BINDINGS: ClassVar[list[BindingType]] = list(_KEYS)
     CSS = """
     * { scrollbar-size: 1 1; }
@@ -190,8 +197,16 @@ class Browser(App[None]):
             self._catch_up()
             self.say("The filter hid that message, and was cleared.")
 
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        is_busy = isinstance(self.focused, Input) or self.screen.is_modal
+        return not (is_busy and action in ("edit_filter", "go_to_frame", "extract"))
+
+    async def _ask(self, question: Question, then: Callable[[str | None], None]) -> None:
+        await self.push_screen(question, then)
+        question.set_focus(question.query_one(Input))
+
     def action_edit_filter(self) -> None:
-        self.filter_bar.focus()
+        self.screen.set_focus(self.filter_bar)
 
     def action_clear_filter(self) -> None:
         if self.filter_bar.has_focus:
@@ -241,10 +256,11 @@ class Browser(App[None]):
             )
             self.apply_filter(f"{item.field.name} == {label or _quoted(item.value)}")
 
-    @work
     async def action_go_to_frame(self) -> None:
         several = len(self.model.opened.sources) > 1
-        answer = await self.push_screen_wait(Question("Go to FILE:FRAME" if several else "Go to frame"))
+        await self._ask(Question("Go to FILE:FRAME" if several else "Go to frame"), self._go_to_frame)
+
+    def _go_to_frame(self, answer: str | None) -> None:
         if match := re.fullmatch(r"(?:([0-9]{1,9}):)?([0-9]{1,18})", answer or ""):
             self.go_to(
                 self.model.index_of_frame(int(match[2]), int(match[1] or 1)),
@@ -273,21 +289,24 @@ class Browser(App[None]):
         self.go_to(self.model.index_at(place), "The capture has no messages.")
         self.say(f"Evidence: {place.where()}" + ("; e for the next." if rest else "."))
 
-    @work
     async def action_extract(self) -> None:
         listed = self.model.shown()[:]
-        path = await self.push_screen_wait(
-            Question(f"Write the {counted(len(listed), 'listed message')} to", "selection.pcapng")
-        )
-        if path and path != "-":
-            self.say("Extracting...")
-            self.say(await self.run_worker(lambda: self._extract(path, listed), thread=True).wait())
+        question = Question(f"Write the {counted(len(listed), 'listed message')} to", "selection.pcapng")
 
-    def _extract(self, path: str, listed: Sequence[int]) -> str:
+        def start(path: str | None) -> None:
+            if path and path != "-":
+                self._extract(path, listed)
+
+        await self._ask(question, start)
+
+    @work(thread=True)
+    def _extract(self, path: str, listed: Sequence[int]) -> None:
+        self.call_from_thread(self.say, "Extracting...")
         try:
-            return f"Wrote {counted(self.model.extract(path, listed), 'packet')} to {path}."
+            outcome = f"Wrote {counted(self.model.extract(path, listed), 'packet')} to {path}."
         except IlinkcapError as error:
-            return str(error)
+            outcome = str(error)
+        self.call_from_thread(self.say, outcome)
 
     def action_toggle_bytes(self) -> None:
         self.bytes.display = not self.bytes.display

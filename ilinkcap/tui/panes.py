@@ -47,6 +47,7 @@ class MessageList(ScrollView, can_focus=True):
 
     def on_resize(self) -> None:
         self._table = MessageTable(self._model.rows, self.size.width - 1, self._model.opened.frame_width())
+        self.refresh()
 
     def current(self) -> int | None:
         shown = self._model.shown()

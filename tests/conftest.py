@@ -1,0 +1,36 @@
+import sys
+from pathlib import Path
+
+import pytest
+
+# Last on the path, so that an installed, compiled package is tested in the place of the source beside it.
+sys.path.append(str(Path(__file__).parent.parent))
+pytest.register_assert_rewrite("tests.commands")
+
+
+@pytest.fixture(autouse=True)
+def _work_in_a_scratch_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def tap():
+    from samples.tap import Tap
+
+    return Tap()
+
+
+@pytest.fixture
+def session(tap):
+    """An iLink 3 session that has logged on, in frames 1 to 9."""
+    from samples.ilink3 import Session
+
+    return Session(tap).log_on()
+
+
+@pytest.fixture
+def fix(tap):
+    """An iLink 2 session that has logged on, in frames 1 to 5."""
+    from samples.ilink2 import FixSession
+
+    return FixSession(tap).log_on()

@@ -1,0 +1,122 @@
+import csv
+import io
+
+from tests.commands import SAMPLES, run
+from tests.packets import saved
+
+
+def filled(row):
+    return {position: cell for position, cell in enumerate(row.values(), 1) if cell}
+
+
+def audit(source, *options):
+    return run("audit", saved(source), *options)
+
+
+def test_ilink3_order_and_reject():
+    rows = audit(SAMPLES / "morning.pcap", "-Y", "frame in {25, 26, 34}").rows
+    order, reject, business = map(filled, rows)
+    assert len(rows[0]) == 54
+    assert (
+        order.items()
+        >= {2: "TO CME", 3: "ALGO1", 4: "ABC", 6: "D", 12: "2", 13: "2", 14: "5322", 51: "F01", 52: "ACCT100"}.items()
+    )
+    assert reject == {
+        1: "20260609-13:30:02.936836533",
+        2: "FROM CME",
+        3: "ALGO1",
+        4: "ABC",
+        5: "0",
+        6: "8--8",
+        8: order[8],
+        9: "0",
+        10: "ABC-0004",
+        11: "4",
+        28: "2179",
+        40: "1001",
+    }
+    assert (business[6], business[28]) == ("j", "115--5")
+
+
+def test_ilink2_order_reject():
+    (row,) = audit(SAMPLES / "ilink2.pcap", "--reason", "2137").rows
+    assert len(row) == 46
+    assert filled(row) == {
+        2: "20260609-13:30:01.608",
+        3: "FROM CME",
+        4: "ALGO2",
+        6: "ACCT200",
+        7: "XYZ",
+        8: "F01",
+        9: "N",
+        10: "8/8",
+        13: "64:5",
+        15: "OF2",
+        17: "ESM6",
+        18: "64",
+        19: "XYZ-0002",
+        20: "0",
+        21: "2",
+        37: "2137",
+    }
+
+
+def test_a_flow_id_stays_with_its_order_and_replays_get_no_second_row(session):
+    first = session.order()
+    order, _ = session.accept(first), session.accept(session.order())
+    order = session.amend("OrderCancelReplaceRequest", order, ClOrdID="NEW")
+    session.answer("ExecutionReportModify", order)
+    session.accept(first, SeqNum=2, PossRetransFlag=1)
+    session.cme_seq += 1
+    session.heartbeats(1000)
+    session.fill(order, 5, SeqNum=session.cme_seq - 1, PossRetransFlag=1)
+    rows = [(row["Message Type"], row["Order Flow ID"]) for row in audit(session.tap).rows[2:]]
+    assert rows == [
+        ("D", "OF1"),
+        ("8--0", "OF1"),
+        ("D", "OF2"),
+        ("8--0", "OF2"),
+        ("G", "OF1"),
+        ("8--5", "OF1"),
+        ("8--2", "OF1"),
+    ]
+
+
+def test_quotes_and_rfqs(session):
+    entries = [{"QuoteEntryID": number, "SecurityID": 70 + number, "BidPx": "-0.5", "BidSize": 1} for number in (1, 2)]
+    quote = session.send("MassQuote", QuoteID=9, NoQuoteEntries=entries)
+    session.answer("MassQuoteAck", quote, NoQuoteEntries=[{"QuoteEntryID": 2, "QuoteEntryRejectReason": 8}])
+    rfq = session.send("RequestForQuote", QuoteReqID=4, NoRelatedSym=[{"SecurityID": 71}])
+    session.answer("RequestForQuoteAck", rfq, QuoteStatus=5, QuoteRejectReason=2)
+    rows = [[filled(row).get(position) for position in (6, 7, 28, 34, 35)] for row in audit(session.tap).rows[2:]]
+    assert rows == [
+        ["i", "71", None, "1", "-0.5"],
+        ["i", "72", None, "2", "-0.5"],
+        ["b--0", "0", "8", "2", None],
+        ["R", "71", None, None, None],
+        ["b--5", None, "2", None, None],
+    ]
+
+
+def test_what_the_capture_lacks_stays_blank_and_is_reported(session):
+    session.accept(session.order(SenderID="BAD ID"))
+    late = session.tap.segments[9:]
+    result = audit(late)
+    assert {row["Session ID"] + row["Account Number"] for row in result.rows} == {""}
+    assert "audit.missing: Session ID" in result.err and "audit.format: Operator ID" in result.err
+    given = audit(late, "--session-id", "ABC", "--firm", "F01", "--account", "A9").rows[0]
+    assert (given["Session ID"], given["Executing Firm ID"], given["Account Number"]) == ("ABC", "F01", "A9")
+
+
+def test_a_gap_is_reported(session):
+    session.accept(session.order())
+    del session.tap.segments[-2]
+    assert "audit.gap" in audit(session.tap).err
+
+
+def test_both_protocols_need_a_layout(session, fix):
+    fix.order()
+    refused = audit(fix.tap)
+    assert (refused.status, refused.out) == (2, "") and "--layout" in refused.err
+    chosen = audit(fix.tap, "--layout", "ilink2")
+    assert [len(row) for row in csv.reader(io.StringIO(chosen.out))] == [46, 46] and "audit.left_out" in chosen.err

@@ -1,0 +1,126 @@
+"""Mutated samples must never give a traceback. FUZZ_ROUNDS makes a run longer."""
+
+import gzip
+import os
+import random
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from dissectors.encode import encode_sbe
+from dissectors.schema_table import builtin_schema
+from samples import build
+from samples.ilink3 import Session
+from samples.tap import SECOND, Tap
+from tests.capture.test_links import FORMS
+from tests.commands import SAMPLES, run
+from tests.dissectors.test_schema_xml import SCHEMA
+from tests.packets import pcap, pcapng, saved, timed
+
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "80"))
+COMMANDS = [
+    ["show"],
+    ["show", "--format", "jsonl"],
+    ["show", "-Vx", "-c", "25"],
+    ["show", "--format", "csv", "--tz", "Asia/Tokyo", "-e", "TransactTime,time,info"],
+    ["show", "-Y", "Price > 5 || TransactTime < 13:31 || Text matches x || OrderQty in {1..3}"],
+    ["diagnose"],
+    ["diagnose", "--format", "jsonl", "--timestamps", "arista"],
+    ["rejects", "--timestamps", "metamako"],
+    ["rejects", "--by", "instrument", "--timestamps", "exablaze"],
+    ["sessions"],
+    ["latency"],
+    ["order", "ABC-0002"],
+    ["audit", "--layout", "ilink3"],
+    ["audit", "--layout", "ilink2"],
+    ["extract", "-o", "out.pcapng"],
+    ["export", "-o", "out"],
+]
+_AWKWARD = [b"\0", b"\xff", b"\x01", b"\xff" * 4, b"\xff" * 8, b"\0" * 8, b"\xfe\xca", b"=", b"-", b"9" * 20, b"\x7f"]
+
+
+def mutated(data, rng, most=8, resize=True):
+    data = bytearray(data)
+    for _ in range(rng.randint(1, most) if data else 0):
+        at, new = rng.randrange(len(data) or 1), rng.choice([rng.randbytes(1), rng.choice(_AWKWARD)])
+        if resize and rng.random() < 0.15:
+            data[at : at + rng.randrange(40)] = new
+        else:
+            data[at : at + len(new)] = new[: len(data) - at]
+    return bytes(data)
+
+
+def every_template(tap):
+    session = Session(tap).log_on()
+    for template in builtin_schema().templates:
+        entries = {group.head.name: [{}, {}] for group in template.block.groups}
+        (session.client if template.direction == 1 else session.cme).send(encode_sbe(template.id, entries), after=1000)
+
+
+@pytest.fixture(scope="module")
+def conversations():
+    taps = []
+    for script in [*build.SAMPLES, build.ilink2, build.ilink2, every_template, every_template]:
+        taps.append(Tap())
+        script(taps[-1])
+    return [tap.segments for tap in taps]
+
+
+def survives(path, seed):
+    command, *options = COMMANDS[seed % len(COMMANDS)]
+    result = run(command, path, *options)
+    assert result.status in (0, 1) and "\x1b" not in result.out + result.err, (seed, result.err)
+
+
+def test_mutated_files(conversations):
+    for seed in range(ROUNDS):
+        rng = random.Random(seed)
+        link, form = FORMS[rng.choice(list(FORMS))]
+        segments = rng.choice(conversations)
+        data = rng.choice([pcap(timed(segments, form), link), pcapng(timed(segments))])
+        survives(saved(mutated(rng.choice([data, data, data[:200], gzip.compress(data)]), rng, 60)), seed)
+
+
+def test_mutated_messages(conversations):
+    for seed in range(ROUNDS):
+        rng = random.Random(seed)
+        segments = rng.choice(conversations)
+        changed = [rng.choice([each, replace(each, payload=mutated(each.payload, rng, 4, False))]) for each in segments]
+        survives(saved(changed), seed)
+
+
+def test_messages_in_any_order(conversations):
+    for seed in range(ROUNDS):
+        rng, tap = random.Random(seed), Tap()
+        said = [each for segments in rng.sample(conversations, 2) for each in segments if each.payload]
+        connections = [tap.connect(("192.0.2.1", port), ("198.51.100.1", 9)) for port in range(1, 4)]
+        for each in rng.choices(said, k=80):
+            sender = rng.choice(connections)[each.src[0].startswith("198.") ^ (rng.random() < 0.03)]
+            sender.send(
+                each.payload, rng.choices(["PA", "FA", "R", "S"], [60, 1, 1, 1])[0], rng.choice([9, 9, 9 * SECOND])
+            )
+        survives(saved([each for each in tap.segments if rng.random() > 0.03]), seed)
+
+
+@pytest.mark.parametrize("option", ["--schema", "--secdef"])
+def test_mutated_text_files(option):
+    original = SCHEMA.encode() if option == "--schema" else (SAMPLES / "secdef.dat").read_bytes()
+    for seed in range(ROUNDS):
+        Path("given").write_bytes(mutated(original, random.Random(seed), 2))
+        prices = ["--display-prices"] if option == "--secdef" else []
+        assert run("show", SAMPLES / "split.pcap", option, "given", *prices).status in (0, 1), seed
+
+
+def test_mutated_filters():
+    words = """Price Side time ip.addr reject findings 380 type ExecInst ExpireDate latency_ns == != < >= ~ contains in
+        { } ( ) ! && || .. , 5 -1.5 1e99 0xff Buy "x" "(" 13:30 2026-06-09 99999999999999999999 192.0.2.0/24 3ms \\ '"""
+    for seed in range(ROUNDS * 5):
+        rng = random.Random(seed)
+        parts = words.split()
+        typed = (
+            [rng.choice(parts[:11]), rng.choice(parts[11:17]), rng.choice(parts[27:])]
+            if seed % 2
+            else rng.sample(parts, 5)
+        )
+        assert run("show", SAMPLES / "split.pcap", "-Y", " ".join(typed)).status in (0, 2), typed

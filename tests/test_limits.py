@@ -1,0 +1,109 @@
+"""Each limit is passed by a wide margin, in a process whose memory is capped."""
+
+import gzip
+import resource
+import struct
+from dataclasses import replace
+
+import pytest
+
+from samples.ilink3 import Session
+from samples.tap import MS
+from tests.commands import spawn
+from tests.packets import block, ethernet, frame, interface, ipv4, pcap, saved, section, timed
+
+MEMORY_CAP = 400 << 20
+pytestmark = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux to enforce the cap")
+
+
+def capped(data, command="diagnose"):
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
+
+    done = spawn(command, saved(data), preexec_fn=cap)
+    assert done.returncode == 0, done.stderr[-500:]
+    return (done.stdout + done.stderr).decode()
+
+
+def flood(packets, count, make):
+    """The packets and `count` more, as gzip members, so that no test holds the whole capture."""
+    members = [gzip.compress(pcap(packets))]
+    for first in range(0, count, 500):
+        members.append(gzip.compress(pcap(timed(map(make, range(first, min(first + 500, count)))))[24:], 1))
+    return b"".join(members)
+
+
+def test_record_and_block_size():
+    assert "over the limit of 1048576" in capped(pcap([]) + struct.pack("<4I", 0, 0, 2**32 - 1, 2**32 - 1))
+    assert "impossible length" in capped(
+        section() + interface() + block(6, bytes(40))[:4] + b"\xf0\xff\xff\xff" + bytes(40)
+    )
+
+
+def test_bytes_behind_a_hole_in_one_stream(session):
+    last = session.client.send(bytes(60_000))
+    data = flood(timed(session.tap)[:-1], 9000, lambda n: replace(last, seq=last.seq + (n + 1) * 60_000))
+    assert "8 MiB followed without them" in capped(data)
+
+
+def test_bytes_behind_holes_in_all_streams(tap):
+    ends = [Session(tap, "ABC", client=f"192.0.2.{number}").log_on().client for number in range(100)]
+    holes = [end.send(bytes(60_000)) for end in ends]
+
+    def behind(number):
+        return replace(holes[number % 100], seq=holes[number % 100].seq + (number // 100 + 1) * 60_000)
+
+    assert "limit of 64 MiB" in capped(flood(timed(tap)[:-100], 9000, behind))
+
+
+def test_other_connections_do_not_push_out_a_session(session):
+    request = session.order()
+    before, syn = timed(session.tap), session.tap.segments[0]
+    session.business_reject(request, 8, "")
+
+    def other(number):
+        return replace(syn, time=session.tap.now, src=(f"203.0.113.{number >> 16}", number & 0xFFFF))
+
+    data = flood(before, 120_000, other) + gzip.compress(pcap(timed(session.tap)[-1:])[24:])
+    said = capped(data)
+    assert "rejected NewOrderSingle in frame 10" in said and "limit.reached" not in said
+
+
+def test_ilink_connections(session):
+    logon = session.tap.segments[3]
+    said = capped(flood([], 40_000, lambda n: replace(logon, time=logon.time + n * MS, src=("192.0.2.1", n))))
+    assert "More than 16,384 iLink connections" in said and "More than 4,096 sessions" in said
+
+
+def test_open_requests(session):
+    template = session.prepare("NewOrderSingle")[1]
+    first = session.client.send(template * 400)
+
+    def orders(number):
+        numbered = [template[:29] + struct.pack("<I", 2 + 400 * number + n) + template[33:] for n in range(400)]
+        return replace(first, seq=first.seq + number * len(first.payload), payload=b"".join(numbered))
+
+    assert "More than 50,000 requests were open" in capped(flood(timed(session.tap)[:-1], 400, orders))
+
+
+def test_fragments_that_never_complete():
+    fragments = [(0, ethernet(ipv4(bytes(1400), ip_id=number, fragment=8192))) for number in range(20_000)]
+    assert "20,000 times" in capped(pcap(fragments))
+
+
+def test_fix_body_length(fix):
+    fix.client.send(b"8=FIX.4.2\x019=999999999\x0135=D\x01")
+    fix.order()
+    said = capped(fix.tap, "show")
+    assert "frame.malformed" in said and "NewOrderSingle" in said
+
+
+def test_tunnel_depth(session):
+    data = frame(session.tap.segments[3])[14:]
+    for _ in range(3000):
+        data = ipv4(data, 4)
+    assert "more than 8 tunnels" in capped(pcap([(0, ethernet(data))]))
+
+
+def test_a_decompression_bomb():
+    assert "capture.corrupt" in capped(gzip.compress(pcap([])) + gzip.compress(bytes(16 << 20)) * 40)

@@ -1,0 +1,138 @@
+import asyncio
+
+import pytest
+
+from ilinkcap.cli.job import Job
+from ilinkcap.cli.options import Inputs, Selecting
+from ilinkcap.records import message_record
+from ilinkcap.tui.app import Browser
+from ilinkcap.tui.model import Model
+from tests.commands import SAMPLES, run, show
+
+
+class User:
+    def __init__(self, pilot):
+        self.pilot, self.app, self.model = pilot, pilot.app, pilot.app.model
+
+    async def press(self, *keys):
+        await self.pilot.press(*keys)
+        while self.model.is_loading() or self.model.is_filtering():
+            await self.pilot.pause(0.02)
+        await self.pilot.pause()
+
+    def frame(self):
+        return self.app.selected().frame
+
+    def listed(self):
+        return [self.model.message(index).frame for index in self.model.shown()]
+
+    def screen(self):
+        return "\n".join(strip.text for strip in self.app.screen._compositor.render_strips())
+
+
+def browse(script, name="morning"):
+    job = Job(Inputs([str(SAMPLES / f"{name}.pcap")]), Selecting())
+    job.open()
+
+    async def drive():
+        with Model(job.opened, job.origin, job.criteria, job.rows, job.input_files()) as model:
+            async with Browser(model).run_test(size=(80, 24)) as pilot:
+                user = User(pilot)
+                await user.press()
+                await script(user)
+
+    asyncio.run(drive())
+
+
+def test_moving_between_rejects_requests_and_frames():
+    async def script(user):
+        assert "42 messages, 4 rejects" in user.screen()
+        visited = []
+        for keys in ["n", "n", "r", "r", "p", "g41", ["end"], ["home"]]:
+            await user.press(*keys, *(["enter"] if keys[0] == "g" else []))
+            visited.append(user.frame())
+        assert visited == [26, 32, 31, 32, 26, 41, 51, 4]
+
+    browse(script)
+
+
+def test_the_filter_bar_completes_reports_errors_and_remembers():
+    async def script(user):
+        await user.press("/", *"BusinessRejectRea", "tab", *" == 104", "enter")
+        assert user.listed() == [32, 40]
+        await user.press("/", "ctrl+u", *"Prise", "enter")
+        assert "Did you mean Price" in user.screen() and user.listed() == [32, 40]
+        await user.press("escape", "escape")
+        assert len(user.listed()) == 42
+        await user.press("/", "up", "enter")
+        assert user.listed() == [32, 40]
+
+    browse(script)
+
+
+def test_following_an_order_and_a_session():
+    async def script(user):
+        await user.press(*"g19", "enter", "o")
+        assert user.listed() == [19, 20, 21, 22, 23, 24]
+        await user.press("s")
+        assert {user.model.message(index).session for index in user.model.shown()} == {"ABC"} and user.frame() == 19
+
+    browse(script)
+
+
+def test_a_field_highlights_its_bytes_and_can_be_filtered_on():
+    async def script(user):
+        await user.press(*"g31", "enter", "tab")
+        for _ in range(9):
+            if "OrderQty" not in str(getattr(user.app.fields.cursor_node, "label", "")):
+                await user.press("down")
+        assert user.app.bytes.span == (20, 24)
+        await user.press("f")
+        assert (user.app.filter_bar.value, user.listed()) == ("OrderQty == 2500", [31])
+
+    browse(script)
+
+
+def test_findings_jump_to_their_evidence_and_help_lists_the_keys():
+    async def script(user):
+        await user.press("d")
+        assert "seq.not_applied" in user.screen()
+        await user.press("down", "enter")
+        assert user.frame() == 16
+        await user.press("e")
+        assert user.frame() == 14
+        await user.press("question_mark")
+        assert "Follow this order" in user.screen()
+
+    browse(script, "not-applied")
+
+
+def test_extracting_the_listed_messages():
+    async def script(user):
+        await user.press("/", *"380 == 115", "enter", "x", "enter")
+        await user.app.workers.wait_for_complete()
+        assert [each["type"] for each in show("selection.pcapng")] == ["NewOrderSingle", "BusinessReject"]
+
+    browse(script)
+
+
+def test_secrets_are_masked():
+    async def script(user):
+        assert "** ** **" in user.screen() and "SYNTH" not in user.screen()
+
+    browse(script)
+
+
+@pytest.mark.parametrize("name", ["split", "not-applied", "ilink2"])
+def test_the_spill_file_gives_back_the_same_messages(name):
+    async def script(user):
+        restored = [user.model.message(index) for index in user.model.shown()]
+        assert [message_record(each, user.model.rows.instruments, False) for each in restored] == expected
+
+    expected = show(SAMPLES / f"{name}.pcap")
+    browse(script, name)
+
+
+def test_it_needs_a_terminal():
+    result = run("browse", SAMPLES / "morning.pcap")
+    assert result.status == 2 and "needs a terminal" in result.err
