@@ -49,8 +49,8 @@ def extensions() -> list[Any]:
     flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent", "--no-site-packages"]
     compiled = mypycify([*flags, *paths], opt_level="3", debug_level="0", group_name="ilinkcap.compiled")
     for extension in compiled:
-        # Lets the compiler inline small functions, and keeps a newer compiler's warnings from failing the install.
-        extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-Wno-error"]
+        # Cheaper calls; and a newer compiler's warnings must not fail the install.
+        extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-fno-plt", "-Wno-error"]
     return compiled
 
 

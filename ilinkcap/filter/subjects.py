@@ -55,7 +55,7 @@ class FieldSubject(Subject):
     def _collect(self, pdu: Pdu, show_secrets: bool, found: list[Value]) -> list[Value]:
         for tag in self.tags:
             items = pdu.occurrences(tag)
-            if items:
+            if len(items) > 0:
                 found = found + [pdu.shown(item.field, item.value, show_secrets) for item in items]
                 break
         inner = pdu.inner()

@@ -1,14 +1,18 @@
 """Writes the benchmark's synthetic captures. Messages are encoded once and patched, or it would take an hour."""
 
+import gzip
 import heapq
+import os
 import random
 import struct
+import sys
 
 from dissectors.encode import encode_fix, template_named
 from dissectors.schema_table import builtin_schema
 from samples.ilink2 import timestamp
 from samples.ilink3 import Session
 from samples.tap import OPENING_BELL, SECOND, US, Tap
+from tests.packets import interface, packet_block, section
 
 SESSIONS = 8
 _ORDER_INTERVAL = 2500 * US
@@ -18,6 +22,13 @@ _MARKET_DATA = (
     bytes.fromhex("01005e7c0001 00005e005301 0800 450000800000400040110000 cb007101 e9fc0001 38003800006c0000")
     + bytes(range(100))
 )  # fmt: skip
+
+_DEFINITION = (
+    b"35=d|5799=00000000|980=A|779=20260607160000000000|1180=310|1300=64|462=5|207=XCME|1151=ES|6937=ES|55=ESM6 C%d|"
+    b"48=%d|22=8|167=OOF|461=OCAFPS|200=202606|15=USD|1142=F|562=1|1140=3000|969=25.0000000|9787=0.0100000|996=IPNT|"
+    b"1147=50.0000000|1150=1000.0000000|731=00000111|5796=20260605|1149=9000.0000000|1148=5.0000000|1143=600.0000000|"
+    b"864=2|865=5|1145=20260316133000000000|865=7|1145=20260619133000000000|1141=1|1022=GBX|264=3|870=1|871=24|872=1|\n"
+)
 
 
 class _Template:
@@ -158,3 +169,26 @@ def write_pcap(file, timed_frames):
     header = struct.Struct("<4I").pack
     for time, frame in timed_frames:
         file.write(header(time // SECOND, time % SECOND, len(frame), len(frame)) + frame)
+
+
+def write_secdef(file, lines):
+    for number in range(lines):
+        file.write((_DEFINITION % (number, 42_000_000 + number)).replace(b"|", b"\x01"))
+
+
+def write(path, orders):
+    """Writes the variant that the file's name stands for."""
+    name = os.path.basename(path)
+    frames = packets(orders * (10 if "large" in name else 1), "ilink2" in name, 20 if "udp" in name else 0)
+    with gzip.open(path, "wb", 6) if name.endswith(".gz") else open(path, "wb") as file:
+        if name == "secdef.dat":
+            write_secdef(file, 4 * orders)
+        elif name.endswith(".pcapng"):
+            file.write(section() + interface())
+            file.writelines(packet_block(*each) for each in frames)
+        else:
+            write_pcap(file, frames)
+
+
+if __name__ == "__main__":
+    write(sys.argv[1], int(sys.argv[2]))

@@ -79,8 +79,8 @@ def test_secrets_are_masked_unless_asked_for(capture, options):
 
 
 def test_a_record_has_the_fixed_keys():
-    keys = """file frames frame time src dst direction protocol type template version session symbol fields labels reject
-        request_frame latency_ns delay findings"""
+    keys = """file frames frame time src dst direction protocol type template version session symbol fields labels
+        reject request_frame latency_ns delay findings"""
     assert all(each.keys() >= set(keys.split()) for each in show(MORNING) + show(SAMPLES / "ilink2.pcap"))
 
 

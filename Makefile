@@ -1,0 +1,42 @@
+PYTHON ?= python3
+# `make test VENV=.venv-compiled` tests the compiled build.
+VENV ?= .venv
+
+.PHONY: demo test lint benchmark samples pictures
+
+demo: .venv/installed
+	.venv/bin/ilinkcap show samples/morning.pcap --secdef samples/secdef.dat
+	.venv/bin/ilinkcap diagnose samples/not-applied.pcap --secdef samples/secdef.dat
+
+test: $(VENV)/installed-for-tests
+	$(VENV)/bin/pytest -q -n auto
+
+lint: .venv/installed-for-tests
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy --strict
+	.venv/bin/lint-imports
+
+benchmark: .venv-compiled/installed-for-tests
+	.venv-compiled/bin/python tests/benchmarks/run.py $(OPTIONS)
+
+samples: .venv/installed
+	.venv/bin/python -m samples.build
+
+pictures: .venv/installed
+	.venv/bin/python docs/pictures.py
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install -q -e .
+	touch $@
+
+.venv/installed-for-tests: .venv/installed
+	.venv/bin/pip install -q -e '.[test,lint]'
+	touch $@
+
+.venv-compiled/installed-for-tests: pyproject.toml setup.py $(shell find dissectors ilinkcap -name '*.py' -o -name '*.txt')
+	$(PYTHON) -m venv .venv-compiled
+	rm -rf build
+	.venv-compiled/bin/pip install -q '.[test]'
+	touch $@

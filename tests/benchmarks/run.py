@@ -1,0 +1,131 @@
+"""Measures the installed ilinkcap beside tcpdump and tshark, and prints the table of docs/performance.md."""
+
+import argparse
+import json
+import os
+import shlex
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+TCPDUMP = "tcpdump -r {} -w /dev/null 'tcp port 1'"
+IMPORTS = "python -c 'import typer, rich.console, rich.table, dpkt'"
+TSHARK_FIX = 'tshark -n -r {} -d tcp.port==26000,fix -Y \'fix.MsgType == "3" || fix.OrdStatus == "8"\''
+FILTERED = "ilinkcap show {} -Y 'BusinessRejectReason == 8'"
+SELECTIVE = ["ilinkcap show {} -b 8", FILTERED, "ilinkcap rejects {}"]
+SAMPLE = str(ROOT / "samples/morning.pcap")
+
+
+@dataclass
+class Work:
+    command: str
+    capture: str
+    baseline: str = TCPDUMP
+    most: float | None = None
+    """The target, as a multiple of the baseline's time."""
+    first_row: bool = False
+
+
+WORK = [
+    *(Work(command, capture, most=8) for capture in ("day.pcap", "day.pcapng") for command in SELECTIVE),
+    *(Work(command, "udp.pcap", most=4) for command in SELECTIVE),
+    *(Work(f"ilinkcap {name} {{}}", "day.pcap", most=12) for name in ("diagnose", "latency", "sessions")),
+    Work("ilinkcap show {}", "day.pcap", most=40),
+    Work("ilinkcap show {} --format jsonl", "day.pcap", most=40),
+    Work("ilinkcap rejects {}", "day.pcap.gz", "gzip -dc {}"),
+    Work("ilinkcap rejects {}", "large.pcap", most=8),
+    Work("ilinkcap latency {}", "large.pcap", most=12),
+    Work("ilinkcap rejects {}", "ilink2.pcap", TSHARK_FIX, 0.2),
+    Work("ilinkcap show {}", SAMPLE, IMPORTS, 1.5),
+    Work("ilinkcap show {}", "large.pcap", IMPORTS, 1.5, first_row=True),
+    Work(f"ilinkcap show {shlex.quote(SAMPLE)} --secdef {{}}", "secdef.dat", IMPORTS),
+    Work("tshark -n -r {} -Y 'tcp.port==1'", "day.pcap"),
+]
+
+
+def measure(command, first_row=False):
+    """Seconds and peak megabytes of a whole process, whose output goes through a pipe."""
+    with tempfile.TemporaryFile() as errors:
+        start = time.perf_counter()
+        process = subprocess.Popen(shlex.split(command), stdout=subprocess.PIPE, stderr=errors)
+        subprocess.run(["head", "-2"] if first_row else ["cat"], stdin=process.stdout, stdout=subprocess.DEVNULL)
+        shown = time.perf_counter()
+        process.stdout.close()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = (shown if first_row else time.perf_counter()) - start
+        if status:
+            errors.seek(0)
+            sys.exit(f"{command} failed: {errors.read().decode()}")
+    return seconds, usage.ru_maxrss * 1024 / 10**6
+
+
+def helper(name, *arguments):
+    """Runs a script of this folder in a process of its own, since a child's peak memory starts from its parent's."""
+    start = f"import runpy, sys; sys.path.append({str(ROOT)!r}); "
+    start += f"runpy.run_module('tests.benchmarks.{name}', run_name='__main__')"
+    return [sys.executable, "-P", "-c", start, *map(str, arguments)]
+
+
+def report(work, rounds):
+    commands = [each.format(shlex.quote(work.capture)) for each in (work.command, work.baseline)]
+    if any(each.startswith("tshark") for each in commands):
+        rounds = 1
+    measure(f"cat {shlex.quote(work.capture)}")  # into the page cache
+    # In turns, so that a change in the machine's speed touches both alike.
+    pairs = [(measure(commands[0], work.first_row), measure(commands[1])) for _ in range(rounds)]
+    seconds, base = (statistics.median(pair[side][0] for pair in pairs) for side in (0, 1))
+    verdict = "" if work.most is None else f"{work.most:g}, {'met' if seconds / base <= work.most else 'missed'}"
+    name = commands[0].replace(f"{ROOT}/", "").removeprefix("ilinkcap ")
+    against = "imports" if work.baseline == IMPORTS else work.baseline.split()[0]
+    cells = [
+        f"`{name}`" + (", first row" if work.first_row else ""),
+        f"{seconds:.2f}",
+        f"{max(pair[0][1] for pair in pairs):.0f}",
+    ]
+    print("|", " | ".join([*cells, f"{against} {base:.2f}", f"{seconds / base:.2f}", verdict]), "|", flush=True)
+
+
+def report_browser():
+    process = subprocess.Popen(helper("browsing", "day.pcap"), stdout=subprocess.PIPE)
+    figures = json.load(process.stdout)
+    megabytes = os.wait4(process.pid, 0)[2].ru_maxrss * 1024 / 10**6
+    print(f"\n| `browse day.pcap`, peak {megabytes:.0f} MB | Seconds |\n|---|--:|")
+    for name, seconds in figures.items():
+        print(f"| {name} | {seconds:.2f} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--orders", type=int, default=250_000)
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--keep", metavar="DIRECTORY", help="keep the captures here, and use those that exist")
+    parser.add_argument("--only", default="", metavar="TEXT", help="only rows whose command or capture has this text")
+    options = parser.parse_args()
+    os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
+    if missing := [tool for tool in ("tcpdump", "tshark", "ilinkcap") if not shutil.which(tool)]:
+        sys.exit(f"The benchmark needs {' and '.join(missing)}.")
+    with tempfile.TemporaryDirectory() as scratch:
+        os.makedirs(options.keep or scratch, exist_ok=True)
+        os.chdir(options.keep or scratch)
+        chosen = [work for work in WORK if options.only in work.command.format(work.capture)]
+        for capture in {"day.pcap", *(work.capture for work in chosen)}:
+            if not os.path.exists(capture):
+                print(f"Writing {capture}", file=sys.stderr)
+                subprocess.run(helper("trading_day", capture, options.orders), check=True)
+        os.sync()
+        subprocess.run(["ilinkcap", "--version"], check=True)
+        print("\n| Work | Seconds | Peak MB | Baseline, seconds | Ratio | Target |\n|---|--:|--:|---|--:|---|")
+        for work in chosen:
+            report(work, options.rounds)
+        if options.only in "browse":
+            report_browser()
+
+
+if __name__ == "__main__":
+    main()
