@@ -45,6 +45,8 @@ class Field:
         self.signed = False
         self.nullable = False
         self.null = 0
+        self.null_bits: i64 = 0
+        """The null as `bits_le` reads it."""
         self.since: i64 = 0
         self.constant: Value = None
         self.exponent: int | None = None
@@ -55,6 +57,7 @@ class Field:
     def set_null(self, null: int) -> None:
         self.nullable = True
         self.null = null
+        self.null_bits = (null + (1 << 63)) % (1 << 64) - (1 << 63)
 
     def label_for(self, value: Value) -> str | None:
         if self.form == BITS and isinstance(value, int):

@@ -5,7 +5,7 @@ import re
 from datetime import date
 from typing import Final, final
 
-from librt.vecs import append, vec
+from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr
 
 from dissectors import kinds, tags
@@ -23,6 +23,8 @@ _NO_TAG: Final = 0
 # iLink 2's secure logon carries the access key in EncodedText.
 _LOGON_KEY: Final = Field(tags.ENCODED_TEXT, "EncodedText", DATA)
 _LOGON_KEY.secret = True
+_DATA_TAGS: Final = set(DICTIONARY.data_after.values())
+_IS_DATA: Final = vec[bool]([tag in _DATA_TAGS for tag in range(max(_DATA_TAGS) + 1)])
 
 
 def fix_message(schema: Schema, data: bytes) -> "FixPdu":
@@ -36,32 +38,39 @@ def fix_message(schema: Schema, data: bytes) -> "FixPdu":
 
 def _split(data: bytes) -> vec[i64]:
     """Tag, value start and value end of each field, one after another."""
-    spans = vec[i64](capacity=96)
+    spans = vec[i64]([0] * (3 * data.count(b"\x01")))  # filling this is quicker than appending
+    used: i64 = 0
     size: i64 = len(data)
     at: i64 = 0
     while at < size:
         tag: i64 = 0
         start = at
-        while start < size and start - at < 9 and ZERO <= data[start] <= ZERO + 9:
-            tag = tag * 10 + data[start] - ZERO
+        byte: i64 = data[at]
+        # The message ends in a separator, so neither scan can leave it.
+        while ZERO <= byte <= ZERO + 9 and start - at < 9:
+            tag = tag * 10 + byte - ZERO
             start += 1
-        if start < size and data[start] == EQUALS:
+            byte = data[start]
+        if byte == EQUALS:
             start += 1
         else:
             tag, start = _NO_TAG, at
-        end = start + _declared_length(data, spans, tag, start)
-        while end < size and data[end] != SOH:
+        end = start
+        if tag < len(_IS_DATA) and _IS_DATA[tag]:
+            end += _declared_length(data, spans, used - 3, tag, start)
+        byte = data[end]
+        while byte != SOH:
             end += 1
-        spans = append(append(append(spans, tag), start), end)
+            byte = data[end]
+        spans[used], spans[used + 1], spans[used + 2] = tag, start, end
+        used += 3
         at = end + 1
-    return spans
+    return spans if used == len(spans) else spans[:used]
 
 
-def _declared_length(data: bytes, spans: vec[i64], tag: i64, start: i64) -> i64:
+def _declared_length(data: bytes, spans: vec[i64], last: i64, tag: i64, start: i64) -> i64:
     """The length of a data field, which may hold separators, from the field before it; else 0."""
-    last: i64 = len(spans) - 3
-    # A length's tag is just below its data's, except for Signature. That test spares a look-up for most fields.
-    if last < 0 or (spans[last] != tag - 1 and tag != 89) or DICTIONARY.data_after.get(spans[last]) != tag:
+    if last < 0 or DICTIONARY.data_after.get(spans[last]) != tag:
         return 0
     length = _digits(data, spans[last + 1], spans[last + 2])
     return length if length > 0 and start + length <= len(data) - TRAILER_SIZE - 1 else 0
@@ -70,14 +79,17 @@ def _declared_length(data: bytes, spans: vec[i64], tag: i64, start: i64) -> i64:
 def _digits(data: bytes, at: i64, end: i64) -> int:
     if at == end or end - at > 20:
         return ABSENT
-    number = 0
+    if end - at > 18:  # too long for a native integer
+        text = data[at:end]
+        return int(text) if text.isdigit() and int(text) < 1 << 64 else ABSENT
+    number: i64 = 0
     while at < end:
-        digit = data[at] - ZERO
-        if not 0 <= digit <= 9:
+        digit: i64 = data[at]
+        if not ZERO <= digit <= ZERO + 9:
             return ABSENT
-        number = number * 10 + digit
+        number = number * 10 + digit - ZERO
         at += 1
-    return number if number < 1 << 64 else ABSENT
+    return number
 
 
 def plain_decimal(text: str) -> str:
@@ -155,16 +167,16 @@ class FixPdu(Pdu):
         return kind
 
     def _find(self, tag: i64) -> i64:
-        spans = self._spans
-        index = self._first
-        while index < self._last:
+        spans, index, last = self._spans, self._first, self._last
+        while index < last:
             if spans[index] == tag:
                 return index
             index += 3
         return -1
 
     def _raw(self, index: i64) -> str:
-        return self.data[self._spans[index + 1] : self._spans[index + 2]].decode("latin-1")
+        data, start, end = self.data, int(self._spans[index + 1]), int(self._spans[index + 2])
+        return chr(data[start]) if end == start + 1 else data[start:end].decode("latin-1")
 
     def _string(self, tag: i64) -> str:
         index = self._find(tag)
@@ -321,6 +333,9 @@ class FixPdu(Pdu):
             return data
         body = len(data) - TRAILER_SIZE
         return data[:body] + f"10={checksum(data, 0, body):03}\x01".encode()
+
+    def same_text(self, tag: i64, other: Pdu) -> bool:
+        return self._string(tag) == other._string(tag) if isinstance(other, FixPdu) else super().same_text(tag, other)
 
     def is_set(self, tag: i64) -> bool:
         return self._string(tag) in ("Y", "1")

@@ -3,6 +3,7 @@
 import re
 from typing import Final
 
+from librt.strings import read_i64_le
 from mypy_extensions import i64
 
 from dissectors.verdicts import INVALID, NEED_MORE
@@ -18,6 +19,7 @@ _BEGIN: Final = b"8=FIX.#.#\x019="
 _BEGIN_TRANSPORT: Final = b"8=FIXT.#.#\x019="
 _TRAILER: Final = b"\x0110=###\x01"
 _ANY_DIGIT: Final = 35
+_EVERY_OTHER_BYTE: Final = 0x00FF00FF00FF00FF
 _END_OR_DATA: Final = re.compile(rb"\x01(?:(10=[0-9]{3}\x018=FIX)|(?:90|93|95|212|354|1401|1403)=)")
 
 
@@ -65,7 +67,13 @@ def measure_fix(data: bytes, start: i64, end: i64) -> i64:
 
 
 def checksum(data: bytes, start: i64, end: i64) -> i64:
-    total: i64 = 0
+    # Eight bytes at a time, into four sums that lie side by side in one integer.
+    sums: i64 = 0
+    while start + 8 <= end:
+        word = read_i64_le(data, start)
+        sums = (sums + (word & _EVERY_OTHER_BYTE) + (word >> 8 & _EVERY_OTHER_BYTE)) & _EVERY_OTHER_BYTE
+        start += 8
+    total = sums + (sums >> 16) + (sums >> 32) + (sums >> 48)
     while start < end:
         total += data[start]
         start += 1

@@ -12,7 +12,7 @@ from dissectors.fix_framing import claimed_length, confirm_fix, measure_fix
 from dissectors.layout import HEADER_SIZE, Schema
 from dissectors.pdu import Pdu
 from dissectors.sbe import sbe_message
-from dissectors.sofh import MARKER, MARKER_OFFSET, confirm_sofh, is_exact, is_header, measure_sofh
+from dissectors.sofh import MARKER, MARKER_OFFSET, confirm_sofh, exact_length, is_exact, is_header, measure_sofh
 from dissectors.verdicts import INVALID, NEED_MORE
 from dissectors.wire import u16le
 
@@ -92,6 +92,10 @@ class Framer:
             return None
         length: i64 = INVALID
         if self.in_step:
+            if self.protocol == BINARY:
+                length = exact_length(self.schema, self._data, self._at, self._end)
+                if length > 0:
+                    return sbe_message(self.schema, self._take(length))
             length = self._measure()
             if length == INVALID:
                 self.in_step = False
@@ -102,7 +106,7 @@ class Framer:
             if self._at > 0 or self._end < len(self._data):  # let go of the reader's buffer
                 self._join()
             return None
-        return self._take(length)
+        return self._message(self._take(length))
 
     def _measure(self) -> i64:
         if self.protocol == BINARY:
@@ -113,15 +117,18 @@ class Framer:
         self._at += count
         self.offset += count
 
-    def _take(self, length: i64) -> Pdu:
+    def _take(self, length: i64) -> bytes:
         data = self._data[self._at : self._at + length]
         self._skip(length)
         if self._at == self._end:
             self._data, self._at, self._end = b"", 0, 0
+        return data
+
+    def _message(self, data: bytes) -> Pdu:
         if self.protocol == TAG_VALUE:
             return fix_message(self.schema, data)
         pdu = sbe_message(self.schema, data)
-        if not is_exact(self.schema, data, 0, length) and not pdu.fault:
+        if not is_exact(self.schema, data, 0, len(data)) and not pdu.fault:
             pdu.fault = "frame.malformed"
         return pdu
 

@@ -9,7 +9,7 @@ from dissectors.field import BITS, DATE, DECIMAL, GROUP, MONTH, TEXT, TIME, Fiel
 from dissectors.layout import CME_SCHEMA_ID, HEADER_SIZE, Block, Schema, Template
 from dissectors.pdu import ABSENT, ILINK3, Decoded, Pdu
 from dissectors.values import date_text, decimal_text, time_text
-from dissectors.wire import integer_le, u16le
+from dissectors.wire import bits_le, u16le, u32le
 
 OVERRUN: Final = -1
 _NO_ITEMS: Final[list[Item]] = []
@@ -37,7 +37,7 @@ def _skip_group(group: Block, data: bytes, at: i64, end: i64, version: i64) -> i
     if first > end:
         return OVERRUN
     length = u16le(data, at)
-    count: i64 = integer_le(data, at + 2, group.head.size, False)
+    count: i64 = bits_le(data, at + 2, group.head.size, False)
     if count * max(length, 1) > end - first:
         return OVERRUN
     if group.fixed:
@@ -52,7 +52,7 @@ def _skip_group(group: Block, data: bytes, at: i64, end: i64, version: i64) -> i
 def _skip_data(field: Field, data: bytes, at: i64, end: i64) -> i64:
     if at + field.size > end:
         return OVERRUN
-    after: i64 = at + field.size + integer_le(data, at, field.size, False)
+    after: i64 = at + field.size + bits_le(data, at, field.size, False)
     return after if after <= end else OVERRUN
 
 
@@ -98,8 +98,8 @@ class SbePdu(Pdu):
             return ABSENT
         if field.size == 0:
             return field.constant if isinstance(field.constant, int) else ABSENT
-        number = integer_le(self.data, self._start + field.offset, field.size, field.signed)
-        return ABSENT if field.nullable and number == field.null else number
+        bits = bits_le(self.data, self._start + field.offset, field.size, field.signed)
+        return ABSENT if field.nullable and bits == field.null_bits else _integer(field, bits)
 
     def value(self, tag: i64) -> Value:
         field = self.field(tag)
@@ -110,14 +110,13 @@ class SbePdu(Pdu):
         if mine is None or theirs is None or not isinstance(other, SbePdu) or mine.size != theirs.size:
             return super().same_text(tag, other)
         # In place, since every response is compared with its request.
+        data, other_data = self.data, other.data
         here, there = self._start + mine.offset, other._start + theirs.offset
         end = here + mine.size
-        while here < end and self.data[here] == other.data[there]:
-            if self.data[here] == 0:
-                return True
-            here += 1
-            there += 1
-        return here == end
+        while here + 4 <= end and u32le(data, here) == u32le(other_data, there):
+            here += 4
+            there += 4
+        return here == end or super().same_text(tag, other)  # they may still differ only after the padding starts
 
     def _item(self, field: Field) -> Item:
         start = self._start + field.offset if field.size else 0
@@ -138,7 +137,7 @@ class SbePdu(Pdu):
                 if at + 2 + group.head.size > end:
                     return items
                 after = _skip_group(group, data, at, end, self.version)
-                count = integer_le(data, at + 2, group.head.size, False)
+                count = int(bits_le(data, at + 2, group.head.size, False))
                 items.append(Item(group.head, count, at, end if after == OVERRUN else after))
                 at = items[-1].end
         for field in self._block.data:
@@ -241,20 +240,29 @@ def read_value(field: Field, data: bytes, block_start: i64) -> Value:
         return _text(field, data, at, at + field.size)
     if form == MONTH:
         return _month_text(data, at)
-    number = integer_le(data, at, field.size, field.signed)
-    if field.nullable and number == field.null:
+    bits = bits_le(data, at, field.size, field.signed)
+    if field.nullable and bits == field.null_bits:
         return None
+    number = _integer(field, bits)
     if form == DECIMAL:
         exponent = field.exponent
-        return decimal_text(number, integer_le(data, at + field.size, 1, True) if exponent is None else exponent)
+        return decimal_text(number, int(bits_le(data, at + field.size, 1, True)) if exponent is None else exponent)
     if form == TIME:
         return time_text(number)
     return date_text(number) if form == DATE else number
 
 
+def _integer(field: Field, bits: i64) -> int:
+    if bits >= 0 or field.signed:
+        return bits
+    return int(bits) + (1 << 64)
+
+
 def _text(field: Field, data: bytes, start: i64, end: i64) -> str | None:
     if field.tag == tags.HMAC_SIGNATURE:  # a raw digest, although the schema calls it text
         return data[start:end].hex() if any(data[start:end]) else None
+    if end == start + 1:
+        return chr(data[start]) if data[start] else None
     stop = start
     while stop < end and data[stop] != 0:
         stop += 1

@@ -39,6 +39,14 @@ def is_exact(schema: Schema, data: bytes, at: i64, length: i64) -> bool:
     return after == at + length or (version > schema.version and at < after < at + length)
 
 
+def exact_length(schema: Schema, data: bytes, at: i64, end: i64) -> i64:
+    """The length of the frame at `at` if it is whole and without fault, else 0."""
+    if end - at < HEADER_SIZE or u16le(data, at + 2) != ENCODING_TYPE:
+        return 0
+    length = u16le(data, at)
+    return length if at + length <= end and is_exact(schema, data, at, length) else 0
+
+
 def _holds_frame(schema: Schema, data: bytes, at: i64, stop: i64, end: i64) -> bool:
     """Whether another frame really starts before `stop`, so that the length at `at` cannot be right."""
     marker: i64 = data.find(MARKER, at + HEADER_SIZE, min(stop + 4, end))
@@ -61,7 +69,7 @@ def measure_sofh(schema: Schema, data: bytes, at: i64, end: i64) -> i64:
     if u16le(data, at + 2) != ENCODING_TYPE or length < HEADER_SIZE:
         return INVALID
     whole = at + length <= end
-    if whole and is_exact(schema, data, at, length):
+    if exact_length(schema, data, at, end):
         return length
     # The frame is unfinished or odd. Real frames after the place where it should end show a damaged length.
     template = template_at(schema, data, at)

@@ -36,7 +36,7 @@ def time_text(nanoseconds: int) -> str:
     if second != known_second:
         prefix = time.strftime("%Y-%m-%dT%H:%M:%S.", time.gmtime(second))
         _last_second.known = (second, prefix)
-    return with_nine_digits(prefix, nanoseconds - second * SECOND, "Z")
+    return with_nine_digits(prefix, nanoseconds % SECOND, "Z")
 
 
 @lru_cache(maxsize=1024)

@@ -20,19 +20,13 @@ def u32be(data: bytes, at: i64) -> i64:
     return i64(read_i32_be(data, at)) & 0xFFFFFFFF
 
 
-def integer_le(data: bytes, at: i64, size: i64, signed: bool) -> int:
-    """A little-endian integer of 1, 2, 4 or 8 bytes."""
-    value: i64
+def bits_le(data: bytes, at: i64, size: i64, signed: bool) -> i64:
+    """A little-endian integer of 1, 2, 4 or 8 bytes. One of 8 is always read as signed, so that it fits a register."""
     if size == 8:
-        value = read_i64_le(data, at)
-        if value < 0 and not signed:
-            return int(value) + (1 << 64)
-    elif size == 4:
-        value = i64(read_i32_le(data, at)) if signed else u32le(data, at)
-    elif size == 2:
-        value = i64(read_i16_le(data, at)) if signed else u16le(data, at)
-    else:
-        value = data[at]
-        if signed and value > 127:
-            value -= 256
-    return value
+        return read_i64_le(data, at)
+    if size == 4:
+        return i64(read_i32_le(data, at)) if signed else u32le(data, at)
+    if size == 2:
+        return i64(read_i16_le(data, at)) if signed else u16le(data, at)
+    byte: i64 = data[at]
+    return byte - 256 if signed and byte > 127 else byte

@@ -1,5 +1,6 @@
 """The message record that JSON Lines, Parquet and the Python API share."""
 
+import sys
 from typing import Final
 
 from dissectors import kinds
@@ -14,7 +15,7 @@ Record = dict[str, object]
 
 _KEYS: Final = """file frames frame time src dst direction protocol type template version session symbol fields labels
     reject request_frame request_inferred latency_ns delay findings"""
-_ALL_NULL: Final[Record] = dict.fromkeys(_KEYS.split())
+_ALL_NULL: Final[Record] = dict.fromkeys(map(sys.intern, _KEYS.split()))
 
 
 def message_record(message: Message, instruments: Instruments, show_secrets: bool) -> Record:

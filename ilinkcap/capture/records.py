@@ -14,7 +14,8 @@ from ilinkcap.findings import WARNING, Finding, Ledger
 from ilinkcap.place import Source
 
 MAX_PACKET: Final = 1 << 20
-CHUNK: Final = 256 << 10
+CHUNK: Final = 64 << 10
+"""Small enough to stay in the processor's cache."""
 _ZEROS: Final = bytes(4096)
 
 

@@ -1,5 +1,6 @@
 """The entry point."""
 
+import contextlib
 import gc
 import importlib
 import io
@@ -76,11 +77,21 @@ def run(arguments: list[str]) -> None:
         sys.exit(1)
 
 
+def _widen_pipe() -> None:
+    """Lets the next program read one batch while this one prepares another."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with contextlib.suppress(OSError):  # not a pipe
+            fcntl.fcntl(1, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+
 def main() -> None:
     # Messages hold no cycles and are freed at once, so frequent collections would only cost time.
     gc.set_threshold(200_000, 20, 20)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    _widen_pipe()
     try:
         run(sys.argv[1:])
     finally:

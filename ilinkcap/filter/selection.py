@@ -48,6 +48,8 @@ class Selection:
         self._sessions = {name.upper() for name in split_commas(criteria.sessions)}
         self._networks = parse_networks(criteria.hosts)
         self._ports = parse_ports(criteria.ports)
+        self._by_type = bool(criteria.types)
+        self._by_party = bool(criteria.sessions or criteria.hosts or criteria.ports)
         self._known_endpoints: dict[tuple[str, ...], bool] = {}
         self._since_moment = clock.parse(criteria.since) if criteria.since is not None else None
         self._until_moment = clock.parse(criteria.until) if criteria.until is not None else None
@@ -60,7 +62,7 @@ class Selection:
             from ilinkcap.filter.grammar import compile_filter  # lark is slow to import
 
             self._predicate = compile_filter(criteria.filter, Registry(schema), clock)
-        self.by_content = self._only_rejects or bool(criteria.types) or self._predicate is not None
+        self.by_content = self._only_rejects or self._by_type or self._predicate is not None
         """Whether it looks at what messages say, and not only at where and when they went."""
 
     def start_at(self, first_time: int) -> None:
@@ -98,15 +100,11 @@ class Selection:
     def admits(self, message: Message) -> bool:
         if self._only_rejects and (message.rejects is None or not self.reasons_of(message)):
             return False
-        if (
-            (self._names or self._templates)
-            and message.pdu.name not in self._names
-            and message.pdu.template not in self._templates
-        ):
+        if self._by_type and message.pdu.name not in self._names and message.pdu.template not in self._templates:
             return False
-        if not self._since <= message.time <= self._until or not self._in_session(message.session):
+        if not self._since <= message.time <= self._until:
             return False
-        if (self._networks or self._ports) and not self._between((message.route.src, message.route.dst)):
+        if self._by_party and not self._is_of(message.session, (message.route.src, message.route.dst)):
             return False
         return self._predicate is None or self._predicate.holds(message, self._context)
 
@@ -121,10 +119,11 @@ class Selection:
         if not finding.endpoints:
             return True
         in_time = finding.at.time <= self._until and finding.last.time >= self._since
-        return in_time and self._in_session(finding.session) and self._between(finding.endpoints)
+        return in_time and self._is_of(finding.session, finding.endpoints)
 
-    def _in_session(self, name: str | None) -> bool:
-        return not self._sessions or (name is not None and (name in self._sessions or name.upper() in self._sessions))
+    def _is_of(self, session: str | None, endpoints: tuple[str, ...]) -> bool:
+        in_session = not self._sessions or (session is not None and session.upper() in self._sessions)
+        return in_session and self._between(endpoints)
 
     def _is_on_host(self, address: str) -> bool:
         return any(ip_address(address) in network for network in self._networks)

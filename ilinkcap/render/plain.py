@@ -37,8 +37,9 @@ class JsonLines:
             self._out.write(json.dumps(record, separators=(",", ":")).encode())
         self._out.append(_NEWLINE)
 
-    def content(self) -> bytes:
+    def take(self) -> bytes:
         lines = self._out.getvalue()
+        self._out.truncate(0)
         # JSON escapes the first range of control characters, but not the second.
         if b"\xc2" not in lines:
             return lines
@@ -49,7 +50,7 @@ def json_lines(records: Iterable[object]) -> bytes:
     lines = JsonLines()
     for record in records:
         lines.add(record)
-    return lines.content()
+    return lines.take()
 
 
 def csv_cell(value: object) -> str:

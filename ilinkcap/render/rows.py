@@ -28,6 +28,7 @@ class Rows:
         self.clock = clock
         self.show_secrets = show_secrets
         self._is_utc: bool = clock.is_utc
+        self._json = JsonLines()
 
     def header(self) -> str:
         time = "Time".ljust(len(self.clock.text(0)))
@@ -50,10 +51,9 @@ class Rows:
         return printable(line if words else line.rstrip()) + "\n"
 
     def json(self, messages: list[Message]) -> bytes:
-        lines = JsonLines()
         for message in messages:
-            lines.add(message_record(message, self.instruments, self.show_secrets))
-        return lines.content()
+            self._json.add(message_record(message, self.instruments, self.show_secrets))
+        return self._json.take()
 
     def cell(self, message: Message, column: Subject | None) -> str:
         """The values of a column, joined by commas. None stands for Info."""

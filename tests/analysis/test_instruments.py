@@ -39,7 +39,7 @@ def test_fields_keep_wire_values_and_a_reject_has_the_symbol_of_its_request():
 
 
 @pytest.mark.parametrize(
-    ("data", "cause"), [(b"", "no instrument"), (gzip.compress(SOH.encode())[:-9], "damaged gzip")]
+    ("data", "cause"), [(b"", "no instrument"), (gzip.compress(SOH.encode(), mtime=0)[:-9], "damaged gzip")]
 )
 def test_a_bad_secdef(data, cause):
     Path("secdef").write_bytes(data)

@@ -117,7 +117,7 @@ def test_a_snap_length_costs_only_the_messages_that_it_cuts(segments, clean):
         (None, "no such file"),
         (b"", "empty"),
         (b"Dear CME, this is not a capture at all.", "not a pcap"),
-        (gzip.compress(b"Dear CME, this is not a capture at all."), "not a pcap"),
+        (gzip.compress(b"Dear CME, this is not a capture at all.", mtime=0), "not a pcap"),
         (pcap([])[:10], "ends inside its header"),
         (b"\x1f\x8b" + b"\xff" * 40, "damaged"),
     ],
