@@ -1,5 +1,6 @@
 """The message table for a terminal. Column widths follow from the screen alone, so that rows can stream."""
 
+import re
 import textwrap
 from functools import cache
 
@@ -16,6 +17,7 @@ from ilinkcap.tcp.events import Message
 PLAIN, DIM, BOLD = Style(), Style(dim=True), Style(bold=True)
 REJECT, ALARM = Style(color="red", bold=True), Style(color="yellow")
 _WAY_STYLES = [PLAIN, Style(color="cyan"), Style(color="green")]
+_DURATION = re.compile(r"(round trip )?[0-9.]+ [nµm]?s\b")
 _SHORTER = [
     ("ExecutionReport", "Exec"),
     ("OrderCancelReplace", "Replace"),
@@ -120,5 +122,6 @@ class MessageTable:
 
     def _wrapped(self, text: str, indent: str, lead: str, style: Style | None) -> list[list[Segment]]:
         hanging = indent + " " * len(lead)
+        text = _DURATION.sub(lambda match: match[0].replace(" ", "\0"), text)  # keeps it on one line
         lines = textwrap.wrap(text, max(self._width, 30), initial_indent=indent + lead, subsequent_indent=hanging)
-        return [[Segment(line, style)] for line in lines]
+        return [[Segment(line.replace("\0", " "), style)] for line in lines]

@@ -20,7 +20,7 @@ from ilinkcap.render.table import MessageTable
 from ilinkcap.render.tree import Node
 from ilinkcap.tui.model import Model
 
-_CURSOR = Style(reverse=True, dim=False)
+_CURSOR = Style(color="bright_white", bgcolor="blue", bold=True, dim=False)
 
 
 class MessageList(ScrollView, can_focus=True):
@@ -88,7 +88,9 @@ class MessageList(ScrollView, can_focus=True):
         if y and position < len(shown):
             segments = self._table.row(self._model.message(shown[position]))
         segments = Segment.adjust_line_length(segments, self.size.width)
-        cursor = _CURSOR if y and position == self.position < len(shown) else None
+        cursor = None
+        if y and position == self.position < len(shown):
+            cursor = Style(reverse=True, dim=False) if self.app.no_color else _CURSOR
         return Strip(Segment.apply_style(segments, self.rich_style, cursor))
 
 

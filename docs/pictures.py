@@ -1,0 +1,62 @@
+"""Draws the pictures in docs/ from the real output of the samples: `make pictures`."""
+
+import asyncio
+import io
+import os
+import pty
+import re
+import sys
+import termios
+from pathlib import Path
+
+from rich.console import Console
+from rich.terminal_theme import MONOKAI
+from rich.text import Text
+
+from ilinkcap.cli.job import Job
+from ilinkcap.cli.options import Inputs, Selecting
+from ilinkcap.tui.app import Browser
+from ilinkcap.tui.model import Model
+
+DOCS = Path(__file__).resolve().parent
+COLUMNS = 100
+
+
+def save(name: str, svg: str) -> None:
+    # Without the web font, so that looking at a picture fetches nothing.
+    svg = re.sub(r"@font-face \{.*?\}", "", svg, flags=re.DOTALL)
+    svg = svg.replace("<svg ", '<svg xml:space="preserve" ', 1)
+    (DOCS / f"{name}.svg").write_text(svg.replace("Fira Code, monospace", "DejaVu Sans Mono, Menlo, monospace"))
+
+
+def draw_command(name: str, arguments: str) -> None:
+    process, terminal = pty.fork()
+    if process == 0:
+        termios.tcsetwinsize(0, (50, COLUMNS))
+        os.execve(sys.executable, [sys.executable, "-m", "ilinkcap", *arguments.split()], {"TERM": "xterm-256color"})
+    written = b""
+    try:
+        while more := os.read(terminal, 65536):
+            written += more
+    except OSError:  # the end of a terminal's output
+        os.waitpid(process, 0)
+    console = Console(file=io.StringIO(), width=COLUMNS, record=True)
+    console.print(Text.from_ansi(written.decode().replace("\r\n", "\n").rstrip()))
+    save(name, console.export_svg(title=f"ilinkcap {arguments}", theme=MONOKAI))
+
+
+async def draw_browser() -> None:
+    job = Job(Inputs(["morning.pcap"], secdef="secdef.dat"), Selecting())
+    job.open()
+    with Model(job.opened, job.origin, job.criteria, job.rows, []) as model:
+        async with Browser(model).run_test(size=(120, 36)) as pilot:
+            await pilot.pause(0.5)
+            await pilot.press("n", "n", "tab", *["down"] * 10)
+            save("browse", pilot.app.export_screenshot(title="ilinkcap browse morning.pcap --secdef secdef.dat"))
+
+
+if __name__ == "__main__":
+    os.chdir(DOCS.parent / "samples")
+    draw_command("show", "show morning.pcap --secdef secdef.dat --since 13:30:01.8 -c 13")
+    draw_command("diagnose", "diagnose not-applied.pcap --secdef secdef.dat")
+    asyncio.run(draw_browser())

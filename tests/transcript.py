@@ -1,0 +1,18 @@
+"""Prints what each command says about each capture at hand, so that two builds can be compared."""
+
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).resolve().parent.parent))
+
+from tests.commands import SAMPLES, SHARED, run
+
+COMMANDS = ["show", "show -Vx", "show --format jsonl", "diagnose", "rejects", "sessions", "latency", "audit"]
+
+if __name__ == "__main__":
+    for path in sorted(
+        [*SAMPLES.glob("*.pcap"), *SHARED.glob("cases/*.pcap*"), *SHARED.glob("captures/ilink*/*.pcap")]
+    ):
+        for command in COMMANDS:
+            result = run(*command.split(), path)
+            print(f"$ ilinkcap {command} {path.name}: {result.status}\n{result.out}{result.err}")
