@@ -73,7 +73,7 @@ def _declared_length(data: bytes, spans: vec[i64], last: i64, tag: i64, start: i
     if last < 0 or DICTIONARY.data_after.get(spans[last]) != tag:
         return 0
     length = _digits(data, spans[last + 1], spans[last + 2])
-    return length if length > 0 and start + length <= len(data) - TRAILER_SIZE - 1 else 0
+    return length if 0 < length < len(data) and start + length <= len(data) - TRAILER_SIZE - 1 else 0
 
 
 def _digits(data: bytes, at: i64, end: i64) -> int:

@@ -184,6 +184,8 @@ def _apply_primitive(field: Field, definition: Element, optional: bool = False) 
 
 
 def _apply_constant(field: Field, text: str | None, element: Element) -> None:
+    if "\N{REPLACEMENT CHARACTER}" in (text or ""):
+        raise SchemaError(f"{_place(element)}: the constant is not valid UTF-8; save the file as UTF-8")
     field.size = 0
     field.constant = (text or "").strip() if field.form == forms.TEXT else _integer(text, element, "the constant")
 

@@ -7,7 +7,7 @@ from mypy_extensions import i64
 from dissectors.layout import CME_SCHEMA_ID, ENCODING_TYPE, HEADER_SIZE, Schema
 from dissectors.sbe import skip_tail, template_at
 from dissectors.verdicts import INVALID, NEED_MORE
-from dissectors.wire import u16le
+from dissectors.wire import span, u16le
 
 MARKER: Final = b"\xfe\xca"
 MARKER_OFFSET: Final = 2
@@ -18,7 +18,7 @@ LONGEST_TEXT: Final = 256
 def is_header(schema: Schema, data: bytes, at: i64, end: i64) -> bool:
     """Whether the bytes at `at` can open a frame, as far as they go."""
     if end - at < HEADER_SIZE:
-        return MARKER.startswith(data[at + MARKER_OFFSET : min(at + 4, end)])
+        return MARKER.startswith(span(data, at + MARKER_OFFSET, min(at + 4, end)))
     if u16le(data, at + 2) != ENCODING_TYPE or u16le(data, at) < HEADER_SIZE + u16le(data, at + 4):
         return False
     schema_id = u16le(data, at + 8)

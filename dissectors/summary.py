@@ -85,7 +85,7 @@ def order_terms(pdu: Pdu, naming: Naming) -> str:
 def keep_alive_interval(pdu: Pdu) -> int:
     """In nanoseconds, or 0."""
     if pdu.template != ABSENT:
-        return max(pdu.number(tags.KEEP_ALIVE_INTERVAL), 0) * MILLISECOND
+        return min(max(pdu.number(tags.KEEP_ALIVE_INTERVAL), 0), 86_400_000) * MILLISECOND
     return min(max(pdu.number(tags.HEART_BT_INT), 0), 86400) * SECOND
 
 

@@ -1,4 +1,4 @@
-"""Unsigned integer readers. Compiled, each is one bounds check and one load."""
+"""Reads integers from bytes. Compiled, each reader is one bounds check and one load."""
 
 from librt.strings import read_i16_be, read_i16_le, read_i32_be, read_i32_le, read_i64_le
 from mypy_extensions import i64
@@ -18,6 +18,11 @@ def u32le(data: bytes, at: i64) -> i64:
 
 def u32be(data: bytes, at: i64) -> i64:
     return i64(read_i32_be(data, at)) & 0xFFFFFFFF
+
+
+def span(data: bytes, start: i64, end: i64) -> bytes:
+    """A slice whose start may lie past its end. Compiled, a plain slice raises SystemError then."""
+    return data[start:end] if start < end else b""
 
 
 def bits_le(data: bytes, at: i64, size: i64, signed: bool) -> i64:

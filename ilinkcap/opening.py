@@ -95,7 +95,9 @@ def open_reading(
         follow = Follow(path, ledger, origin.timestamps)
         return Opened(reading(follow, True), follow.sources)
     captures = Captures(origin.paths, ledger, origin.timestamps, origin.copies)
-    return Opened(reading(captures.feed, origin.follow), captures.sources, captures.size, captures.unusable)
+    opened = Opened(reading(captures.feed, origin.follow), captures.sources, captures.size, captures.unusable)
+    opened.reading.piped = captures.size is None
+    return opened
 
 
 def _check(origin: Origin) -> None:

@@ -20,6 +20,9 @@ from ilinkcap.tcp.reassembler import Reassembler
 
 _BATCH_PACKETS: Final = 256
 """Few enough for their messages to stay in the processor's cache through all the stages."""
+_PATIENCE: Final = 60 * SECOND
+_LIVE_PATIENCE: Final = SECOND // 2
+"""How long a heartbeat waits for another message to show its direction."""
 
 
 @final
@@ -41,6 +44,8 @@ class Reading:
         self.analyzer = Analyzer(ledger, instruments, rate_limits)
         self.live = False
         """Whether packets come as they are captured, so that findings must not wait for the end."""
+        self.piped = False
+        """A pipe counts as live once it has been quiet, or has brought a packet of just now."""
         self.stop_requested = False
         self.finished = False
         self.first_time: i64 = 0
@@ -62,7 +67,8 @@ class Reading:
                 more_buffered = self._take_packets()
                 if self.sorter.packets != before:
                     quiet_since = time.monotonic_ns()
-                    yield self._analyse(self.last_time, True)
+                    self.live = self.live or (self.piped and abs(time.time_ns() - int(self.last_time)) < 2 * SECOND)
+                    yield self._analyse(self.last_time)
                 if more_buffered:
                     continue
                 status = self.feed.fill()
@@ -70,12 +76,11 @@ class Reading:
                     break
                 if status == IDLE:  # the capture's clock runs on while the line is quiet
                     quiet = time.monotonic_ns() - quiet_since
-                    waited = quiet > SECOND // 2
-                    self.live = self.live or (waited and self.sorter.packets > 0)
-                    yield self._analyse(self.last_time + quiet, not waited)
+                    self.live = self.live or (quiet > _LIVE_PATIENCE and self.sorter.packets > 0)
+                    yield self._analyse(self.last_time + quiet)
             self.sorter.finish()
             self._reassembler.finish()
-            last = self._analyse(self.last_time, False)
+            last = self._analyse(self.last_time, at_end=True)
             self.analyzer.finish(self.last_time)
             self.finished = True
             yield last
@@ -100,10 +105,11 @@ class Reading:
                 sorter.reassembled = []
         return True
 
-    def _analyse(self, now: int, patient: bool) -> list[Message]:
+    def _analyse(self, now: int, at_end: bool = False) -> list[Message]:
         self._reassembler.tick(now)
         events, self._outlet.events = self._outlet.events, []
-        messages = self.analyzer.analyse(self._directions.release(events, now, patient))
+        patience = 0 if at_end else _LIVE_PATIENCE if self.live else _PATIENCE
+        messages = self.analyzer.analyse(self._directions.release(events, now, patience))
         if self.live and now - self._last_sweep > SECOND:
             self._last_sweep = now
             self.analyzer.report_overdue(now)

@@ -17,7 +17,7 @@ def examples(page):
     return re.findall(r"^```(console|python|sql)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page):
     os.symlink(SAMPLES, "samples")
     for language, text in examples(page):

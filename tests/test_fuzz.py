@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from dissectors.encode import encode_sbe
+from dissectors.encode import encode_fix, encode_sbe
 from dissectors.schema_table import builtin_schema
 from samples import build
 from samples.ilink3 import Session
@@ -16,7 +16,7 @@ from samples.tap import SECOND, Tap
 from tests.capture.test_links import FORMS
 from tests.commands import SAMPLES, run
 from tests.dissectors.test_schema_xml import SCHEMA
-from tests.packets import pcap, pcapng, saved, timed
+from tests.packets import interface, packet_block, pcap, pcapng, saved, section, timed
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "80"))
 COMMANDS = [
@@ -79,6 +79,8 @@ def test_mutated_files(conversations):
         link, form = FORMS[rng.choice(list(FORMS))]
         segments = rng.choice(conversations)
         data = rng.choice([pcap(timed(segments, form), link), pcapng(timed(segments))])
+        if seed % 5 == 0:
+            data = pcap(timed(segments, form), link, snap=rng.randrange(1, 200))
         survives(saved(mutated(rng.choice([data, data, data[:200], gzip.compress(data)]), rng, 60)), seed)
 
 
@@ -88,6 +90,42 @@ def test_mutated_messages(conversations):
         segments = rng.choice(conversations)
         changed = [rng.choice([each, replace(each, payload=mutated(each.payload, rng, 4, False))]) for each in segments]
         survives(saved(changed), seed)
+
+
+def with_extreme_fields(payload, rng):
+    """Still well framed."""
+    if payload.startswith(b"8=FIX"):
+        pairs = [part.split("=", 1) for part in payload.decode().split("\x01")[2:-2]]
+        extremes = ["", "0", "-1", "9" * 18, str(2**64 - 1), "9" * 5000, "1e9", "\xb2", "99991231-23:59:60", "."]
+        return encode_fix((tag, rng.choice(extremes) if rng.random() < 0.1 else value) for tag, value in pairs)
+    data, template = bytearray(payload), builtin_schema().template(int.from_bytes(payload[6:8], "little"))
+    for field in template.block.fields if template else []:
+        if field.size and 12 + field.end <= len(data) and rng.random() < 0.15:
+            number = rng.choice([0, -2, 1 << 8 * field.size - 1, (1 << 8 * field.size - 1) - 2]) % 256**field.size
+            data[12 + field.offset : 12 + field.offset + field.size] = number.to_bytes(field.size, "little")
+    return bytes(data)
+
+
+def test_extreme_values(conversations):
+    for seed in range(ROUNDS):
+        rng, tap = random.Random(seed), Tap()
+        ends = tap.connect(("192.0.2.1", 1), ("198.51.100.1", 9))
+        for each in rng.choice(conversations):
+            tap.now = each.time
+            ends[each.src[0].startswith("198.")].send(with_extreme_fields(each.payload, rng))
+        survives(saved(tap), seed)
+
+
+@pytest.mark.parametrize(("resolution", "offset"), [(0, 0), (9, 2**63 - 1), (9, -(2**63)), (0xFF, 0), (0x7F, 0)])
+def test_extreme_times(conversations, resolution, offset):
+    blocks = [packet_block(time * 10, data) for time, data in timed(conversations[0])]
+    for seed in range(len(COMMANDS)):
+        survives(saved(section() + interface(1, resolution, offset) + b"".join(blocks)), seed)
+
+
+@pytest.mark.parametrize("option", ["-c", "-b", "--type", "--since", "--until"])
+def test_extreme_options(option):
+    assert run("show", SAMPLES / "split.pcap", option, "9" * 19).status == 0
 
 
 def test_messages_in_any_order(conversations):

@@ -86,19 +86,15 @@ class Lifecycle:
         logon = link.logon
         link.logon = None
         stamp = logon.pdu.number(tags.REQUEST_TIMESTAMP) if logon is not None else ABSENT
-        if logon is None or stamp == ABSENT or logon.time - stamp <= STALE_AGE:
+        if logon is None or stamp == ABSENT:
             return None
-        summary = (
-            f"The RequestTimestamp of {logon.pdu.name} in {logon.where()} is {duration_text(logon.time - stamp)} old "
-            "by the capture's clock; CME allows 5 s."
-        )
-        if (
-            -STALE_AGE < logon.time - stamp * 1000 < STALE_AGE
-            or -STALE_AGE < logon.time - stamp * 1_000_000 < STALE_AGE
-        ):
-            summary = (
-                f"The RequestTimestamp of {logon.pdu.name} in {logon.where()} is not in nanoseconds, and reads as 1970."
-            )
+        now = int(logon.time)  # a timestamp need not fit a native integer
+        if now - stamp <= STALE_AGE:
+            return None
+        fault = f"is {duration_text(now - stamp)} old by the capture's clock; CME allows 5 s"
+        if any(abs(now - stamp * scale) < STALE_AGE for scale in (1000, 1_000_000)):
+            fault = "is not in nanoseconds, and reads as 1970"
+        summary = f"The RequestTimestamp of {logon.pdu.name} in {logon.where()} {fault}."
         accepted = answer is not None and answer.pdu.kind in (kinds.NEGOTIATED, kinds.LOGON_ACK)
         if accepted:
             summary += " CME accepted it, so the capture's clock may be the one that is off."

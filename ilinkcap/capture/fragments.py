@@ -5,6 +5,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors.values import SECOND
+from dissectors.wire import span
 from ilinkcap.capture.links import TCP, LinkDecoder
 from ilinkcap.capture.packet import FIN, Packet
 
@@ -31,7 +32,7 @@ class _Datagram:
             part = self.parts[offset]
             if offset > len(data):
                 return None
-            data += part.data[part.payload_at + len(data) - offset : part.payload_end]
+            data += span(part.data, part.payload_at + len(data) - offset, part.payload_end)
         return data[: self.size] if len(data) >= self.size else None
 
 

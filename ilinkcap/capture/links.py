@@ -7,7 +7,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from dissectors.wire import u16be, u32be
+from dissectors.wire import span, u16be, u32be
 from ilinkcap.capture.packet import ETHERNET, Packet
 from ilinkcap.capture.rare_headers import address_key, extension_header, ip_in_llc_or_pppoe
 
@@ -87,7 +87,7 @@ class LinkDecoder:
             elif ethertype == 0x8847 or ethertype == 0x8848:
                 return self._mpls(packet, at, end)
             elif ethertype == 0x8864 or (ethertype <= 1500 and data.startswith(b"\xaa\xaa", at)):
-                offset: i64 = ip_in_llc_or_pppoe(ethertype, data[at : packet.end])
+                offset: i64 = ip_in_llc_or_pppoe(ethertype, span(data, at, packet.end))
                 return self._ip(packet, at + offset, end) if offset else OTHER
             else:
                 return OTHER
@@ -141,7 +141,7 @@ class LinkDecoder:
         protocol: i64 = data[at + 6]
         at += 40
         while protocol == 0 or protocol == 43 or protocol == 51 or protocol == 60:
-            protocol, length = extension_header(protocol, data[at : min(at + 2048, packet.end)])
+            protocol, length = extension_header(protocol, span(data, at, min(at + 2048, packet.end)))
             if length == 0:
                 return BROKEN
             at += length

@@ -40,7 +40,8 @@ class _Interface:
         ticks = (high << 32) + low
         if self._tick != 1:
             ticks = ticks * self._tick if self._tick else ticks * SECOND // self._units
-        return min(max(ticks + self._offset, 0), _LATEST)
+        time = min(max(ticks + self._offset, 0), _LATEST)  # only then does it fit a native integer
+        return time
 
 
 @final

@@ -189,7 +189,10 @@ class AuditTrail:
         layout = LAYOUTS[pdu.protocol]
 
         def value(tag: int) -> str:
-            return next(filter(None, (source.text(tag) for source in (*entries, pdu))), "")
+            for entry in entries:
+                if text := entry.text(tag):
+                    return text
+            return pdu.text(tag)
 
         subtype = pdu.text(_SUBTYPE_TAGS.get(pdu.msg_type, 0))
         message_type = pdu.msg_type + (layout.joiner + subtype if subtype else "")

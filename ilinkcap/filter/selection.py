@@ -21,6 +21,11 @@ from ilinkcap.tcp.events import Message
 _LATEST: Final = (1 << 63) - 1
 
 
+def _clamped(number: int) -> int:
+    """Into the range of a native integer."""
+    return min(max(number, 0), _LATEST)
+
+
 @final
 class _Reasons:
     def __init__(self, parsed: tuple[set[int], set[Reason]], tag: i64) -> None:
@@ -37,7 +42,7 @@ class _Reasons:
 class Selection:
     def __init__(self, criteria: Criteria, schema: Schema, instruments: Instruments, clock: Clock) -> None:
         self.selected: i64 = 0
-        self._limit: i64 = min(criteria.count, _LATEST) if criteria.count is not None else _LATEST
+        self._limit: i64 = _clamped(criteria.count if criteria.count is not None else _LATEST)
         self._everything = criteria.is_empty()
         self._only_rejects = bool(criteria.rejects or criteria.business_reject_reasons or criteria.reasons)
         self._business = _Reasons(
@@ -77,7 +82,7 @@ class Selection:
             high = until.resolve(anchor, int(until.resolve(anchor) < low))
             if high < first_time and not since.has_date:  # the morning of a capture that began the evening before
                 low, high = since.resolve(first_time, 1), until.resolve(high, 1)
-        self._since, self._until = min(max(low, 0), _LATEST), min(max(high, 0), _LATEST)
+        self._since, self._until = _clamped(low), _clamped(high)
 
     def is_full(self) -> bool:
         return self.selected >= self._limit

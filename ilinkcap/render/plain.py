@@ -55,9 +55,9 @@ def json_lines(records: Iterable[object]) -> bytes:
 
 def csv_cell(value: object) -> str:
     """A leading apostrophe keeps a spreadsheet from running text. Negative numbers stay numbers."""
-    if value is None:
+    if value is None or value == "":
         return ""
-    text = orjson.dumps(value).decode() if isinstance(value, list | dict | bool) else str(value)
+    text = orjson.dumps(value).decode() if isinstance(value, (list, dict, bool)) else str(value)
     runs = text.lstrip(" ").startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r", "\n"))
     return "'" + printable(text) if runs and _NUMBER.fullmatch(text) is None else printable(text)
 

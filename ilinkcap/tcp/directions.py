@@ -6,11 +6,9 @@ from mypy_extensions import i64
 
 from dissectors import kinds
 from dissectors.pdu import ILINK3
-from dissectors.values import SECOND
 from ilinkcap.tcp.events import Event, Message, Route
 
 _MAX_EVENTS: Final = 10_000
-_MAX_TIME: Final = 60 * SECOND
 
 
 @final
@@ -19,8 +17,8 @@ class DirectionHold:
         self._held: list[Event] = []
         self._hopeless: set[Route] = set()
 
-    def release(self, events: list[Event], now: i64, patient: bool) -> list[Event]:
-        """The events that are ready. Without `patient`, all of them."""
+    def release(self, events: list[Event], now: i64, patience: i64) -> list[Event]:
+        """The events that are ready, or have waited for `patience`. With 0, all of them."""
         if self._held:
             events = self._held + events
             self._held = []
@@ -28,7 +26,7 @@ class DirectionHold:
             if isinstance(event, Message) and event.direction == kinds.UNKNOWN_WAY and event.pdu.protocol == ILINK3:
                 event.direction = event.route.direction
                 if event.direction == kinds.UNKNOWN_WAY and event.route not in self._hopeless:
-                    if patient and len(events) - index < _MAX_EVENTS and now - event.time < _MAX_TIME:
+                    if len(events) - index < _MAX_EVENTS and max(now - event.time, 0) < patience:
                         self._held = events[index:]
                         return events[:index]
                     if len(self._hopeless) > _MAX_EVENTS:

@@ -119,7 +119,7 @@ def listening(how, port):
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as tcpdump:
         try:
             assert b"listening" in tcpdump.stderr.readline()
-            with Watcher("show", "-", "--follow", stdin=tcpdump.stdout) as watcher:
+            with Watcher("show", "-", stdin=tcpdump.stdout) as watcher:
                 yield watcher
         finally:
             tcpdump.kill()

@@ -41,11 +41,12 @@ def test_a_new_template_needs_only_its_schema(session, encoding):
         (SCHEMA.replace('blockLength="5"', 'blockLength="2"'), "need 5 bytes"),
         (SCHEMA.replace('id="600"', 'id="six"'), "whole number"),
         (SCHEMA.replace('package="iLinkBinary" id="8"', 'package="mktdata" id="1"'), "not an iLink 3 schema"),
+        (SCHEMA.replace('length="4"/>', 'presence="constant">caf\xe9</type>'), "not valid UTF-8"),
         (SCHEMA.replace("Novelty600", "../x"), "not a valid name"),
     ],
 )
 def test_a_bad_schema_gets_one_line(text, cause):
-    Path("bad.xml").write_text(text)
+    Path("bad.xml").write_text(text, "cp1252")
     result = run("show", SAMPLES / "morning.pcap", "--schema", "bad.xml")
     assert (result.status, result.out, result.err.count("\n")) == (1, "", 1)
     assert "bad.xml" in result.err and cause in result.err
