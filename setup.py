@@ -21,7 +21,7 @@ HOT_MODULES = {
         orders parties rates reject_causes reporter requests secdef sequence state transport unanswered""",
     "ilinkcap/filter": "predicates selection subjects",
     "ilinkcap/render": "info plain rows",
-    "ilinkcap/export": "audit order_flows",
+    "ilinkcap/export": "audit order_flows replays",
     "ilinkcap/tui": "store",
 }
 

@@ -23,8 +23,8 @@ COMMANDS = {
     "order": "order",
     "latency": "summaries",
     "browse": "browse",
-    "extract": "files",
-    "audit": "files",
+    "extract": "extract",
+    "audit": "audit",
     "export": "export",
     "explain": "reference",
     "fields": "reference",
@@ -88,7 +88,7 @@ def _widen_pipe() -> None:
 
 def main() -> None:
     # Messages hold no cycles and are freed at once, so frequent collections would only cost time.
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(50_000, 2, 2)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     _widen_pipe()

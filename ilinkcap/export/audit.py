@@ -13,12 +13,13 @@ from ilinkcap.analysis.state import session_of
 from ilinkcap.errors import UsageError
 from ilinkcap.export.audit_layouts import LAYOUTS, Layout
 from ilinkcap.export.order_flows import OrderFlows
+from ilinkcap.export.replays import Written
 from ilinkcap.findings import Ledger
 from ilinkcap.place import Place
 from ilinkcap.tcp.events import Message
 
 _ROLES = {1: "firm", 24: "account", 96: "take_up_firm", 1000: "take_up_account"}
-_REMEMBERED = 50_000
+_MOST_PARTIES = 50_000
 _NO_ROWS = {
     kinds.STATUS_REQUEST,
     kinds.MASS_STATUS_REQUEST,
@@ -62,40 +63,6 @@ def _row_entries(pdu: Pdu) -> list[list[Pdu]]:
     return nested or own + [[each] for each in quote_sets] or [[]]
 
 
-class _Written:
-    """Which messages have rows already, so that their replays get none."""
-
-    def __init__(self) -> None:
-        self._ranges: dict[object, list[list[int]]] = {}
-        self._executions: OrderedDict[object, None] = OrderedDict()
-
-    def is_new(self, message: Message, pdu: Pdu) -> bool:
-        seq, series = (
-            pdu.sequence_number(),
-            (session_of(message), pdu.direction, pdu.number(tags.UUID), pdu.text(tags.TARGET_COMP_ID)[:3]),
-        )
-        ranges = self._ranges.setdefault(series, [])
-        # A possible duplicate may come under a new number, but keeps its ExecID.
-        execution = (pdu.kind, pdu.text(tags.EXEC_ID), pdu.text(tags.ORDER_ID)) if pdu.text(tags.EXEC_ID) else None
-        if pdu.is_replay() or message.pdu.is_replay() or pdu.is_set(tags.POSS_RESEND):
-            if execution in self._executions or (
-                not pdu.is_set(tags.POSS_RESEND) and any(a <= seq <= b for a, b in ranges)
-            ):
-                return False
-        elif ranges and seq < ranges[-1][0] and pdu.template == ABSENT:  # iLink 2 has started its numbers again
-            ranges.clear()
-        if ranges and seq == ranges[-1][1] + 1:
-            ranges[-1][1] = seq
-        else:
-            ranges.append([seq, seq])
-            del ranges[:-_REMEMBERED]
-        if execution:
-            self._executions[execution] = None
-            if len(self._executions) > _REMEMBERED:
-                self._executions.popitem(last=False)
-        return True
-
-
 class AuditTrail:
     def __init__(self, layout: str | None, fallbacks: Fallbacks, instruments: Instruments, ledger: Ledger) -> None:
         self.protocol = layout
@@ -104,7 +71,7 @@ class AuditTrail:
         self._fallbacks = fallbacks
         self._instruments = instruments
         self._flows = OrderFlows(ledger)
-        self._written = _Written()
+        self._written = Written()
         self._parties: OrderedDict[object, dict[str, str]] = OrderedDict()
         self._problems: dict[str, tuple[int, Place]] = {}
 
@@ -169,7 +136,7 @@ class AuditTrail:
             known_already = party_id != 0 and pdu.kind == kinds.DEFINE_PARTY and key in self._parties
             if not known_already and message.rejects is None:
                 self._parties[key] = named
-            if len(self._parties) > _REMEMBERED:
+            if len(self._parties) > _MOST_PARTIES:
                 self._parties.popitem(last=False)
             return named
         if party_id == 0:

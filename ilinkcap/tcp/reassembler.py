@@ -1,8 +1,8 @@
 """Decides when each segment is processed.
 
-Two kinds of packet wait a moment, with all those after them, for packets that belong before them: the first of a stream
-with no handshake, and one that acknowledges bytes which the capture has not shown. So a request comes out before its
-response, also when the two directions were merged slightly out of order.
+Two kinds of packet wait a moment, with all those after them, for packets that belong before them: the first of a
+stream with no SYN before it, and one that acknowledges bytes which the capture has not shown. So a request comes out
+before its response, also when the two directions were merged slightly out of order.
 """
 
 from collections import deque
@@ -11,7 +11,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors.values import MILLISECOND
-from ilinkcap.capture.packet import RST, SYN, Packet
+from ilinkcap.capture.packet import ACK, RST, SYN, Packet
 from ilinkcap.findings import Ledger
 from ilinkcap.tcp.connection import NEAR, Half
 from ilinkcap.tcp.cutter import Outlet
@@ -85,7 +85,9 @@ class Reassembler:
     def _settle(self, half: Half, packet: Packet) -> None:
         """Processes first what the queue has for a packet that has waited."""
         if half.stream is None and packet.flags & (SYN | RST) == 0 and packet.payload_end > packet.payload_at:
-            self._start(half, packet)
+            self._start(half, packet.seq, packet)
+        if half.peer.stream is None and packet.flags & ACK:
+            self._start(half.peer, packet.ack, packet)
         if packet.flags & RST:
             self._pull_forward(half, packet.seq, packet)
         acknowledged = half.unseen_acknowledged(packet)
@@ -95,15 +97,16 @@ class Reassembler:
             if other.next < acknowledged:
                 other.peer_has(acknowledged, packet)
 
-    def _start(self, half: Half, packet: Packet) -> None:
-        """Starts a stream at the earliest of its queued segments."""
-        first, from_start = packet.seq, False
-        for queued in self._queued_by_flow[int(half.src), int(half.dst)]:
+    def _start(self, half: Half, latest: i64, at: Packet) -> None:
+        """Starts a stream at the earliest of its queued segments, if one lies at or just before `latest`."""
+        first, found, from_start = latest, False, False
+        for queued in self._queued_by_flow.get((int(half.src), int(half.dst)), ()):
             opens = queued.flags & SYN != 0
-            seq = queued.seq + 1 if opens else queued.seq
+            seq = (queued.seq + 1 if opens else queued.seq) & 0xFFFFFFFF
             if (opens or queued.payload_end > queued.payload_at) and -NEAR < sequence_distance(seq, first) <= 0:
-                first, from_start = seq & 0xFFFFFFFF, opens or (from_start and seq == first)
-        half.start(first, from_start, packet)
+                first, found, from_start = seq, True, opens or (from_start and seq == first)
+        if found:
+            half.start(first, from_start, at)
 
     def _pull_forward(self, half: Half, until_seq: i64, waiting: Packet) -> None:
         stream = half.stream
@@ -124,6 +127,8 @@ def _must_wait(half: Half, packet: Packet) -> bool:
     stream = half.stream
     if stream is None:
         if packet.flags & (SYN | RST) == 0 and packet.payload_end > packet.payload_at:
+            return True
+        if packet.flags & (SYN | ACK) == SYN | ACK and half.peer.stream is None:
             return True
     elif packet.flags & RST and stream.next + 1 < stream.offset_of(packet.seq) < stream.next + NEAR:
         return True

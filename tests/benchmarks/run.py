@@ -45,6 +45,8 @@ WORK = [
     Work("ilinkcap show {}", SAMPLE, IMPORTS, 1.5),
     Work("ilinkcap show {}", "large.pcap", IMPORTS, 1.5, first_row=True),
     Work(f"ilinkcap show {shlex.quote(SAMPLE)} --secdef {{}}", "secdef.dat", IMPORTS),
+    Work("ilinkcap audit {}", "day.pcap"),
+    Work("ilinkcap export {} -o parquet", "day.pcap"),
     Work("tshark -n -r {} -Y 'tcp.port==1'", "day.pcap"),
 ]
 
@@ -74,7 +76,7 @@ def helper(name, *arguments):
 
 def report(work, rounds):
     commands = [each.format(shlex.quote(work.capture)) for each in (work.command, work.baseline)]
-    if any(each.startswith("tshark") for each in commands):
+    if work.most is None or work.baseline == TSHARK_FIX:  # the slow ones
         rounds = 1
     measure(f"cat {shlex.quote(work.capture)}")  # into the page cache
     # In turns, so that a change in the machine's speed touches both alike.

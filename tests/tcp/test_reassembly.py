@@ -72,6 +72,17 @@ def test_an_answer_that_is_merged_in_before_its_request(session):
     assert show(session.tap)[-1]["request_frame"] == 11 and findings(session.tap) == {}
 
 
+@pytest.mark.parametrize("start", [0, 3, 9])
+def test_two_taps_whose_clocks_differ(session, start):
+    session.cancel(session.accept(session.order()))
+    session.heartbeats(2 * SECOND)
+    segments = session.tap.segments[start:]
+    skewed = [replace(each, time=each.time + 400 * US * (each.dst[1] == 26_000)) for each in segments]
+    skewed.sort(key=lambda each: each.time)
+    linked = [sum(each["request_frame"] is not None for each in show(source)) for source in (segments, skewed)]
+    assert linked[0] == linked[1] and findings(skewed) == {}
+
+
 def test_loss_at_the_very_end_is_reported(session):
     session.accept(session.order())
     del session.tap.segments[-2]
