@@ -31,6 +31,9 @@ class Place:
         """A copy that keeps nothing else alive."""
         return Place(self.source, self.frame, self.time)
 
+    def move_to(self, other: "Place") -> None:
+        self.source, self.frame, self.time = other.source, other.frame, other.time
+
     def where(self) -> str:
         if self.source.alone:
             return f"frame {self.frame}"

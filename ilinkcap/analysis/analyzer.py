@@ -76,8 +76,7 @@ class Analyzer:
                 self._session_message(message, side)
         elif pdu.kind == kinds.TERMINATE and pdu.protocol != FIX:
             self._lifecycle.terminate(message, side)
-        last = side.last
-        last.source, last.frame, last.time = message.source, message.frame, message.time
+        side.last.move_to(message)
         side.unseen = side.silence_reported = False
 
     def _count(self, message: Message, side: Side) -> None:

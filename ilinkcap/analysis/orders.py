@@ -2,6 +2,7 @@
 
 from typing import Final, final
 
+from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr
 
 from dissectors import kinds, tags
@@ -29,14 +30,19 @@ class Order(Place):
 @final
 @mypyc_attr(acyclic=True)
 class Finish(Place):
-    """The message that took an order off the book."""
+    """The message that took an order off the book.
 
-    def __init__(self, message: Message, owner: object, order_id: object, order: Order | None) -> None:
-        super().__init__(message.source, message.frame, message.time)
-        self.kind = message.pdu.kind
-        self.owner = owner
-        self.order_id = order_id
-        self.order = order
+    It is filled anew and has hashes for identifiers, since freeing objects that have left the cache is slow.
+    """
+
+    def __init__(self, at: Place) -> None:
+        super().__init__(at.source, at.frame, at.time)
+        self.kind: i64 = kinds.OTHER
+        self.owner: object = None
+        self.order_hash: i64 = 0
+        self.client_hash: i64 = 0
+        """Of the ClOrdID, or 0 if the order was not seen working."""
+        self.opened = at.place()
 
 
 def is_last_fill(pdu: Pdu) -> bool:
@@ -49,7 +55,7 @@ class Orders:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        self._finished: list[Finish | None] = [None] * REMEMBERED_ORDERS
+        self._finished = vec[Finish | None]([None] * REMEMBERED_ORDERS)
         self._next: i64 = 0
         self._count: i64 = 0
 
@@ -91,28 +97,37 @@ class Orders:
             self._count += 1
 
     def _finish(self, message: Message, working: dict[object, Order], order_id: object) -> None:
+        finish = self._finished[self._next]
+        if finish is None:
+            finish = self._finished[self._next] = Finish(message)
+        self._next = (self._next + 1) % REMEMBERED_ORDERS
+        finish.move_to(message)
+        finish.kind, finish.owner, finish.order_hash, finish.client_hash = message.pdu.kind, working, hash(order_id), 0
         order = working.get(order_id)
         if order is not None:
             del working[order_id]
             self._count -= 1
-        self._finished[self._next] = Finish(message, working, order_id, order)
-        self._next = (self._next + 1) % REMEMBERED_ORDERS
+            finish.client_hash = hash(order.report.value(tags.CL_ORD_ID))
+            finish.opened.move_to(order)
 
-    def finished(self, working: dict[object, Order]) -> list[Finish]:
-        """The session's latest finishes, newest first."""
-        ring = self._finished[self._next :] + self._finished[: self._next]
-        return [finish for finish in reversed(ring) if finish is not None and finish.owner is working]
+    def uses_of(self, working: dict[object, Order], client_id: str) -> list[Place]:
+        """Where the session's working and latest orders were given this ClOrdID."""
+        uses: list[Place] = [order for order in working.values() if order.report.text(tags.CL_ORD_ID) == client_id]
+        for finish in self._finished:
+            if finish is not None and finish.owner is working and finish.client_hash == hash(client_id):
+                uses.append(finish.opened)
+        return uses
 
     def finish_of(self, working: dict[object, Order], order_id: object) -> Finish | None:
-        index = self._next
+        index, order_hash = self._next, hash(order_id)
         for _ in range(REMEMBERED_ORDERS):
             index = (index or REMEMBERED_ORDERS) - 1
             finish = self._finished[index]
             if finish is None:
                 break
-            if finish.owner is working and finish.order_id == order_id:
+            if finish.owner is working and finish.order_hash == order_hash:
                 return finish
         return None
 
     def clear(self) -> None:
-        self._finished = [None] * REMEMBERED_ORDERS
+        self._finished = vec[Finish | None]([None] * REMEMBERED_ORDERS)

@@ -152,10 +152,7 @@ class RejectCauses:
     def _duplicate(self, message: Message, reject: Reject, link: Link) -> Finding:
         request, session = message.request, link.session
         client_id = request.pdu.text(tags.CL_ORD_ID) if request is not None else ""
-        orders = list(session.working.values()) + [
-            each.order for each in self._orders.finished(session.working) if each.order
-        ]
-        uses: list[Place] = [order for order in orders if order.report.text(tags.CL_ORD_ID) == client_id]
+        uses = self._orders.uses_of(session.working, client_id)
         for waiting in session.requests.by_slot.values():
             if waiting.message is not request and waiting.message.pdu.text(tags.CL_ORD_ID) == client_id:
                 uses.append(waiting.message)
@@ -172,9 +169,11 @@ class RejectCauses:
 
     def _too_late(self, message: Message, link: Link) -> Finding | None:
         request = message.request
-        finish = self._orders.finish_of(link.session.working, message.pdu.value(tags.ORDER_ID))
+        order_id = message.pdu.value(tags.ORDER_ID)
+        finish = self._orders.finish_of(link.session.working, order_id)
         if finish is None and request is not None:
-            finish = self._orders.finish_of(link.session.working, request.pdu.value(tags.ORDER_ID))
+            order_id = request.pdu.value(tags.ORDER_ID)
+            finish = self._orders.finish_of(link.session.working, order_id)
         if finish is None:
             return None
         how = (
@@ -187,7 +186,7 @@ class RejectCauses:
         repeat = self._reporter.repeated(link, message, "order.cancel_too_late", (how, knew))
         if repeat is not None:
             return repeat
-        order = f"order {finish.order_id} was {how} in {finish.where()}"
+        order = f"order {order_id} was {how} in {finish.where()}"
         if request is None:
             summary = f"{order}, so {message.where()} rejects a {what} of it."
         elif knew:

@@ -44,6 +44,13 @@ def test_order_mistakes():
     assert found["session.backup_misused"]["frame"] == 24
 
 
+def test_the_first_use_of_an_id_may_be_a_finished_order(session):
+    session.cancel(session.accept(session.order(ClOrdID="A")))
+    session.cancel(session.accept(session.order(ClOrdID="B")))
+    session.business_reject(session.order(ClOrdID="B"), 133, "")
+    assert "first used in frame 14" in findings(session.tap)["order.duplicate_id"]["summary"]
+
+
 def test_no_race_is_claimed_without_a_fill(session):
     session.answer("OrderCancelReject", session.send("OrderCancelRequest", OrderID=5), CxlRejReason=2045)
     assert findings(session.tap).keys() == {"reject.other"}
