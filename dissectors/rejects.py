@@ -41,6 +41,9 @@ class Reject:
         """CME's own words."""
         return self.pdu.text(tags.TEXT) or self.pdu.text(tags.REASON)
 
+    def advice(self) -> str:
+        return self.reason.advice if self.reason is not None else "Read the Text, and look the code up with CME."
+
     def worded(self) -> str:
         if self.reason is not None:
             return f"{self.reason.worded} [{self.code}]"

@@ -23,7 +23,7 @@ class Instruments(Naming):
         self._learned: dict[int, str] = {}
 
     def learn(self, message: Message) -> None:
-        pdu = message.pdu.inner() or message.pdu
+        pdu = message.unwrapped()
         security_id = pdu.number(tags.SECURITY_ID)
         if security_id > 0 and security_id not in self._learned and len(self._learned) < _MAX_LEARNED:
             symbol = _own_symbol(pdu)
@@ -42,7 +42,7 @@ class Instruments(Naming):
 
     def symbol(self, message: Message) -> str | None:
         """Of the message's instrument, or else of its request's."""
-        symbol = self.symbol_in(message.pdu.inner() or message.pdu)
+        symbol = self.symbol_in(message.unwrapped())
         if not symbol and message.request is not None and not message.inferred:
             symbol = self.symbol_in(message.request.pdu)
         return symbol or None

@@ -6,7 +6,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors import kinds, tags
-from dissectors.pdu import ABSENT
+from dissectors.pdu import ABSENT, FIX
 from dissectors.reasons import CATALOGUE
 from dissectors.summary import Naming, describe, describe_rejects, keep_alive_interval, order_terms
 from dissectors.values import SECOND, counted, duration_text
@@ -223,7 +223,7 @@ class Lifecycle:
         if closer is None:
             return
         who = link.sides[closer.route is not link.sides[0].route].name()
-        orderly = link.ending is not None or link.session.protocol == "fix"
+        orderly = link.ending is not None or link.session.protocol == FIX
         if closer.kind == RESET:
             summary = f"{who} reset the connection in {closer.where()}" + (
                 "." if orderly else ", with no Terminate or Logout."

@@ -6,22 +6,21 @@ from dissectors import kinds, tags
 from dissectors.field import Value
 from dissectors.pdu import Pdu
 from dissectors.summary import describe_rejects
-from ilinkcap.analysis.orders import is_last_fill
+from ilinkcap.analysis.orders import NO_ORDER, is_last_fill
 from ilinkcap.analysis.state import Session, session_of
 from ilinkcap.tcp.events import Message
 
-_NO_ORDER: Final = frozenset([None, 0, "0", "NONE"])
 _STATES: Final = {"0": "working", "1": "working", "5": "working", "2": "filled", "4": "cancelled", "C": "eliminated"}
 
 
 def _order_id(pdu: Pdu) -> Value:
     value = pdu.value(tags.ORDER_ID)
-    return None if value in _NO_ORDER else value
+    return None if value in NO_ORDER else value
 
 
 def _parts(message: Message) -> list[Pdu]:
     """The message, or those of its entries that each concern one order."""
-    pdu = message.pdu.inner() or message.pdu
+    pdu = message.unwrapped()
     if pdu.kind == kinds.CROSS:
         return pdu.entries(tags.NO_SIDES)
     return pdu.entries(tags.NO_AFFECTED_ORDERS) if pdu.kind == kinds.MASS_ACTION_REPORT else [pdu]
@@ -78,7 +77,7 @@ class OrderSearch:
         """The messages by order: a ClOrdID may have been used for several."""
         key_of: dict[int, object] = {}
         for message in self.messages():
-            pdu = message.pdu.inner() or message.pdu
+            pdu = message.unwrapped()
             named = [_order_id(pdu), *[part.value(tags.AFFECTED_ORDER_ID) for part in _parts(message)]]
             order_id = next((each for each in named if each is not None and each in self._order_ids), None)
             if order_id is not None:
@@ -103,7 +102,7 @@ def final_state(life: list[Message]) -> str:
     state, filled, size = "no response from CME in the capture", 0, 0
     waiting: dict[int, Message] = {}
     for message in life:
-        pdu = message.pdu.inner() or message.pdu
+        pdu = message.unwrapped()
         kind = pdu.kind
         if kind in (kinds.CANCEL, kinds.REPLACE):
             waiting[message.index] = message

@@ -13,6 +13,8 @@ from ilinkcap.tcp.events import Message
 
 MAX_WORKING_ORDERS: Final = 100_000
 REMEMBERED_ORDERS: Final = 4096
+NO_ORDER: Final = frozenset([None, 0, "", "0", "NONE"])
+"""What OrderID holds, as a value or as text, when there is no order."""
 
 
 @final

@@ -101,8 +101,7 @@ class RejectCauses:
         summary = (
             f"{who} rejected {what.rstrip(',')}: {describe_rejects(message.rejects or [reject])}. {words}".rstrip()
         )
-        advice = reject.reason.advice if reject.reason is not None else "Read the Text, and look the code up with CME."
-        finding = self._reporter.add(link, message, code, severity, summary, advice, variant)
+        finding = self._reporter.add(link, message, code, severity, summary, reject.advice(), variant)
         if finding.count == 1:
             finding.cite(evidence)
         return finding

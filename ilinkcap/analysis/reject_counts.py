@@ -58,7 +58,7 @@ class ReasonCount:
             "last_time": time_text(self.last.time),
             "text": self.reject.text() or None,
             "cause": reason.cause if reason else None,
-            "advice": reason.advice if reason else "Read the Text, and look the code up with CME.",
+            "advice": self.reject.advice(),
         }
 
 

@@ -5,7 +5,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors import kinds
-from dissectors.pdu import ABSENT
+from dissectors.pdu import ABSENT, FIX
 from ilinkcap.analysis.orders import Order
 from ilinkcap.analysis.rates import Rates
 from ilinkcap.analysis.requests import OpenRequests, Request
@@ -87,7 +87,7 @@ class Side:
 
     def name(self) -> str:
         direction = self.route.direction
-        if direction == kinds.UNKNOWN_WAY or self.link.session.protocol == "fix":
+        if direction == kinds.UNKNOWN_WAY or self.link.session.protocol == FIX:
             return self.route.src
         return "CME" if direction == kinds.FROM_CME else "the client"
 

@@ -25,7 +25,7 @@ def _group_of(message: Message, subject: Subject | None, job: Job) -> str | None
         if subject:
             value = job.rows.cell(each, subject)
         else:
-            security_id = security_id_in(each.pdu.inner() or each.pdu)
+            security_id = security_id_in(each.unwrapped())
             value = job.instruments.symbol(each) or (str(security_id) if security_id >= 0 else "")
         if value:
             return value

@@ -92,7 +92,7 @@ class AuditTrail:
         chosen = set(selected)
         rows = []
         for message in batch:
-            pdu = message.pdu.inner() or message.pdu
+            pdu = message.unwrapped()
             if (
                 pdu.protocol == FIX
                 or pdu.kind in _NO_ROWS

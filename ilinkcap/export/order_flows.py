@@ -4,8 +4,9 @@ from collections import OrderedDict
 
 from dissectors import kinds, tags
 from dissectors.pdu import Pdu
+from ilinkcap.analysis.orders import NO_ORDER
 from ilinkcap.analysis.state import session_of
-from ilinkcap.findings import Ledger
+from ilinkcap.findings import NOTE, Ledger
 from ilinkcap.tcp.events import Message
 
 MAX_REMEMBERED = 400_000
@@ -25,7 +26,7 @@ class OrderFlows:
         if len(self._flows) > MAX_REMEMBERED:
             self._flows.popitem(last=False)
             summary = f"More than {MAX_REMEMBERED:,} identifiers; an old order may get a new Order Flow ID"
-            self._ledger.limit(message, summary, "note")
+            self._ledger.limit(message, summary, NOTE)
 
     def is_known(self, message: Message, client_id: str) -> bool:
         return (session_of(message), client_id) in self._flows
@@ -38,7 +39,7 @@ class OrderFlows:
             return None if message.inferred else asked
         named = entry or pdu
         order_id = named.text(tags.ORDER_ID) or named.text(tags.AFFECTED_ORDER_ID)
-        order_id = "" if order_id in ("0", "NONE") else order_id
+        order_id = "" if order_id in NO_ORDER else order_id
         if kind not in _REQUESTS and not kinds.ACCEPTED <= kind <= kinds.REPLACE_REJECT and not order_id:
             return None
         client_id = named.text(tags.CL_ORD_ID)

@@ -100,7 +100,7 @@ def _ports(endpoints: list[str]) -> list[Value]:
 
 
 def _operator(message: Message, _: Instruments) -> list[Value]:
-    pdu = message.pdu.inner() or message.pdu
+    pdu = message.unwrapped()
     if pdu.protocol != ILINK2:
         return _one(pdu.value(tags.SENDER_ID))
     return _one(pdu.value(tags.SENDER_SUB_ID if pdu.direction == kinds.TO_CME else tags.TARGET_SUB_ID))

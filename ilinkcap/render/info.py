@@ -8,6 +8,7 @@ from ilinkcap.analysis.delays import delay_words
 from ilinkcap.analysis.instruments import Instruments
 from ilinkcap.analysis.reject_causes import offending_value
 from ilinkcap.clock import Clock
+from ilinkcap.findings import NOTE
 from ilinkcap.tcp.events import Message
 
 
@@ -18,7 +19,7 @@ def info(message: Message, instruments: Instruments) -> str:
 
 def client_id(message: Message) -> str:
     """The ClOrdID of the message, or else of its request."""
-    own = (message.pdu.inner() or message.pdu).text(tags.CL_ORD_ID)
+    own = message.unwrapped().text(tags.CL_ORD_ID)
     return own if own or message.request is None else message.request.pdu.text(tags.CL_ORD_ID)
 
 
@@ -67,4 +68,4 @@ def is_alarming(message: Message) -> bool:
     """Whether a message that is no reject should stand out."""
     if message.delay is not None or message.pdu.fault:
         return True
-    return message.findings is not None and any(finding.severity != "note" for finding in message.findings)
+    return message.findings is not None and any(finding.severity != NOTE for finding in message.findings)

@@ -123,7 +123,7 @@ def print_order(screen: Screen, life: list[Message], shown: list[Message], rows:
         return " → ".join(dict.fromkeys(value for value in values if value not in ("", "0")))
 
     start = life[0]
-    order_id = distinct([(each.pdu.inner() or each.pdu).text(tags.ORDER_ID) for each in life])
+    order_id = distinct([each.unwrapped().text(tags.ORDER_ID) for each in life])
     facts = [
         ("ClOrdID", distinct([client_id(each) for each in life])),
         ("OrderID", order_id),

@@ -96,6 +96,10 @@ class Message(Event):
         self.delay: Delay | None = None
         self.findings: list[Finding] | None = None
 
+    def unwrapped(self) -> Pdu:
+        """The message inside a Drop Copy wrapper, or else this one."""
+        return self.pdu.inner() or self.pdu
+
     def places(self) -> list[Place]:
         return [self] if self.carriers is None else list(self.carriers)
 

@@ -84,7 +84,7 @@ class Reassembler:
 
     def _settle(self, half: Half, packet: Packet) -> None:
         """Processes first what the queue has for a packet that has waited."""
-        if half.stream is None and packet.flags & (SYN | RST) == 0 and packet.payload_end > packet.payload_at:
+        if half.stream is None and _is_plain_data(packet):
             self._start(half, packet.seq, packet)
         if half.peer.stream is None and packet.flags & ACK:
             self._start(half.peer, packet.ack, packet)
@@ -123,10 +123,14 @@ class Reassembler:
                 self.flows.deliver(half, queued)
 
 
+def _is_plain_data(packet: Packet) -> bool:
+    return packet.flags & (SYN | RST) == 0 and packet.payload_end > packet.payload_at
+
+
 def _must_wait(half: Half, packet: Packet) -> bool:
     stream = half.stream
     if stream is None:
-        if packet.flags & (SYN | RST) == 0 and packet.payload_end > packet.payload_at:
+        if _is_plain_data(packet):
             return True
         if packet.flags & (SYN | ACK) == SYN | ACK and half.peer.stream is None:
             return True

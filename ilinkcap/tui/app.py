@@ -16,6 +16,7 @@ from dissectors import tags
 from dissectors.field import DATA, GROUP
 from dissectors.values import counted
 from ilinkcap.analysis.incidents import incidents
+from ilinkcap.analysis.orders import NO_ORDER
 from ilinkcap.capture.packet import split_endpoint
 from ilinkcap.errors import IlinkcapError, UsageError
 from ilinkcap.filter.registry import Registry
@@ -226,7 +227,7 @@ class Browser(App[None]):
         if message := self.selected():
             other = self.model.counterpart(message.index)
             pair = [message, *([] if other is None else [self.model.message(other)])]
-            order_ids = {(each.pdu.inner() or each.pdu).text(tags.ORDER_ID) for each in pair} - {"", "0", "NONE"}
+            order_ids = {each.unwrapped().text(tags.ORDER_ID) for each in pair} - NO_ORDER
             tests = [f"OrderID == {_quoted(each)}" for each in sorted(order_ids)]
             tests += [f"ClOrdID == {_quoted(client_id(message))}"] if client_id(message) else []
             if tests:
