@@ -12,8 +12,8 @@ from typing import Any
 from setuptools import setup
 
 HOT_MODULES = {
-    "dissectors": """field fix fix_dictionary fix_framing framer kinds layout pdu reasons rejects sbe schema_table sofh
-        summary tags values verdicts wire""",
+    "dissectors": """field fix fix_dictionary fix_framing framer kinds layout pdu reasons rejects sbe schema_table
+        secrecy sofh summary tags values verdicts wire""",
     "ilinkcap": "findings place reading records",
     "ilinkcap/capture": "feed fragments links merge packet pcap pcapng records segments stamps",
     "ilinkcap/tcp": "connection cutter directions events flows reassembler stream",

@@ -9,7 +9,7 @@ from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr
 
 from dissectors import kinds, tags
-from dissectors.field import DATA, DATE, DECIMAL, GROUP, INTEGER, TIME, Field, Item, Value
+from dissectors.field import DATA, DATE, DECIMAL, GROUP, INTEGER, TEXT, TIME, Field, Item, Value
 from dissectors.fix_dictionary import DICTIONARY
 from dissectors.fix_framing import EQUALS, SOH, TRAILER_SIZE, ZERO, checksum, checksum_holds, measure_fix
 from dissectors.layout import Schema
@@ -23,6 +23,8 @@ _NO_TAG: Final = 0
 # iLink 2's secure logon carries the access key in EncodedText.
 _LOGON_KEY: Final = Field(tags.ENCODED_TEXT, "EncodedText", DATA)
 _LOGON_KEY.secret = True
+_SWALLOWED_SECRET: Final = re.compile(rb"(?:96|355|554|925|1402|1404)=")
+"""Inside a value, where a separator is missing."""
 _DATA_TAGS: Final = set(DICTIONARY.data_after.values())
 _IS_DATA: Final = vec[bool]([tag in _DATA_TAGS for tag in range(max(_DATA_TAGS) + 1)])
 
@@ -136,6 +138,8 @@ class FixPdu(Pdu):
         self._spans = spans
         self._first = first
         self._last = last
+        self._masked: dict[int, Field] | None = None
+        """For a logon, secret definitions that take the place of the usual ones."""
 
     def classify(self) -> None:
         self.msg_type = self._string(tags.MSG_TYPE)
@@ -145,6 +149,18 @@ class FixPdu(Pdu):
         elif self._string(tags.TARGET_COMP_ID) == "CME":
             self.protocol, self.direction = ILINK2, kinds.TO_CME
         self.kind = self._kind()
+        if self.msg_type == "A" or self._has_logon_tag():
+            self._masked = self._mask_as_logon()
+
+    def _has_logon_tag(self) -> bool:
+        """A logon is told by its fields too, since its MsgType may be wrong."""
+        spans, index = self._spans, self._first
+        while index < self._last:
+            tag = spans[index]
+            if tag == tags.HEART_BT_INT or tag == tags.RAW_DATA or tag == tags.ENCRYPTED_PASSWORD:
+                return True
+            index += 3
+        return False
 
     def _kind(self) -> i64:
         if self.msg_type == "8":
@@ -183,7 +199,18 @@ class FixPdu(Pdu):
         return self._raw(index) if index >= 0 else ""
 
     def _definition(self, tag: i64) -> Field:
-        return _LOGON_KEY if tag == tags.ENCODED_TEXT and self.msg_type == "A" else DICTIONARY.field(tag)
+        masked = self._masked
+        return masked[tag] if masked is not None and tag in masked else DICTIONARY.field(tag)
+
+    def _mask_as_logon(self) -> dict[int, Field]:
+        """The key, and any field that has no tag or has run on into a secret one."""
+        masked: dict[int, Field] = {tags.ENCODED_TEXT: _LOGON_KEY}
+        for index in range(self._first, self._last, 3):
+            tag, start, end = self._spans[index], self._spans[index + 1], self._spans[index + 2]
+            if tag == _NO_TAG or _SWALLOWED_SECRET.search(self.data, start, end) is not None:
+                field = masked[tag] = Field(tag, DICTIONARY.field(tag).name, TEXT)
+                field.secret = True
+        return masked
 
     def field(self, tag: i64) -> Field | None:
         return self._definition(tag) if self._find(tag) >= 0 else None

@@ -8,6 +8,7 @@ from dissectors import kinds, tags
 from dissectors.field import BITS, DATE, DECIMAL, GROUP, MONTH, TEXT, TIME, Field, Item, Value
 from dissectors.layout import CME_SCHEMA_ID, HEADER_SIZE, Block, Schema, Template
 from dissectors.pdu import ABSENT, ILINK3, Decoded, Pdu
+from dissectors.secrecy import has_shifted_fields, is_logon_in_disguise, may_hold_secret
 from dissectors.values import date_text, decimal_text, time_text
 from dissectors.wire import bits_le, u16le, u32le
 
@@ -58,10 +59,20 @@ def _skip_data(field: Field, data: bytes, at: i64, end: i64) -> i64:
 
 def sbe_message(schema: Schema, data: bytes) -> "SbePdu":
     template = template_at(schema, data, 0)
-    known = template if template is not None else _UNKNOWN
-    pdu = SbePdu(schema, data, known, known.block, HEADER_SIZE, u16le(data, 4))
+    length = u16le(data, 4)
     if template is None:
-        pdu.fault = "frame.unknown_template"
+        return _undecoded(schema, data, _UNKNOWN, "frame.unknown_template")
+    if template.kind != kinds.NEGOTIATE and template.kind != kinds.LOGON:
+        if is_logon_in_disguise(data):
+            return _undecoded(schema, data, _UNKNOWN, "frame.malformed")
+    elif length > template.block.length and has_shifted_fields(data):
+        return _undecoded(schema, data, template, "frame.malformed")  # its secrets have moved into other fields
+    return SbePdu(schema, data, template, template.block, HEADER_SIZE, length)
+
+
+def _undecoded(schema: Schema, data: bytes, layout: Template, fault: str) -> "SbePdu":
+    pdu = SbePdu(schema, data, layout, _UNKNOWN.block, HEADER_SIZE, u16le(data, 4))
+    pdu.fault = fault
     return pdu
 
 
@@ -201,12 +212,17 @@ class SbePdu(Pdu):
         return fields, labels
 
     def secret_spans(self) -> list[tuple[int, int]]:
-        if not self._block.has_secrets:
-            return []
-        # By the layout, not by the block length on the wire: a damaged logon has its secrets too.
         size = len(self.data)
-        spans = [(self._start + f.offset, min(self._start + f.end, size)) for f in self._block.fields if f.secret]
-        spans += [(item.start, item.end) for item in self._tail_items() if item.field.secret]
+        spans: list[tuple[int, int]] = []
+        if self._block.has_secrets:
+            # By the layout, not by the block length on the wire: a damaged logon has its secrets too.
+            spans = [(self._start + f.offset, min(self._start + f.end, size)) for f in self._block.fields if f.secret]
+            spans += [(item.start, item.end) for item in self._tail_items() if item.field.secret]
+        if self.fault:
+            undecoded = self._start + min(self._length, self._block.length)
+            is_logon = self.kind == kinds.NEGOTIATE or self.kind == kinds.LOGON
+            if undecoded < size and (is_logon or may_hold_secret(self.data, undecoded)):
+                spans.append((undecoded, size))
         return [(start, end) for start, end in spans if start < end]
 
     def is_set(self, tag: i64) -> bool:
@@ -220,8 +236,12 @@ class SbePdu(Pdu):
 
     def fault_text(self) -> str:
         size = len(self.data)
-        if self._layout is _UNKNOWN:
+        if self.fault == "frame.unknown_template":
             return f"Template {self.template} of schema {u16le(self.data, 8)}, version {self.version}, has no layout"
+        if self._layout is _UNKNOWN:
+            return f"A message has template ID {self.template}, but the shape of a Negotiate (500) or Establish (503)"
+        if self._block is _UNKNOWN.block:
+            return f"{self.name} declares a block of {self._length} bytes, and its fields are not where they belong"
         end = skip_tail(self._block, self.data, HEADER_SIZE + u16le(self.data, 4), size, self.version)
         if end == OVERRUN:
             return f"{self.name} is {size} bytes long, too short for the block and groups that it declares"

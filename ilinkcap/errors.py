@@ -1,5 +1,7 @@
 """Errors and warnings whose message is meant for the user."""
 
+import errno
+import os
 from collections.abc import Iterable
 
 
@@ -15,8 +17,14 @@ class CaptureWarning(UserWarning):
     """Something kept bytes from being decoded. The message starts with the finding's code."""
 
 
+def cause_of(error: OSError) -> str:
+    if error.errno == errno.EBADF:
+        return "it is closed"
+    return (os.strerror(error.errno) if error.errno else str(error)).lower()
+
+
 def file_error(name: object, error: OSError) -> IlinkcapError:
-    return IlinkcapError(f"{name}: {(error.strerror or str(error)).lower()}")
+    return IlinkcapError(f"{'standard input' if name == '-' else name}: {cause_of(error)}")
 
 
 def did_you_mean(word: str, names: Iterable[str]) -> str:

@@ -22,6 +22,7 @@ CODES: Final[dict[str, str]] = {
     "capture.skipped": "A file is not a usable capture",
     "capture.timestamps": "Packets lack the switch timestamp that was asked for",
     "capture.dropped": "The kernel dropped packets of a live capture",
+    "capture.link_down": "The interface of a live capture went down",
     "tcp.gap": "Bytes were sent but not captured",
     "tcp.late": "Bytes were captured too late to be put in order",
     "tcp.retransmission": "A segment was sent again",

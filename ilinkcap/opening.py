@@ -49,8 +49,8 @@ class Origin:
     interface: str | None = None
     bpf: str | None = None
     follow: bool = False
-    copies: dict[str, str] = field(default_factory=dict)
-    """Files to read in the place of pipes."""
+    copies: dict[str, int] = field(default_factory=dict)
+    """Descriptors of files to read in the place of pipes."""
 
 
 @dataclass

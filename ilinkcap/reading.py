@@ -20,6 +20,7 @@ from ilinkcap.tcp.reassembler import Reassembler
 
 _BATCH_PACKETS: Final = 256
 """Few enough for their messages to stay in the processor's cache through all the stages."""
+_RECENT: Final = 60 * SECOND
 _PATIENCE: Final = 60 * SECOND
 _LIVE_PATIENCE: Final = SECOND // 2
 """How long a heartbeat waits for another message to show its direction."""
@@ -60,7 +61,7 @@ class Reading:
 
     def batches(self) -> Iterator[list[Message]]:
         """Analysed messages, in batches that may be empty. Each is given before the input is read again."""
-        quiet_since = time.monotonic_ns()
+        quiet_since, more_buffered = time.monotonic_ns(), False
         try:
             while not self.stop_requested:
                 before = self.sorter.packets
@@ -78,6 +79,8 @@ class Reading:
                     quiet = time.monotonic_ns() - quiet_since
                     self.live = self.live or (quiet > _LIVE_PATIENCE and self.sorter.packets > 0)
                     yield self._analyse(self.last_time + quiet)
+            if self.stop_requested and self.piped and not self.live:
+                self.live = self._has_caught_up(more_buffered)
             self.sorter.finish()
             self._reassembler.finish()
             last = self._analyse(self.last_time, at_end=True)
@@ -86,6 +89,11 @@ class Reading:
             yield last
         finally:
             self.close()
+
+    def _has_caught_up(self, more_buffered: bool) -> bool:
+        """Whether a pipe that is being left was live after all: a slow start must not make it look like a file."""
+        is_recent = abs(time.time_ns() - int(self.last_time)) < _RECENT
+        return is_recent or (not more_buffered and self.feed.fill() == IDLE)
 
     def _take_packets(self) -> bool:
         """Tells whether it stopped before the feed's buffer was empty."""

@@ -7,9 +7,11 @@ import json
 import os
 import pty
 import re
+import shutil
 import subprocess
 import sys
 import termios
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -75,6 +77,21 @@ def content(messages):
 
 def spawn(*arguments, **options):
     return subprocess.run([*PROGRAM, *map(str, arguments)], capture_output=True, timeout=120, **options)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.02)
+    return outcome
+
+
+def can_unshare(option):
+    return (
+        bool(shutil.which("unshare"))
+        and not subprocess.run(["unshare", option, "true"], capture_output=True).returncode
+    )
 
 
 def on_terminal(*arguments, columns=80, **variables):

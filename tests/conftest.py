@@ -1,11 +1,24 @@
+import os
 import sys
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 # Last on the path, so that an installed, compiled package is tested in the place of the source beside it.
 sys.path.append(str(Path(__file__).parent.parent))
 pytest.register_assert_rewrite("tests.commands")
+
+# The same examples in every run. FUZZ_ROUNDS makes a run longer.
+settings.register_profile(
+    "quick",
+    max_examples=int(os.environ.get("FUZZ_ROUNDS", "80")),
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
 
 
 @pytest.fixture(autouse=True)

@@ -8,8 +8,9 @@ from functools import partial
 from ilinkcap.capture.compression import DamagedStreamError, decompressed
 from ilinkcap.capture.feed import END, Feed
 from ilinkcap.capture.headers import PCAP_HEADER_SIZE, is_pcap
-from ilinkcap.capture.inputs import Input, OpenInput, ReopenedInput, open_descriptor, read_at_least
+from ilinkcap.capture.inputs import BorrowedInput, Input, OpenInput, ReopenedInput, open_descriptor, read_at_least
 from ilinkcap.capture.merge import Merge
+from ilinkcap.capture.packet import Packet
 from ilinkcap.capture.pcap import PcapReader
 from ilinkcap.capture.pcapng import SECTION, PcapngReader
 from ilinkcap.capture.records import CHUNK, RecordReader
@@ -60,8 +61,8 @@ def natural_order(path: str) -> list[str | int]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,18})", path))]
 
 
-def files_in(directory: str) -> list[str]:
-    """The files under a directory, without hidden ones."""
+def files_in(directory: str, with_vanished: bool = False) -> list[str]:
+    """The files under a directory, without hidden ones. `with_vanished` keeps those removed during the search."""
 
     def fail(error: OSError) -> None:
         raise file_error(error.filename, error)
@@ -70,7 +71,8 @@ def files_in(directory: str) -> list[str]:
     for folder, folders, names in os.walk(directory, onerror=fail):
         folders[:] = [name for name in folders if not name.startswith(".")]
         found += [os.path.join(folder, name) for name in names if not name.startswith(".")]
-    return sorted(filter(os.path.isfile, found), key=natural_order)
+    files = [path for path in found if os.path.isfile(path) or (with_vanished and not os.path.lexists(path))]
+    return sorted(files, key=natural_order)
 
 
 def report_skipped(ledger: Ledger, source: Source, error: IlinkcapError) -> None:
@@ -80,7 +82,7 @@ def report_skipped(ledger: Ledger, source: Source, error: IlinkcapError) -> None
 class Captures:
     """Files, directories and pipes. An unusable one among several is reported, and the rest are read."""
 
-    def __init__(self, paths: Sequence[str], ledger: Ledger, timestamps: str | None, copies: dict[str, str]) -> None:
+    def __init__(self, paths: Sequence[str], ledger: Ledger, timestamps: str | None, copies: dict[str, int]) -> None:
         self._copies = copies
         self._ledger = ledger
         self._timestamps = timestamps
@@ -99,17 +101,19 @@ class Captures:
 
     def _open(self, source: Source, ledger: Ledger) -> RecordReader:
         try:
-            many = len(self.sources) > _HANDLES and _is_file(source.name)
-            stream = (
-                ReopenedInput(source.name)
-                if many
-                else OpenInput(open_descriptor(self._copies.get(source.name, source.name)))
-            )
+            stream = self._input(source.name)
         except OSError as error:
             raise file_error(source.name, error) from None
         reader = open_reader(source, stream, ledger, self._timestamps)
         reader.chunk = max(min(CHUNK, _ALL_BUFFERS // len(self.sources)), _FIRST_READ)
         return reader
+
+    def _input(self, name: str) -> Input:
+        if name in self._copies:
+            return BorrowedInput(self._copies[name])
+        if len(self.sources) > _HANDLES and _is_file(name):
+            return ReopenedInput(name)
+        return OpenInput(open_descriptor(name))
 
     def _try_open(self, source: Source, ledger: Ledger) -> RecordReader | None:
         try:
@@ -127,7 +131,8 @@ class Captures:
             if source.name == "-" or (os.path.exists(source.name) and not _is_file(source.name)):
                 unopened.append((0, opener))  # a pipe can be read only once
             elif reader := self._try_open(source, Ledger()):
-                unopened.append((_first_time(reader), opener))
+                first = first_packets(reader, 1)
+                unopened.append((first[0].time if first else 0, opener))
         if not unopened:
             raise self.unusable[0] if self.unusable else IlinkcapError(f"{first_path}: the directory has no captures")
         return Merge(sorted(unopened, key=lambda entry: entry[0]))
@@ -137,9 +142,14 @@ def _is_file(name: str) -> bool:
     return name != "-" and os.path.isfile(name)
 
 
-def _first_time(reader: RecordReader) -> int:
+def first_packets(reader: RecordReader, count: int) -> list[Packet]:
+    """Closes the reader."""
     reader.chunk = _FIRST_READ
-    while (packet := reader.advance()) is None and reader.fill() != END:
-        pass
+    packets: list[Packet] = []
+    while len(packets) < count:
+        if packet := reader.advance():
+            packets.append(packet.keep())
+        elif reader.fill() == END:
+            break
     reader.close()
-    return packet.time if packet else 0
+    return packets

@@ -1,16 +1,15 @@
 """Follows a capture that is still being written, through rotation."""
 
 import os
-import re
 import time
 
 from mypy_extensions import i64
 
 from ilinkcap.capture.feed import END, IDLE, MORE, Feed
-from ilinkcap.capture.files import files_in, natural_order, open_reader, report_skipped
-from ilinkcap.capture.headers import PCAP_HEADER_SIZE
+from ilinkcap.capture.files import open_reader, report_skipped
 from ilinkcap.capture.inputs import IDLE_SECONDS, Input, open_descriptor
 from ilinkcap.capture.packet import Packet
+from ilinkcap.capture.rotation import Member, Rotation
 from ilinkcap.errors import IlinkcapError, file_error
 from ilinkcap.findings import Ledger
 from ilinkcap.place import Source
@@ -21,7 +20,6 @@ _MARK_SIZE = 256
 class _GrowingFile(Input):
     def __init__(self, path: str) -> None:
         self._descriptor = open_descriptor(path)
-        self.identity = _identity(os.fstat(self._descriptor))
         self.mark = b""
         """The file's first bytes. They change when a ring buffer comes round and writes it anew."""
         self.finished = False
@@ -42,101 +40,63 @@ class _GrowingFile(Input):
         self._descriptor = -1
 
 
-def _identity(status: os.stat_result) -> tuple[int, int]:
-    return status.st_dev, status.st_ino
-
-
-def _family(path: str) -> str:
-    """What the files of one rotation share: tcpdump and dumpcap vary only digits in the name."""
-    return re.sub(r"[0-9]+", "", os.path.basename(path))
-
-
 class Follow(Feed):
-    """Reads a file, then each one that takes over from it. Of a directory, it reads every file, oldest first."""
+    """Reads a file, then each one that takes over from it. Of a directory, it reads every capture, oldest first."""
 
     def __init__(self, path: str, ledger: Ledger, timestamps: str | None) -> None:
         self._path = path
         self._ledger = ledger
         self._timestamps = timestamps
+        self._rotation = Rotation(path)
         self._file: _GrowingFile | None = None
         self._reader: Feed | None = None
-        self._read: dict[tuple[int, int], bytes] = {}
-        """The first bytes of the files that are done with."""
         self.sources: list[Source] = []
         if not os.path.isdir(path):
             try:
                 os.close(open_descriptor(path))
-                # Other members of the family that exist already may be from anywhere. Only new ones take over.
-                self._read = {identity: mark for name, identity, mark in self._family_members() if name != path}
+                self._rotation.pass_over_others()
             except OSError as error:
                 raise file_error(path, error) from None
-
-    def _family_members(self) -> list[tuple[str, tuple[int, int], bytes]]:
-        """Name, identity and first bytes, the least recently written first."""
-        if os.path.isdir(self._path):
-            names = files_in(self._path)
-        else:
-            folder = os.path.dirname(self._path)
-            family = [name for name in os.listdir(folder or ".") if _family(name) == _family(self._path)]
-            names = [
-                self._path if name == os.path.basename(self._path) else os.path.join(folder, name) for name in family
-            ]
-        members = []
-        for name in filter(os.path.isfile, names):
-            try:
-                with open(name, "rb") as file:
-                    status = os.fstat(file.fileno())
-                    members.append(
-                        (status.st_mtime_ns, natural_order(name), name, _identity(status), file.read(_MARK_SIZE))
-                    )
-            except OSError:  # removed by the rotation just now
-                continue
-        return [member[2:] for member in sorted(members)]
-
-    def _next_name(self) -> str | None:
-        for name, identity, mark in self._family_members():
-            current = self._file is not None and identity == self._file.identity
-            done = identity in self._read and mark.startswith(self._read[identity])
-            if not current and not done and len(mark) >= PCAP_HEADER_SIZE:
-                return name
-        return None
 
     def advance(self) -> Packet | None:
         return self._reader.advance() if self._reader else None
 
     def fill(self) -> i64:
         if self._reader is None or self._file is None:
-            if name := self._next_name():
-                self._open(name)
+            if (member := self._next_member()) and self._open(member):
                 return MORE
         elif (status := self._reader.fill()) == END:
-            self._read[self._file.identity] = self._file.mark
             self._reader = self._file = None
             return MORE
         elif status == MORE:
             return MORE
-        elif self._next_name():
+        elif self._next_member():
             self._file.finished = True
             return MORE
         time.sleep(IDLE_SECONDS)
         return IDLE
 
-    def _open(self, name: str) -> None:
-        source = Source(name, len(self.sources), alone=not self.sources)
+    def _next_member(self) -> Member | None:
+        member = self._rotation.next_member()
+        for each in self._rotation.newly_unusable():
+            assert each.error is not None
+            if each.name == self._path and not self.sources:
+                raise each.error
+            report_skipped(self._ledger, Source(each.name, alone=False), each.error)
+        return member
+
+    def _open(self, member: Member) -> bool:
+        """False if the rotation has removed or emptied the file just now."""
+        source = Source(member.name, len(self.sources), alone=not self.sources)
         try:
-            file = _GrowingFile(name)
-        except OSError:
-            return
-        try:
+            file = _GrowingFile(member.name)
             self._reader = open_reader(source, file, self._ledger, self._timestamps)
-        except IlinkcapError as error:
-            if name == self._path and not self.sources:
-                raise
-            self._read[file.identity] = file.mark
-            report_skipped(self._ledger, source, error)
-            return
+        except (OSError, IlinkcapError):
+            return False
+        self._rotation.take(member)
         self._file = file
         self.sources.append(source)
+        return True
 
     def close(self) -> None:
         if self._reader:

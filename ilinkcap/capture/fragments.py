@@ -7,7 +7,7 @@ from mypy_extensions import i64
 from dissectors.values import SECOND
 from dissectors.wire import span
 from ilinkcap.capture.links import TCP, LinkDecoder
-from ilinkcap.capture.packet import FIN, Packet
+from ilinkcap.capture.packet import FIN, Datagram, Fragment, Packet
 
 MAX_DATAGRAMS: Final = 256
 MAX_FRAGMENTS: Final = 1024
@@ -16,7 +16,7 @@ _LIFETIME: Final = 30 * SECOND
 
 
 @final
-class _Datagram:
+class _Unfinished:
     def __init__(self, protocol: i64, time: i64) -> None:
         self.protocol = protocol
         self.time = time
@@ -41,7 +41,7 @@ class Defragmenter:
     def __init__(self) -> None:
         self.abandoned: list[Packet] = []
         """One fragment of each datagram that was given up, and may have held TCP."""
-        self._open: dict[tuple[int, int, int, int], _Datagram] = {}
+        self._open: dict[tuple[int, int, int, int], _Unfinished] = {}
         self._done: dict[tuple[int, int, int, int], int] = {}
 
     def add(self, packet: Packet, links: LinkDecoder) -> list[Packet]:
@@ -53,7 +53,7 @@ class Defragmenter:
         if datagram is None:
             if len(self._open) >= MAX_DATAGRAMS:
                 self._abandon(next(iter(self._open)))
-            datagram = self._open[key] = _Datagram(links.fragment_protocol, packet.time)
+            datagram = self._open[key] = _Unfinished(links.fragment_protocol, packet.time)
         known = datagram.parts.get(links.fragment_offset)
         if known is None or known.payload_end - known.payload_at < packet.payload_end - packet.payload_at:
             datagram.parts[links.fragment_offset] = packet.keep()
@@ -82,7 +82,7 @@ class Defragmenter:
             self._abandon(key)
 
 
-def _segments(datagram: _Datagram, data: bytes, last: Packet, links: LinkDecoder) -> list[Packet]:
+def _segments(datagram: _Unfinished, data: bytes, last: Packet, links: LinkDecoder) -> list[Packet]:
     whole = Packet(last.source)
     addresses = last.data[last.address_at : last.address_at + 2 * last.address_size]
     whole.data, whole.end = data + addresses, len(data)
@@ -91,15 +91,16 @@ def _segments(datagram: _Datagram, data: bytes, last: Packet, links: LinkDecoder
     if links.transport(whole, datagram.protocol, 0, len(data)) != TCP:
         return []
     whole.addresses = whole.data[whole.address_at : whole.address_at + 2 * whole.address_size]
-    fragments = [datagram.parts[offset] for offset in sorted(datagram.parts)]
+    fragments = [Fragment(datagram.parts[offset], offset) for offset in sorted(datagram.parts)]
+    complete = Datagram(fragments, data[: whole.payload_at])
     segments: list[Packet] = []
     covered = whole.payload_at
-    for offset in sorted(datagram.parts):
-        part = datagram.parts[offset]
-        shift = part.payload_at - offset
+    for fragment in fragments:
+        part = fragment.packet
+        shift = fragment.start - fragment.offset
         end = min(part.payload_end - shift, whole.payload_end)
         part.take_segment_of(whole)
-        part.fragments, part.tcp_at = fragments, -1
+        part.datagram, part.tcp_at = complete, -1
         part.payload_at = part.payload_end = part.start
         if end > covered:
             part.seq = (whole.seq + covered - whole.payload_at) & 0xFFFFFFFF
@@ -108,4 +109,4 @@ def _segments(datagram: _Datagram, data: bytes, last: Packet, links: LinkDecoder
                 part.flags, part.missing = part.flags & ~FIN, 0
             segments.append(part)
             covered = end
-    return segments or fragments[:1]
+    return segments or [fragments[0].packet]

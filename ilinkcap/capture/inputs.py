@@ -60,6 +60,18 @@ class ReopenedInput(Input):
         return data
 
 
+class BorrowedInput(Input):
+    """A file that someone else has open, and may still be writing."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor = descriptor
+
+    def read(self, size: int) -> bytes:
+        data = os.pread(self._descriptor, size, self.position)
+        self.position += len(data)
+        return data
+
+
 def read_at_least(source: Input, count: int, size: int) -> bytes:
     """Waits for `count` bytes. Fewer come only at the end."""
     data = b""

@@ -1,6 +1,7 @@
 """Listens on a network interface, through scapy. Nothing is ever sent."""
 
 import contextlib
+import errno
 import logging
 import socket
 import struct
@@ -69,6 +70,8 @@ class Live(Feed):
         self._packet = Packet(self.sources[0])
         self._received: list[tuple[Any, bytes, int]] = []
         self._dropped = 0
+        self._index = socket.if_nametoindex(interface)
+        self._has_been_down = False
         if sys.platform == "linux":
             for option in (socket.SO_RCVBUF, _SO_RCVBUFFORCE):  # the second needs CAP_NET_ADMIN
                 with contextlib.suppress(OSError):
@@ -97,10 +100,28 @@ class Live(Feed):
                     self._received.append((layer, data, int(Decimal(seconds) * SECOND) if seconds else time.time_ns()))
                 wait = 0
         except OSError as error:
-            raise IlinkcapError(f"{self.sources[0].name}: capture failed: {error.strerror}") from None
+            if error.errno != errno.ENETDOWN:
+                raise IlinkcapError(f"{self.sources[0].name}: capture failed: {error.strerror}") from None
+            self._report_down()
+        if self._has_been_down and not self._received:
+            self._check_interface()
         self._received.reverse()
         self._report_drops()
         return MORE if self._received else IDLE
+
+    def _report_down(self) -> None:
+        """The socket says so once, and delivers again when the link is back."""
+        self._has_been_down = True
+        name = self.sources[0].name
+        summary = f"{name} went down; capturing goes on when it is back"
+        advice = f"Nothing passed through {name} meanwhile. Check its cable, its switch port and the system log."
+        self._ledger.add("capture.link_down", Finding("capture.link_down", WARNING, self._packet, summary, advice))
+
+    def _check_interface(self) -> None:
+        try:
+            socket.if_indextoname(self._index)
+        except OSError:
+            raise IlinkcapError(f"{self.sources[0].name}: the interface has been removed") from None
 
     def _report_drops(self) -> None:
         if sys.platform != "linux":
@@ -115,4 +136,5 @@ class Live(Feed):
             )
 
     def close(self) -> None:
-        self._socket.close()
+        with contextlib.suppress(OSError):  # scapy resets the interface, which may be gone
+            self._socket.close()

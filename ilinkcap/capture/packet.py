@@ -47,8 +47,8 @@ class Packet(Place):
         self.payload_end: i64 = 0
         self.missing: i64 = 0
         """Payload bytes that were not captured."""
-        self.fragments: list[Packet] | None = None
-        """For an IP fragment, all those of its datagram."""
+        self.datagram: Datagram | None = None
+        """For an IP fragment, what it is a part of."""
 
         self.taken = False
         """For a packet waiting in a queue: it has been processed ahead of its turn."""
@@ -56,7 +56,7 @@ class Packet(Place):
         """For extraction: where the payload is known to be messages, and those bytes without secrets."""
 
     def keep(self) -> "Packet":
-        if self.fragments is not None:  # already its own copy
+        if self.datagram is not None:  # already its own copy
             return self
         start = self.start
         copy = Packet(self.source)
@@ -80,6 +80,27 @@ class Packet(Place):
         size = self.address_size
         pair = self.addresses or self.data[self.address_at : self.address_at + 2 * size]
         return _endpoint(pair[:size], self.src & 0xFFFF), _endpoint(pair[size:], self.dst & 0xFFFF)
+
+
+@final
+class Fragment:
+    def __init__(self, packet: Packet, offset: i64) -> None:
+        self.packet = packet
+        self.offset = offset
+        """In the datagram."""
+        self.start = packet.payload_at
+        self.end = packet.payload_end
+        """This and `start` are where its share of the datagram lies in the packet."""
+
+
+@final
+class Datagram:
+    """An IP datagram that came in fragments, which may overlap."""
+
+    def __init__(self, fragments: list[Fragment], headers: bytes) -> None:
+        self.fragments = fragments
+        self.headers = headers
+        """Its bytes before the TCP payload."""
 
 
 def _endpoint(address: bytes, port: i64) -> str:

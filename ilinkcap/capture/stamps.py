@@ -41,6 +41,14 @@ class Stamper:
             self._ledger.add("capture.timestamps", Finding("capture.timestamps", WARNING, packet, summary, advice))
 
 
+def has_stamped_trailer(packet: Packet) -> bool:
+    """Whether the frame ends in a switch's timestamp that is near the packet's own time."""
+    if packet.link_type != ETHERNET or packet.end - packet.start < 28:
+        return False
+    times = [_metamako(packet), _exablaze(packet)]
+    return any(time != _NONE and abs(int(time - packet.time)) < 86400 * SECOND for time in times)
+
+
 def _trailer_size(packet: Packet) -> i64:
     """The bytes after the IP datagram and its padding; for other frames, all but the shortest frame."""
     data, at = packet.data, packet.start + 12

@@ -10,6 +10,7 @@ from ilinkcap.cli.options import OUTPUT, Inputs, Selecting
 from ilinkcap.cli.status import say
 from ilinkcap.export.atomic import whole_file
 from ilinkcap.export.audit import AuditTrail, Fallbacks
+from ilinkcap.export.destination import file_destination
 from ilinkcap.render.plain import csv_lines
 
 _MISSING = "For values that the capture lacks"
@@ -37,7 +38,7 @@ def audit(
     job = Job(inputs, selecting)
     job.open()
     trail = AuditTrail(layout, Fallbacks(session_id, firm, account), job.instruments, job.reading.ledger)
-    with whole_file(output, job.input_files()) as file:
+    with whole_file(file_destination(output, job.input_files())) as file:
         for batch, selected in job.batches(partial_is_useful=False):
             rows = trail.rows(batch, selected)
             if rows:

@@ -1,6 +1,8 @@
 """The `export` command."""
 
 import os
+from collections.abc import Generator
+from contextlib import closing
 from typing import Annotated
 
 import typer
@@ -11,6 +13,8 @@ from ilinkcap.cli.options import OUTPUT, Inputs, SecretsOption, Selecting
 from ilinkcap.cli.status import say
 from ilinkcap.errors import IlinkcapError, UsageError
 from ilinkcap.export import jobs
+from ilinkcap.export.destination import Destination, directory_destination, lies_within
+from ilinkcap.export.manifest import MANIFEST
 
 _ARCHIVES = "Archives"
 
@@ -35,6 +39,15 @@ def export(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the jobs on a Dask cluster.", rich_help_panel=_ARCHIVES)
     ] = None,
+    wait: Annotated[
+        int,
+        typer.Option(
+            metavar="SECONDS",
+            min=0,
+            help="How long the Dask cluster may be without workers.",
+            rich_help_panel=_ARCHIVES,
+        ),
+    ] = 15,
     show_secrets: SecretsOption = False,
 ) -> None:
     """Typed Parquet: a file for each message type, and one for findings."""
@@ -47,39 +60,56 @@ def export(
     jobs.require_pyarrow()
     schema, secdef = (path and os.path.abspath(path) for path in (inputs.schema, inputs.secdef))
     settings = jobs.Settings(checked.criteria, schema, secdef, inputs.timestamps, inputs.tz, show_secrets)
-    if each:
-        _export_each(paths, os.path.abspath(output), settings, processes, scheduler)
+    destination = directory_destination(output, [*paths, *inputs.reference_files()])
+    if not each:
+        outcome = jobs.export(jobs.ExportJob(paths, destination, settings), checked.progress.update)
+        checked.progress.clear()
+        _report(outcome)
         return
-    outcome = jobs.export(jobs.ExportJob(paths, output, settings), checked.progress.update)
-    checked.progress.clear()
-    _report(outcome, output)
-
-
-def _report(outcome: jobs.Outcome, directory: str) -> None:
-    for warning in outcome.warnings:
-        code, _, words = warning.partition(": ")
-        say(words, f"{code}: ", "yellow")
-    say(f"Wrote {counted(outcome.messages, 'message')} to {directory}.")
-
-
-def _export_each(paths: list[str], output: str, settings: jobs.Settings, processes: int, scheduler: str | None) -> None:
-    if os.path.exists(os.path.join(output, jobs.MANIFEST)):
-        raise IlinkcapError(f"{output}: it holds an export that was made without --each; choose another directory")
-    if inside := next(
-        (path for path in paths if (output + os.sep).startswith(os.path.join(os.path.abspath(path), ""))), None
-    ):
-        raise IlinkcapError(f"{output}: it lies inside the input {inside}; choose another directory")
-    # Absolute paths, since a worker has a working directory of its own.
-    by_directory = {jobs.directory_for(path, output): os.path.abspath(path) for path in paths}
-    planned = [jobs.ExportJob([path], directory, settings) for directory, path in by_directory.items()]
+    planned = _plan(paths, destination, settings)
     due = [job for job in planned if not job.is_done()]
     failed = 0
-    for outcome in jobs.run_jobs(due, processes, scheduler):
-        if outcome.error:
-            failed += 1
-            say(outcome.error, "failed: ", "red")
-        else:
-            _report(outcome, os.path.relpath(outcome.job.directory))
+    with closing(_run(due, processes, scheduler, wait)) as outcomes:
+        for outcome in outcomes:
+            failed += outcome.error is not None
+            _report(outcome)
     say(f"{counted(len(due) - failed, 'job')} done, {len(planned) - len(due)} skipped as finished, {failed} failed.")
     if failed:
         raise typer.Exit(1)
+
+
+def _report(outcome: jobs.Outcome) -> None:
+    for code, words in outcome.warnings:
+        say(words, f"{code}: ", "yellow")
+    if outcome.error:
+        say(outcome.error, "failed: ", "red")
+    else:
+        say(f"Wrote {counted(outcome.messages, 'message')} to {outcome.job.destination.name}.")
+
+
+def _plan(paths: list[str], archive: Destination, settings: jobs.Settings) -> list[jobs.ExportJob]:
+    if os.path.lexists(os.path.join(archive.path, MANIFEST)):
+        raise IlinkcapError(f"{archive.name}: it holds an export made without --each; choose another directory")
+    if "" in paths:
+        raise IlinkcapError("A capture's name is empty; is a shell variable unset?")
+    if inside := next((path for path in paths if lies_within(archive.path, path)), None):
+        raise IlinkcapError(f"{archive.name}: it lies inside the input {inside}; choose another directory")
+    # Absolute paths, since a worker has a working directory of its own.
+    by_name = {jobs.directory_name_for(path): os.path.abspath(path) for path in paths}
+    return [jobs.ExportJob([path], archive.subdirectory(name), settings) for name, path in by_name.items()]
+
+
+def _run(
+    due: list[jobs.ExportJob], processes: int, scheduler: str | None, wait: int
+) -> Generator[jobs.Outcome, None, None]:
+    """Outcomes as they finish. One job's failure does not stop the others."""
+    if scheduler:
+        from ilinkcap.export.cluster import run_on_cluster
+
+        yield from run_on_cluster(due, scheduler, wait, say)
+    elif processes > 1:
+        from ilinkcap.export.workers import run_in_processes
+
+        yield from run_in_processes(due, processes)
+    else:
+        yield from map(jobs.try_export, due)

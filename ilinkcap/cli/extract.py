@@ -1,7 +1,5 @@
 """The `extract` command."""
 
-import sys
-import tempfile
 from typing import Annotated
 
 import typer
@@ -10,9 +8,8 @@ from dissectors.values import counted
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, Inputs, SecretsOption, Selecting
 from ilinkcap.cli.status import say
-from ilinkcap.errors import UsageError
-from ilinkcap.export.atomic import whole_file
-from ilinkcap.export.extract import Extractor, writer_for
+from ilinkcap.export.atomic import spool_for, whole_file
+from ilinkcap.export.extract import Extractor, capture_destination, writer_for
 
 
 def extract(
@@ -31,11 +28,10 @@ def extract(
     show_secrets: SecretsOption = False,
 ) -> None:
     """The packets behind the selected messages, and each reject's request, as a capture."""
-    if output == "-" and sys.stdout.isatty():
-        raise UsageError("A capture cannot be shown on a terminal. Give -o a file, or pipe it.")
     job = Job(inputs, selecting, show_secrets=show_secrets)
     job.open(keep_packets=True)
-    with whole_file(output, job.input_files()) as file, tempfile.TemporaryFile() as spool:
+    destination = capture_destination(output, job.input_files())
+    with whole_file(destination) as file, spool_for(destination) as spool:
         extractor = Extractor(job.rows, spool)
         for batch, selected in job.batches(partial_is_useful=False, stop_at_count=False):
             extractor.add(batch, selected)

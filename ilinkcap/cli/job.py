@@ -4,10 +4,11 @@ import signal
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 
 from dissectors.values import counted
+from ilinkcap import stopping
 from ilinkcap.cli.options import Inputs, Listening, Selecting
 from ilinkcap.cli.status import Progress, say
 from ilinkcap.clock import Clock
@@ -19,7 +20,9 @@ from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
 from ilinkcap.render.rows import Rows
 from ilinkcap.tcp.events import Message
 
-_INTERRUPTED = 130
+_GRACE_SECONDS = 0.5
+_MOST_GRACES = 20
+"""A program that is asked to stop by anything but Ctrl-C ends after this many, even if its reader takes no output."""
 
 
 def criteria_from(selecting: Selecting) -> Criteria:
@@ -50,6 +53,7 @@ class Job:
         self.rows = Rows(self.instruments, self.clock, show_secrets)
         self.progress = Progress()
         self._warned: dict[Finding, str] = {}
+        self._is_filtering = False
 
     def open(self, *, keep_packets: bool = False, rate_limits: dict[str, int] | None = None) -> None:
         if "-" in self.origin.paths and sys.stdin.isatty():
@@ -60,49 +64,55 @@ class Job:
         self.reading = self.opened.reading
 
     def input_files(self) -> list[str]:
-        return [source.name for source in self.opened.sources] + list(
-            filter(None, (self.inputs.schema, self.inputs.secdef))
-        )
+        return [source.name for source in self.opened.sources] + self.inputs.reference_files()
 
     def all_batches(self, *, partial_is_useful: bool = True) -> Iterator[list[Message]]:
-        """Batches of messages. Ctrl-C ends them if a partial result is of use, and else ends the program."""
+        """Batches of messages. A signal ends them if a partial result is of use, and else ends the program."""
         reading = self.reading
-        if self.origin.interface:
-            say(f"Listening on {self.origin.interface}; Ctrl-C stops.", style="dim")
-        with self._stopping_on_interrupt(partial_is_useful):
-            for batch in reading.batches():
-                if not reading.live:
-                    self.progress.update(reading.feed.position(), self.opened.size)
-                yield batch
-                if reading.live:
-                    self.warn(only_new=True)
+        try:
+            with stopping.asking_first(self._ask_to_stop) if partial_is_useful else nullcontext():
+                if self.origin.interface:
+                    say(f"Listening on {self.origin.interface}; Ctrl-C stops.", style="dim")
+                for batch in reading.batches():
+                    if not reading.live:
+                        self.progress.update(reading.feed.position(), self.opened.size)
+                    yield batch
+                    if reading.live:
+                        self.warn(only_new=True)
+        finally:
+            stopping.cancel_calls()
+            self.progress.clear()
 
     def batches(
         self, *, partial_is_useful: bool = True, stop_at_count: bool = True
     ) -> Iterator[tuple[list[Message], list[Message]]]:
         """Each batch, and those of its messages that are selected."""
         for batch in self.all_batches(partial_is_useful=partial_is_useful):
-            yield batch, self.selection.pick(batch, self.reading.first_time)
+            with self.filtering():
+                selected = self.selection.pick(batch, self.reading.first_time)
+            yield batch, selected
             if stop_at_count and self.selection.is_full():
                 return
 
     @contextmanager
-    def _stopping_on_interrupt(self, wanted: bool) -> Iterator[None]:
-        def stop(number: int, frame: object) -> None:
-            self.reading.stop_requested = True
-            signal.signal(number, previous[number])  # a second one ends the program
-
-        previous = {
-            int(number): signal.getsignal(number) for number in ((signal.SIGINT, signal.SIGTERM) if wanted else ())
-        }
-        for number in previous:
-            signal.signal(number, stop)
+    def filtering(self) -> Iterator[None]:
+        """Marks where the user's regular expression may run without end, so that a signal need not wait for it."""
+        self._is_filtering = self.criteria.filter is not None
         try:
             yield
         finally:
-            self.progress.clear()
-            for number, handler in previous.items():
-                signal.signal(number, handler)
+            self._is_filtering = False
+
+    def _ask_to_stop(self) -> None:
+        self.reading.stop_requested = True
+        graces = iter(range(_MOST_GRACES))
+
+        def stop_if_stuck() -> None:
+            overdue = next(graces, None) is None and stopping.received_signal() != signal.SIGINT
+            if self._is_filtering or overdue:
+                stopping.stop_now()
+
+        stopping.call_every(_GRACE_SECONDS, stop_if_stuck)
 
     def warn(self, only_new: bool = False) -> None:
         """Reports whatever kept bytes from being decoded."""
@@ -135,8 +145,11 @@ class Job:
             self._describe_contents()
         else:
             say(f"{read}{'' if self.criteria.is_empty() else f'; {self.selection.selected:,} selected'}.", style="dim")
-        if self.opened.unusable or stopped:
-            sys.exit(1 if self.opened.unusable else _INTERRUPTED)
+        if self.opened.unusable:
+            sys.exit(1)
+        if stopped:
+            sys.stdout.flush()
+            raise stopping.Stopped(stopping.received_signal())
 
     def _other_traffic(self) -> str:
         sorter = self.reading.sorter

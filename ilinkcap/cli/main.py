@@ -1,18 +1,19 @@
 """The entry point."""
 
-import contextlib
+import errno
 import gc
 import importlib
-import io
 import sys
 from typing import Annotated
 
 import typer
 
 from ilinkcap import __version__
-from ilinkcap.cli.options import discard_output, with_option_groups
+from ilinkcap.cli.options import with_option_groups
 from ilinkcap.cli.status import say
-from ilinkcap.errors import IlinkcapError, UsageError
+from ilinkcap.cli.streams import discard, prepare_streams
+from ilinkcap.errors import IlinkcapError, UsageError, file_error
+from ilinkcap.stopping import Stopped, handling_signals
 
 # Each command and its module, in the order of the help. Only the one that runs is imported.
 COMMANDS = {
@@ -35,7 +36,8 @@ def _print_version(wanted: bool) -> None:
     if wanted:
         from ilinkcap import reading
 
-        print(f"ilinkcap {__version__} ({'interpreted' if reading.__file__.endswith('.py') else 'compiled'})")
+        build = "interpreted" if reading.__file__.endswith(".py") else "compiled"
+        print(f"ilinkcap {__version__} ({build})", flush=True)
         raise typer.Exit
 
 
@@ -62,36 +64,33 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 
 def run(arguments: list[str]) -> None:
+    with handling_signals():
+        try:
+            build_app(arguments[0] if arguments else None)(arguments, prog_name="ilinkcap")
+        except Stopped:
+            discard(sys.stdout)
+            raise
+        except IlinkcapError as error:
+            _fail(str(error), 2 if isinstance(error, UsageError) else 1)
+        except OSError as error:
+            closed = "standard output" if error.errno == errno.EBADF else None
+            discard(sys.stdout)
+            _fail(str(file_error(error.filename or closed or "cannot write the output", error)), 1)
+
+
+def _fail(words: str, status: int) -> None:
+    say(words, "ilinkcap: ", "red")
     try:
-        build_app(arguments[0] if arguments else None)(arguments, prog_name="ilinkcap")
-    except IlinkcapError as error:
-        say(str(error), "ilinkcap: ", "red")
-        sys.exit(2 if isinstance(error, UsageError) else 1)
-    except OSError as error:
-        say(
-            f"{error.filename or 'cannot write the output'}: {(error.strerror or str(error)).lower()}",
-            "ilinkcap: ",
-            "red",
-        )
-        discard_output()
-        sys.exit(1)
-
-
-def _widen_pipe() -> None:
-    """Lets the next program read one batch while this one prepares another."""
-    if sys.platform == "linux":
-        import fcntl
-
-        with contextlib.suppress(OSError):  # not a pipe
-            fcntl.fcntl(1, fcntl.F_SETPIPE_SZ, 1 << 20)
+        sys.stdout.flush()
+    except OSError:  # the same fault again
+        discard(sys.stdout)
+    sys.exit(status)
 
 
 def main() -> None:
     # Messages hold no cycles and are freed at once, so frequent collections would only cost time.
     gc.set_threshold(50_000, 2, 2)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    _widen_pipe()
+    prepare_streams()
     try:
         run(sys.argv[1:])
     finally:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ilinkcap.cli import completion
+from ilinkcap.cli.streams import discard
 
 INPUT, SELECTION, OUTPUT, LIVE = "Input", "Selection", "Output", "Live capture"
 
@@ -82,6 +82,9 @@ class Inputs:
             rich_help_panel=OUTPUT,
         ),
     ] = None
+
+    def reference_files(self) -> list[str]:
+        return list(filter(None, (self.schema, self.secdef)))
 
 
 @dataclass
@@ -175,14 +178,9 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
             command(**values)
             sys.stdout.flush()
         except BrokenPipeError:  # the reader, such as head, has all it wants
-            discard_output()
+            discard(sys.stdout)
 
     gathered.__doc__ = command.__doc__
     gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in spread}
     gathered.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
     return gathered
-
-
-def discard_output() -> None:
-    """Keeps Python from failing once more as it flushes at exit."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Annotated
@@ -14,6 +13,8 @@ from ilinkcap.capture.inputs import open_descriptor
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import ColumnsOption, DisplayPricesOption, FormatOption, Inputs, SecretsOption, Selecting
 from ilinkcap.cli.show import columns_for, writer_for
+from ilinkcap.errors import file_error
+from ilinkcap.temporary import temporary_file
 
 
 def _copy_pipes(job: Job, cleanup: ExitStack) -> None:
@@ -23,11 +24,14 @@ def _copy_pipes(job: Job, cleanup: ExitStack) -> None:
         if (path == "-" and not os.isatty(0)) or (
             os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
         ):
-            copy = cleanup.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115  (the stack closes it)
-            with open(open_descriptor(path), "rb") as pipe:
-                shutil.copyfileobj(pipe, copy)
+            copy = cleanup.enter_context(temporary_file())
+            try:
+                with open(open_descriptor(path), "rb") as pipe:
+                    shutil.copyfileobj(pipe, copy)
+            except OSError as error:
+                raise file_error(path, error) from None
             copy.flush()
-            copies[path] = copy.name
+            copies[path] = copy.fileno()
     job.origin = replace(job.origin, copies=copies)
 
 

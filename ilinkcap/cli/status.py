@@ -2,7 +2,10 @@
 
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+from ilinkcap.cli.streams import discard
 from ilinkcap.render.plain import printable
 
 _PROGRESS_SECONDS = 0.4
@@ -10,6 +13,20 @@ _PROGRESS_SECONDS = 0.4
 
 def say(text: str, lead: str = "", style: str = "") -> None:
     """`style` colours the lead, or without one the text."""
+    with _losing_what_fails():
+        _say(text, lead, style)
+
+
+@contextmanager
+def _losing_what_fails() -> Iterator[None]:
+    """A standard error that is full or gone must not cost the user the data on standard output."""
+    try:
+        yield
+    except OSError:
+        discard(sys.stderr)
+
+
+def _say(text: str, lead: str, style: str) -> None:
     first, *rest = text.split("\n")
     if sys.stderr.isatty():
         from ilinkcap.render.screen import Screen
@@ -39,10 +56,12 @@ class Progress:
         if size:
             filled = min(position * 30 // size, 30)
             line += f" of {size // 10**6:,} {'━' * filled}{'·' * (30 - filled)} {min(position * 100 // size, 100)}%"
-        print(f"\r{line}", end="", file=sys.stderr, flush=True)
+        with _losing_what_fails():
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
         self._drawn = len(line)
 
     def clear(self) -> None:
         if self._drawn:
-            print(f"\r{' ' * self._drawn}\r", end="", file=sys.stderr, flush=True)
+            with _losing_what_fails():
+                print(f"\r{' ' * self._drawn}\r", end="", file=sys.stderr, flush=True)
             self._drawn = 0

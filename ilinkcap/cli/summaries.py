@@ -99,9 +99,10 @@ def latency(inputs: Inputs, selecting: Selecting, format: FormatOption = "table"
     job.open()
     latencies = Latencies()
     for batch, selected in job.batches():
-        latencies.add(
-            selected if job.criteria.is_empty() or job.criteria.count else job.selection.with_responses(batch, selected)
-        )
+        if not job.criteria.is_empty() and not job.criteria.count:
+            with job.filtering():
+                selected = job.selection.with_responses(batch, selected)
+        latencies.add(selected)
     records = [trips.record(name) for name, trips in latencies.busiest_first()]
     if not write_records(records, format) and records:
         from ilinkcap.render import reports

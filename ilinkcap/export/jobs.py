@@ -4,22 +4,20 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Iterator
+import secrets
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 
-from ilinkcap import __version__
 from ilinkcap.capture.files import files_in
 from ilinkcap.clock import Clock
-from ilinkcap.errors import IlinkcapError
-from ilinkcap.export.atomic import whole_directory
+from ilinkcap.errors import IlinkcapError, file_error
+from ilinkcap.export.destination import Destination, lies_within
+from ilinkcap.export.directory import ExportDirectory, remove_unfinished
+from ilinkcap.export.manifest import Manifest, read_manifest
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
 from ilinkcap.records import message_record
-
-MANIFEST = "_export.json"
-FORMAT_VERSION = 1
-_CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -35,8 +33,10 @@ class Settings:
 @dataclass(frozen=True)
 class ExportJob:
     paths: list[str]
-    directory: str
+    destination: Destination
     settings: Settings
+    token: str = field(default_factory=lambda: secrets.token_hex(8))
+    """Names its unfinished files."""
 
     def fingerprint(self) -> str:
         """Changes when an input file or a setting does."""
@@ -48,18 +48,22 @@ class ExportJob:
         return hashlib.sha256(json.dumps([states, asdict(self.settings)]).encode()).hexdigest()
 
     def is_done(self) -> bool:
+        directory = self.destination.path
         try:
-            with open(os.path.join(self.directory, MANIFEST), encoding="utf-8") as file:
-                return bool(json.load(file)["fingerprint"] == self.fingerprint())
-        except (OSError, ValueError, KeyError, TypeError, IlinkcapError):
+            manifest = read_manifest(directory)
+            if manifest is None or manifest.fingerprint != self.fingerprint():
+                return False
+        except (OSError, IlinkcapError):
             return False
+        return all(os.path.exists(os.path.join(directory, each.name)) for each in manifest.files)
 
 
 @dataclass
 class Outcome:
     job: ExportJob
     messages: int = 0
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[tuple[str, str]] = field(default_factory=list)
+    """Each one's code and words."""
     error: str | None = None
 
 
@@ -72,55 +76,46 @@ def require_pyarrow() -> None:
         ) from None
 
 
-def directory_for(path: str, parent: str) -> str:
+def directory_name_for(path: str) -> str:
     """The same input gets the same name in every run, and two inputs of one name get different ones."""
     full = os.path.realpath(path)
     name = re.sub(r"[^\w.-]", "_", os.path.basename(full), flags=re.ASCII).lstrip(".")[:100]
-    return os.path.join(parent, f"{name}-{hashlib.sha256(os.fsencode(full)).hexdigest()[:8]}")
-
-
-def check_replaceable(directory: str) -> None:
-    """Only an empty directory, or an earlier export with nothing added, may be replaced."""
-    if not os.path.exists(directory):
-        return
-    names = os.listdir(directory) if os.path.isdir(directory) else None
-    if names is None or (
-        names and (MANIFEST not in names or any(n != MANIFEST and not n.endswith(".parquet") for n in names))
-    ):
-        raise IlinkcapError(f"{directory}: it exists and is not an earlier export; choose a new or empty directory")
+    return f"{name}-{hashlib.sha256(os.fsencode(full)).hexdigest()[:8]}"
 
 
 def export(job: ExportJob, on_batch: Callable[[int, int | None], None] | None = None) -> Outcome:
     """`on_batch` is told the bytes read so far, and their total."""
     require_pyarrow()
+    try:
+        return _export(job, on_batch)
+    except OSError as error:
+        raise file_error(job.destination.name, error) from None
+
+
+def _export(job: ExportJob, on_batch: Callable[[int, int | None], None] | None) -> Outcome:
     from ilinkcap.export.parquet import ParquetExport
 
     settings = job.settings
     schema, instruments = load_schema(settings.schema), load_instruments(settings.secdef)
     selection = Selection(settings.criteria, schema, instruments, Clock(settings.tz))
-    check_replaceable(job.directory)
-    manifest = {
-        "format": FORMAT_VERSION,
-        "ilinkcap": __version__,
-        "inputs": job.paths,
-        "fingerprint": job.fingerprint(),
-    }
+    if inside := next((path for path in job.paths if path != "-" and lies_within(path, job.destination.path)), None):
+        raise IlinkcapError(f"{job.destination.name}: it holds the input {inside}; choose a new or empty directory")
+    directory = ExportDirectory(job.destination, schema)
+    fingerprint = job.fingerprint()
     opened = open_reading(Origin(job.paths, settings.timestamps), schema, instruments)
     if opened.unusable:
         raise opened.unusable[0]
     reading = opened.reading
-    target = os.path.realpath(job.directory)
-    with whole_directory(target, os.path.dirname(target)) as directory:
-        output = ParquetExport(directory, schema)
-        for batch in reading.batches():
-            for message in selection.pick(batch, reading.first_time):
-                output.add(message_record(message, instruments, settings.show_secrets))
-            if on_batch:
-                on_batch(reading.feed.position(), opened.size)
-        output.finish([finding.record() for finding in reading.ledger.findings if selection.covers(finding)])
-        with open(os.path.join(directory, MANIFEST), "w", encoding="utf-8") as file:
-            json.dump(manifest | {"messages": selection.selected}, file, indent=1)
-    warnings = [f"{each.code}: {each.account()}" for each in reading.ledger.findings if each.concerns_decoding()]
+    with directory.scratch(job.token) as scratch:
+        with ParquetExport(scratch, schema) as output:
+            for batch in reading.batches():
+                for message in selection.pick(batch, reading.first_time):
+                    output.add(message_record(message, instruments, settings.show_secrets))
+                if on_batch:
+                    on_batch(reading.feed.position(), opened.size)
+            output.finish([finding.record() for finding in reading.ledger.findings if selection.covers(finding)])
+        directory.commit(scratch, Manifest(job.paths, fingerprint, selection.selected, []))
+    warnings = [(each.code, each.account()) for each in reading.ledger.findings if each.concerns_decoding()]
     return Outcome(job, selection.selected, warnings)
 
 
@@ -131,42 +126,7 @@ def try_export(job: ExportJob) -> Outcome:
         return Outcome(job, error=str(error))
 
 
-def run_jobs(jobs: list[ExportJob], processes: int, scheduler: str | None) -> Iterator[Outcome]:
-    """Outcomes as they finish. One job's failure does not stop the others."""
-    if scheduler:
-        yield from _run_on_dask(jobs, scheduler)
-    elif processes == 1:
-        yield from map(try_export, jobs)
-    else:
-        from concurrent.futures import ProcessPoolExecutor, as_completed
-        from multiprocessing import get_context
-
-        pool = ProcessPoolExecutor(processes, get_context("spawn"))
-        try:
-            futures = {pool.submit(try_export, job): job for job in jobs}
-            yield from (_outcome(future.result, futures[future]) for future in as_completed(futures))
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
-def _outcome(result: Callable[[], Outcome], job: ExportJob) -> Outcome:
-    try:
-        return result()
-    except Exception as error:  # the worker died, or lacks ilinkcap
-        return Outcome(job, error=f"{job.paths[0]}: its worker failed: {error}")
-
-
-def _run_on_dask(jobs: list[ExportJob], scheduler: str) -> Iterator[Outcome]:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise IlinkcapError(
-            "--scheduler needs Dask. Install it with `pip install distributed`, or with ilinkcap's extra [dask]."
-        ) from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise IlinkcapError(f"{scheduler}: cannot reach the Dask scheduler: {error}") from None
-    with client:
-        futures = {client.submit(try_export, job, pure=False): job for job in jobs}
-        yield from (_outcome(future.result, futures[future]) for future in as_completed(futures))
+def worker_failed(job: ExportJob, why: str) -> Outcome:
+    """Cleans up after a worker that could not."""
+    remove_unfinished(job.destination, job.token)
+    return Outcome(job, error=f"{job.paths[0]}: its worker failed: {why}")

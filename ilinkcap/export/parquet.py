@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterable
-from typing import Any
+from contextlib import suppress
+from typing import Any, Self
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -11,8 +12,9 @@ from dissectors import field as forms
 from dissectors.field import Field
 from dissectors.fix_dictionary import DICTIONARY
 from dissectors.layout import Block, Schema
-from dissectors.pdu import ILINK3
+from dissectors.pdu import FIX, ILINK2, ILINK3
 
+FINDINGS_FILE = "findings.parquet"
 _BUFFERED_ROWS = 16384
 _TIME = pa.timestamp("ns", tz="UTC")
 _PRICE, _DECIMAL = pa.decimal128(28, 9), pa.decimal128(38, 18)
@@ -105,7 +107,9 @@ class _Dataset:
     def __init__(self, path: str, columns: dict[str, Any]) -> None:
         self.columns = columns
         self.rows: list[dict[str, Any]] = []
-        self._writer = pq.ParquetWriter(path, pa.schema(columns.items()), compression="zstd")
+        # Opened here, since Arrow would take a name such as a:b for a URL, and refuses one that is not UTF-8.
+        self._file = open(path, "xb")  # noqa: SIM115
+        self._writer = pq.ParquetWriter(self._file, pa.schema(columns.items()), compression="zstd")
 
     def flush(self) -> None:
         if not self.rows:
@@ -136,6 +140,28 @@ class _Dataset:
     def close(self) -> None:
         self.flush()
         self._writer.close()
+        self._file.close()
+
+    def abandon(self) -> None:
+        """Left open, the writer would try again as the program ends, and print a traceback."""
+        for each in (self._writer, self._file):
+            with suppress(OSError, pa.ArrowException):
+                each.close()
+        self._writer.is_open = False
+
+
+def _file_name(protocol: str, type_name: str) -> str:
+    if protocol == ILINK3:
+        return f"{type_name}.parquet"
+    # The same names have other fields there; and captured text must not name a file.
+    return f"{protocol}_{type_name if type_name in DICTIONARY.message_names.values() else 'Other'}.parquet"
+
+
+def file_names(schema: Schema) -> set[str]:
+    """Every name that an export may give a file."""
+    binary = [_file_name(ILINK3, name) for name in ("Unknown", *(template.name for template in schema.templates))]
+    text = [_file_name(each, name) for each in (ILINK2, FIX) for name in ("", *DICTIONARY.message_names.values())]
+    return {FINDINGS_FILE, *binary, *text}
 
 
 class ParquetExport:
@@ -144,6 +170,13 @@ class ParquetExport:
         self._schema = schema
         self._datasets: dict[str, _Dataset] = {}
         self._buffered = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        for dataset in self._datasets.values():
+            dataset.abandon()
 
     def add(self, record: dict[str, Any]) -> None:
         dataset = self._dataset(record["protocol"], record["type"])
@@ -162,20 +195,18 @@ class ParquetExport:
                 each.flush()
 
     def _dataset(self, protocol: str, type_name: str) -> _Dataset:
-        name = type_name
-        if protocol != ILINK3:  # the same names have other fields there; and captured text must not name a file
-            name = f"{protocol}_{type_name if type_name in DICTIONARY.message_names.values() else 'Other'}"
+        name = _file_name(protocol, type_name)
         if name not in self._datasets:
             columns = {} if protocol == ILINK3 else _fix_columns(DICTIONARY.fields)
             for template in self._schema.templates:
-                if protocol == ILINK3 and template.name == name:
+                if protocol == ILINK3 and template.name == type_name:
                     columns |= _block_columns(template.block)
-            self._datasets[name] = _Dataset(os.path.join(self._directory, f"{name}.parquet"), _ENVELOPE | columns)
+            self._datasets[name] = _Dataset(os.path.join(self._directory, name), _ENVELOPE | columns)
         return self._datasets[name]
 
     def finish(self, findings: list[dict[str, Any]]) -> None:
-        self._datasets["findings"] = _Dataset(os.path.join(self._directory, "findings.parquet"), _FINDINGS)
-        self._datasets["findings"].rows = [
+        self._datasets[FINDINGS_FILE] = _Dataset(os.path.join(self._directory, FINDINGS_FILE), _FINDINGS)
+        self._datasets[FINDINGS_FILE].rows = [
             {
                 key: value.encode(errors="replace").decode() if isinstance(value, str) else value
                 for key, value in each.items()

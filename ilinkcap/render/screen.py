@@ -22,11 +22,16 @@ def styled(*parts: str | tuple[str, str]) -> Text:
     )
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # rich would exit with status 1, although a reader such as head is no fault
+
+
 class Screen:
     def __init__(self, stream: TextIO | None = None) -> None:
         self._stream = stream or sys.stdout
         self.is_terminal = self._stream.isatty()
-        self.console = Console(
+        self.console = _Console(
             file=self._stream,
             width=None if self.is_terminal else _UNLIMITED,
             force_terminal=self.is_terminal,

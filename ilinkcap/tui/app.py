@@ -116,7 +116,7 @@ class Browser(App[None]):
 
     def _catch_up(self) -> None:
         model = self.model
-        model.scan(_SCAN_SLICE)
+        self._scan(_SCAN_SLICE)
         self.messages.sync()
         if self._return_to is not None and model.scanned > self._return_to:
             self.messages.go(bisect_left(model.shown(), self._return_to))
@@ -126,7 +126,17 @@ class Browser(App[None]):
             self.set_timer(0.001, self._scan_on)
 
     def _scan_on(self) -> None:
-        self.model.scan(_TICK - _SCAN_SLICE)
+        self._scan(_TICK - _SCAN_SLICE)
+
+    def _scan(self, seconds: float) -> None:
+        try:
+            self.model.scan(seconds)
+        except UsageError as error:
+            self._show_problem(error)
+
+    def _show_problem(self, error: UsageError) -> None:
+        self.problem.update(Text("\n").join(map(styled, str(error).split("\n"))))
+        self.problem.display = True
 
     def _update_status(self) -> None:
         model, size = self.model, self.model.opened.size
@@ -170,15 +180,15 @@ class Browser(App[None]):
         self.apply_filter(event.value)
 
     def on_input_changed(self) -> None:
-        self.problem.display = False
+        if self.filter_bar.has_focus:
+            self.problem.display = False
 
     def apply_filter(self, text: str, with_counterparts: bool = False) -> None:
         current = self.messages.current()
         try:
             self.model.set_filter(text, with_counterparts)
         except UsageError as error:
-            self.problem.update(Text("\n").join(map(styled, str(error).split("\n"))))
-            self.problem.display = True
+            self._show_problem(error)
             return
         self.problem.display = False
         self.filter_bar.remember(text)

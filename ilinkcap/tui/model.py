@@ -1,7 +1,6 @@
 """What the browser shows: the messages loaded so far, and those of them that the filter lets through."""
 
 import os
-import tempfile
 import threading
 import time
 from array import array
@@ -12,19 +11,22 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Self
 
+from ilinkcap import stopping
 from ilinkcap.capture.writers import Recording
-from ilinkcap.errors import IlinkcapError, file_error
-from ilinkcap.export.atomic import whole_file
-from ilinkcap.export.extract import Extractor, writer_for
+from ilinkcap.errors import IlinkcapError, UsageError
+from ilinkcap.export.atomic import spool_for, whole_file
+from ilinkcap.export.extract import Extractor, capture_destination, writer_for
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
 from ilinkcap.opening import Opened, Origin, open_reading
 from ilinkcap.place import Place
 from ilinkcap.render.rows import Rows
 from ilinkcap.tcp.events import Message
+from ilinkcap.temporary import temporary_error, temporary_file
 from ilinkcap.tui.store import NONE, Store
 
 _SCAN_STEP = 1024
+LONGEST_STEP_SECONDS = 3
 _NEARBY = 2000
 """Messages are nearly in time order. One that was held behind a hole is within this many of its place."""
 
@@ -45,13 +47,13 @@ class Model:
         self._origin = origin
         self._inputs = inputs
         self._cleanup = ExitStack()
-        spill = self._cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115  (the stack closes it)
+        spill = self._cleanup.enter_context(temporary_file())
         self.store = Store(spill.fileno(), self.reading.schema)
         self.message = lru_cache(maxsize=512)(self.store.get)
         if opened.size is None:
-            copy = self._cleanup.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
+            copy = self._cleanup.enter_context(temporary_file())
             self.reading.feed = Recording(self.reading.feed, copy)
-            self._origin = Origin([copy.name])
+            self._origin = Origin(["-"], copies={"-": copy.fileno()})
         self._loader = threading.Thread(target=self._load, daemon=True)
         self.set_filter(criteria.filter or "")
 
@@ -73,7 +75,7 @@ class Model:
         except IlinkcapError as error:
             self.failure = error
         except OSError as error:
-            self.failure = file_error(f"the temporary file in {tempfile.gettempdir()}", error)
+            self.failure = temporary_error(error)
 
     def is_loading(self) -> bool:
         return self._loader.is_alive()
@@ -92,14 +94,14 @@ class Model:
         return self.scanned < self.store.count
 
     def scan(self, seconds: float) -> None:
-        """Applies the filter to further messages, for about this long."""
+        """Applies the filter to further messages, for about this long. Raises UsageError for one that never ends."""
         deadline = time.monotonic() + seconds
         count = self.store.count
         if self._selection is None:
             self.scanned = count
         while self._selection and self.scanned < count and time.monotonic() < deadline:
             last = min(self.scanned + _SCAN_STEP, count)
-            found = self.store.matching(self.scanned, last, self._selection, self.reading.first_time)
+            found = self._matching(last, self._selection)
             self.scanned = last
             if not self._with_counterparts:
                 self._matches.extend(found)
@@ -107,6 +109,21 @@ class Model:
             for index in [each for match in found for each in (match, self.counterpart(match)) if each is not None]:
                 if self.position_of(index) is None:
                     self._matches.insert(bisect_left(self._matches, index), index)
+
+    def _matching(self, last: int, selection: Selection) -> list[int]:
+        def give_up() -> None:
+            self.set_filter("")
+            raise UsageError(
+                f"The filter was given up after {LONGEST_STEP_SECONDS} s on a few messages. "
+                "A regular expression with nested repeats, such as (a+)+, can run without end."
+            )
+
+        # The keys are not read meanwhile, so not even Ctrl-C could stop it.
+        stopping.call_every(LONGEST_STEP_SECONDS, give_up)
+        try:
+            return self.store.matching(self.scanned, last, selection, self.reading.first_time)
+        finally:
+            stopping.cancel_calls()
 
     def shown(self) -> Sequence[int]:
         """The indexes of the messages in the list, in rising order."""
@@ -156,10 +173,13 @@ class Model:
     def extract(self, path: str, indexes: Sequence[int]) -> int:
         """Writes the packets behind messages, from a second reading. Gives their number."""
         path = os.path.expanduser(path)
+        destination = capture_destination(path, self._inputs + [source.name for source in self.opened.sources])
         wanted = {_identity(self.store.get(index)) for index in indexes}
         reading = open_reading(self._origin, self.reading.schema, self.rows.instruments, keep_packets=True).reading
-        with whole_file(path, self._inputs) as file, tempfile.TemporaryFile() as spool:
+        with whole_file(destination) as file, spool_for(destination) as spool:
             extractor = Extractor(self.rows, spool)
             for batch in reading.batches():
+                if stopping.received_signal():  # only the main thread is interrupted
+                    raise IlinkcapError(f"{path}: not written")
                 extractor.add(batch, [message for message in batch if _identity(message) in wanted])
             return extractor.write(writer_for(path, file))

@@ -86,6 +86,14 @@ def test_each_goes_past_a_bad_file_and_a_rerun_skips_what_is_done(archive):
     assert (second.status, exported_orders()) == (0, [6, 7, 7]) and "1 job done, 2 skipped" in second.err
 
 
+def test_a_dask_cluster_with_no_workers(archive):
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        done = spawn("export", *archive, "--each", "--scheduler", cluster.scheduler_address, "--wait", "1", "-o", "out")
+    assert done.returncode == 1 and b"has no workers; start some" in done.stderr and b"Traceback" not in done.stderr
+
+
 def test_a_dask_cluster(archive):
     from distributed import LocalCluster
 

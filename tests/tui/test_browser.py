@@ -56,6 +56,17 @@ def test_moving_between_rejects_requests_and_frames():
     browse(script)
 
 
+def test_a_runaway_regular_expression_is_given_up(monkeypatch):
+    monkeypatch.setattr("ilinkcap.tui.model.LONGEST_STEP_SECONDS", 0.5)
+
+    async def script(user):
+        user.app.apply_filter('Text matches "^(.|.|.)+x$"')
+        await user.press()
+        assert "The filter was given up" in user.screen() and len(user.listed()) == 42
+
+    browse(script)
+
+
 def test_the_filter_bar_completes_reports_errors_and_remembers():
     async def script(user):
         await user.press("/", *"BusinessRejectRea", "tab", *" == 104", "enter")

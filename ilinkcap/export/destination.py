@@ -1,0 +1,121 @@
+"""The one place where an output path is resolved and judged. Writers use the result, and never the path as typed."""
+
+import errno
+import os
+import re
+import stat
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from ilinkcap.errors import IlinkcapError, file_error
+
+_MAX_LINKS = 40
+_DESCRIPTOR = re.compile(r"(?:/dev|/proc/(?P<process>\d+)(?:/task/\d+)?)/fd/(?P<number>\d{1,9})")
+_STANDARD_OUTPUT, _STANDARD_ERROR = 1, 2
+
+
+@dataclass(frozen=True)
+class Destination:
+    name: str
+    """As typed, for messages."""
+    path: str
+    """Absolute, with no links in it."""
+    is_stream: bool = False
+    """A pipe, a device or a file that is already open: it is written to, and never replaced."""
+    descriptor: int | None = None
+    """Of a stream that this process has open."""
+
+    def subdirectory(self, name: str) -> "Destination":
+        return Destination(os.path.join(self.name, name), os.path.realpath(os.path.join(self.path, name)))
+
+    def is_terminal(self) -> bool:
+        return self.descriptor is not None and os.isatty(self.descriptor)
+
+
+def file_destination(typed: str, inputs: Iterable[str]) -> Destination:
+    """`-` is standard output."""
+    name = "standard output" if typed == "-" else typed
+    try:
+        path = f"/dev/fd/{_STANDARD_OUTPUT}" if typed == "-" else _resolve(typed, may_lack_parents=False)
+        link = _DESCRIPTOR.fullmatch(path)
+        descriptor = int(link["number"]) if link and link["process"] in (None, str(os.getpid())) else None
+        status = _status(path) if descriptor is None else os.fstat(descriptor)
+    except OSError as error:
+        raise file_error(name, error) from None
+    if os.path.basename(typed) in ("", ".") or (status and stat.S_ISDIR(status.st_mode)):
+        raise IlinkcapError(f"{name}: this names a directory; -o takes a file")
+    if status is None:
+        return Destination(name, path)
+    is_file = stat.S_ISREG(status.st_mode)
+    # An empty file is no capture: the shell has just made it, perhaps in a directory that is being read.
+    if is_file and status.st_size and any(_is_same(status, each) for each in inputs):
+        raise IlinkcapError(f"{name}: this is one of the inputs; choose another name")
+    if descriptor is None and is_file:
+        descriptor = next((each for each in (_STANDARD_OUTPUT, _STANDARD_ERROR) if _is_same(status, each)), None)
+    if descriptor is not None or link or not is_file:
+        return Destination(name, path, True, descriptor)
+    if not os.access(path, os.W_OK):  # a rename would pass over the file's protection
+        raise IlinkcapError(f"{name}: permission denied")
+    return Destination(name, path)
+
+
+def directory_destination(typed: str, inputs: Iterable[str]) -> Destination:
+    """The directory and its parents need not exist yet."""
+    try:
+        path = _resolve(typed, may_lack_parents=True)
+        status = _status(path)
+    except OSError as error:
+        raise file_error(typed, error) from None
+    if status and any(_is_same(status, each) for each in inputs):
+        raise IlinkcapError(f"{typed}: this is one of the inputs; choose another directory")
+    if status and not stat.S_ISDIR(status.st_mode):
+        raise IlinkcapError(f"{typed}: it exists and is not a directory; choose a new or empty directory")
+    return Destination(typed, path)
+
+
+def lies_within(path: str, directory: str) -> bool:
+    """Whether a path is the directory or somewhere under it, under whatever names."""
+    path = os.path.realpath(path)
+    while True:
+        with suppress(OSError):
+            if os.path.samefile(path, directory):
+                return True
+        if path == (path := os.path.dirname(path)):
+            return False
+
+
+def _resolve(typed: str, may_lack_parents: bool) -> str:
+    """Follows links as the system would. `realpath` alone takes "" and `missing/..` for the working directory."""
+    if not typed or "\0" in typed:
+        raise IlinkcapError(f"-o {typed!r}: this is not a name" + ("" if typed else "; is a shell variable unset?"))
+    path, missing = typed, list[str]()
+    links = 0
+    while links < _MAX_LINKS:
+        folder, name = os.path.split(path.rstrip(os.sep) or path)
+        try:
+            os.stat(os.path.join(folder or os.curdir, ""))
+        except FileNotFoundError:
+            if not may_lack_parents or name == os.pardir or not folder:
+                raise
+            path, missing = folder, [name, *missing]
+            continue
+        path = os.path.normpath(os.path.join(os.path.realpath(folder), name))
+        if not os.path.islink(path) or (_DESCRIPTOR.fullmatch(path) and not may_lack_parents):
+            return os.path.normpath(os.path.join(path, *missing))
+        path, links = os.path.join(os.path.dirname(path), os.readlink(path)), links + 1
+    raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
+
+
+def _status(path: str) -> os.stat_result | None:
+    try:
+        return os.stat(path)
+    except FileNotFoundError:
+        return None
+
+
+def _is_same(status: os.stat_result, other: str | int) -> bool:
+    """`other` is a path, a descriptor, or `-` for standard input."""
+    with suppress(OSError, ValueError):
+        return os.path.samestat(status, os.stat(0 if other == "-" else other))
+    return False
