@@ -120,3 +120,50 @@ def test_both_protocols_need_a_layout(session, fix):
     assert (refused.status, refused.out) == (2, "") and "--layout" in refused.err
     chosen = audit(fix.tap, "--layout", "ilink2")
     assert [len(row) for row in csv.reader(io.StringIO(chosen.out))] == [46, 46] and "audit.left_out" in chosen.err
+
+
+def accounts(session):
+    return [(row["Message Type"], row["Account Number"]) for row in audit(session.tap).rows[2:]]
+
+
+def define(session, party_id, account):
+    return session.define_party(party_id, NoPartyDetails=[{"PartyDetailID": account, "PartyDetailRole": 24}])
+
+
+def test_on_demand_details_serve_one_request(session):
+    define(session, 0, "ONCE")
+    session.order(PartyDetailsListReqID=0)
+    session.order(PartyDetailsListReqID=0)
+    assert accounts(session) == [("CX", "ONCE"), ("D", "ONCE"), ("D", "")]
+
+
+def test_a_row_has_the_details_that_held_at_its_time(session):
+    session.order(PartyDetailsListReqID=7)
+    definition = define(session, 7, "NEW")
+    session.order(PartyDetailsListReqID=7)
+    session.business_reject(definition, 5, "")
+    session.order(PartyDetailsListReqID=7)
+    session.business_reject(define(session, 1001, "OTHER"), 108, "")
+    session.order()
+    assert [account for kind, account in accounts(session) if kind == "D"] == ["", "NEW", "", "ACCT100"]
+
+
+def test_each_side_of_a_cross_has_its_own_account_and_both_one_flow(session):
+    session.answer("PartyDetailsDefinitionRequestAck", define(session, 7, "SELLER"))
+    session.send("NewOrderCross", NoSides=[{"ClOrdID": f"X{n}", "PartyDetailsListReqID": n} for n in (1001, 7)])
+    rows = audit(session.tap).rows[-2:]
+    assert [(row["Account Number"], row["Order Flow ID"]) for row in rows] == [("ACCT100", "OF1"), ("SELLER", "OF1")]
+
+
+def test_a_possible_duplicate_under_a_new_number_gets_no_second_row(session):
+    fill = session.fill(session.accept(session.order()), 2, left=3)
+    session.answer("ExecutionReportTradeOutright", fill, SeqNum=session.cme_seq, PossRetransFlag=1)
+    session.answer("ExecutionReportTradeOutright", fill, SeqNum=session.cme_seq + 1, PossRetransFlag=1, ExecID="NEW")
+    assert [kind for kind, _ in accounts(session)] == ["D", "8--0", "8--1", "8--1"]
+
+
+def test_an_ilink2_resend_gets_no_second_row(fix):
+    order = fix.order()
+    fix.next_seq -= 1
+    fix.send("D", order | {43: "Y"})
+    assert len(audit(fix.tap).rows) == 1

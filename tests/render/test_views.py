@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 
 import pytest
@@ -30,9 +31,15 @@ def test_a_narrow_terminal_loses_nothing_of_a_reject():
     assert "Order price is outside bands 'Ask of 5322 violates Low Band 530925'" in " ".join(uncoloured(shown).split())
 
 
+def colours(shown):
+    """The parameters of its escapes that set a colour, and not just bold or dim."""
+    used = {int(each) for escape in re.findall(r"\x1b\[([0-9;]+)m", shown) for each in escape.split(";")}
+    return {each for each in used if each >= 30}
+
+
 def test_no_color():
     shown = on_terminal("show", MORNING, NO_COLOR="1")
-    assert "Kill" not in shown and "Credit Controls" in shown and "31m" not in shown and "[36m" not in shown
+    assert "Credit Controls" in shown and colours(shown) == set() and colours(on_terminal("show", MORNING))
 
 
 def test_the_tree_goes_from_packets_to_fields():

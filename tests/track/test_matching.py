@@ -116,3 +116,48 @@ def test_a_request_is_unanswered_only_if_the_capture_goes_on_and_shows_cme(sessi
     session.heartbeats(5 * SECOND)
     assert findings(session.tap)["request.unanswered"]["frame"] == 10
     assert alarms([each for each in session.tap.segments if each.dst[1] == 26_000]) == set()
+
+
+@pytest.mark.parametrize(
+    ("request_", "pending", "final"),
+    [
+        ("OrderCancelRequest", "ExecutionReportPendingCancel", "ExecutionReportCancel"),
+        ("OrderCancelReplaceRequest", "ExecutionReportPendingReplace", "ExecutionReportModify"),
+    ],
+)
+def test_a_pending_acknowledgement_leaves_its_request_open(session, request_, pending, final):
+    request = session.amend(request_, session.accept(session.order()))
+    for name in (pending, final, final):
+        session.answer(name, request)
+    assert links(session.tap) == [10, 12, 12, None]
+
+
+def test_each_ack_of_a_quote_cancel_but_no_unsolicited_one(session):
+    for quote_id in (7, 8):
+        request = session.send("QuoteCancel", QuoteID=quote_id)
+        for reason in (None, None, "F"):
+            session.answer("QuoteCancelAck", request, QuoteStatus=4, UnsolicitedCancelType=reason)
+    assert links(session.tap) == [10, 10, None, 14, 14, None]
+
+
+def test_a_report_with_no_request_id_is_matched_by_client_order_id(session):
+    session.accept(session.order() | {"OrderRequestID": 0})
+    assert links(session.tap) == [10]
+
+
+def test_the_request_id_alone_is_only_an_inference(session):
+    session.accept(session.order() | {"ClOrdID": "OTHER"})
+    assert [(each["request_frame"], each["request_inferred"]) for each in show(session.tap)[-1:]] == [(10, True)]
+
+
+def test_a_reject_for_another_type_does_not_take_the_number(session):
+    session.business_reject(session.order(), 8, "", RefMsgType="F", BusinessRejectRefID=None)
+    assert links(session.tap) == [None]
+
+
+def test_an_ilink2_resend_takes_the_place_of_its_original(fix):
+    order = fix.order()
+    fix.next_seq -= 1
+    fix.report(fix.send("D", order | {43: "Y"}), "0")
+    fix.send("0", {}, 2 * SECOND)
+    assert show(fix.tap)[-2]["request_frame"] == 7 and alarms(fix.tap) == set()

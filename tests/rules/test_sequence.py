@@ -115,3 +115,54 @@ def test_ilink2_logon_with_a_low_number(fix):
     fix.send("A", {108: 30})
     fix.answer("5", {58: "Sequence number received lower than expected"})
     assert findings(fix.tap)["session.logon_rejected"]["cause"] == "seq.too_low"
+
+
+@pytest.mark.parametrize(("replayed", "severity"), [(0, "warning"), (2, "note")])
+def test_messages_missed_under_the_previous_uuid(session, replayed, severity):
+    session.log_off()
+    earlier, session.uuid = session.uuid, session.uuid + 1
+    session.next_seq = session.cme_seq = 1
+    session.connect()
+    session.negotiate()
+    request = session.send("Establish", NextSeqNo=1, KeepAliveInterval=10_000)
+    session.answer("EstablishmentAck", request, NextSeqNo=1, PreviousUUID=earlier, PreviousSeqNo=3)
+    for number in range(2, 2 + replayed):
+        session.answer("ExecutionReportCancel", SeqNum=number, UUID=earlier, PossRetransFlag=1)
+    missed = findings(session.tap)["seq.missed"]
+    assert missed["severity"] == severity and f"(2 to 3 of UUID {earlier})" in missed["summary"]
+
+
+def test_a_missed_replay_may_be_in_what_the_capture_lost(session):
+    session.log_off()
+    session.cme_seq += 1
+    session.connect()
+    session.establish()
+    session.answer("ExecutionReportCancel", SeqNum=2, PossRetransFlag=1)
+    del session.tap.segments[-1]
+    session.heartbeats(SECOND)
+    assert "The capture lost data" in findings(session.tap)["seq.missed"]["summary"]
+
+
+def test_not_applied_after_loss_in_the_capture_has_no_cause(session):
+    session.order(SeqNum=9)
+    del session.tap.segments[-1]
+    session.order()
+    session.answer("NotApplied", FromSeqNo=2, MsgCount=8)
+    session.heartbeats(SECOND)
+    found = findings(session.tap)["seq.not_applied"]
+    assert found["cause"] is None and "cannot show why" in found["summary"]
+
+
+def test_a_low_number_seen_one_way_is_only_a_warning(session):
+    session.order()
+    session.order(SeqNum=2)
+    assert (
+        findings([each for each in session.tap.segments if each.dst[1] == 26_000])["seq.too_low"]["severity"]
+        == "warning"
+    )
+
+
+def test_going_back_once_is_one_fault(session):
+    for number in (2, 3, 1, 4):
+        session.order(SeqNum=number)
+    assert alarms(session.tap) == {"seq.too_low"}
