@@ -12,11 +12,13 @@ from typing import Any
 from setuptools import setup
 
 HOT_MODULES = {
-    "dissectors": """field fix fix_dictionary fix_framing framer kinds layout pdu reasons rejects sbe schema_table
+    "dissectors": """directions field
+        fix fix_dictionary fix_framing framer kinds layout pdu reasons rejects sbe schema_table
         secrecy sofh summary tags values verdicts wire""",
-    "ilinkcap": "findings place reading records",
-    "ilinkcap/capture": "feed fragments links merge packet pcap pcapng records segments stamps",
-    "ilinkcap/tcp": "connection cutter directions events flows reassembler stream",
+    "ilinkcap": "reading records",
+    "ilinkcap/model": "events finding message packet place route",
+    "ilinkcap/capture": "feed fragments links merge pcap pcapng records decoder stamps",
+    "ilinkcap/tcp": "connection direction_hold extractor reassembler reorder table",
     "ilinkcap/analysis": """analyzer census delays identity instruments latency lifecycle linking missed order_history
         orders parties rates reject_causes reporter requests secdef sequence state transport unanswered""",
     "ilinkcap/filter": "predicates selection subjects",

@@ -8,7 +8,7 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr
 
-from dissectors import kinds, tags
+from dissectors import directions, kinds, tags
 from dissectors.field import DATA, DATE, DECIMAL, GROUP, INTEGER, TEXT, TIME, Field, Item, Value
 from dissectors.fix_dictionary import DICTIONARY
 from dissectors.fix_framing import EQUALS, SOH, TRAILER_SIZE, ZERO, checksum, checksum_holds, measure_fix
@@ -131,7 +131,7 @@ class FixPdu(Pdu):
         self.name = ""
         self.msg_type = ""
         self.kind = kinds.OTHER
-        self.direction = kinds.UNKNOWN_WAY
+        self.direction = directions.UNKNOWN
         self.template = ABSENT
         self.version = ABSENT
         self.fault = ""
@@ -145,9 +145,9 @@ class FixPdu(Pdu):
         self.msg_type = self._string(tags.MSG_TYPE)
         self.name = DICTIONARY.message_names.get(self.msg_type, self.msg_type or "Unknown")
         if self._string(tags.SENDER_COMP_ID) == "CME":
-            self.protocol, self.direction = ILINK2, kinds.FROM_CME
+            self.protocol, self.direction = ILINK2, directions.FROM_CME
         elif self._string(tags.TARGET_COMP_ID) == "CME":
-            self.protocol, self.direction = ILINK2, kinds.TO_CME
+            self.protocol, self.direction = ILINK2, directions.TO_CME
         self.kind = self._kind()
         if self.msg_type == "A" or self._has_logon_tag():
             self._masked = self._mask_as_logon()
@@ -171,7 +171,7 @@ class FixPdu(Pdu):
             kind = kinds.BY_ORDER_STATUS.get(code, kinds.OTHER)
             return kinds.LEG_FILL if kind == kinds.FILL and self._string(tags.MULTI_LEG_REPORTING_TYPE) == "2" else kind
         kind = kinds.BY_MSG_TYPE.get(self.msg_type, kinds.OTHER)
-        if kind == kinds.LOGON and self.direction == kinds.FROM_CME:
+        if kind == kinds.LOGON and self.direction == directions.FROM_CME:
             return kinds.LOGON_ACK
         if kind == kinds.CANCEL_REJECT and self._string(tags.CXL_REJ_RESPONSE_TO) == "2":
             return kinds.REPLACE_REJECT

@@ -2,11 +2,6 @@
 
 from typing import Final
 
-UNKNOWN_WAY: Final = 0
-TO_CME: Final = 1
-FROM_CME: Final = 2
-DIRECTION_NAMES: Final[list[str | None]] = [None, "to_cme", "from_cme"]
-
 OTHER: Final = 0
 
 # The session layer.

@@ -5,7 +5,7 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from dissectors import kinds, tags
+from dissectors import directions, kinds, tags
 from dissectors.field import DECIMAL, Field
 
 HEADER_SIZE: Final = 12
@@ -111,13 +111,13 @@ class Template:
 
 def _direction(kind: i64, block: Block) -> i64:
     if kind in (kinds.HEARTBEAT, kinds.TERMINATE):
-        return kinds.UNKNOWN_WAY
+        return directions.UNKNOWN
     if kind in (kinds.NEGOTIATE, kinds.LOGON, kinds.RESEND_REQUEST):
-        return kinds.TO_CME
+        return directions.TO_CME
     # Of the other messages, all of CME's carry the UUID and none of the client's do.
     if block.find(tags.UUID) is not None:
-        return kinds.FROM_CME
-    return kinds.TO_CME if block.find(tags.SEQ_NUM) is not None else kinds.UNKNOWN_WAY
+        return directions.FROM_CME
+    return directions.TO_CME if block.find(tags.SEQ_NUM) is not None else directions.UNKNOWN
 
 
 @final

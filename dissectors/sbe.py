@@ -4,7 +4,7 @@ from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
-from dissectors import kinds, tags
+from dissectors import directions, kinds, tags
 from dissectors.field import BITS, DATE, DECIMAL, GROUP, MONTH, TEXT, TIME, Field, Item, Value
 from dissectors.layout import CME_SCHEMA_ID, HEADER_SIZE, Block, Schema, Template
 from dissectors.pdu import ABSENT, ILINK3, Decoded, Pdu
@@ -232,7 +232,7 @@ class SbePdu(Pdu):
         return self.number(tags.SEQ_NUM)
 
     def is_replay(self) -> bool:
-        return self.direction == kinds.FROM_CME and self.is_set(tags.POSS_RETRANS_FLAG)
+        return self.direction == directions.FROM_CME and self.is_set(tags.POSS_RETRANS_FLAG)
 
     def fault_text(self) -> str:
         size = len(self.data)

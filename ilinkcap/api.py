@@ -124,6 +124,6 @@ def _messages(reading: Reading, selection: Selection, show_secrets: bool) -> Ite
             reject = Reject(**record["reject"]) if record["reject"] else None
             delay = Delay(**record["delay"]) if record["delay"] else None
             yield Message(**record | {"reject": reject, "delay": delay}, time_ns=message.time, _record=record)
-    for finding in reading.ledger.findings:
+    for finding in reading.log.findings:
         if finding.concerns_decoding():
             warnings.warn(f"{finding.code}: {finding.account()}", CaptureWarning, stacklevel=2)

@@ -11,8 +11,8 @@ from ilinkcap.analysis.rates import PUBLISHED_LIMITS
 from ilinkcap.capture.feed import Feed
 from ilinkcap.capture.files import Captures
 from ilinkcap.errors import IlinkcapError, UsageError, file_error
-from ilinkcap.findings import Ledger
-from ilinkcap.place import Source
+from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.place import Source
 from ilinkcap.reading import Reading
 
 VENDORS = ("metamako", "exablaze", "arista")
@@ -76,25 +76,25 @@ def open_reading(
     keep_packets: bool = False,
 ) -> Opened:
     _check(origin)
-    ledger = Ledger()
+    log = FindingLog()
 
     def reading(feed: Feed, live: bool) -> Reading:
-        opened = Reading(feed, ledger, schema, instruments, PUBLISHED_LIMITS | (rate_limits or {}), keep_packets)
+        opened = Reading(feed, log, schema, instruments, PUBLISHED_LIMITS | (rate_limits or {}), keep_packets)
         opened.live = live
         return opened
 
     if origin.interface:
         from ilinkcap.capture.live import Live
 
-        live = Live(origin.interface, origin.bpf, ledger, origin.timestamps)
+        live = Live(origin.interface, origin.bpf, log, origin.timestamps)
         return Opened(reading(live, True), live.sources)
     path = origin.paths[0]
     if origin.follow and path != "-" and (os.path.isfile(path) or os.path.isdir(path)):
         from ilinkcap.capture.follow import Follow
 
-        follow = Follow(path, ledger, origin.timestamps)
+        follow = Follow(path, log, origin.timestamps)
         return Opened(reading(follow, True), follow.sources)
-    captures = Captures(origin.paths, ledger, origin.timestamps, origin.copies)
+    captures = Captures(origin.paths, log, origin.timestamps, origin.copies)
     opened = Opened(reading(captures.feed, origin.follow), captures.sources, captures.size, captures.unusable)
     opened.reading.piped = captures.size is None
     return opened

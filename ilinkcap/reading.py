@@ -10,12 +10,12 @@ from dissectors.layout import Schema
 from dissectors.values import SECOND
 from ilinkcap.analysis.analyzer import Analyzer
 from ilinkcap.analysis.instruments import Instruments
+from ilinkcap.capture.decoder import PacketDecoder
 from ilinkcap.capture.feed import END, IDLE, Feed
-from ilinkcap.capture.segments import Sorter
-from ilinkcap.findings import Ledger
-from ilinkcap.tcp.cutter import Outlet
-from ilinkcap.tcp.directions import DirectionHold
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.message import Message
+from ilinkcap.tcp.direction_hold import DirectionHold
+from ilinkcap.tcp.extractor import EventQueue
 from ilinkcap.tcp.reassembler import Reassembler
 
 _BATCH_PACKETS: Final = 256
@@ -31,18 +31,18 @@ class Reading:
     def __init__(
         self,
         feed: Feed,
-        ledger: Ledger,
+        log: FindingLog,
         schema: Schema,
         instruments: Instruments,
         rate_limits: dict[str, int],
         keep_packets: bool = False,
     ) -> None:
         self.feed = feed
-        self.ledger = ledger
+        self.log = log
         self.schema = schema
         self.instruments = instruments
-        self.sorter = Sorter(ledger)
-        self.analyzer = Analyzer(ledger, instruments, rate_limits)
+        self.decoder = PacketDecoder(log)
+        self.analyzer = Analyzer(log, instruments, rate_limits)
         self.live = False
         """Whether packets come as they are captured, so that findings must not wait for the end."""
         self.piped = False
@@ -51,22 +51,22 @@ class Reading:
         self.finished = False
         self.first_time: i64 = 0
         self.last_time: i64 = 0
-        self._outlet = Outlet(schema, keep_packets)
-        self._reassembler = Reassembler(self._outlet, ledger)
+        self._event_queue = EventQueue(schema, keep_packets)
+        self._reassembler = Reassembler(self._event_queue, log)
         self._directions = DirectionHold()
         self._last_sweep = 0
 
     def connections(self) -> int:
-        return self._reassembler.flows.connections_seen
+        return self._reassembler.table.connections_seen
 
     def batches(self) -> Iterator[list[Message]]:
         """Analysed messages, in batches that may be empty. Each is given before the input is read again."""
         quiet_since, more_buffered = time.monotonic_ns(), False
         try:
             while not self.stop_requested:
-                before = self.sorter.packets
+                before = self.decoder.packets
                 more_buffered = self._take_packets()
-                if self.sorter.packets != before:
+                if self.decoder.packets != before:
                     quiet_since = time.monotonic_ns()
                     self.live = self.live or (self.piped and abs(time.time_ns() - int(self.last_time)) < 2 * SECOND)
                     yield self._analyse(self.last_time)
@@ -77,11 +77,11 @@ class Reading:
                     break
                 if status == IDLE:  # the capture's clock runs on while the line is quiet
                     quiet = time.monotonic_ns() - quiet_since
-                    self.live = self.live or (quiet > _LIVE_PATIENCE and self.sorter.packets > 0)
+                    self.live = self.live or (quiet > _LIVE_PATIENCE and self.decoder.packets > 0)
                     yield self._analyse(self.last_time + quiet)
             if self.stop_requested and self.piped and not self.live:
                 self.live = self._has_caught_up(more_buffered)
-            self.sorter.finish()
+            self.decoder.finish()
             self._reassembler.finish()
             last = self._analyse(self.last_time, at_end=True)
             self.analyzer.finish(self.last_time)
@@ -97,25 +97,25 @@ class Reading:
 
     def _take_packets(self) -> bool:
         """Tells whether it stopped before the feed's buffer was empty."""
-        feed, sorter, reassembler = self.feed, self.sorter, self._reassembler
+        feed, decoder, reassembler = self.feed, self.decoder, self._reassembler
         for _ in range(_BATCH_PACKETS):
             packet = feed.advance()
             if packet is None:
                 return False
-            if sorter.packets == 0:
+            if decoder.packets == 0:
                 self.first_time = packet.time
             self.last_time = packet.time
-            if sorter.is_segment(packet):
+            if decoder.is_segment(packet):
                 reassembler.accept(packet)
-            elif sorter.reassembled:
-                for segment in sorter.reassembled:
+            elif decoder.reassembled:
+                for segment in decoder.reassembled:
                     reassembler.accept(segment)
-                sorter.reassembled = []
+                decoder.reassembled = []
         return True
 
     def _analyse(self, now: int, at_end: bool = False) -> list[Message]:
         self._reassembler.tick(now)
-        events, self._outlet.events = self._outlet.events, []
+        events, self._event_queue.events = self._event_queue.events, []
         patience = 0 if at_end else _LIVE_PATIENCE if self.live else _PATIENCE
         messages = self.analyzer.analyse(self._directions.release(events, now, patience))
         if self.live and now - self._last_sweep > SECOND:

@@ -3,13 +3,13 @@
 import sys
 from typing import Final
 
-from dissectors import kinds
+from dissectors import directions
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.rejects import Reject, rejects_in
 from dissectors.values import time_text
 from ilinkcap.analysis.instruments import Instruments
 from ilinkcap.analysis.reject_causes import offending_value
-from ilinkcap.tcp.events import Delay, Message
+from ilinkcap.model.message import Delay, Message
 
 Record = dict[str, object]
 
@@ -23,7 +23,7 @@ def message_record(message: Message, instruments: Instruments, show_secrets: boo
     record = _ALL_NULL.copy()  # quicker than growing a dict
     record["file"], record["frames"], record["frame"] = message.source.name, frames_of(message), message.frame
     record["time"], record["src"], record["dst"] = time_text(message.time), message.route.src, message.route.dst
-    record["direction"], record["session"] = kinds.DIRECTION_NAMES[message.direction], message.session
+    record["direction"], record["session"] = directions.NAMES[message.direction], message.session
     record["protocol"], record["type"] = pdu.protocol, pdu.name
     record["fields"], record["labels"] = pdu.decode(show_secrets)
     record["findings"] = message.finding_codes()

@@ -7,7 +7,7 @@ import shlex
 import duckdb
 import pytest
 
-from ilinkcap.findings import CODES
+from ilinkcap.model.finding import CODES
 from tests.commands import ROOT, SAMPLES, spawn
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -4,12 +4,12 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from dissectors import kinds, tags
+from dissectors import directions, kinds, tags
 from dissectors.pdu import ABSENT, FIX
 from dissectors.rejects import Reject, rejects_in
 from dissectors.values import SECOND
 from ilinkcap.analysis import delays, missed, unanswered
-from ilinkcap.analysis.census import Census
+from ilinkcap.analysis.census import MessageCounts
 from ilinkcap.analysis.identity import Sessions
 from ilinkcap.analysis.instruments import Instruments
 from ilinkcap.analysis.lifecycle import Lifecycle, outstayed
@@ -21,23 +21,24 @@ from ilinkcap.analysis.reporter import Reporter
 from ilinkcap.analysis.sequence import SequenceCheck
 from ilinkcap.analysis.state import BACKUP, Side
 from ilinkcap.analysis.transport import report_fault, report_signal
-from ilinkcap.findings import Finding, Ledger
-from ilinkcap.tcp.events import CLOSED, Event, Message, Signal
+from ilinkcap.model.events import CLOSED, ConnectionEvent, Event
+from ilinkcap.model.finding import Finding, FindingLog
+from ilinkcap.model.message import Message
 
 _LIVE_PATIENCE: Final = 5 * SECOND
 
 
 @final
 class Analyzer:
-    def __init__(self, ledger: Ledger, instruments: Instruments, rate_limits: dict[str, int]) -> None:
-        self.sessions = Sessions(ledger)
-        self.census = Census()
+    def __init__(self, log: FindingLog, instruments: Instruments, rate_limits: dict[str, int]) -> None:
+        self.sessions = Sessions(log)
+        self.counts = MessageCounts()
         self._instruments = instruments
-        self._reporter = Reporter(ledger)
+        self._reporter = Reporter(log)
         self._sequence = SequenceCheck(self._reporter)
         self._lifecycle = Lifecycle(self._reporter, self._sequence, instruments)
-        self._orders = Orders(ledger)
-        self._parties = Parties(ledger)
+        self._orders = Orders(log)
+        self._parties = Parties(log)
         self._causes = RejectCauses(self._reporter, self._orders, self._parties, instruments, rate_limits)
 
     def analyse(self, events: list[Event]) -> list[Message]:
@@ -48,7 +49,7 @@ class Analyzer:
             if isinstance(event, Message):
                 self._message(event, side)
                 messages.append(event)
-            elif isinstance(event, Signal):
+            elif isinstance(event, ConnectionEvent):
                 if event.kind == CLOSED:
                     self._lifecycle.closed(event, side.link)
                     side.link.release()
@@ -65,10 +66,10 @@ class Analyzer:
         self._count(message, side)
         if pdu.fault:
             report_fault(message, side, self._reporter)
-        if pdu.protocol != FIX and message.direction != kinds.UNKNOWN_WAY:
+        if pdu.protocol != FIX and message.direction != directions.UNKNOWN:
             if link.interval:
                 self._check_silence(message, side)
-            if message.direction == kinds.TO_CME:
+            if message.direction == directions.TO_CME:
                 self._from_client(message, side)
             else:
                 self._from_cme(message, side)
@@ -81,10 +82,10 @@ class Analyzer:
 
     def _count(self, message: Message, side: Side) -> None:
         pdu, session = message.pdu, side.link.session
-        message.index = self.census.messages
+        message.index = self.counts.messages
         message.session = session.name
         message.rejects = rejects_in(pdu)
-        self.census.count(pdu, message.rejects)
+        self.counts.count(pdu, message.rejects)
         session.messages += 1
         if message.rejects is not None:
             session.rejects += 1
@@ -162,7 +163,7 @@ class Analyzer:
 
     def _session_message(self, message: Message, side: Side) -> None:
         pdu, link = message.pdu, side.link
-        kind, from_cme = pdu.kind, message.direction == kinds.FROM_CME
+        kind, from_cme = pdu.kind, message.direction == directions.FROM_CME
         if from_cme:
             self._lifecycle.note_role(message, link)
         if kinds.NEGOTIATE <= kind <= kinds.LOGON_REJECT:

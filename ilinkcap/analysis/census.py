@@ -20,7 +20,7 @@ class _Count:
 
 
 @final
-class Census:
+class MessageCounts:
     def __init__(self) -> None:
         self.messages: i64 = 0
         self.rejects: i64 = 0

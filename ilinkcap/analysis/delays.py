@@ -8,9 +8,9 @@ from dissectors.values import SECOND, counted, duration_text
 from ilinkcap.analysis.reporter import Reporter, recent
 from ilinkcap.analysis.requests import Request
 from ilinkcap.analysis.state import Side
-from ilinkcap.findings import WARNING
-from ilinkcap.place import Place
-from ilinkcap.tcp.events import Delay, Message
+from ilinkcap.model.finding import WARNING
+from ilinkcap.model.message import Delay, Message
+from ilinkcap.model.place import Place
 
 _KINDS: Final[dict[int, str]] = {0: "split", 1: "out_of_order", 2: "queued"}
 _WHY: Final[dict[str | None, str]] = {

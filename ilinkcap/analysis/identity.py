@@ -2,12 +2,13 @@
 
 from typing import Final, final
 
-from dissectors import kinds, tags
+from dissectors import directions, kinds, tags
 from dissectors.pdu import ABSENT, FIX, ILINK3, Pdu
 from ilinkcap.analysis.state import BACKUP, Link, Numbering, Session, Side
-from ilinkcap.capture.packet import split_endpoint
-from ilinkcap.findings import Ledger
-from ilinkcap.tcp.events import Event, Message
+from ilinkcap.model.events import Event
+from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.message import Message
+from ilinkcap.model.route import split_endpoint
 
 MAX_SESSIONS: Final = 4096
 _REMEMBERED_UUIDS: Final = 100
@@ -17,10 +18,10 @@ _NAMESAKES: Final = 32
 
 @final
 class Sessions:
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, log: FindingLog) -> None:
         self.all: dict[Session, None] = {}
         """In order of appearance."""
-        self._ledger = ledger
+        self._log = log
         self._index: dict[object, list[Session]] = {}
         """By name, by UUID and by gateway."""
 
@@ -37,7 +38,7 @@ class Sessions:
         return link.sides[0]
 
     def _forget_oldest(self, event: Event) -> None:
-        self._ledger.limit(event, f"More than {MAX_SESSIONS:,} sessions; the oldest are forgotten")
+        self._log.limit(event, f"More than {MAX_SESSIONS:,} sessions; the oldest are forgotten")
         ranked = sorted(self.all, key=lambda session: any(link.is_live() for link in session.links))
         for session in ranked[: MAX_SESSIONS // 4]:
             del self.all[session]
@@ -53,7 +54,7 @@ class Sessions:
             self._identify_by_comp_id(message, link)
         elif kinds.NEGOTIATE <= pdu.kind <= kinds.LOGON_REJECT:
             self.log_on(message, link)
-        elif pdu.number(tags.UUID) > 0 and not pdu.is_replay() and message.direction != kinds.UNKNOWN_WAY:
+        elif pdu.number(tags.UUID) > 0 and not pdu.is_replay() and message.direction != directions.UNKNOWN:
             link.identified = True
             self._file(link, pdu.number(tags.UUID))
             link.session.uuid = link.uuid
@@ -81,7 +82,7 @@ class Sessions:
 
     def _earlier_session(self, pdu: Pdu, link: Link, name: str, uuid: int) -> Session | None:
         """One session ID serves every segment, each on its own address; a backup has yet another address."""
-        endpoint = link.side(kinds.TO_CME).route.dst
+        endpoint = link.side(directions.TO_CME).route.dst
         gateway = split_endpoint(endpoint)[0]
         known = [*self._index.get(name, []), *self._index.get(uuid, []), *self._index.get(endpoint, [])]
         candidates = [each for each in reversed(known) if not name or each.name in (name, None)]
@@ -107,7 +108,7 @@ class Sessions:
             if link.identified:
                 link.session.set_name("/".join(sorted([sender, target])))
             return
-        to_cme = message.direction == kinds.TO_CME
+        to_cme = message.direction == directions.TO_CME
         comp_id = sender if to_cme else target
         segment = pdu.text(tags.TARGET_SUB_ID if to_cme else tags.SENDER_SUB_ID)
         # One session may send for several firms, so only the first three characters name it.
@@ -134,7 +135,7 @@ class Sessions:
     def _file(self, link: Link, uuid: int) -> None:
         """Gives the connection the sequence numbers of a UUID."""
         session = link.session
-        client, cme = link.side(kinds.TO_CME), link.side(kinds.FROM_CME)
+        client, cme = link.side(directions.TO_CME), link.side(directions.FROM_CME)
         if uuid not in session.numberings:
             if len(session.numberings) >= _REMEMBERED_UUIDS:
                 oldest = next(iter(session.numberings))

@@ -1,6 +1,6 @@
 """Groups findings into incidents, each with its root first."""
 
-from ilinkcap.findings import SEVERITIES, Finding
+from ilinkcap.model.finding import SEVERITIES, Finding
 
 
 def rank(finding: Finding) -> int:

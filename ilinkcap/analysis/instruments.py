@@ -7,7 +7,7 @@ from dissectors import kinds, tags
 from dissectors.fix import plain_decimal
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.summary import Naming
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.message import Message
 
 DISPLAY_MARK: Final = "*"
 _MAX_LEARNED: Final = 200_000

@@ -5,7 +5,7 @@ from typing import Final, final
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.message import Message
 
 EXACT_SAMPLES: Final = 20_000
 """Past this many, samples are rounded to 11 significant bits: within 0.05%."""

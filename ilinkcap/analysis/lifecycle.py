@@ -5,7 +5,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from dissectors import kinds, tags
+from dissectors import directions, kinds, tags
 from dissectors.pdu import ABSENT, FIX
 from dissectors.reasons import CATALOGUE
 from dissectors.summary import Naming, describe, describe_rejects, keep_alive_interval, order_terms
@@ -13,9 +13,10 @@ from dissectors.values import SECOND, counted, duration_text
 from ilinkcap.analysis.reporter import Reporter, recent
 from ilinkcap.analysis.sequence import SequenceCheck
 from ilinkcap.analysis.state import BACKUP, PRIMARY, Link, Side
-from ilinkcap.findings import ERROR, NOTE, WARNING, Finding
-from ilinkcap.place import Place
-from ilinkcap.tcp.events import RESET, Message, Signal
+from ilinkcap.model.events import RESET, ConnectionEvent
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding
+from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
 
 STALE_AGE: Final = 5 * SECOND
 _CAUSE_AGE: Final = 10 * SECOND
@@ -55,7 +56,7 @@ class Lifecycle:
             advice = rejects[0].reason.advice if rejects and rejects[0].reason is not None else ""
             self._refused(message, link, describe_rejects(rejects), advice)
             return
-        if message.direction == kinds.TO_CME:
+        if message.direction == directions.TO_CME:
             self._judge_timestamp(link, None)
             link.logon = message
             link.ending = link.end_finding = None
@@ -75,7 +76,7 @@ class Lifecycle:
         indicator = message.pdu.number(tags.FAULT_TOLERANCE_INDICATOR)
         if indicator == 1 and link.role == BACKUP and message.pdu.kind == kinds.HEARTBEAT:
             link.just_promoted = True
-            link.side(kinds.TO_CME).numbering.uncertain = True
+            link.side(directions.TO_CME).numbering.uncertain = True
             summary = f"CME made the backup connection the primary in {message.where()}."
             self._reporter.add(link, message, "session.failover", NOTE, summary)
         if indicator == 0 or indicator == 1:
@@ -98,7 +99,7 @@ class Lifecycle:
         accepted = answer is not None and answer.pdu.kind in (kinds.NEGOTIATED, kinds.LOGON_ACK)
         if accepted:
             summary += " CME accepted it, so the capture's clock may be the one that is off."
-        severity = NOTE if accepted or not link.side(kinds.FROM_CME).route.captured else WARNING
+        severity = NOTE if accepted or not link.side(directions.FROM_CME).route.captured else WARNING
         advice = "" if accepted else "Synchronise the client's clock, and take a fresh timestamp for each attempt."
         return self._reporter.add(link, logon, "session.stale_timestamp", severity, summary, advice, severity)
 
@@ -108,10 +109,10 @@ class Lifecycle:
         if code not in (0, 3, 9) and "timestamp" not in why.lower():
             cause = None
         if logon is not None and link.low_logon != ABSENT and "seq" in why.lower():
-            client = link.side(kinds.TO_CME)
+            client = link.side(directions.TO_CME)
             cause = self._sequence.too_low(logon, client, logon.pdu.sequence_number(), link.low_logon)
         if link.low_logon != ABSENT:
-            link.side(kinds.TO_CME).numbering.expected = link.low_logon
+            link.side(directions.TO_CME).numbering.expected = link.low_logon
         what = f"{logon.pdu.name} in {logon.where()}" if logon is not None else "the logon"
         summary = f"CME refused {what}: {why}."
         variant = (message.pdu.template, code, cause)
@@ -155,7 +156,7 @@ class Lifecycle:
         pdu, link = message.pdu, side.link
         code, text = pdu.number(tags.ERROR_CODES), pdu.text(tags.TEXT)
         why = describe(pdu, self._naming)
-        from_cme = message.direction == kinds.FROM_CME
+        from_cme = message.direction == directions.FROM_CME
         logon = link.logon
         if pdu.template == ABSENT and from_cme and logon is not None and side.lost_at < logon.time:
             self._refused(
@@ -212,7 +213,7 @@ class Lifecycle:
                 return ending if code == 8 or message.time - other.ended_at < _CAUSE_AGE else None
         return None
 
-    def closed(self, at: Signal, link: Link) -> None:
+    def closed(self, at: ConnectionEvent, link: Link) -> None:
         """The connection has closed, or the capture has ended."""
         link.closed = True
         self._judge_timestamp(link, None)
@@ -277,7 +278,7 @@ def outstayed(interval: i64) -> i64:
 
 
 def _silence_advice(side: Side) -> str:
-    if side.route.direction == kinds.FROM_CME:
+    if side.route.direction == directions.FROM_CME:
         return "Check the network path from CME, and whether other sessions went quiet at the same time."
     return "Send a heartbeat within each interval. Look for a pause in the client at that time."
 

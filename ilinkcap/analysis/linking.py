@@ -11,7 +11,7 @@ from dissectors.summary import unsolicited_cancel_type
 from dissectors.values import SECOND
 from ilinkcap.analysis.requests import OpenRequests, Request
 from ilinkcap.analysis.state import Side
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.message import Message
 
 _SEARCH_DEPTH: Final = 256
 """How many open requests are looked through, where no identifier singles one out."""

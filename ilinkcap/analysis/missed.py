@@ -2,13 +2,13 @@
 
 from typing import Final
 
-from dissectors import kinds, tags
+from dissectors import directions, tags
 from dissectors.summary import number_range
 from dissectors.values import counted
 from ilinkcap.analysis.reporter import Reporter
 from ilinkcap.analysis.state import Missed, Session, Side
-from ilinkcap.findings import NOTE, WARNING
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.finding import NOTE, WARNING
+from ilinkcap.model.message import Message
 
 _FOLLOWED: Final = 16
 _MAX_NUMBERS: Final = 100_000
@@ -59,7 +59,7 @@ def note_loss(session: Session) -> None:
 def note_recovered(message: Message, side: Side, first: int, last: int) -> bool:
     """Ticks off replayed or gap-filled numbers. Tells whether any had been missed."""
     session = side.link.session
-    if message.direction != kinds.FROM_CME:
+    if message.direction != directions.FROM_CME:
         return False
     for missed in session.missed:
         if missed.uuid == message.pdu.number(tags.UUID) and first <= missed.last and last >= missed.first:

@@ -8,7 +8,7 @@ from dissectors.pdu import Pdu
 from dissectors.summary import describe_rejects
 from ilinkcap.analysis.orders import NO_ORDER, is_last_fill
 from ilinkcap.analysis.state import Session, session_of
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.message import Message
 
 _STATES: Final = {"0": "working", "1": "working", "5": "working", "2": "filled", "4": "cancelled", "C": "eliminated"}
 

@@ -7,9 +7,9 @@ from mypy_extensions import i64, mypyc_attr
 
 from dissectors import kinds, tags
 from dissectors.pdu import Pdu
-from ilinkcap.findings import NOTE, Ledger
-from ilinkcap.place import Place
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.finding import NOTE, FindingLog
+from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
 
 MAX_WORKING_ORDERS: Final = 100_000
 REMEMBERED_ORDERS: Final = 4096
@@ -55,8 +55,8 @@ def is_last_fill(pdu: Pdu) -> bool:
 class Orders:
     """`working` is one session's orders by OrderID."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, log: FindingLog) -> None:
+        self._log = log
         self._finished = vec[Finish | None]([None] * REMEMBERED_ORDERS)
         self._next: i64 = 0
         self._count: i64 = 0
@@ -91,7 +91,7 @@ class Orders:
             else:
                 working[order_id] = Order(message)
         elif self._count >= MAX_WORKING_ORDERS:
-            self._ledger.limit(
+            self._log.limit(
                 message, f"More than {MAX_WORKING_ORDERS:,} orders were working; further ones are not followed", NOTE
             )
         elif order_id is not None:

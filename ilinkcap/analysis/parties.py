@@ -5,9 +5,9 @@ from typing import Final, final
 from dissectors import kinds, tags
 from dissectors.summary import describe_rejects
 from ilinkcap.analysis.state import Link
-from ilinkcap.findings import NOTE, Finding, Ledger
-from ilinkcap.place import Place
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.finding import NOTE, Finding, FindingLog
+from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
 
 MAX_PARTY_IDS: Final = 20_000
 _REMEMBERED_PAIRS: Final = 64
@@ -27,8 +27,8 @@ class Registration:
 class Parties:
     """IDs are registered for a firm, often on another session than the one that uses them."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, log: FindingLog) -> None:
+        self._log = log
         self._by_id: dict[int, Registration] = {}
 
     def note_request(self, message: Message, link: Link) -> None:
@@ -62,7 +62,7 @@ class Parties:
 
     def _set(self, party_id: int, registration: Registration) -> None:
         if len(self._by_id) >= MAX_PARTY_IDS and party_id not in self._by_id:
-            self._ledger.limit(
+            self._log.limit(
                 registration.at, f"More than {MAX_PARTY_IDS:,} party IDs; further ones are not followed", NOTE
             )
         elif party_id > 0:

@@ -2,7 +2,7 @@
 
 from typing import Final, final
 
-from dissectors import kinds, tags
+from dissectors import directions, kinds, tags
 from dissectors.pdu import ABSENT, ILINK3
 from dissectors.rejects import Reject
 from dissectors.summary import Naming, describe, describe_rejects
@@ -12,9 +12,9 @@ from ilinkcap.analysis.orders import Orders
 from ilinkcap.analysis.parties import Parties, explain_on_demand
 from ilinkcap.analysis.reporter import Reporter, recent
 from ilinkcap.analysis.state import Link
-from ilinkcap.findings import ERROR, NOTE, WARNING, Finding
-from ilinkcap.place import Place
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding
+from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
 
 _ON_DEMAND: Final = (120, 121, 122, 123, 129)
 _NOT_IN_BOOK: Final = (2045, 7016)
@@ -97,7 +97,7 @@ class RejectCauses:
             what = f"{request.pdu.name} in {request.where()}" + (f" ({terms})" if terms else "")
             what = f"a request, probably {what}," if message.inferred else what
             evidence = [request, *evidence]
-        who = "The client" if message.direction == kinds.TO_CME else "CME"
+        who = "The client" if message.direction == directions.TO_CME else "CME"
         summary = (
             f"{who} rejected {what.rstrip(',')}: {describe_rejects(message.rejects or [reject])}. {words}".rstrip()
         )

@@ -4,8 +4,8 @@ from collections import Counter
 
 from dissectors.rejects import Reject
 from dissectors.values import time_text
-from ilinkcap.findings import Ledger
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.message import Message
 
 MAX_ROWS = 20_000
 _MAX_BUCKETS = 2048
@@ -63,8 +63,8 @@ class ReasonCount:
 
 
 class RejectCounts:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, log: FindingLog) -> None:
+        self._log = log
         self._rows: dict[object, ReasonCount] = {}
 
     def add(self, message: Message, rejects: list[Reject], group: str | None) -> None:
@@ -75,7 +75,7 @@ class RejectCounts:
         for key, reject in distinct.items():
             if key not in self._rows:
                 if len(self._rows) >= MAX_ROWS:
-                    self._ledger.limit(message, f"More than {MAX_ROWS:,} rows of rejects; further ones are not counted")
+                    self._log.limit(message, f"More than {MAX_ROWS:,} rows of rejects; further ones are not counted")
                     continue
                 self._rows[key] = ReasonCount(message, reject, group)
             row = self._rows[key]

@@ -5,9 +5,9 @@ from typing import final
 from mypy_extensions import i64
 
 from ilinkcap.analysis.state import Link
-from ilinkcap.findings import Finding, Ledger
-from ilinkcap.place import Place
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.finding import Finding, FindingLog
+from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
 
 
 def sentence(text: str) -> str:
@@ -18,12 +18,12 @@ def sentence(text: str) -> str:
 class Reporter:
     """Findings with the same code, session and `variant` fold into one."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self.ledger = ledger
+    def __init__(self, log: FindingLog) -> None:
+        self.log = log
 
     def repeated(self, link: Link, at: Place, code: str, variant: object = None) -> Finding | None:
         """Counts a repeat, if it is one. Asking first spares working out the words."""
-        finding = self.ledger.get((code, link.session, variant))
+        finding = self.log.get((code, link.session, variant))
         if not isinstance(finding, Finding):
             return None
         finding.repeat(at)
@@ -36,8 +36,8 @@ class Reporter:
         fresh = Finding(code, severity, at, sentence(summary), advice)
         fresh.session = link.session.name
         fresh.endpoints = (link.sides[0].route.src, link.sides[0].route.dst)
-        finding = self.ledger.add((code, link.session, variant), fresh)
-        if self.ledger.findings[-1] is fresh:
+        finding = self.log.add((code, link.session, variant), fresh)
+        if self.log.findings[-1] is fresh:
             link.session.findings.append(fresh)
         _note(link, at, finding)
         return finding

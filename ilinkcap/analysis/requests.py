@@ -5,7 +5,7 @@ from typing import Final, final
 from mypy_extensions import i64, mypyc_attr
 
 from dissectors.pdu import ABSENT
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.message import Message
 
 FAMILIES: Final = 10
 """Kinds of identifier. Each has its own index."""

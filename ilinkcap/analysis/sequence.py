@@ -2,15 +2,15 @@
 
 from typing import Final, final
 
-from dissectors import kinds, tags
+from dissectors import directions, kinds, tags
 from dissectors.pdu import ABSENT
 from dissectors.summary import number_range
 from dissectors.values import SECOND, counted
 from ilinkcap.analysis.missed import note_missed, note_recovered
 from ilinkcap.analysis.reporter import Reporter, recent
 from ilinkcap.analysis.state import NullReference, Side
-from ilinkcap.findings import ERROR, WARNING, Finding
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.finding import ERROR, WARNING, Finding
+from ilinkcap.model.message import Message
 
 _CAUSE_AGE: Final = 60 * SECOND
 _KEEP_NUMBERS: Final = "Keep the next number over restarts, and take it under the same lock as the write to the socket."
@@ -31,7 +31,7 @@ class SequenceCheck:
             if pdu.is_replay():
                 return note_recovered(message, side, seq, seq)
             self._unexpected(message, side, seq)
-        elif side.link.session.null_reference is not None and message.direction == kinds.TO_CME:
+        elif side.link.session.null_reference is not None and message.direction == directions.TO_CME:
             self._after_null_reference(message, side, seq)
         if numbering.first == ABSENT:
             numbering.first = seq
@@ -46,12 +46,12 @@ class SequenceCheck:
         numbering = side.numbering
         if next_seq <= 0:
             return
-        if message.direction == kinds.TO_CME and message.pdu.kind == kinds.HEARTBEAT and side.link.gap_fill_due:
+        if message.direction == directions.TO_CME and message.pdu.kind == kinds.HEARTBEAT and side.link.gap_fill_due:
             side.link.gap_fill_due = False  # after NotApplied, the client may skip ahead this way
             numbering.uncertain = True
         if next_seq != numbering.expected:
             self._unexpected(message, side, next_seq)
-        elif side.link.session.null_reference is not None and message.direction == kinds.TO_CME:
+        elif side.link.session.null_reference is not None and message.direction == directions.TO_CME:
             self._after_null_reference(message, side, next_seq)
         numbering.expected = next_seq
         numbering.uncertain = False
@@ -72,12 +72,12 @@ class SequenceCheck:
                 side.link.low_logon = numbering.expected
             if pdu.kind != kinds.TERMINATE:
                 numbering.expected = seq
-            return pdu.kind == kinds.TERMINATE and message.direction == kinds.FROM_CME
+            return pdu.kind == kinds.TERMINATE and message.direction == directions.FROM_CME
         return False
 
     def _unexpected(self, message: Message, side: Side, seq: int) -> None:
         numbering, expected = side.numbering, side.numbering.expected
-        to_cme = message.direction == kinds.TO_CME
+        to_cme = message.direction == directions.TO_CME
         if to_cme and side.link.session.null_reference is not None and self._after_null_reference(message, side, seq):
             return
         if expected == ABSENT:
@@ -100,7 +100,7 @@ class SequenceCheck:
             f"{side.name()} {_sent(message, seq)} when {expected} was next: {skipped} "
             f"{counted(seq - expected, 'number')}, and the capture lost nothing there."
         )
-        to_cme = message.direction == kinds.TO_CME
+        to_cme = message.direction == directions.TO_CME
         advice = _KEEP_NUMBERS if to_cme else f"Ask CME to resend {number_range(expected, seq - expected)}."
         finding = self._reporter.add(side.link, message, "seq.gap", ERROR, summary, advice, message.direction)
         if side.last.frame:
@@ -111,7 +111,7 @@ class SequenceCheck:
         two_way = side.peer.route.captured
         if not two_way:
             summary += " The other direction is not in the capture, and may have called for that."
-        advice = _KEEP_NUMBERS if message.direction == kinds.TO_CME else "Check whether the client applied both."
+        advice = _KEEP_NUMBERS if message.direction == directions.TO_CME else "Check whether the client applied both."
         severity = ERROR if two_way else WARNING
         finding = self._reporter.add(side.link, message, "seq.too_low", severity, summary, advice, message.direction)
         if side.last.frame:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dissectors import kinds
+from dissectors import directions
 from dissectors.pdu import ABSENT
 from dissectors.values import time_text
 from ilinkcap.analysis.state import BACKUP, Link, Numbering, Session
@@ -19,7 +19,7 @@ def _range(numbering: Numbering) -> list[int] | None:
 
 
 def _link_record(link: Link) -> dict[str, Any]:
-    route = link.side(kinds.TO_CME).route
+    route = link.side(directions.TO_CME).route
     return {
         "client": route.src,
         "gateway": route.dst,
@@ -38,7 +38,7 @@ def session_record(session: Session) -> dict[str, Any]:
     numbers = [
         {"uuid": _or_null(uuid), "to_cme": _range(to_cme), "from_cme": _range(from_cme)}
         for uuid, (to_cme, from_cme) in session.numberings.items()
-    ] or [{"uuid": None, "to_cme": _range(main.side(kinds.TO_CME).numbering), "from_cme": None}]
+    ] or [{"uuid": None, "to_cme": _range(main.side(directions.TO_CME).numbering), "from_cme": None}]
     return {
         "session": session.name,
         "firm": session.firm,

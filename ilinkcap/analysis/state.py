@@ -4,14 +4,16 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from dissectors import kinds
+from dissectors import directions
 from dissectors.pdu import ABSENT, FIX
 from ilinkcap.analysis.orders import Order
 from ilinkcap.analysis.rates import Rates
 from ilinkcap.analysis.requests import OpenRequests, Request
-from ilinkcap.findings import Finding
-from ilinkcap.place import Place, Source
-from ilinkcap.tcp.events import Message, Route, Signal
+from ilinkcap.model.events import ConnectionEvent
+from ilinkcap.model.finding import Finding
+from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place, Source
+from ilinkcap.model.route import Route
 
 PRIMARY: Final = "primary"
 BACKUP: Final = "backup"
@@ -81,15 +83,15 @@ class Side:
         """When the capture last lost its bytes."""
         self.loss: Finding | None = None
         self.silence_reported = False
-        self.resent: list[Signal] = []
+        self.resent: list[ConnectionEvent] = []
         self.blocker: Request | None = None
         """The latest request that was split or reordered."""
 
     def name(self) -> str:
         direction = self.route.direction
-        if direction == kinds.UNKNOWN_WAY or self.link.session.protocol == FIX:
+        if direction == directions.UNKNOWN or self.link.session.protocol == FIX:
             return self.route.src
-        return "CME" if direction == kinds.FROM_CME else "the client"
+        return "CME" if direction == directions.FROM_CME else "the client"
 
 
 @final
@@ -121,15 +123,15 @@ class Link:
         self.ending: str | None = None
         self.end_finding: Finding | None = None
         self.ended_at: i64 = 0
-        self.closed_by: Signal | None = None
+        self.closed_by: ConnectionEvent | None = None
         self.closed_by_peer = False
         """Whether the capture shows a FIN or a reset."""
         self.closed = False
 
     def side(self, direction: i64) -> Side:
         """With the direction unknown, the first to send stands for the client."""
-        first_is_client = self.sides[0].route.direction != kinds.FROM_CME
-        return self.sides[0] if first_is_client == (direction == kinds.TO_CME) else self.sides[1]
+        first_is_client = self.sides[0].route.direction != directions.FROM_CME
+        return self.sides[0] if first_is_client == (direction == directions.TO_CME) else self.sides[1]
 
     def release(self) -> None:
         self.logon = self.closed_by = None

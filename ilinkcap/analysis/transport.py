@@ -2,16 +2,17 @@
 
 from typing import Final
 
-from dissectors import kinds
+from dissectors import directions, kinds
 from dissectors.pdu import ABSENT
 from dissectors.values import counted
 from ilinkcap.analysis.missed import note_loss
 from ilinkcap.analysis.reporter import Reporter
 from ilinkcap.analysis.state import Side
-from ilinkcap.capture.segments import SNAPLEN_ADVICE
-from ilinkcap.findings import ERROR, NOTE, WARNING, Finding
-from ilinkcap.tcp import events
-from ilinkcap.tcp.events import Message, Signal
+from ilinkcap.capture.decoder import SNAPLEN_ADVICE
+from ilinkcap.model import events
+from ilinkcap.model.events import ConnectionEvent
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding
+from ilinkcap.model.message import Message
 
 _REMEMBERED_RESENDS: Final = 32
 _FRAMING_ADVICE: Final = "Check the lengths that the sender writes, and that only one thread writes to the socket."
@@ -32,7 +33,7 @@ def report_fault(message: Message, side: Side, reporter: Reporter) -> None:
         side.numbering.uncertain = True  # it may or may not have used up a number
 
 
-def report_signal(signal: Signal, side: Side, reporter: Reporter) -> None:
+def report_signal(signal: ConnectionEvent, side: Side, reporter: Reporter) -> None:
     kind, link, who, where = signal.kind, side.link, side.name(), signal.where()
     if kind == events.HOLE:
         side.unseen = True
@@ -55,7 +56,7 @@ def report_signal(signal: Signal, side: Side, reporter: Reporter) -> None:
         link.closed_by_peer = True
 
 
-def _lost(signal: Signal, side: Side, reporter: Reporter) -> None:
+def _lost(signal: ConnectionEvent, side: Side, reporter: Reporter) -> None:
     if signal.kind != events.SKIPPED_MORE:
         side.loss = _report_loss(signal, side, reporter)
     if side.loss is not None:
@@ -64,14 +65,14 @@ def _lost(signal: Signal, side: Side, reporter: Reporter) -> None:
         return
     side.unseen = side.numbering.uncertain = True
     side.lost_at = max(side.lost_at, signal.time)
-    if side.route.direction == kinds.FROM_CME:
+    if side.route.direction == directions.FROM_CME:
         note_loss(side.link.session)
         # What was lost may have told the client to use a number again.
         for request in side.link.session.requests.newest(16):
             side.peer.numbering.allow_rewind(request.seq)
 
 
-def _report_loss(signal: Signal, side: Side, reporter: Reporter) -> Finding:
+def _report_loss(signal: ConnectionEvent, side: Side, reporter: Reporter) -> Finding:
     kind, link, who, where = signal.kind, side.link, side.name(), signal.where()
     size = counted(signal.size, "byte")
     if kind == events.GAP:

@@ -9,7 +9,7 @@ from dissectors.values import SECOND, duration_text
 from ilinkcap.analysis.reporter import Reporter
 from ilinkcap.analysis.requests import Request
 from ilinkcap.analysis.state import Session, Side
-from ilinkcap.findings import NOTE, WARNING
+from ilinkcap.model.finding import NOTE, WARNING
 
 MAX_OPEN_REQUESTS: Final = 50_000
 PATIENCE: Final = SECOND
@@ -59,6 +59,6 @@ def forget_oldest(sessions: list[Session], now: i64, reporter: Reporter, naming:
         for request in requests[: (len(requests) + 4) // 5]:
             if not request.answered and not request.excused:
                 summary = f"More than {MAX_OPEN_REQUESTS:,} requests were open; the oldest can no longer be linked"
-                reporter.ledger.limit(request.message, summary, NOTE)
+                reporter.log.limit(request.message, summary, NOTE)
             _judge(request, now, PATIENCE, reporter, naming)
             session.requests.remove(request)

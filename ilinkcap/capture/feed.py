@@ -4,7 +4,7 @@ from typing import Final
 
 from mypy_extensions import i64, mypyc_attr
 
-from ilinkcap.capture.packet import Packet
+from ilinkcap.model.packet import Packet
 
 MORE: Final = 0
 IDLE: Final = 1

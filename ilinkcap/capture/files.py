@@ -10,14 +10,14 @@ from ilinkcap.capture.feed import END, Feed
 from ilinkcap.capture.headers import PCAP_HEADER_SIZE, is_pcap
 from ilinkcap.capture.inputs import BorrowedInput, Input, OpenInput, ReopenedInput, open_descriptor, read_at_least
 from ilinkcap.capture.merge import Merge
-from ilinkcap.capture.packet import Packet
 from ilinkcap.capture.pcap import PcapReader
 from ilinkcap.capture.pcapng import SECTION, PcapngReader
 from ilinkcap.capture.records import CHUNK, RecordReader
 from ilinkcap.capture.stamps import Stamper
 from ilinkcap.errors import IlinkcapError, file_error
-from ilinkcap.findings import WARNING, Finding, Ledger
-from ilinkcap.place import Place, Source
+from ilinkcap.model.finding import WARNING, Finding, FindingLog
+from ilinkcap.model.packet import Packet
+from ilinkcap.model.place import Place, Source
 
 _HANDLES = 32
 """With more files than this, none is held open."""
@@ -25,14 +25,14 @@ _ALL_BUFFERS = 32 << 20
 _FIRST_READ = 4096
 
 
-def open_reader(source: Source, stream: Input, ledger: Ledger, timestamps: str | None) -> RecordReader:
+def open_reader(source: Source, stream: Input, log: FindingLog, timestamps: str | None) -> RecordReader:
     """The reader for whatever the stream's first bytes show it to be."""
     try:
         start = read_at_least(stream, PCAP_HEADER_SIZE, _FIRST_READ)
         if unpacked := decompressed(stream, start):
             stream = unpacked
             start = read_at_least(stream, PCAP_HEADER_SIZE, _FIRST_READ)
-        reader = _reader_class(source, start)(source, stream, start, ledger)
+        reader = _reader_class(source, start)(source, stream, start, log)
     except BaseException as error:
         stream.close()
         if isinstance(error, OSError):
@@ -40,7 +40,7 @@ def open_reader(source: Source, stream: Input, ledger: Ledger, timestamps: str |
         if isinstance(error, DamagedStreamError):
             raise IlinkcapError(f"{source.name}: {error}") from None
         raise
-    reader.stamper = Stamper(timestamps, ledger) if timestamps else None
+    reader.stamper = Stamper(timestamps, log) if timestamps else None
     return reader
 
 
@@ -75,16 +75,16 @@ def files_in(directory: str, with_vanished: bool = False) -> list[str]:
     return sorted(files, key=natural_order)
 
 
-def report_skipped(ledger: Ledger, source: Source, error: IlinkcapError) -> None:
-    ledger.add(("capture.skipped", source.name), Finding("capture.skipped", WARNING, Place(source, 0, 0), str(error)))
+def report_skipped(log: FindingLog, source: Source, error: IlinkcapError) -> None:
+    log.add(("capture.skipped", source.name), Finding("capture.skipped", WARNING, Place(source, 0, 0), str(error)))
 
 
 class Captures:
     """Files, directories and pipes. An unusable one among several is reported, and the rest are read."""
 
-    def __init__(self, paths: Sequence[str], ledger: Ledger, timestamps: str | None, copies: dict[str, int]) -> None:
+    def __init__(self, paths: Sequence[str], log: FindingLog, timestamps: str | None, copies: dict[str, int]) -> None:
         self._copies = copies
-        self._ledger = ledger
+        self._log = log
         self._timestamps = timestamps
         self._named = set(paths)
         self.unusable: list[IlinkcapError] = []
@@ -97,14 +97,14 @@ class Captures:
         sizes = [os.path.getsize(name) if _is_file(name) else 0 for name in names]
         self.size = sum(sizes) if all(map(_is_file, names)) else None
         """Their size in bytes, unless one is a pipe."""
-        self.feed: Feed = self._open(self.sources[0], ledger) if len(names) == 1 else self._merge(paths[0])
+        self.feed: Feed = self._open(self.sources[0], log) if len(names) == 1 else self._merge(paths[0])
 
-    def _open(self, source: Source, ledger: Ledger) -> RecordReader:
+    def _open(self, source: Source, log: FindingLog) -> RecordReader:
         try:
             stream = self._input(source.name)
         except OSError as error:
             raise file_error(source.name, error) from None
-        reader = open_reader(source, stream, ledger, self._timestamps)
+        reader = open_reader(source, stream, log, self._timestamps)
         reader.chunk = max(min(CHUNK, _ALL_BUFFERS // len(self.sources)), _FIRST_READ)
         return reader
 
@@ -115,11 +115,11 @@ class Captures:
             return ReopenedInput(name)
         return OpenInput(open_descriptor(name))
 
-    def _try_open(self, source: Source, ledger: Ledger) -> RecordReader | None:
+    def _try_open(self, source: Source, log: FindingLog) -> RecordReader | None:
         try:
-            return self._open(source, ledger)
+            return self._open(source, log)
         except IlinkcapError as error:
-            report_skipped(self._ledger, source, error)
+            report_skipped(self._log, source, error)
             if source.name in self._named:
                 self.unusable.append(error)
             return None
@@ -127,10 +127,10 @@ class Captures:
     def _merge(self, first_path: str) -> Merge:
         unopened: list[tuple[int, Callable[[], Feed | None]]] = []
         for source in sorted(self.sources, key=lambda source: natural_order(source.name)):
-            opener = partial(self._try_open, source, self._ledger)
+            opener = partial(self._try_open, source, self._log)
             if source.name == "-" or (os.path.exists(source.name) and not _is_file(source.name)):
                 unopened.append((0, opener))  # a pipe can be read only once
-            elif reader := self._try_open(source, Ledger()):
+            elif reader := self._try_open(source, FindingLog()):
                 first = first_packets(reader, 1)
                 unopened.append((first[0].time if first else 0, opener))
         if not unopened:

@@ -8,11 +8,11 @@ from mypy_extensions import i64
 from ilinkcap.capture.feed import END, IDLE, MORE, Feed
 from ilinkcap.capture.files import open_reader, report_skipped
 from ilinkcap.capture.inputs import IDLE_SECONDS, Input, open_descriptor
-from ilinkcap.capture.packet import Packet
 from ilinkcap.capture.rotation import Member, Rotation
 from ilinkcap.errors import IlinkcapError, file_error
-from ilinkcap.findings import Ledger
-from ilinkcap.place import Source
+from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.packet import Packet
+from ilinkcap.model.place import Source
 
 _MARK_SIZE = 256
 
@@ -43,9 +43,9 @@ class _GrowingFile(Input):
 class Follow(Feed):
     """Reads a file, then each one that takes over from it. Of a directory, it reads every capture, oldest first."""
 
-    def __init__(self, path: str, ledger: Ledger, timestamps: str | None) -> None:
+    def __init__(self, path: str, log: FindingLog, timestamps: str | None) -> None:
         self._path = path
-        self._ledger = ledger
+        self._log = log
         self._timestamps = timestamps
         self._rotation = Rotation(path)
         self._file: _GrowingFile | None = None
@@ -82,7 +82,7 @@ class Follow(Feed):
             assert each.error is not None
             if each.name == self._path and not self.sources:
                 raise each.error
-            report_skipped(self._ledger, Source(each.name, alone=False), each.error)
+            report_skipped(self._log, Source(each.name, alone=False), each.error)
         return member
 
     def _open(self, member: Member) -> bool:
@@ -90,7 +90,7 @@ class Follow(Feed):
         source = Source(member.name, len(self.sources), alone=not self.sources)
         try:
             file = _GrowingFile(member.name)
-            self._reader = open_reader(source, file, self._ledger, self._timestamps)
+            self._reader = open_reader(source, file, self._log, self._timestamps)
         except (OSError, IlinkcapError):
             return False
         self._rotation.take(member)

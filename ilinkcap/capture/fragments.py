@@ -7,7 +7,7 @@ from mypy_extensions import i64
 from dissectors.values import SECOND
 from dissectors.wire import span
 from ilinkcap.capture.links import TCP, LinkDecoder
-from ilinkcap.capture.packet import FIN, Datagram, Fragment, Packet
+from ilinkcap.model.packet import FIN, Datagram, Fragment, Packet
 
 MAX_DATAGRAMS: Final = 256
 MAX_FRAGMENTS: Final = 1024

@@ -8,8 +8,8 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors.wire import span, u16be, u32be
-from ilinkcap.capture.packet import ETHERNET, Packet
 from ilinkcap.capture.rare_headers import address_key, extension_header, ip_in_llc_or_pppoe
+from ilinkcap.model.packet import ETHERNET, Packet
 
 # What a packet turns out to be.
 TCP: Final = 0

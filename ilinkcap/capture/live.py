@@ -15,11 +15,11 @@ from mypy_extensions import i64
 from dissectors.values import SECOND, counted
 from ilinkcap.capture.feed import IDLE, MORE, Feed
 from ilinkcap.capture.inputs import IDLE_SECONDS
-from ilinkcap.capture.packet import ETHERNET, Packet
 from ilinkcap.capture.stamps import Stamper
 from ilinkcap.errors import IlinkcapError, UsageError
-from ilinkcap.findings import WARNING, Finding, Ledger
-from ilinkcap.place import Source
+from ilinkcap.model.finding import WARNING, Finding, FindingLog
+from ilinkcap.model.packet import ETHERNET, Packet
+from ilinkcap.model.place import Source
 
 _BURST = 256
 _LARGEST_FRAME = 1 << 18
@@ -62,10 +62,10 @@ def _listen(interface: str, bpf: str | None) -> Any:
 
 
 class Live(Feed):
-    def __init__(self, interface: str, bpf: str | None, ledger: Ledger, timestamps: str | None) -> None:
+    def __init__(self, interface: str, bpf: str | None, log: FindingLog, timestamps: str | None) -> None:
         self.sources = [Source(interface)]
-        self._ledger = ledger
-        self._stamper = Stamper(timestamps, ledger) if timestamps else None
+        self._log = log
+        self._stamper = Stamper(timestamps, log) if timestamps else None
         self._socket = _listen(interface, bpf)
         self._packet = Packet(self.sources[0])
         self._received: list[tuple[Any, bytes, int]] = []
@@ -115,7 +115,7 @@ class Live(Feed):
         name = self.sources[0].name
         summary = f"{name} went down; capturing goes on when it is back"
         advice = f"Nothing passed through {name} meanwhile. Check its cable, its switch port and the system log."
-        self._ledger.add("capture.link_down", Finding("capture.link_down", WARNING, self._packet, summary, advice))
+        self._log.add("capture.link_down", Finding("capture.link_down", WARNING, self._packet, summary, advice))
 
     def _check_interface(self) -> None:
         try:
@@ -130,7 +130,7 @@ class Live(Feed):
         if dropped:
             self._dropped += dropped
             advice = f"Narrow the capture with -f, or {_THROUGH_TCPDUMP}."
-            finding = self._ledger.add("capture.dropped", Finding("capture.dropped", WARNING, self._packet, "", advice))
+            finding = self._log.add("capture.dropped", Finding("capture.dropped", WARNING, self._packet, "", advice))
             finding.summary = (
                 f"The kernel dropped {counted(self._dropped, 'packet')} that ilinkcap did not read in time"
             )

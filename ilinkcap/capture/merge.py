@@ -7,7 +7,7 @@ from typing import final
 from mypy_extensions import i64
 
 from ilinkcap.capture.feed import END, IDLE, MORE, Feed
-from ilinkcap.capture.packet import Packet
+from ilinkcap.model.packet import Packet
 
 
 @final

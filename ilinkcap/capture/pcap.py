@@ -7,10 +7,10 @@ from mypy_extensions import i64
 from dissectors.values import SECOND
 from ilinkcap.capture.headers import PCAP_HEADER_SIZE, parse_pcap_header
 from ilinkcap.capture.inputs import Input
-from ilinkcap.capture.packet import Packet
 from ilinkcap.capture.records import MAX_PACKET, RecordReader
-from ilinkcap.findings import Ledger
-from ilinkcap.place import Source
+from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.packet import Packet
+from ilinkcap.model.place import Source
 
 _WEEK: Final = 7 * 86400
 _LENGTH_SLACK: Final = 64
@@ -19,8 +19,8 @@ _LENGTH_SLACK: Final = 64
 
 @final
 class PcapReader(RecordReader):
-    def __init__(self, source: Source, stream: Input, start: bytes, ledger: Ledger) -> None:
-        super().__init__(source, stream, start, ledger)
+    def __init__(self, source: Source, stream: Input, start: bytes, log: FindingLog) -> None:
+        super().__init__(source, stream, start, log)
         header = parse_pcap_header(start)
         self._big_endian = header.big_endian
         self._tick: i64 = header.tick

@@ -8,10 +8,10 @@ from dissectors.values import SECOND
 from dissectors.wire import u32be, u32le
 from ilinkcap.capture.headers import InterfaceHeader, parse_interface, section_version
 from ilinkcap.capture.inputs import Input
-from ilinkcap.capture.packet import Packet
 from ilinkcap.capture.records import MAX_PACKET, RecordReader
-from ilinkcap.findings import Ledger
-from ilinkcap.place import Source
+from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.packet import Packet
+from ilinkcap.model.place import Source
 
 SECTION: Final = 0x0A0D0D0A
 MAX_BLOCK: Final = 16 << 20
@@ -46,8 +46,8 @@ class _Interface:
 
 @final
 class PcapngReader(RecordReader):
-    def __init__(self, source: Source, stream: Input, start: bytes, ledger: Ledger) -> None:
-        super().__init__(source, stream, start, ledger)
+    def __init__(self, source: Source, stream: Input, start: bytes, log: FindingLog) -> None:
+        super().__init__(source, stream, start, log)
         self._interfaces: list[_Interface] = []
         self.packet.data = start
 

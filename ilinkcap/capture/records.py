@@ -8,10 +8,10 @@ from dissectors.wire import u16be, u16le, u32be, u32le
 from ilinkcap.capture.compression import DamagedStreamError
 from ilinkcap.capture.feed import END, IDLE, MORE, Feed
 from ilinkcap.capture.inputs import Input
-from ilinkcap.capture.packet import Packet
 from ilinkcap.capture.stamps import Stamper
-from ilinkcap.findings import WARNING, Finding, Ledger
-from ilinkcap.place import Source
+from ilinkcap.model.finding import WARNING, Finding, FindingLog
+from ilinkcap.model.packet import Packet
+from ilinkcap.model.place import Source
 
 MAX_PACKET: Final = 1 << 20
 CHUNK: Final = 64 << 10
@@ -20,12 +20,12 @@ _ZEROS: Final = bytes(4096)
 
 
 class RecordReader(Feed):
-    def __init__(self, source: Source, stream: Input, start: bytes, ledger: Ledger) -> None:
+    def __init__(self, source: Source, stream: Input, start: bytes, log: FindingLog) -> None:
         self.packet = Packet(source)
         self.stamper: Stamper | None = None
         self.chunk = CHUNK
         self._stream = stream
-        self._ledger = ledger
+        self._log = log
         self._data = start
         self._at: i64 = 0
         self._size: i64 = len(start)
@@ -103,7 +103,7 @@ class RecordReader(Feed):
 
     def _report(self, code: str, what: str, advice: str) -> None:
         source = self.packet.source
-        self._ledger.add((code, source.index), Finding(code, WARNING, self.packet, f"{source.name} {what}", advice))
+        self._log.add((code, source.index), Finding(code, WARNING, self.packet, f"{source.name} {what}", advice))
 
     def position(self) -> int:
         return self._stream.position

@@ -12,8 +12,8 @@ from ilinkcap.capture.files import files_in, first_packets, natural_order, open_
 from ilinkcap.capture.headers import PCAP_HEADER_SIZE
 from ilinkcap.capture.inputs import ReopenedInput
 from ilinkcap.errors import IlinkcapError
-from ilinkcap.findings import Ledger
-from ilinkcap.place import Source
+from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.place import Source
 
 _PACKETS_COMPARED = 64
 _COMPRESSED = re.compile(r"\.(gz|zst|zstd|lz4|xz|bz2)$")
@@ -112,7 +112,7 @@ def _examined(name: str, version: tuple[int, int, int]) -> Member:
     if version[2] < PCAP_HEADER_SIZE:
         return Member(name, version, [])
     try:
-        reader = open_reader(Source(name), ReopenedInput(name), Ledger(), None)
+        reader = open_reader(Source(name), ReopenedInput(name), FindingLog(), None)
     except IlinkcapError as error:
         return Member(name, version, [], error)
     packets = first_packets(reader, _PACKETS_COMPARED)

@@ -7,8 +7,8 @@ from mypy_extensions import i64
 from dissectors.values import SECOND
 from dissectors.wire import u16be, u32be
 from ilinkcap.capture.links import ARISTA, IPV4, IPV6, is_vlan
-from ilinkcap.capture.packet import ETHERNET, Packet
-from ilinkcap.findings import WARNING, Finding, Ledger
+from ilinkcap.model.finding import WARNING, Finding, FindingLog
+from ilinkcap.model.packet import ETHERNET, Packet
 
 _NONE: Final = -1
 # From 2001 to 2100. Nanoseconds, read in the place of seconds, fall below this range.
@@ -18,9 +18,9 @@ _LAST_SECOND: Final = 4_102_444_800
 
 @final
 class Stamper:
-    def __init__(self, vendor: str, ledger: Ledger) -> None:
+    def __init__(self, vendor: str, log: FindingLog) -> None:
         self.vendor = vendor
-        self._ledger = ledger
+        self._log = log
 
     def restamp(self, packet: Packet) -> None:
         time: i64 = _NONE
@@ -32,13 +32,13 @@ class Stamper:
         if time != _NONE:
             packet.time = time
             return
-        known = self._ledger.get("capture.timestamps")
+        known = self._log.get("capture.timestamps")
         if known is not None:
             known.repeat(packet)
         else:
             summary = f"A packet has no {self.vendor} timestamp and keeps the file's time"
             advice = "Check the vendor given to --timestamps. Times from the two clocks cannot be compared."
-            self._ledger.add("capture.timestamps", Finding("capture.timestamps", WARNING, packet, summary, advice))
+            self._log.add("capture.timestamps", Finding("capture.timestamps", WARNING, packet, summary, advice))
 
 
 def has_stamped_trailer(packet: Packet) -> bool:

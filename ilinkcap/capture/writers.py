@@ -9,9 +9,9 @@ from mypy_extensions import i64
 
 from dissectors.values import SECOND
 from ilinkcap.capture.feed import Feed
-from ilinkcap.capture.packet import ETHERNET, Packet
 from ilinkcap.capture.records import MAX_PACKET
 from ilinkcap.errors import IlinkcapError
+from ilinkcap.model.packet import ETHERNET, Packet
 
 _SNAP_LENGTH = 262144
 _LONGEST_COMMENT = 8000

@@ -37,7 +37,7 @@ def audit(
     """CSV in CME's audit-trail layout."""
     job = Job(inputs, selecting)
     job.open()
-    trail = AuditTrail(layout, Fallbacks(session_id, firm, account), job.instruments, job.reading.ledger)
+    trail = AuditTrail(layout, Fallbacks(session_id, firm, account), job.instruments, job.reading.log)
     with whole_file(file_destination(output, job.input_files())) as file:
         for batch, selected in job.batches(partial_is_useful=False):
             rows = trail.rows(batch, selected)
@@ -48,7 +48,7 @@ def audit(
     for problem in trail.problems():
         code, _, words = problem.partition(": ")
         say(words, f"{code}: ", "yellow")
-    if any(finding.lost_bytes or finding.code.startswith("capture.") for finding in job.reading.ledger.findings):
+    if any(finding.lost_bytes or finding.code.startswith("capture.") for finding in job.reading.log.findings):
         say("The capture has gaps, so rows may be missing.", "audit.gap: ", "yellow")
     say(f"Wrote {counted(trail.rows_written, 'row')} of {len(trail.header())} columns.", style="dim")
     job.close()

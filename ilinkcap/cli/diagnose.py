@@ -11,7 +11,7 @@ from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import FormatOption, Inputs, Listening, Selecting
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.criteria import split_commas
-from ilinkcap.findings import SEVERITIES, Finding
+from ilinkcap.model.finding import SEVERITIES, Finding
 from ilinkcap.render.writers import write_records
 
 _FAILED = 3
@@ -44,14 +44,14 @@ def diagnose(
     """What went wrong, and what caused it?"""
     job = Job(inputs, selecting, listening)
     job.open(rate_limits=_rate_limits(rate_limit or []))
-    ledger, selection = job.reading.ledger, job.selection
+    log, selection = job.reading.log, job.selection
     at_selected: set[Finding] = set()
     told: dict[Finding, dict[str, object]] = {}
 
     def chosen() -> list[Finding]:
         return [
             each
-            for each in ledger.findings
+            for each in log.findings
             if selection.covers(each) and (not selection.by_content or each in at_selected)
         ]
 
@@ -60,7 +60,7 @@ def diagnose(
             at_selected.update(finding for message in selected for finding in message.findings or [])
         if job.reading.live and format != "csv" and not job.reading.finished:
             _tell_new([finding for finding in chosen() if finding not in told], told, job, format)
-    grouped = incidents(ledger.findings, chosen())
+    grouped = incidents(log.findings, chosen())
     numbered = [
         (finding, finding.record(), number) for number, incident in enumerate(grouped, 1) for finding in incident
     ]
@@ -77,7 +77,7 @@ def diagnose(
             Screen(),
             grouped,
             job.clock,
-            job.reading.analyzer.census.messages if job.criteria.is_empty() else selection.selected,
+            job.reading.analyzer.counts.messages if job.criteria.is_empty() else selection.selected,
         )
     job.close(warn=not (sys.stdout.isatty() and format == "table" and job.criteria.is_empty()))
     if fail_on and any(rank(finding) >= SEVERITIES.index(fail_on) for finding, _, _ in numbered):

@@ -15,10 +15,10 @@ from ilinkcap.clock import Clock
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
-from ilinkcap.findings import NOTE, Finding
+from ilinkcap.model.finding import NOTE, Finding
+from ilinkcap.model.message import Message
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
 from ilinkcap.render.rows import Rows
-from ilinkcap.tcp.events import Message
 
 _GRACE_SECONDS = 0.5
 _MOST_GRACES = 20
@@ -116,7 +116,7 @@ class Job:
 
     def warn(self, only_new: bool = False) -> None:
         """Reports whatever kept bytes from being decoded."""
-        for finding in self.reading.ledger.findings:
+        for finding in self.reading.log.findings:
             if finding.concerns_decoding() and not (only_new and finding in self._warned):
                 account = finding.account()
                 if self._warned.get(finding) != account:
@@ -126,19 +126,19 @@ class Job:
 
     def close(self, nothing_found: str = "", warn: bool = True) -> None:
         """Prints the warnings and the summary. `nothing_found` says what the command looked for in vain."""
-        reading, census = self.reading, self.reading.analyzer.census
+        reading, counts = self.reading, self.reading.analyzer.counts
         if warn:
             self.warn()
         sources = self.opened.sources
         if len(sources) > 1 and sys.stdout.isatty():
             named = [f"{source.index + 1}={source.name}" for source in sources]
             say(", ".join(named if len(named) <= 6 else [*named[:3], "...", *named[-2:]]), "Files: ", "dim")
-        read = f"{counted(census.messages, 'message')} in {counted(reading.sorter.packets, 'packet')}"
-        read += f", {counted(census.rejects, 'reject')}"
+        read = f"{counted(counts.messages, 'message')} in {counted(reading.decoder.packets, 'packet')}"
+        read += f", {counted(counts.rejects, 'reject')}"
         stopped = reading.stop_requested and not reading.live
         if stopped or not reading.finished:
             read += "; stopped before the end"
-        if not census.messages:
+        if not counts.messages:
             say(f"No iLink messages were found. {self._other_traffic()}")
         elif nothing_found or not (self.selection.selected or self.criteria.is_empty()):
             say(f"{nothing_found or 'Nothing matches'}. The capture holds {read}.")
@@ -152,20 +152,20 @@ class Job:
             raise stopping.Stopped(stopping.received_signal())
 
     def _other_traffic(self) -> str:
-        sorter = self.reading.sorter
-        other = sorter.packets - sorter.tcp_packets - sorter.udp_packets
-        tcp = f"{sorter.tcp_packets:,} TCP in {counted(self.reading.connections(), 'connection')}"
-        parts = f"{tcp}, {sorter.udp_packets:,} UDP, {other:,} other"
-        return f"The capture holds {counted(sorter.packets, 'packet')}: {parts}."
+        decoder = self.reading.decoder
+        other = decoder.packets - decoder.tcp_packets - decoder.udp_packets
+        tcp = f"{decoder.tcp_packets:,} TCP in {counted(self.reading.connections(), 'connection')}"
+        parts = f"{tcp}, {decoder.udp_packets:,} UDP, {other:,} other"
+        return f"The capture holds {counted(decoder.packets, 'packet')}: {parts}."
 
     def _describe_contents(self) -> None:
-        reading, census = self.reading, self.reading.analyzer.census
+        reading, counts = self.reading, self.reading.analyzer.counts
         start, end = (self.clock.text(time)[:19] for time in (reading.first_time, reading.last_time))
         say(f"{start} to {end} {self.clock.name}", "  Times: ", "dim")
         sessions = Counter(session.name for session in reading.analyzer.sessions.all if session.name)
         if sessions:
             say(", ".join(list(sessions)[:12]), "  Sessions: ", "dim")
-        for title, counts in (("Types", census.types()), ("Rejects", census.reasons)):
-            if counts:
-                listed = [f"{count:,} {name}" for name, count in Counter(counts).most_common(8)]
-                say(", ".join(listed) + (", ..." if len(counts) > 8 else ""), f"  {title}: ", "dim")
+        for title, found in (("Types", counts.types()), ("Rejects", counts.reasons)):
+            if found:
+                listed = [f"{count:,} {name}" for name, count in Counter(found).most_common(8)]
+                say(", ".join(listed) + (", ..." if len(found) > 8 else ""), f"  {title}: ", "dim")

@@ -13,7 +13,7 @@ from ilinkcap.errors import UsageError, did_you_mean
 from ilinkcap.filter.literals import Literals
 from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.subjects import FieldSubject
-from ilinkcap.findings import CODES
+from ilinkcap.model.finding import CODES
 from ilinkcap.opening import load_schema
 from ilinkcap.render.screen import Screen
 from ilinkcap.render.writers import write_records

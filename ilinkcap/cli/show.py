@@ -23,8 +23,8 @@ from ilinkcap.errors import UsageError
 from ilinkcap.filter.context import Surroundings
 from ilinkcap.filter.criteria import split_commas
 from ilinkcap.filter.registry import Registry
+from ilinkcap.model.message import Message
 from ilinkcap.render import writers
-from ilinkcap.tcp.events import Message
 
 _CSV_COLUMNS = [
     "frame,time,src,dst,direction,session,type,SeqNum,ClOrdID,symbol",

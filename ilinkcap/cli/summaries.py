@@ -15,8 +15,8 @@ from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, FormatOption, Inputs, Selecting
 from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.subjects import Subject
+from ilinkcap.model.message import Message
 from ilinkcap.render.writers import write_records
-from ilinkcap.tcp.events import Message
 
 
 def _group_of(message: Message, subject: Subject | None, job: Job) -> str | None:
@@ -51,7 +51,7 @@ def rejects(
     job = Job(inputs, replace(selecting, rejects=True), display_prices=display_prices)
     subject = Registry(job.schema).find(by) if by and by.lower() != "instrument" else None
     job.open()
-    counts = RejectCounts(job.reading.ledger)
+    counts = RejectCounts(job.reading.log)
     for _, selected in job.batches():
         for message in selected:
             counts.add(message, job.selection.reasons_of(message), _group_of(message, subject, job) if by else None)
@@ -65,7 +65,7 @@ def rejects(
             reports.print_rejects_by(Screen(), rows, by, job.clock, span)
         else:
             reports.print_rejects(Screen(), rows, job.rows, span)
-    job.close("" if job.reading.analyzer.census.rejects else "Nothing was rejected")
+    job.close("" if job.reading.analyzer.counts.rejects else "Nothing was rejected")
 
 
 def sessions(inputs: Inputs, selecting: Selecting, format: FormatOption = "table") -> None:

@@ -4,7 +4,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dissectors import kinds, tags
+from dissectors import directions, kinds, tags
 from dissectors.pdu import ABSENT, FIX, ILINK3, Pdu
 from dissectors.rejects import Reject
 from dissectors.values import counted, time_text
@@ -12,11 +12,11 @@ from ilinkcap.analysis.instruments import Instruments
 from ilinkcap.analysis.state import session_of
 from ilinkcap.errors import UsageError
 from ilinkcap.export.audit_layouts import LAYOUTS, Layout
-from ilinkcap.export.order_flows import OrderFlows
+from ilinkcap.export.order_flows import OrderFlowIds
 from ilinkcap.export.replays import Written
-from ilinkcap.findings import Ledger
-from ilinkcap.place import Place
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
 
 _ROLES = {1: "firm", 24: "account", 96: "take_up_firm", 1000: "take_up_account"}
 _MOST_PARTIES = 50_000
@@ -64,13 +64,13 @@ def _row_entries(pdu: Pdu) -> list[list[Pdu]]:
 
 
 class AuditTrail:
-    def __init__(self, layout: str | None, fallbacks: Fallbacks, instruments: Instruments, ledger: Ledger) -> None:
+    def __init__(self, layout: str | None, fallbacks: Fallbacks, instruments: Instruments, log: FindingLog) -> None:
         self.protocol = layout
         self.rows_written = 0
         self._layout_was_given = layout is not None
         self._fallbacks = fallbacks
         self._instruments = instruments
-        self._flows = OrderFlows(ledger)
+        self._flows = OrderFlowIds(log)
         self._written = Written()
         self._parties: OrderedDict[object, dict[str, str]] = OrderedDict()
         self._problems: dict[str, tuple[int, Place]] = {}
@@ -131,7 +131,7 @@ class AuditTrail:
             named = {
                 _ROLES.get(each.number(tags.PARTY_DETAIL_ROLE), ""): each.text(tags.PARTY_DETAIL_ID) for each in details
             }
-            if party_id == 0 and message.direction == kinds.FROM_CME:
+            if party_id == 0 and message.direction == directions.FROM_CME:
                 return named
             known_already = party_id != 0 and pdu.kind == kinds.DEFINE_PARTY and key in self._parties
             if not known_already and message.rejects is None:
@@ -140,7 +140,7 @@ class AuditTrail:
                 self._parties.popitem(last=False)
             return named
         if party_id == 0:
-            return self._parties.pop(key, {}) if message.direction == kinds.TO_CME else {}
+            return self._parties.pop(key, {}) if message.direction == directions.TO_CME else {}
         if (
             message.rejects
             and message.request
@@ -164,7 +164,7 @@ class AuditTrail:
         subtype = pdu.text(_SUBTYPE_TAGS.get(pdu.msg_type, 0))
         message_type = pdu.msg_type + (layout.joiner + subtype if subtype else "")
         worked_out = self._identity(message, pdu, value, parties) | {
-            "direction": "TO CME" if pdu.direction == kinds.TO_CME else "FROM CME",
+            "direction": "TO CME" if pdu.direction == directions.TO_CME else "FROM CME",
             "type": message_type,
             "flow": f"OF{flow}" if flow else "",
             "order": value(tags.AFFECTED_ORDER_ID) or value(tags.ORDER_ID),
@@ -205,7 +205,7 @@ class AuditTrail:
                 "account": parties.get("account") or fallbacks.account or "",
                 "instrument": value(tags.SECURITY_ID) or value(tags.SECURITY_GROUP),
             }
-        to_cme = pdu.direction == kinds.TO_CME
+        to_cme = pdu.direction == directions.TO_CME
         comp_id = pdu.text(tags.SENDER_COMP_ID if to_cme else tags.TARGET_COMP_ID)
         segment = pdu.text(tags.TARGET_SUB_ID if to_cme else tags.SENDER_SUB_ID)
         # These types have no TransactTime.

@@ -4,9 +4,9 @@ import re
 
 import dpkt
 
-from ilinkcap.capture.packet import Datagram, Packet
 from ilinkcap.capture.stamps import has_stamped_trailer
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.message import Message
+from ilinkcap.model.packet import Datagram, Packet
 
 _BLANK = b"*"
 _MESSAGE_HEADER = re.compile(

@@ -5,15 +5,15 @@ from array import array
 from itertools import groupby
 from typing import IO
 
-from ilinkcap.capture.packet import Packet
 from ilinkcap.capture.writers import PcapngWriter, PcapWriter
 from ilinkcap.errors import UsageError
 from ilinkcap.export.blanking import blanked, is_settled, note_decoded, with_siblings
 from ilinkcap.export.destination import Destination, file_destination
+from ilinkcap.model.message import Message
+from ilinkcap.model.packet import Packet
 from ilinkcap.render.info import details, info
 from ilinkcap.render.plain import printable
 from ilinkcap.render.rows import Rows
-from ilinkcap.tcp.events import Message
 
 
 def capture_destination(typed: str, inputs: list[str]) -> Destination:

@@ -113,9 +113,9 @@ def _export(job: ExportJob, on_batch: Callable[[int, int | None], None] | None) 
                     output.add(message_record(message, instruments, settings.show_secrets))
                 if on_batch:
                     on_batch(reading.feed.position(), opened.size)
-            output.finish([finding.record() for finding in reading.ledger.findings if selection.covers(finding)])
+            output.finish([finding.record() for finding in reading.log.findings if selection.covers(finding)])
         directory.commit(scratch, Manifest(job.paths, fingerprint, selection.selected, []))
-    warnings = [(each.code, each.account()) for each in reading.ledger.findings if each.concerns_decoding()]
+    warnings = [(each.code, each.account()) for each in reading.log.findings if each.concerns_decoding()]
     return Outcome(job, selection.selected, warnings)
 
 

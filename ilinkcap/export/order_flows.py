@@ -6,16 +6,16 @@ from dissectors import kinds, tags
 from dissectors.pdu import Pdu
 from ilinkcap.analysis.orders import NO_ORDER
 from ilinkcap.analysis.state import session_of
-from ilinkcap.findings import NOTE, Ledger
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.finding import NOTE, FindingLog
+from ilinkcap.model.message import Message
 
 MAX_REMEMBERED = 400_000
 _REQUESTS = (kinds.NEW_ORDER, kinds.REPLACE, kinds.CANCEL, kinds.CROSS)
 
 
-class OrderFlows:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+class OrderFlowIds:
+    def __init__(self, log: FindingLog) -> None:
+        self._log = log
         self._count = 0
         self._flows: OrderedDict[object, int] = OrderedDict()
         """By OrderID, by session and ClOrdID, and by the index of a request; the least recently used first."""
@@ -26,7 +26,7 @@ class OrderFlows:
         if len(self._flows) > MAX_REMEMBERED:
             self._flows.popitem(last=False)
             summary = f"More than {MAX_REMEMBERED:,} identifiers; an old order may get a new Order Flow ID"
-            self._ledger.limit(message, summary, NOTE)
+            self._log.limit(message, summary, NOTE)
 
     def is_known(self, message: Message, client_id: str) -> bool:
         return (session_of(message), client_id) in self._flows

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from dissectors import tags
 from dissectors.pdu import ABSENT, Pdu
 from ilinkcap.analysis.state import session_of
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.message import Message
 
 _REMEMBERED = 50_000
 

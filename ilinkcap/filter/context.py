@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.message import Message
 
 _MAX_CONNECTIONS = 4096
 

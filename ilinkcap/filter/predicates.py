@@ -10,7 +10,7 @@ from dissectors.values import time_text
 from ilinkcap.analysis.instruments import Instruments
 from ilinkcap.clock import Moment
 from ilinkcap.filter.subjects import Subject
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.message import Message
 
 _NUMBER: Final = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 

@@ -5,15 +5,15 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from dissectors import kinds, tags
+from dissectors import directions, tags
 from dissectors.field import INTEGER, TEXT, TIME, Field, Value
 from dissectors.pdu import ABSENT, FIX, ILINK2, ILINK3, Pdu
 from dissectors.values import time_text
 from ilinkcap.analysis.instruments import Instruments
-from ilinkcap.capture.packet import split_endpoint
-from ilinkcap.findings import CODES
+from ilinkcap.model.finding import CODES
+from ilinkcap.model.message import Message
+from ilinkcap.model.route import split_endpoint
 from ilinkcap.records import frames_of
-from ilinkcap.tcp.events import Message
 
 _NOTHING: Final[list[Value]] = []
 ADDRESS: Final = 100
@@ -103,7 +103,7 @@ def _operator(message: Message, _: Instruments) -> list[Value]:
     pdu = message.unwrapped()
     if pdu.protocol != ILINK2:
         return _one(pdu.value(tags.SENDER_ID))
-    return _one(pdu.value(tags.SENDER_SUB_ID if pdu.direction == kinds.TO_CME else tags.TARGET_SUB_ID))
+    return _one(pdu.value(tags.SENDER_SUB_ID if pdu.direction == directions.TO_CME else tags.TARGET_SUB_ID))
 
 
 def _received_time(message: Message, _: Instruments) -> list[Value]:
@@ -123,7 +123,7 @@ KEYS: Final[list[Subject]] = [
         "direction",
         TEXT,
         "Which way it went",
-        lambda m, _: _one(kinds.DIRECTION_NAMES[m.direction]),
+        lambda m, _: _one(directions.NAMES[m.direction]),
         ["to_cme", "from_cme"],
     ),
     KeySubject("protocol", TEXT, "Its protocol", lambda m, _: [m.pdu.protocol], [ILINK3, ILINK2, FIX]),

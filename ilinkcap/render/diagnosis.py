@@ -3,7 +3,7 @@
 from dissectors.values import counted
 from ilinkcap.analysis.incidents import rank
 from ilinkcap.clock import Clock
-from ilinkcap.findings import NOTE, Finding
+from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.render.screen import SEVERITY_STYLES, Screen
 
 

@@ -8,8 +8,8 @@ from ilinkcap.analysis.delays import delay_words
 from ilinkcap.analysis.instruments import Instruments
 from ilinkcap.analysis.reject_causes import offending_value
 from ilinkcap.clock import Clock
-from ilinkcap.findings import NOTE
-from ilinkcap.tcp.events import Message
+from ilinkcap.model.finding import NOTE
+from ilinkcap.model.message import Message
 
 
 def info(message: Message, instruments: Instruments) -> str:

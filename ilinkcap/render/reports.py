@@ -10,11 +10,11 @@ from ilinkcap.analysis.latency import SLOWEST, Distribution, Latencies
 from ilinkcap.analysis.order_history import final_state
 from ilinkcap.analysis.reject_counts import ReasonCount
 from ilinkcap.clock import Clock
+from ilinkcap.model.message import Message
 from ilinkcap.render.info import client_id, details, info, request_words
 from ilinkcap.render.rows import Rows, arrow
 from ilinkcap.render.screen import SEVERITY_STYLES, Screen, styled
 from ilinkcap.render.table import type_name
-from ilinkcap.tcp.events import Message
 
 _BARS = "·▁▂▃▄▅▆▇█"
 _CHART_SLOTS = 40

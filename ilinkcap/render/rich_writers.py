@@ -4,13 +4,13 @@ from rich.segment import Segment, Segments
 from rich.text import Text
 
 from ilinkcap.analysis.instruments import DISPLAY_MARK
+from ilinkcap.model.message import Message
 from ilinkcap.render.hexdump import hex_lines
 from ilinkcap.render.rows import Rows
 from ilinkcap.render.screen import Screen
 from ilinkcap.render.table import DIM, MessageTable
 from ilinkcap.render.tree import as_plain_lines, as_rich_tree, message_tree
 from ilinkcap.render.writers import Writer, write_text
-from ilinkcap.tcp.events import Message
 
 DISPLAY_NOTE = f"{DISPLAY_MARK} marks a display price"
 

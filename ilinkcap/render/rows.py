@@ -2,16 +2,16 @@
 
 from typing import Final, final
 
-from dissectors import kinds
+from dissectors import directions
 from dissectors.field import TIME
 from dissectors.values import time_text
 from ilinkcap.analysis.instruments import Instruments
 from ilinkcap.clock import Clock
 from ilinkcap.filter.subjects import Subject
+from ilinkcap.model.message import Message
 from ilinkcap.records import message_record
 from ilinkcap.render.info import client_id, details, info, sequence_text
 from ilinkcap.render.plain import JsonLines, printable
-from ilinkcap.tcp.events import Message
 
 _WAYS: Final[list[str]] = ["?       ", "to_cme  ", "from_cme"]
 _SPACES: Final[list[str]] = [" " * count for count in range(64)]
@@ -66,4 +66,4 @@ class Rows:
 
 
 def arrow(message: Message) -> str:
-    return "→" if message.direction == kinds.TO_CME else "←" if message.direction == kinds.FROM_CME else "?"
+    return "→" if message.direction == directions.TO_CME else "←" if message.direction == directions.FROM_CME else "?"

@@ -9,10 +9,10 @@ from rich.style import Style
 
 from dissectors import kinds
 from dissectors.values import duration_text
+from ilinkcap.model.message import Message
 from ilinkcap.render.info import client_id, details, info, is_alarming, sequence_text
 from ilinkcap.render.plain import printable
 from ilinkcap.render.rows import Rows, arrow
-from ilinkcap.tcp.events import Message
 
 PLAIN, DIM, BOLD = Style(), Style(dim=True), Style(bold=True)
 REJECT, ALARM = Style(color="red", bold=True), Style(color="yellow")

@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 from rich.text import Text
 from rich.tree import Tree
 
-from dissectors import kinds
+from dissectors import directions
 from dissectors.field import DECIMAL, GROUP, MASK, TIME, Item
 from dissectors.layout import HEADER_SIZE
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.summary import describe_rejects
 from dissectors.values import counted
 from dissectors.wire import u16le
+from ilinkcap.model.message import Message
 from ilinkcap.render.info import details, info, request_words
 from ilinkcap.render.plain import printable
 from ilinkcap.render.rows import Rows
 from ilinkcap.render.screen import SEVERITY_STYLES, styled
-from ilinkcap.tcp.events import Message
 
 _PROTOCOLS = {"ilink3": "iLink 3", "ilink2": "iLink 2", "fix": "FIX"}
 _HEADER_FIELDS = ["Length", "EncodingType", "BlockLength", "TemplateID", "SchemaID", "Version"]
@@ -35,7 +35,7 @@ class Node:
 
 def message_tree(message: Message, rows: Rows) -> Node:
     pdu = message.pdu
-    way = {kinds.TO_CME: "  to CME", kinds.FROM_CME: "  from CME"}.get(message.direction, "")
+    way = {directions.TO_CME: "  to CME", directions.FROM_CME: "  from CME"}.get(message.direction, "")
     label = styled(
         (message.where().replace("frame", "Frame", 1), "bold"),
         (f"  {rows.clock.text(message.time)}  ", "dim"),

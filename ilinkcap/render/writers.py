@@ -4,9 +4,9 @@ import sys
 from collections.abc import Mapping, Sequence
 
 from ilinkcap.filter.subjects import Subject
+from ilinkcap.model.message import Message
 from ilinkcap.render.plain import csv_lines, json_lines, printable
 from ilinkcap.render.rows import Rows
-from ilinkcap.tcp.events import Message
 
 Columns = Sequence[tuple[str, Subject | None]]
 

@@ -4,12 +4,13 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from dissectors import kinds
-from ilinkcap.capture.packet import ACK, FIN, RST, SYN, Packet
-from ilinkcap.place import Place
-from ilinkcap.tcp.cutter import Gate, Outlet
-from ilinkcap.tcp.events import CLOSED, RESET, ZERO_WINDOW, Route, Signal
-from ilinkcap.tcp.stream import Stream, sequence_distance
+from dissectors import directions
+from ilinkcap.model.events import CLOSED, RESET, ZERO_WINDOW, ConnectionEvent
+from ilinkcap.model.packet import ACK, FIN, RST, SYN, Packet
+from ilinkcap.model.place import Place
+from ilinkcap.model.route import Route
+from ilinkcap.tcp.extractor import EventQueue, Recognition
+from ilinkcap.tcp.reorder import ReorderBuffer, sequence_distance
 
 PROBE_BYTES: Final = 256 << 10
 """A connection with this many bytes and no message is other traffic."""
@@ -19,44 +20,44 @@ NEAR: Final = 1 << 20
 
 
 @final
-class Half:
+class Sender:
     """The packets that go one way."""
 
-    def __init__(self, connection: "Connection", src: i64, dst: i64, route: Route) -> None:
+    def __init__(self, connection: "TcpConnection", src: i64, dst: i64, route: Route) -> None:
         self.connection = connection
         self.src = src
         self.dst = dst
         self.route = route
-        self.peer: Half = self
-        self.stream: Stream | None = None
+        self.peer: Sender = self
+        self.buffer: ReorderBuffer | None = None
         self.window_closed = False
         self.last_ack: i64 = 0
         self.cost: i64 = 0
 
-    def start(self, first_seq: i64, from_start: bool, at: Place) -> Stream:
-        self.stream = Stream(self.route, self.connection.gate, first_seq, from_start, at)
-        return self.stream
+    def start(self, first_seq: i64, from_start: bool, at: Place) -> ReorderBuffer:
+        self.buffer = ReorderBuffer(self.route, self.connection.recognition, first_seq, from_start, at)
+        return self.buffer
 
     def is_new_connection(self, packet: Packet) -> bool:
         """Whether the packet shows that the ports are being used again."""
-        stream = self.stream
+        buffer = self.buffer
         closed = self.connection.closed
         if packet.flags & SYN:
-            if stream is None:  # a late SYN of this connection lies just before what the peer acknowledges
+            if buffer is None:  # a late SYN of this connection lies just before what the peer acknowledges
                 is_late = 0 <= sequence_distance(self.peer.last_ack, packet.seq + 1) < NEAR
-                has_data = self.peer.stream is not None and self.peer.stream.next > 0
+                has_data = self.peer.buffer is not None and self.peer.buffer.next > 0
                 return closed or (packet.flags & ACK == 0 and has_data and not is_late)
-            return closed or sequence_distance(packet.seq + 1, stream.first_seq) != 0
-        if stream is None or packet.payload_at == packet.payload_end:
+            return closed or sequence_distance(packet.seq + 1, buffer.first_seq) != 0
+        if buffer is None or packet.payload_at == packet.payload_end:
             return False
-        offset = stream.offset_of(packet.seq)
+        offset = buffer.offset_of(packet.seq)
         if closed:
-            return offset < 0 or offset > stream.next + NEAR
-        return not -WINDOW < offset - stream.next < WINDOW or offset < (-1 if stream.from_start else -NEAR)
+            return offset < 0 or offset > buffer.next + NEAR
+        return not -WINDOW < offset - buffer.next < WINDOW or offset < (-1 if buffer.from_start else -NEAR)
 
     def unseen_acknowledged(self, packet: Packet) -> i64:
         """The offset in the peer's stream that the packet acknowledges, if new and beyond the capture; else 0."""
-        other = self.peer.stream
+        other = self.peer.buffer
         if other is None or packet.flags & ACK == 0:
             return 0
         offset = other.offset_of(packet.ack)
@@ -69,7 +70,7 @@ class Half:
         connection.last_source, connection.last_frame, connection.last_time = packet.source, packet.frame, packet.time
         self.route.captured = True
         self.last_ack = packet.ack
-        stream = self.stream
+        buffer = self.buffer
         size = packet.payload_end - packet.payload_at + packet.missing
         seq = packet.seq
         if flags & RST:
@@ -78,62 +79,62 @@ class Half:
         if flags & SYN:
             seq += 1
             if not self.route.confirmed:
-                self.route.set_direction(kinds.FROM_CME if flags & ACK else kinds.TO_CME)
+                self.route.set_direction(directions.FROM_CME if flags & ACK else directions.TO_CME)
         elif (packet.window == 0) != self.window_closed:
             self.window_closed = packet.window == 0
             if self.window_closed and flags & FIN == 0:
-                connection.gate.signal(Signal(ZERO_WINDOW, self.route, packet, 0, 0, ""))
-        if stream is None:
+                connection.recognition.emit(ConnectionEvent(ZERO_WINDOW, self.route, packet, 0, 0, ""))
+        if buffer is None:
             if size == 0 and flags & (SYN | FIN) == 0:
                 return
-            stream = self.start(seq, flags & SYN != 0, packet)
-        offset = stream.offset_of(seq)
+            buffer = self.start(seq, flags & SYN != 0, packet)
+        offset = buffer.offset_of(seq)
         if size:
-            if self.peer.cost and self.peer.stream is not None:
-                self.peer.stream.answered(packet)
-            stream.receive(packet, offset)
-        elif stream.next < offset < stream.next + WINDOW:
-            stream.note_sent(offset, packet)
-        if flags & FIN and 0 <= offset + size < stream.next + WINDOW:
-            stream.note_fin(offset + size, packet)
-        if stream.finished and self.peer.stream is not None and self.peer.stream.finished:
+            if self.peer.cost and self.peer.buffer is not None:
+                self.peer.buffer.answered(packet)
+            buffer.receive(packet, offset)
+        elif buffer.next < offset < buffer.next + WINDOW:
+            buffer.note_sent(offset, packet)
+        if flags & FIN and 0 <= offset + size < buffer.next + WINDOW:
+            buffer.note_fin(offset + size, packet)
+        if buffer.finished and self.peer.buffer is not None and self.peer.buffer.finished:
             connection.close()
 
 
 @final
-class Connection:
-    def __init__(self, packet: Packet, outlet: Outlet) -> None:
+class TcpConnection:
+    def __init__(self, packet: Packet, queue: EventQueue) -> None:
         src, dst = packet.endpoints()
         there, back = Route(src, dst), Route(dst, src)
         there.back, back.back = back, there
-        self.gate = Gate(outlet)
+        self.recognition = Recognition(queue)
         self.closed = False
         self.last_source = packet.source
         self.last_frame = packet.frame
         self.last_time = packet.time
-        self.halves = [Half(self, packet.src, packet.dst, there), Half(self, packet.dst, packet.src, back)]
-        self.halves[0].peer, self.halves[1].peer = self.halves[1], self.halves[0]
+        self.senders = [Sender(self, packet.src, packet.dst, there), Sender(self, packet.dst, packet.src, back)]
+        self.senders[0].peer, self.senders[1].peer = self.senders[1], self.senders[0]
 
     def is_foreign(self) -> bool:
-        return not self.gate.open and self.gate.skipped > PROBE_BYTES
+        return not self.recognition.is_ilink and self.recognition.skipped > PROBE_BYTES
 
     def last_place(self) -> Place:
         return Place(self.last_source, self.last_frame, self.last_time)
 
-    def reset(self, sender: Half, packet: Packet) -> None:
+    def reset(self, sender: Sender, packet: Packet) -> None:
         if not self.closed:
             self.flush()
-            self.gate.signal(Signal(RESET, sender.route, packet, 0, 0, ""))
+            self.recognition.emit(ConnectionEvent(RESET, sender.route, packet, 0, 0, ""))
             self.close()
 
     def flush(self) -> None:
-        for half in self.halves:
-            if half.stream is not None:
-                half.stream.close(self.last_place())
+        for sender in self.senders:
+            if sender.buffer is not None:
+                sender.buffer.close(self.last_place())
 
     def close(self) -> None:
         """Delivers what is left. A closed connection still takes late segments, and is flushed again when dropped."""
         self.flush()
         if not self.closed:
             self.closed = True
-            self.gate.signal(Signal(CLOSED, self.halves[0].route, self.last_place(), 0, 0, ""))
+            self.recognition.emit(ConnectionEvent(CLOSED, self.senders[0].route, self.last_place(), 0, 0, ""))

@@ -17,15 +17,15 @@ from dissectors.field import DATA, GROUP
 from dissectors.values import counted
 from ilinkcap.analysis.incidents import incidents
 from ilinkcap.analysis.orders import NO_ORDER
-from ilinkcap.capture.packet import split_endpoint
 from ilinkcap.errors import IlinkcapError, UsageError
 from ilinkcap.filter.registry import Registry
-from ilinkcap.findings import NOTE, Finding
-from ilinkcap.place import Place
+from ilinkcap.model.finding import NOTE, Finding
+from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
+from ilinkcap.model.route import split_endpoint
 from ilinkcap.render.info import client_id
 from ilinkcap.render.screen import styled
 from ilinkcap.render.tree import Node, message_tree
-from ilinkcap.tcp.events import Message
 from ilinkcap.tui.dialogs import FindingsPanel, Help, Question
 from ilinkcap.tui.filter_bar import FilterBar
 from ilinkcap.tui.model import Model
@@ -149,7 +149,7 @@ class Browser(App[None]):
         counts = [counted(model.store.count, "message"), counted(len(model.store.rejects), "reject")]
         if shown != model.scanned:
             counts[0] = f"{shown:,} of {counts[0]}"
-        serious = sum(finding.severity != NOTE for finding in model.reading.ledger.findings)
+        serious = sum(finding.severity != NOTE for finding in model.reading.log.findings)
         summary = ", ".join(filter(None, [*counts, counted(serious, "finding") if serious else "", state]))
         remark = self.remark or str(model.failure or "")
         self.status.update(styled((remark, "bold yellow"), "  " if remark else "", summary), layout=False)
@@ -282,7 +282,7 @@ class Browser(App[None]):
 
     @work
     async def action_findings(self) -> None:
-        findings = list(self.model.reading.ledger.findings)
+        findings = list(self.model.reading.log.findings)
         if not findings:
             self.say("There are no findings.")
             return

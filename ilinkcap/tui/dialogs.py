@@ -9,7 +9,7 @@ from textual.containers import Vertical, VerticalScroll
 from textual.screen import ModalScreen
 from textual.widgets import Input, OptionList, Static
 
-from ilinkcap.findings import Finding
+from ilinkcap.model.finding import Finding
 from ilinkcap.render.screen import SEVERITY_STYLES, styled
 
 

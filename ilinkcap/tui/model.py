@@ -18,10 +18,10 @@ from ilinkcap.export.atomic import spool_for, whole_file
 from ilinkcap.export.extract import Extractor, capture_destination, writer_for
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
+from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
 from ilinkcap.opening import Opened, Origin, open_reading
-from ilinkcap.place import Place
 from ilinkcap.render.rows import Rows
-from ilinkcap.tcp.events import Message
 from ilinkcap.temporary import temporary_error, temporary_file
 from ilinkcap.tui.store import NONE, Store
 

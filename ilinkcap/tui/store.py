@@ -14,9 +14,10 @@ from dissectors.pdu import ABSENT, Pdu
 from dissectors.rejects import rejects_in
 from dissectors.sbe import sbe_message
 from ilinkcap.filter.selection import Selection
-from ilinkcap.findings import Finding
-from ilinkcap.place import Place, Source
-from ilinkcap.tcp.events import Carrier, Delay, Message, Route
+from ilinkcap.model.finding import Finding
+from ilinkcap.model.message import Carrier, Delay, Message
+from ilinkcap.model.place import Place, Source
+from ilinkcap.model.route import Route
 
 NONE: Final = -1
 _HEADER: Final = 48

@@ -167,7 +167,7 @@ def public_captures():
 def test_public_captures(row):
     reading = open_reading(Origin([str(SHARED / "captures" / row["file"])]), builtin_schema(), Instruments({})).reading
     messages = [message for batch in reading.batches() for message in batch]
-    assert reading.sorter.packets == int(row["packets"])
+    assert reading.decoder.packets == int(row["packets"])
     assert bool(messages) == row["file"].startswith(("ilink", "fix/"))
     # The index has tshark's counts, and tshark does not see the TCP in an IPv6 packet of length 0.
-    assert reading.sorter.tcp_packets == (1 if row["file"] == "tcp/td_bigtcp-ipv6.pcap" else int(row["tcp_packets"]))
+    assert reading.decoder.tcp_packets == (1 if row["file"] == "tcp/td_bigtcp-ipv6.pcap" else int(row["tcp_packets"]))

@@ -6,8 +6,8 @@ import dpkt
 import pytest
 
 from ilinkcap.capture import links
-from ilinkcap.capture.packet import Packet
-from ilinkcap.place import Source
+from ilinkcap.model.packet import Packet
+from ilinkcap.model.place import Source
 from tests.commands import SHARED, content, findings, needs_shared, run, show
 from tests.packets import MACS, datagram, ethernet, frame, ipv4, pcap, saved, tcp, timed
 

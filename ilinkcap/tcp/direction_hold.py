@@ -4,9 +4,11 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from dissectors import kinds
+from dissectors import directions
 from dissectors.pdu import ILINK3
-from ilinkcap.tcp.events import Event, Message, Route
+from ilinkcap.model.events import Event
+from ilinkcap.model.message import Message
+from ilinkcap.model.route import Route
 
 _MAX_EVENTS: Final = 10_000
 
@@ -23,9 +25,9 @@ class DirectionHold:
             events = self._held + events
             self._held = []
         for index, event in enumerate(events):
-            if isinstance(event, Message) and event.direction == kinds.UNKNOWN_WAY and event.pdu.protocol == ILINK3:
+            if isinstance(event, Message) and event.direction == directions.UNKNOWN and event.pdu.protocol == ILINK3:
                 event.direction = event.route.direction
-                if event.direction == kinds.UNKNOWN_WAY and event.route not in self._hopeless:
+                if event.direction == directions.UNKNOWN and event.route not in self._hopeless:
                     if len(events) - index < _MAX_EVENTS and max(now - event.time, 0) < patience:
                         self._held = events[index:]
                         return events[:index]

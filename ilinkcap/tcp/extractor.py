@@ -4,30 +4,22 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from dissectors import kinds
+from dissectors import directions
 from dissectors.framer import Framer
 from dissectors.layout import Schema
 from dissectors.pdu import FIX, Pdu
-from ilinkcap.capture.packet import Packet
-from ilinkcap.place import Place
-from ilinkcap.tcp.events import (
-    ENDS_INSIDE,
-    MALFORMED,
-    SKIPPED_MORE,
-    STARTS_INSIDE,
-    Carrier,
-    Event,
-    Message,
-    Route,
-    Signal,
-)
+from ilinkcap.model.events import ENDS_INSIDE, MALFORMED, SKIPPED_MORE, STARTS_INSIDE, ConnectionEvent, Event
+from ilinkcap.model.message import Carrier, Message
+from ilinkcap.model.packet import Packet
+from ilinkcap.model.place import Place
+from ilinkcap.model.route import Route
 
 _MAX_DEFERRED: Final = 16
 _CARRIER_COST: Final = 128
 
 
 @final
-class Outlet:
+class EventQueue:
     """Where the events of all connections collect."""
 
     def __init__(self, schema: Schema, keep_packets: bool) -> None:
@@ -37,41 +29,41 @@ class Outlet:
 
 
 @final
-class Gate:
+class Recognition:
     """Holds back a connection's signals until it proves to carry messages."""
 
-    def __init__(self, outlet: Outlet) -> None:
-        self.outlet = outlet
-        self.open = False
+    def __init__(self, queue: EventQueue) -> None:
+        self.queue = queue
+        self.is_ilink = False
         self.skipped: i64 = 0
-        self._deferred: list[Signal] = []
+        self._deferred: list[ConnectionEvent] = []
 
-    def signal(self, signal: Signal) -> None:
-        if self.open:
-            self.outlet.events.append(signal)
-        elif self._deferred and signal.kind == SKIPPED_MORE and self._deferred[-1].route is signal.route:
-            self._deferred[-1].size += signal.size
+    def emit(self, event: ConnectionEvent) -> None:
+        if self.is_ilink:
+            self.queue.events.append(event)
+        elif self._deferred and event.kind == SKIPPED_MORE and self._deferred[-1].route is event.route:
+            self._deferred[-1].size += event.size
         elif len(self._deferred) < _MAX_DEFERRED:
-            self._deferred.append(signal)
+            self._deferred.append(event)
 
     def recognise(self) -> None:
-        self.open = True
-        self.outlet.events.extend(self._deferred)
+        self.is_ilink = True
+        self.queue.events.extend(self._deferred)
         self._deferred = []
 
 
 @final
-class Cutter:
-    def __init__(self, route: Route, gate: Gate, from_start: bool) -> None:
+class MessageExtractor:
+    def __init__(self, route: Route, recognition: Recognition, from_start: bool) -> None:
         self._route = route
-        self._gate = gate
-        self._framer = Framer(gate.outlet.schema)
+        self._recognition = recognition
+        self._framer = Framer(recognition.queue.schema)
         self._framer.from_start = from_start
         self._carriers: list[Carrier] = []
         """The packets that supplied what the framer holds."""
         self._accounted: i64 = 0
-        """Every byte before this offset is in a message or a signal."""
-        self._skip_signal: i64 = MALFORMED if from_start else STARTS_INSIDE
+        """Every byte before this offset is in a message or an event."""
+        self._skip_kind: i64 = MALFORMED if from_start else STARTS_INSIDE
         """What the next skipped bytes would mean."""
 
     def cost(self) -> i64:
@@ -83,7 +75,7 @@ class Cutter:
         framer = self._framer
         end = offset + packet.payload_end - start
         framer.feed(packet.data, start, packet.payload_end)
-        traced = disordered or self._gate.outlet.keep_packets or len(self._carriers) > 0
+        traced = disordered or self._recognition.queue.keep_packets or len(self._carriers) > 0
         if traced:
             self._carry(packet, offset, end, disordered)
         self._drain(packet, False)
@@ -97,7 +89,7 @@ class Cutter:
 
     def _carry(self, packet: Packet, start: i64, end: i64, disordered: bool) -> None:
         carrier = Carrier(packet, packet.ordinal, start, end, disordered)
-        if self._gate.outlet.keep_packets:
+        if self._recognition.queue.keep_packets:
             carrier.packet = packet.keep()
         self._carriers.append(carrier)
 
@@ -115,9 +107,9 @@ class Cutter:
     def _skipped(self, at: Place, until: i64) -> None:
         size = until - self._accounted
         first = self._carriers[0] if self._carriers else at
-        self._gate.skipped += size
-        self._gate.signal(Signal(self._skip_signal, self._route, first, self._accounted, size, ""))
-        self._skip_signal = SKIPPED_MORE
+        self._recognition.skipped += size
+        self._recognition.emit(ConnectionEvent(self._skip_kind, self._route, first, self._accounted, size, ""))
+        self._skip_kind = SKIPPED_MORE
         self._release(until)
 
     def _release(self, until: i64) -> list[Carrier]:
@@ -132,8 +124,8 @@ class Cutter:
 
     def _emit(self, pdu: Pdu, start: i64, at: Place) -> None:
         route = self._route
-        if not self._gate.open:
-            self._gate.recognise()
+        if not self._recognition.is_ilink:
+            self._recognition.recognise()
         carriers: list[Carrier] | None = None
         if self._carriers:
             carriers = self._release(self._framer.offset)
@@ -142,34 +134,34 @@ class Cutter:
             at = carriers[-1]
         message = Message(pdu, route, start, at.source, at.frame, at.time)
         message.carriers = carriers
-        if not route.confirmed and pdu.direction != kinds.UNKNOWN_WAY:
+        if not route.confirmed and pdu.direction != directions.UNKNOWN:
             route.set_direction(pdu.direction)
             route.confirmed = route.back.confirmed = True
-        if pdu.direction == kinds.UNKNOWN_WAY and pdu.protocol != FIX:
+        if pdu.direction == directions.UNKNOWN and pdu.protocol != FIX:
             message.direction = route.direction
-        self._gate.outlet.events.append(message)
+        self._recognition.queue.events.append(message)
         self._accounted = self._framer.offset
-        self._skip_signal = MALFORMED
+        self._skip_kind = MALFORMED
 
     def interrupt(self, at: Place, resume_at: i64, explained: bool) -> i64:
-        """The bytes stop here, and go on at `resume_at`, if at all. With `explained`, a signal will say why.
+        """The bytes stop here, and go on at `resume_at`, if at all. With `explained`, an event will say why.
 
         Gives the size of the unfinished message that is dropped.
         """
         framer = self._framer
         self._drain(at, True)
         left, wanted = framer.buffered(), framer.wanted()
-        if wanted and not self._gate.open:
-            self._gate.recognise()
+        if wanted and not self._recognition.is_ilink:
+            self._recognition.recognise()
         if left and not explained:
-            if wanted or (framer.in_step and self._skip_signal == MALFORMED):
+            if wanted or (framer.in_step and self._skip_kind == MALFORMED):
                 detail = f"{left} bytes into a message" + (f" of {wanted}" if wanted else "")
                 last = self._carriers[-1] if self._carriers else at
-                self._gate.signal(Signal(ENDS_INSIDE, self._route, last, framer.offset, left, detail))
+                self._recognition.emit(ConnectionEvent(ENDS_INSIDE, self._route, last, framer.offset, left, detail))
             else:
                 self._skipped(at, framer.offset + left)
         framer.restart(resume_at)
         self._carriers = []
         self._accounted = resume_at
-        self._skip_signal = SKIPPED_MORE if explained else MALFORMED
+        self._skip_kind = SKIPPED_MORE if explained else MALFORMED
         return left

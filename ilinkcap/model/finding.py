@@ -3,7 +3,7 @@
 from typing import Final, final
 
 from dissectors.values import counted, time_text
-from ilinkcap.place import Place
+from ilinkcap.model.place import Place
 
 NOTE: Final = "note"
 WARNING: Final = "warning"
@@ -133,7 +133,7 @@ class Finding:
 
 
 @final
-class Ledger:
+class FindingLog:
     """All the findings of one reading, in the order in which they were raised."""
 
     def __init__(self) -> None:

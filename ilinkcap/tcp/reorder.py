@@ -6,10 +6,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors.values import MILLISECOND, SECOND
-from ilinkcap.capture.packet import Packet
-from ilinkcap.place import Place
-from ilinkcap.tcp.cutter import Cutter, Gate
-from ilinkcap.tcp.events import (
+from ilinkcap.model.events import (
     CUT,
     FINISHED,
     GAP,
@@ -18,12 +15,15 @@ from ilinkcap.tcp.events import (
     OUT_OF_ORDER,
     RETRANSMISSION,
     SKIPPED_MORE,
-    Route,
-    Signal,
+    ConnectionEvent,
 )
+from ilinkcap.model.packet import Packet
+from ilinkcap.model.place import Place
+from ilinkcap.model.route import Route
+from ilinkcap.tcp.extractor import MessageExtractor, Recognition
 
 HOLE_TIMEOUT: Final = 5 * SECOND
-MAX_STREAM_BYTES: Final = 8 << 20
+MAX_HELD_BYTES: Final = 8 << 20
 _SEGMENT_COST: Final = 400
 _REORDER_TIME: Final = 3 * MILLISECOND
 """As in Wireshark: a segment that fills a hole this soon was reordered; later, it was resent."""
@@ -37,10 +37,10 @@ def sequence_distance(later: i64, earlier: i64) -> i64:
 
 
 @final
-class Stream:
+class ReorderBuffer:
     """Offsets count the stream's bytes from the first one known."""
 
-    def __init__(self, route: Route, gate: Gate, first_seq: i64, from_start: bool, at: Place) -> None:
+    def __init__(self, route: Route, recognition: Recognition, first_seq: i64, from_start: bool, at: Place) -> None:
         self.route = route
         self.first_seq = first_seq
         self.from_start = from_start
@@ -60,17 +60,17 @@ class Stream:
         self._newest_time: i64 = at.time
         self._newest_ip_id: i64 = 0
         self._given_up: list[tuple[int, int]] = []
-        self._gate = gate
-        self._cutter = Cutter(route, gate, from_start)
+        self._recognition = recognition
+        self._extractor = MessageExtractor(route, recognition, from_start)
 
     def offset_of(self, seq: i64) -> i64:
         return self.next + sequence_distance(seq, self.first_seq + self.next)
 
     def cost(self) -> i64:
-        return self._held_cost + self._cutter.cost()
+        return self._held_cost + self._extractor.cost()
 
-    def signal(self, kind: i64, at: Place, offset: i64 = 0, size: i64 = 0, detail: str = "") -> None:
-        self._gate.signal(Signal(kind, self.route, at, offset, size, detail))
+    def emit(self, kind: i64, at: Place, offset: i64 = 0, size: i64 = 0, detail: str = "") -> None:
+        self._recognition.emit(ConnectionEvent(kind, self.route, at, offset, size, detail))
 
     def receive(self, packet: Packet, offset: i64) -> None:
         """Takes a segment that has a payload."""
@@ -91,7 +91,7 @@ class Stream:
     def answered(self, packet: Packet) -> None:
         """The peer sends data. A message that only waits to be confirmed must come out before its response."""
         if self.offset_of(packet.ack) == self.next:
-            self._cutter.pause(packet)
+            self._extractor.pause(packet)
 
     def _is_copy(self, packet: Packet) -> bool:
         """Whether a repeated segment is a span port's second copy: a sender would have given it a new IP ID."""
@@ -102,33 +102,33 @@ class Stream:
         if end - offset == 1 and end == self.next:  # a keep-alive probe
             return
         if (offset < 0 and not self.from_start) or any(offset < last and first < end for first, last in self._given_up):
-            self.signal(LATE, packet, offset, end - offset)
+            self.emit(LATE, packet, offset, end - offset)
         elif not self._is_copy(packet):
-            self.signal(RETRANSMISSION, packet, offset, self._sent - offset)
+            self.emit(RETRANSMISSION, packet, offset, self._sent - offset)
 
     def _receive_displaced(self, packet: Packet, offset: i64, end: i64) -> None:
         if offset <= self.next:
             reordered = offset == self.next and packet.time - self.hole_since < _REORDER_TIME
-            self.signal(OUT_OF_ORDER if reordered else RETRANSMISSION, packet, offset, max(self._sent, end) - offset)
+            self.emit(OUT_OF_ORDER if reordered else RETRANSMISSION, packet, offset, max(self._sent, end) - offset)
             if offset < 0 and not self.from_start:
-                self.signal(LATE, packet, offset, -offset)
+                self.emit(LATE, packet, offset, -offset)
             self._deliver(packet, offset, True)
             self._deliver_held(True)
             self.hole_since = packet.time
             return
         if not self.held:
             self.hole_since = packet.time
-            self.signal(HOLE, packet)
+            self.emit(HOLE, packet)
         heapq.heappush(self.held, (int(offset), int(packet.ordinal), packet.keep()))
         self._held_cost += packet.end - packet.start + _SEGMENT_COST
         self._skip_acknowledged()
-        while self._held_cost > MAX_STREAM_BYTES:
-            self.give_up_hole(f"{MAX_STREAM_BYTES >> 20} MiB followed without them")
+        while self._held_cost > MAX_HELD_BYTES:
+            self.give_up_hole(f"{MAX_HELD_BYTES >> 20} MiB followed without them")
 
     def _deliver(self, packet: Packet, offset: i64, disordered: bool) -> None:
         start = packet.payload_at + self.next - offset
         if start < packet.payload_end:
-            self._cutter.feed(packet, start, self.next, disordered)
+            self._extractor.feed(packet, start, self.next, disordered)
             self.next += packet.payload_end - start
         if packet.missing:
             end = offset + packet.payload_end - packet.payload_at + packet.missing
@@ -142,10 +142,10 @@ class Stream:
             self._deliver(packet, offset, disordered)
 
     def _skip(self, kind: i64, at: Place, until: i64, detail: str) -> None:
-        dropped = self._cutter.interrupt(at, until, True)
-        self.signal(kind, at, self.next, until - self.next, detail)
+        dropped = self._extractor.interrupt(at, until, True)
+        self.emit(kind, at, self.next, until - self.next, detail)
         if dropped:
-            self.signal(SKIPPED_MORE, at, self.next, dropped)
+            self.emit(SKIPPED_MORE, at, self.next, dropped)
         if kind == GAP:
             self._given_up = [*self._given_up[-_REMEMBERED_GAPS:], (int(self.next), int(until))]
         self.next = until
@@ -172,7 +172,7 @@ class Stream:
     def note_sent(self, offset: i64, at: Place) -> None:
         if offset > self._sent:
             if self._sent <= self.next and offset > self.next + 1:
-                self.signal(HOLE, at)
+                self.emit(HOLE, at)
             self._sent, self._sent_evidence = offset, at.place()
 
     def note_fin(self, offset: i64, at: Place) -> None:
@@ -182,15 +182,15 @@ class Stream:
     def _finish_if_due(self, at: Place) -> None:
         if 0 <= self._fin <= self.next and not self.finished:
             self.finished = True
-            self._cutter.interrupt(at, self.next, False)
-            self.signal(FINISHED, at)
+            self._extractor.interrupt(at, self.next, False)
+            self.emit(FINISHED, at)
 
     def shed(self, at: Place, why: str) -> None:
         """Frees everything that is buffered."""
         while self.held:
             self.give_up_hole(why)
-        if self._cutter.cost():
-            self._cutter.interrupt(at, self.next, False)
+        if self._extractor.cost():
+            self._extractor.interrupt(at, self.next, False)
 
     def close(self, at: Place) -> None:
         while self.held:

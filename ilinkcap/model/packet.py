@@ -5,7 +5,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from ilinkcap.place import Place, Source
+from ilinkcap.model.place import Place, Source
 
 ETHERNET: Final = 1
 FIN: Final = 1
@@ -107,8 +107,3 @@ def _endpoint(address: bytes, port: i64) -> str:
     if len(address) == 4:
         return f"{socket.inet_ntoa(address)}:{port}"
     return f"[{socket.inet_ntop(socket.AF_INET6, address)}]:{port}"
-
-
-def split_endpoint(endpoint: str) -> tuple[str, int]:
-    address, _, port = endpoint.rpartition(":")
-    return address.strip("[]"), int(port)

@@ -6,21 +6,21 @@ from mypy_extensions import i64
 
 from ilinkcap.capture.fragments import Defragmenter
 from ilinkcap.capture.links import BROKEN, FRAGMENT, MAX_TUNNEL_DEPTH, OTHER, TCP, TOO_DEEP, UDP, LinkDecoder
-from ilinkcap.capture.packet import Packet
-from ilinkcap.findings import WARNING, Finding, Ledger
+from ilinkcap.model.finding import WARNING, Finding, FindingLog
+from ilinkcap.model.packet import Packet
 
 SNAPLEN_ADVICE: Final = "Capture whole packets: `tcpdump -s 0`, and no slicing on the tap or span port."
 
 
 @final
-class Sorter:
-    def __init__(self, ledger: Ledger) -> None:
+class PacketDecoder:
+    def __init__(self, log: FindingLog) -> None:
         self.packets: i64 = 0
         self.tcp_packets: i64 = 0
         self.udp_packets: i64 = 0
         self.reassembled: list[Packet] = []
         """Segments that a fragment has just completed."""
-        self._ledger = ledger
+        self._log = log
         self._links = LinkDecoder()
         self._fragments = Defragmenter()
 
@@ -58,11 +58,11 @@ class Sorter:
             self._report("capture.undecodable", fragment, "An IP datagram lacks some of its fragments", "")
 
     def _report(self, code: str, packet: Packet, summary: str, advice: str) -> None:
-        known = self._ledger.get(summary)
+        known = self._log.get(summary)
         if known is not None:
             known.repeat(packet)
         else:
-            self._ledger.add(summary, Finding(code, WARNING, packet, summary, advice))
+            self._log.add(summary, Finding(code, WARNING, packet, summary, advice))
 
     def finish(self) -> None:
         self._fragments.finish()

@@ -1,43 +1,16 @@
-"""What reassembly hands on: messages, and signals about the transport."""
+"""A message, with its origin and with what the analysis has found out about it."""
 
-from typing import Final, final
+from typing import final
 
 from mypy_extensions import i64, mypyc_attr
 
-from dissectors import kinds
 from dissectors.pdu import Pdu
 from dissectors.rejects import Reject
-from ilinkcap.capture.packet import Packet
-from ilinkcap.findings import Finding
-from ilinkcap.place import Place, Source
-
-
-@final
-class Route:
-    """One direction of a connection, as later stages know it."""
-
-    def __init__(self, src: str, dst: str) -> None:
-        self.src = src
-        self.dst = dst
-        self.direction: i64 = kinds.UNKNOWN_WAY
-        self.confirmed = False
-        """Whether a message has shown the direction, and not just the handshake."""
-        self.back: Route = self
-        self.captured = False
-        """Whether any packet went this way."""
-        self.watcher: object = None
-        """The analysis keeps its state for this direction here."""
-
-    def set_direction(self, direction: i64) -> None:
-        self.direction = direction
-        self.back.direction = kinds.FROM_CME if direction == kinds.TO_CME else kinds.TO_CME
-
-
-@mypyc_attr(acyclic=True)
-class Event(Place):
-    route: Route
-    offset: i64
-    """In the bytes of its route."""
+from ilinkcap.model.events import Event
+from ilinkcap.model.finding import Finding
+from ilinkcap.model.packet import Packet
+from ilinkcap.model.place import Place, Source
+from ilinkcap.model.route import Route
 
 
 @final
@@ -114,36 +87,3 @@ class Message(Event):
 
     def finding_codes(self) -> list[str]:
         return [] if self.findings is None else list(dict.fromkeys([finding.code for finding in self.findings]))
-
-
-# Bytes that were not decoded.
-GAP: Final = 0
-CUT: Final = 1
-MALFORMED: Final = 2
-STARTS_INSIDE: Final = 3
-ENDS_INSIDE: Final = 4
-LATE: Final = 5
-SKIPPED_MORE: Final = 6
-"""More bytes lost to the signal before it."""
-# Other news.
-HOLE: Final = 7
-"""Bytes are known to have been sent, and have not been seen yet."""
-RETRANSMISSION: Final = 8
-OUT_OF_ORDER: Final = 9
-ZERO_WINDOW: Final = 10
-RESET: Final = 11
-FINISHED: Final = 12
-CLOSED: Final = 13
-"""Nothing more is expected on the connection."""
-
-
-@final
-@mypyc_attr(acyclic=True)
-class Signal(Event):
-    def __init__(self, kind: i64, route: Route, at: Place, offset: i64, size: i64, detail: str) -> None:
-        super().__init__(at.source, at.frame, at.time)
-        self.kind = kind
-        self.route = route
-        self.offset = offset
-        self.size = size
-        self.detail = detail

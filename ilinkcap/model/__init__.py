@@ -1,0 +1,1 @@
+"""What every layer passes on: places, routes, messages, connection events and findings."""

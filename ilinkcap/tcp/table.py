@@ -1,0 +1,163 @@
+"""The table of connections, with its limits on number, memory and waiting."""
+
+from typing import Final, final
+
+from librt.vecs import vec
+from mypy_extensions import i64
+
+from dissectors.fix_framing import claimed_length
+from dissectors.layout import HEADER_SIZE
+from dissectors.sofh import is_header
+from dissectors.values import SECOND
+from ilinkcap.capture.decoder import SNAPLEN_ADVICE
+from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingLog
+from ilinkcap.model.packet import SYN, Packet
+from ilinkcap.tcp.connection import Sender, TcpConnection
+from ilinkcap.tcp.extractor import EventQueue
+from ilinkcap.tcp.reorder import HOLE_TIMEOUT
+
+MAX_CONNECTIONS: Final = 16384
+MAX_BUFFERED_BYTES: Final = 64 << 20
+_CACHE_SLOTS: Final = 1024
+_NEVER: Final = (1 << 63) - 1
+
+
+def _slot(src: i64, dst: i64) -> i64:
+    return ((src & 0xFFFFFF) * 31 + (dst & 0xFFFFFF) * 7 + (src >> 16 & 0xFFFF) * 13) & (_CACHE_SLOTS - 1)
+
+
+@final
+class ConnectionTable:
+    def __init__(self, queue: EventQueue, log: FindingLog) -> None:
+        self.connections_seen: i64 = 0
+        self._event_queue = queue
+        self._log = log
+        self._senders: dict[tuple[int, int], Sender] = {}
+        self._recent = vec[Sender | None]([None] * _CACHE_SLOTS)
+        """Spares building a key for each packet."""
+        self._with_holes: dict[Sender, None] = {}
+        self._next_timeout: i64 = _NEVER
+        self._buffered: i64 = 0
+        self._cut_elsewhere: Finding | None = None
+        self._any_recognised = False
+
+    def sender_of(self, packet: Packet) -> Sender | None:
+        """Where a packet belongs, or None if it is of no interest."""
+        slot = _slot(packet.src, packet.dst)
+        sender = self._recent[slot]
+        if sender is None or sender.src != packet.src or sender.dst != packet.dst:
+            sender = self._recent[slot] = self._senders.get((int(packet.src), int(packet.dst)))
+        if sender is None:
+            opens = packet.flags & SYN or packet.payload_end > packet.payload_at or packet.missing
+            return self._open(packet) if opens else None
+        if sender.connection.is_foreign():
+            if packet.flags & SYN == 0 and not self._starts_message(packet):
+                sender.connection.last_time = packet.time
+                return None
+        elif not sender.is_new_connection(packet):
+            return sender
+        self._drop(sender.connection)
+        return self._open(packet)
+
+    def _starts_message(self, packet: Packet) -> bool:
+        data, at, end = packet.data, packet.payload_at, packet.payload_end
+        return end - at >= HEADER_SIZE and (
+            is_header(self._event_queue.schema, data, at, end) or claimed_length(data, at, end) > 0
+        )
+
+    def _open(self, packet: Packet) -> Sender:
+        if len(self._senders) >= 2 * MAX_CONNECTIONS:
+            self._evict(packet)
+        self.connections_seen += 1
+        connection = TcpConnection(packet, self._event_queue)
+        for sender in reversed(connection.senders):
+            self._senders[int(sender.src), int(sender.dst)] = sender
+        return connection.senders[0]
+
+    def _connections(self) -> list[TcpConnection]:
+        return list(dict.fromkeys([sender.connection for sender in self._senders.values()]))
+
+    def _evict(self, packet: Packet) -> None:
+        """Drops a quarter of the table: other traffic and closed connections first, then the longest idle."""
+        ranked = sorted(
+            self._connections(), key=lambda each: (each.recognition.is_ilink and not each.closed, each.last_time)
+        )
+        for connection in ranked[: MAX_CONNECTIONS // 4]:
+            if connection.recognition.is_ilink and not connection.closed:
+                summary = f"More than {MAX_CONNECTIONS:,} iLink connections at once; the longest idle were closed"
+                self._log.limit(packet, summary)
+            self._drop(connection)
+
+    def _drop(self, connection: TcpConnection) -> None:
+        connection.close()
+        self._any_recognised = self._any_recognised or connection.recognition.is_ilink
+        for sender in connection.senders:
+            self._senders.pop((int(sender.src), int(sender.dst)), None)
+            self._recent[_slot(sender.src, sender.dst)] = None
+            self._with_holes.pop(sender, None)
+            self._buffered -= sender.cost
+            # Cycles would wait for the garbage collector, which runs seldom.
+            sender.peer, sender.buffer = sender, None
+        connection.senders = []
+
+    def deliver(self, sender: Sender, packet: Packet) -> None:
+        if packet.time >= self._next_timeout:
+            self.expire_holes(packet.time)
+        sender.receive(packet)
+        if packet.missing and not sender.connection.recognition.is_ilink:
+            self._note_cut(packet)
+        buffer = sender.buffer
+        if buffer is None:
+            return
+        if buffer.held:
+            self._with_holes[sender] = None
+            self._next_timeout = min(self._next_timeout, buffer.hole_since + HOLE_TIMEOUT)
+        cost = buffer.cost()
+        self._buffered += cost - sender.cost
+        sender.cost = cost
+        if self._buffered > MAX_BUFFERED_BYTES:
+            self._shed(packet)
+
+    def _note_cut(self, packet: Packet) -> None:
+        if self._cut_elsewhere is not None:
+            self._cut_elsewhere.repeat(packet)
+        else:
+            summary = "A packet was cut short, on a connection where no iLink message had been found"
+            self._cut_elsewhere = self._log.add(
+                summary, Finding("capture.snaplen", NOTE, packet, summary, SNAPLEN_ADVICE)
+            )
+
+    def expire_holes(self, now: i64) -> None:
+        if now < self._next_timeout:
+            return
+        self._next_timeout = _NEVER
+        for sender in list(self._with_holes):
+            buffer = sender.buffer
+            while buffer is not None and buffer.held and buffer.hole_since + HOLE_TIMEOUT <= now:
+                buffer.give_up_hole(f"they did not come within {HOLE_TIMEOUT // SECOND} s")
+            if buffer is not None and buffer.held:
+                self._next_timeout = min(self._next_timeout, buffer.hole_since + HOLE_TIMEOUT)
+            else:
+                del self._with_holes[sender]
+
+    def _shed(self, packet: Packet) -> None:
+        """Frees half of what is buffered: other traffic first, then the largest."""
+        for sender in self._senders.values():
+            sender.cost = sender.buffer.cost() if sender.buffer is not None else 0
+        self._buffered = sum([int(sender.cost) for sender in self._senders.values()])
+        why = f"all connections together reached the limit of {MAX_BUFFERED_BYTES >> 20} MiB"
+        for sender in sorted(
+            self._senders.values(), key=lambda each: (each.connection.recognition.is_ilink, -each.cost)
+        ):
+            if self._buffered > MAX_BUFFERED_BYTES // 2 and sender.buffer is not None and sender.cost:
+                sender.buffer.shed(packet, why)
+                self._buffered -= sender.cost
+                sender.cost = 0
+                if sender.connection.recognition.is_ilink:
+                    self._log.limit(packet, f"Buffered bytes were given up: {why}")
+
+    def finish(self) -> None:
+        for connection in self._connections():
+            self._drop(connection)
+        if self._cut_elsewhere is not None and not self._any_recognised:
+            self._cut_elsewhere.severity = WARNING  # the cuts may be why nothing was found
