@@ -2,7 +2,7 @@ PYTHON ?= python3
 # `make test VENV=.venv-compiled` tests the compiled build.
 VENV ?= .venv
 
-.PHONY: demo test lint benchmark samples pictures
+.PHONY: demo test lint benchmark samples docs
 
 demo: .venv/installed
 	.venv/bin/ilinkcap show samples/morning.pcap --secdef samples/secdef.dat
@@ -23,7 +23,8 @@ benchmark: .venv-compiled/installed-for-tests
 samples: .venv/installed
 	.venv/bin/python -m samples.build
 
-pictures: .venv/installed
+docs: .venv/installed
+	.venv/bin/python docs/findings_table.py
 	.venv/bin/python docs/pictures.py
 
 .venv/installed: pyproject.toml

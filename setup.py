@@ -1,6 +1,7 @@
-"""Compiles the hot modules with mypyc. With no C compiler, or in an editable install, they stay interpreted."""
+"""Compiles the hot folders with mypyc. With no C compiler, or in an editable install, they stay interpreted."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -11,21 +12,20 @@ from typing import Any
 
 from setuptools import setup
 
-HOT_MODULES = {
-    "dissectors": """directions field
-        fix fix_dictionary fix_framing framer kinds layout pdu reasons rejects sbe schema_table
-        secrecy sofh summary tags values verdicts wire""",
-    "ilinkcap": "reading records",
-    "ilinkcap/model": "events finding message packet place route",
-    "ilinkcap/capture": "feed fragments links merge pcap pcapng records decoder stamps",
-    "ilinkcap/tcp": "connection direction_hold extractor reassembler reorder table",
-    "ilinkcap/analysis": """analyzer census delays identity instruments latency lifecycle linking missed order_history
-        orders parties rates reject_causes reporter requests secdef sequence state transport unanswered""",
-    "ilinkcap/filter": "predicates selection subjects",
-    "ilinkcap/render": "info plain rows",
-    "ilinkcap/export": "audit order_flows replays",
-    "ilinkcap/tui": "store",
-}
+COMPILED_FOLDERS = [
+    "dissectors",
+    "ilinkcap/analysis",
+    "ilinkcap/capture",
+    "ilinkcap/export/audit",
+    "ilinkcap/filter",
+    "ilinkcap/model",
+    "ilinkcap/render/text",
+    "ilinkcap/rules",
+    "ilinkcap/summaries",
+    "ilinkcap/tcp",
+    "ilinkcap/track",
+    "ilinkcap/tui/store",
+]
 
 
 def can_compile() -> bool:
@@ -42,18 +42,33 @@ def can_compile() -> bool:
     return probe.returncode == 0
 
 
+def tune_generated_code(source: Path) -> None:
+    """Tells the C compiler where effort pays. If mypyc ever names its functions otherwise, only speed is lost."""
+    code = source.read_text(encoding="utf-8")
+    # Module bodies run once, and the wrappers for calls from Python seldom; yet they are most of the code.
+    cold = r"^(?=(?:char CPyDef_\w+___top_level__|PyObject \*CPyPy_\w+)\(.*\{$)"
+    tuned = re.sub(cold, '__attribute__((optimize("O0"))) ', code, flags=re.MULTILINE)
+    # The readers of integers are one load each, but their error handling makes them look too large to inline.
+    readers = r"^(?=int64_t CPyDef_wire___u(?:16|32)[bl]e\(.*\{$)"
+    tuned = re.sub(readers, "__attribute__((always_inline)) inline ", tuned, flags=re.MULTILINE)
+    if tuned != code:  # mypyc indents ever deeper, until the file is mostly spaces
+        source.write_text(re.sub(r"^ {16,}", "", tuned, flags=re.MULTILINE), encoding="utf-8")
+
+
 def extensions() -> list[Any]:
     if "bdist_wheel" not in sys.argv or os.environ.get("ILINKCAP_INTERPRETED") or not can_compile():
         return []
     from mypyc.build import mypycify
 
-    paths = [f"{folder}/{name}.py" for folder, names in HOT_MODULES.items() for name in names.split()]
+    paths = [str(path) for folder in COMPILED_FOLDERS for path in sorted(Path(folder).glob("[!_]*.py"))]
     # The build environment lacks the runtime's libraries, so their types are not known here.
     flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent", "--no-site-packages"]
     compiled = mypycify([*flags, *paths], opt_level="3", debug_level="0", group_name="ilinkcap.compiled")
     for extension in compiled:
-        # Cheaper calls; and a newer compiler's warnings must not fail the install.
-        extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-fno-plt", "-Wno-error"]
+        # Cheaper calls; and warnings take long to look for, and must not fail the install.
+        extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-fno-plt", "-w"]
+        for source in extension.sources:
+            tune_generated_code(Path(source))
     return compiled
 
 

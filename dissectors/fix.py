@@ -8,13 +8,15 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr
 
-from dissectors import directions, kinds, tags
+from dissectors import codes, directions, faults, kinds, tags
 from dissectors.field import DATA, DATE, DECIMAL, GROUP, INTEGER, TEXT, TIME, Field, Item, Value
 from dissectors.fix_dictionary import DICTIONARY
 from dissectors.fix_framing import EQUALS, SOH, TRAILER_SIZE, ZERO, checksum, checksum_holds, measure_fix
+from dissectors.kinds import Kind, RequestKey
 from dissectors.layout import Schema
 from dissectors.pdu import ABSENT, FIX, ILINK2, Decoded, Pdu
 from dissectors.values import SECOND, time_text
+from dissectors.wire import hash_of
 
 _DECIMAL: Final = re.compile(r"(-?)0*([0-9]*)(?:\.([0-9]*?)0*)?")
 _TIMESTAMP: Final = re.compile(r"([0-9]{8})-([01][0-9]|2[0-3]):([0-5][0-9]):([0-5][0-9]|60)(?:\.([0-9]{1,12}))?")
@@ -34,7 +36,7 @@ def fix_message(schema: Schema, data: bytes) -> "FixPdu":
     pdu = FixPdu(schema, data, spans, 0, len(spans))
     pdu.classify()
     if not checksum_holds(data, 0, len(data)):
-        pdu.fault = "fix.checksum"
+        pdu.fault = faults.WRONG_CHECKSUM
     return pdu
 
 
@@ -128,6 +130,7 @@ class FixPdu(Pdu):
         self.schema = schema
         self.data = data
         self.protocol = FIX
+        self.is_tag_value = True
         self.name = ""
         self.msg_type = ""
         self.kind = kinds.OTHER
@@ -138,10 +141,13 @@ class FixPdu(Pdu):
         self._spans = spans
         self._first = first
         self._last = last
+        self._present: i64 = -1
+        """A bit for each tag, modulo 61. Most searches are for a tag that is absent, and end here."""
         self._masked: dict[int, Field] | None = None
         """For a logon, secret definitions that take the place of the usual ones."""
 
     def classify(self) -> None:
+        is_logon = self._survey_tags()
         self.msg_type = self._string(tags.MSG_TYPE)
         self.name = DICTIONARY.message_names.get(self.msg_type, self.msg_type or "Unknown")
         if self._string(tags.SENDER_COMP_ID) == "CME":
@@ -149,40 +155,46 @@ class FixPdu(Pdu):
         elif self._string(tags.TARGET_COMP_ID) == "CME":
             self.protocol, self.direction = ILINK2, directions.TO_CME
         self.kind = self._kind()
-        if self.msg_type == "A" or self._has_logon_tag():
+        if self.msg_type == "A" or is_logon:
             self._masked = self._mask_as_logon()
 
-    def _has_logon_tag(self) -> bool:
-        """A logon is told by its fields too, since its MsgType may be wrong."""
-        spans, index = self._spans, self._first
+    def _survey_tags(self) -> bool:
+        """Tells whether one of them belongs to a logon, whose MsgType may be wrong."""
+        spans, index, is_logon = self._spans, self._first, False
+        present: i64 = 0
+        one: i64 = 1  # compiled, a literal 1 would be shifted as 32 bits
         while index < self._last:
             tag = spans[index]
+            present |= one << tag % 61
             if tag == tags.HEART_BT_INT or tag == tags.RAW_DATA or tag == tags.ENCRYPTED_PASSWORD:
-                return True
+                is_logon = True
             index += 3
-        return False
+        self._present = present
+        return is_logon
 
-    def _kind(self) -> i64:
+    def _kind(self) -> Kind:
         if self.msg_type == "8":
             exec_type, status = self._string(tags.EXEC_TYPE), self._string(tags.ORD_STATUS)
             if exec_type == "I" or self._string(tags.EXEC_TRANS_TYPE) == "3":
                 return kinds.STATUS
             code = status if status in ("8", "H") or not exec_type else exec_type
             kind = kinds.BY_ORDER_STATUS.get(code, kinds.OTHER)
-            return kinds.LEG_FILL if kind == kinds.FILL and self._string(tags.MULTI_LEG_REPORTING_TYPE) == "2" else kind
+            return kinds.LEG_FILL if kind is kinds.FILL and self._string(tags.MULTI_LEG_REPORTING_TYPE) == "2" else kind
         kind = kinds.BY_MSG_TYPE.get(self.msg_type, kinds.OTHER)
-        if kind == kinds.LOGON and self.direction == directions.FROM_CME:
+        if kind is kinds.LOGON and self.direction == directions.FROM_CME:
             return kinds.LOGON_ACK
-        if kind == kinds.CANCEL_REJECT and self._string(tags.CXL_REJ_RESPONSE_TO) == "2":
+        if kind is kinds.CANCEL_REJECT and self._string(tags.CXL_REJ_RESPONSE_TO) == "2":
             return kinds.REPLACE_REJECT
-        if kind == kinds.QUOTE_ACK:
-            if self.number(tags.QUOTE_STATUS) in (1, 3, 4, 100):
+        if kind is kinds.QUOTE_ACK:
+            if self.number(tags.QUOTE_STATUS) in codes.QUOTE_CANCEL_STATUSES:
                 return kinds.QUOTE_CANCEL_ACK
             if self._find(tags.QUOTE_ID) < 0 and self._find(tags.QUOTE_REQ_ID) >= 0:
                 return kinds.RFQ_ACK
         return kind
 
     def _find(self, tag: i64) -> i64:
+        if self._present >> (tag % 61) & 1 == 0:
+            return -1
         spans, index, last = self._spans, self._first, self._last
         while index < last:
             if spans[index] == tag:
@@ -324,7 +336,7 @@ class FixPdu(Pdu):
         return super().shown(field, value, show_secrets)
 
     def _inner_span(self) -> tuple[i64, i64]:
-        index = self._find(tags.XML_DATA) if self.kind == kinds.DROP_COPY else -1
+        index = self._find(tags.XML_DATA) if self.kind is kinds.DROP_COPY else -1
         if index < 0:
             return 0, 0
         end = self._spans[index + 2]
@@ -337,7 +349,7 @@ class FixPdu(Pdu):
         if start == end:
             return None
         inner = fix_message(self.schema, self.data[start:end])
-        if inner.kind == kinds.DROP_COPY:  # CME wraps once; deeper nesting stays text
+        if inner.kind is kinds.DROP_COPY:  # CME wraps once; deeper nesting stays text
             inner.kind = kinds.OTHER
         return inner
 
@@ -365,13 +377,63 @@ class FixPdu(Pdu):
         return self._string(tag) == other._string(tag) if isinstance(other, FixPdu) else super().same_text(tag, other)
 
     def is_set(self, tag: i64) -> bool:
-        return self._string(tag) in ("Y", "1")
+        index = self._find(tag)
+        return index >= 0 and self._raw(index) in ("Y", "1")
 
     def sequence_number(self) -> int:
         return self.number(tags.MSG_SEQ_NUM)
 
     def is_replay(self) -> bool:
         return self.is_set(tags.POSS_DUP_FLAG)
+
+    def request_key(self, key: RequestKey) -> object:
+        if key is kinds.ORDER_KEY:
+            return self.value(tags.CL_ORD_ID)
+        if key is kinds.STATUS_KEY:
+            return self.value(tags.ORDER_ID)
+        if key is kinds.SESSION_KEY:  # only one logon is open at a time, and a ResendRequest has no response
+            return None if self.kind is kinds.RESEND_REQUEST else "logon"
+        return self.value(key.tag)
+
+    def text_hash(self, tag: i64) -> i64:
+        index = self._find(tag)
+        return 0 if index < 0 else hash_of(self.data, self._spans[index + 1], self._spans[index + 2], False)
+
+    def _of_client(self, to_cme: i64, from_cme: i64) -> str:
+        return self._string(to_cme if self.direction == directions.TO_CME else from_cme)
+
+    def _comp_id(self) -> str:
+        """The client's: three characters of session, three of firm, and one for primary or backup."""
+        return self._of_client(tags.SENDER_COMP_ID, tags.TARGET_COMP_ID)
+
+    def session_name(self) -> str:
+        if self.protocol == FIX:
+            ends = [self._string(tags.SENDER_COMP_ID), self._string(tags.TARGET_COMP_ID)]
+            return "/".join(sorted(ends)) if any(ends) else ""
+        return self._comp_id()[:3]
+
+    def firm(self) -> str:
+        return self._comp_id()[3:6]
+
+    def segment(self) -> str:
+        return self._of_client(tags.TARGET_SUB_ID, tags.SENDER_SUB_ID)
+
+    def operator(self) -> str:
+        return super().operator() if self.protocol == FIX else self._of_client(tags.SENDER_SUB_ID, tags.TARGET_SUB_ID)
+
+    def is_primary(self) -> bool | None:
+        role = self._comp_id()[6:7] if self.kind is kinds.LOGON_ACK else ""
+        return role == "P" if role in ("P", "B") else None
+
+    def keep_alive_interval(self) -> int:
+        return min(max(self.number(tags.HEART_BT_INT), 0), 86400) * SECOND
+
+    def held_for(self) -> int:
+        held = self.number(tags.DELAY_TO_TIME)
+        return self.number(tags.DELAY_DURATION) if held == ABSENT else held
+
+    def released_at(self) -> int:
+        return self.number(tags.REQUEST_TIME)
 
     def fault_text(self) -> str:
         actual = checksum(self.data, 0, len(self.data) - TRAILER_SIZE)

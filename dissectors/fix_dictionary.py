@@ -2,6 +2,9 @@
 
 from typing import Final, final
 
+from librt.vecs import vec
+from mypy_extensions import i64
+
 from dissectors.field import DATA, FORM_NAMES, INTEGER, TEXT, Field
 from dissectors.layout import mark_coded
 from dissectors.tables import table_lines
@@ -26,6 +29,10 @@ class Dictionary:
                 self.spellings.update({name.lower(): name for name in rest})
             else:
                 self._add_field(Field(int(first), rest[0], FORM_NAMES.index(rest[1])), rest[2:])
+        # Compiled, this is several times quicker than the dict.
+        self._by_tag = vec[Field | None]([None] * (max(self.fields) + 1))
+        for tag, field in self.fields.items():
+            self._by_tag[tag] = field
 
     def _add_field(self, field: Field, details: list[str]) -> None:
         if field.form == DATA:
@@ -39,8 +46,8 @@ class Dictionary:
         mark_coded(field)
         self.fields[field.tag] = field
 
-    def field(self, tag: int) -> Field:
-        known = self.fields.get(tag)
+    def field(self, tag: i64) -> Field:
+        known = self._by_tag[tag] if 0 <= tag < len(self._by_tag) else None
         return known if known is not None else Field(tag, str(tag), TEXT)
 
 

@@ -7,6 +7,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
+from dissectors import faults
 from dissectors.fix import fix_message
 from dissectors.fix_framing import claimed_length, confirm_fix, measure_fix
 from dissectors.layout import HEADER_SIZE, Schema
@@ -129,7 +130,7 @@ class Framer:
             return fix_message(self.schema, data)
         pdu = sbe_message(self.schema, data)
         if not is_exact(self.schema, data, 0, len(data)) and not pdu.fault:
-            pdu.fault = "frame.malformed"
+            pdu.fault = faults.MALFORMED
         return pdu
 
     def _search(self, at_end: bool) -> i64:

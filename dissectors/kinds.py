@@ -1,142 +1,161 @@
-"""What a message does, whichever protocol and template carries it, and which way it travels."""
+"""The one table of what a message does, whichever protocol and template carries it. Its order means nothing."""
 
-from typing import Final
+from typing import Final, final
 
-OTHER: Final = 0
+from mypy_extensions import i64
 
-# The session layer.
-NEGOTIATE: Final = 1
-NEGOTIATED: Final = 2
-LOGON: Final = 3
-LOGON_ACK: Final = 4
-LOGON_REJECT: Final = 5
-HEARTBEAT: Final = 6
-TEST_REQUEST: Final = 7
-TERMINATE: Final = 8
-RESEND_REQUEST: Final = 9
-RESEND_START: Final = 10
-RESEND_REJECT: Final = 11
-NOT_APPLIED: Final = 12
-SEQUENCE_RESET: Final = 13
-SESSION_REJECT: Final = 14
+from dissectors import tags
 
-# Business requests.
-NEW_ORDER: Final = 20
-REPLACE: Final = 21
-CANCEL: Final = 22
-CROSS: Final = 23
-MASS_ACTION: Final = 24
-STATUS_REQUEST: Final = 25
-MASS_STATUS_REQUEST: Final = 26
-MASS_QUOTE: Final = 27
-QUOTE_CANCEL: Final = 28
-RFQ: Final = 29
-DEFINE_SECURITY: Final = 30
-DEFINE_PARTY: Final = 31
-LIST_PARTIES: Final = 32
+REQUEST_KEYS: Final[list["RequestKey"]] = []
+KINDS: Final[list["Kind"]] = []
+BY_TEMPLATE: Final[dict[int, "Kind"]] = {}
+BY_MSG_TYPE: Final[dict[str, "Kind"]] = {}
+BY_ORDER_STATUS: Final[dict[str, "Kind"]] = {}
+"""An ExecutionReport (35=8) says what it is in OrdStatus or ExecType, which share these codes."""
 
-# Business responses. Those from ACCEPTED to REPLACE_REJECT concern one order.
-ACCEPTED: Final = 40
-ORDER_REJECT: Final = 41
-FILL: Final = 42
-LEG_FILL: Final = 43
-REPLACED: Final = 44
-CANCELLED: Final = 45
-ELIMINATED: Final = 46
-PENDING_CANCEL: Final = 47
-PENDING_REPLACE: Final = 48
-TRADE_AMENDED: Final = 49
-STATUS: Final = 50
-CANCEL_REJECT: Final = 51
-REPLACE_REJECT: Final = 52
-BUSINESS_REJECT: Final = 53
-MASS_ACTION_REPORT: Final = 54
-QUOTE_ACK: Final = 55
-QUOTE_CANCEL_ACK: Final = 56
-RFQ_ACK: Final = 57
-SECURITY_DEFINED: Final = 58
-PARTY_DEFINED: Final = 59
-PARTY_LIST: Final = 60
-DROP_COPY: Final = 61
 
-BY_TEMPLATE: Final[dict[int, int]] = {
-    500: NEGOTIATE,
-    501: NEGOTIATED,
-    502: LOGON_REJECT,
-    503: LOGON,
-    504: LOGON_ACK,
-    505: LOGON_REJECT,
-    506: HEARTBEAT,
-    507: TERMINATE,
-    508: RESEND_REQUEST,
-    509: RESEND_START,
-    510: RESEND_REJECT,
-    513: NOT_APPLIED,
-    522: ACCEPTED,
-    523: ORDER_REJECT,
-    524: ELIMINATED,
-    525: FILL,
-    526: FILL,
-    527: LEG_FILL,
-    531: REPLACED,
-    532: STATUS,
-    534: CANCELLED,
-    536: REPLACE_REJECT,
-    546: RFQ_ACK,
-    547: QUOTE_CANCEL_ACK,
-    548: TRADE_AMENDED,
-    549: TRADE_AMENDED,
-    550: TRADE_AMENDED,
-    563: QUOTE_CANCEL_ACK,
-    564: PENDING_CANCEL,
-    565: PENDING_REPLACE,
-}
+@final
+class RequestKey:
+    """A field of a request that its response repeats."""
 
-BY_MSG_TYPE: Final[dict[str, int]] = {
-    "0": HEARTBEAT,
-    "1": TEST_REQUEST,
-    "2": RESEND_REQUEST,
-    "3": SESSION_REJECT,
-    "4": SEQUENCE_RESET,
-    "5": TERMINATE,
-    "9": CANCEL_REJECT,
-    "A": LOGON,
-    "AF": MASS_STATUS_REQUEST,
-    "BZ": MASS_ACTION_REPORT,
-    "CA": MASS_ACTION,
-    "CF": LIST_PARTIES,
-    "CG": PARTY_LIST,
-    "CX": DEFINE_PARTY,
-    "CY": PARTY_DEFINED,
-    "D": NEW_ORDER,
-    "F": CANCEL,
-    "G": REPLACE,
-    "H": STATUS_REQUEST,
-    "R": RFQ,
-    "Z": QUOTE_CANCEL,
-    "b": QUOTE_ACK,
-    "c": DEFINE_SECURITY,
-    "d": SECURITY_DEFINED,
-    "i": MASS_QUOTE,
-    "j": BUSINESS_REJECT,
-    "n": DROP_COPY,
-    "s": CROSS,
-}
+    def __init__(self, tag: i64, is_business: bool = True) -> None:
+        self.tag = tag
+        self.is_business = is_business
+        self.slot: i64 = len(REQUEST_KEYS)
+        """For tables that have an entry for each."""
+        REQUEST_KEYS.append(self)
 
-# An ExecutionReport (35=8) says what it is in OrdStatus or ExecType, which share these codes.
-BY_ORDER_STATUS: Final[dict[str, int]] = {
-    "0": ACCEPTED,
-    "1": FILL,
-    "2": FILL,
-    "4": CANCELLED,
-    "5": REPLACED,
-    "6": PENDING_CANCEL,
-    "8": ORDER_REJECT,
-    "C": ELIMINATED,
-    "E": PENDING_REPLACE,
-    "F": FILL,
-    "G": TRADE_AMENDED,
-    "H": TRADE_AMENDED,
-    "I": STATUS,
-    "U": STATUS,
-}
+
+ORDER_KEY: Final = RequestKey(tags.ORDER_REQUEST_ID)
+STATUS_KEY: Final = RequestKey(tags.ORD_STATUS_REQ_ID)
+MASS_STATUS_KEY: Final = RequestKey(tags.MASS_STATUS_REQ_ID)
+QUOTE_KEY: Final = RequestKey(tags.QUOTE_ID)
+RFQ_KEY: Final = RequestKey(tags.QUOTE_REQ_ID)
+SECURITY_KEY: Final = RequestKey(tags.SECURITY_REQ_ID)
+PARTY_KEY: Final = RequestKey(tags.PARTY_DETAILS_LIST_REQ_ID)
+SESSION_KEY: Final = RequestKey(tags.REQUEST_TIMESTAMP, is_business=False)
+TEST_KEY: Final = RequestKey(tags.TEST_REQ_ID, is_business=False)
+
+# The groups whose rates CME limits separately.
+GENERAL_RATE: Final = 0
+CANCEL_RATE: Final = 1
+QUOTE_RATE: Final = 2
+
+# What a kind is a part of.
+_NOTHING: Final = 0
+_LOGON: Final = 1
+_SESSION: Final = 2
+_REQUEST: Final = 3
+_ORDER_REPORT: Final = 4
+_RESPONSE: Final = 5
+
+
+@final
+class Kind:
+    def __init__(
+        self,
+        part: i64,
+        key: RequestKey | None = None,
+        templates: str = "",
+        msg_type: str = "",
+        statuses: str = "",
+        reason: i64 = 0,
+        answers: "list[Kind] | None" = None,
+        rate: i64 = GENERAL_RATE,
+    ) -> None:
+        """A template that is not listed has the kind of its MsgType."""
+        self.is_logon = part == _LOGON
+        self.is_session = part == _LOGON or part == _SESSION
+        self.is_request = part == _REQUEST
+        """Of the business messages; so is `is_response`."""
+        self.is_response = part == _ORDER_REPORT or part == _RESPONSE
+        self.is_business = self.is_request or self.is_response
+        self.is_order_report = part == _ORDER_REPORT
+        """A response that concerns one order."""
+        self.key = key
+        self.reason_tag = reason
+        """Where it has its reason, if it can be a reject."""
+        self.answers = answers or []
+        """The kinds that can answer it."""
+        self.rate_group = rate
+        self.slot: i64 = len(KINDS)
+        """For tables that have an entry for each."""
+        KINDS.append(self)
+        BY_TEMPLATE.update({int(template): self for template in templates.split()})
+        BY_ORDER_STATUS.update(dict.fromkeys(statuses.split(), self))
+        if msg_type:
+            BY_MSG_TYPE[msg_type] = self
+
+    def is_answered_by(self, response: "Kind") -> bool:
+        for kind in self.answers:  # noqa: SIM110  (compiled, this is the quickest)
+            if kind is response:
+                return True
+        return False
+
+
+OTHER: Final = Kind(_NOTHING)
+
+NEGOTIATED: Final = Kind(_LOGON, SESSION_KEY, "501")
+LOGON_ACK: Final = Kind(_LOGON, SESSION_KEY, "504")
+LOGON_REJECT: Final = Kind(_LOGON, SESSION_KEY, "502 505", reason=tags.ERROR_CODES)
+NEGOTIATE: Final = Kind(_LOGON, SESSION_KEY, "500", answers=[NEGOTIATED, LOGON_REJECT])
+LOGON: Final = Kind(_LOGON, SESSION_KEY, "503", "A", answers=[LOGON_ACK, LOGON_REJECT])
+
+HEARTBEAT: Final = Kind(_SESSION, TEST_KEY, "506", "0")
+TEST_REQUEST: Final = Kind(_SESSION, TEST_KEY, msg_type="1", answers=[HEARTBEAT])
+TERMINATE: Final = Kind(_SESSION, None, "507", "5")
+RESEND_START: Final = Kind(_SESSION, SESSION_KEY, "509")
+RESEND_REJECT: Final = Kind(_SESSION, SESSION_KEY, "510", reason=tags.ERROR_CODES)
+RESEND_REQUEST: Final = Kind(_SESSION, SESSION_KEY, "508", "2", answers=[RESEND_START, RESEND_REJECT])
+NOT_APPLIED: Final = Kind(_SESSION, None, "513")
+SEQUENCE_RESET: Final = Kind(_SESSION, msg_type="4")
+SESSION_REJECT: Final = Kind(_SESSION, msg_type="3", reason=tags.SESSION_REJECT_REASON)
+
+ACCEPTED: Final = Kind(_ORDER_REPORT, ORDER_KEY, "522", statuses="0")
+ORDER_REJECT: Final = Kind(_ORDER_REPORT, ORDER_KEY, "523", statuses="8", reason=tags.ORD_REJ_REASON)
+FILL: Final = Kind(_ORDER_REPORT, ORDER_KEY, "525 526", statuses="1 2 F")
+LEG_FILL: Final = Kind(_ORDER_REPORT, None, "527")
+REPLACED: Final = Kind(_ORDER_REPORT, ORDER_KEY, "531", statuses="5")
+CANCELLED: Final = Kind(_ORDER_REPORT, ORDER_KEY, "534", statuses="4")
+ELIMINATED: Final = Kind(_ORDER_REPORT, ORDER_KEY, "524", statuses="C")
+PENDING_CANCEL: Final = Kind(_ORDER_REPORT, ORDER_KEY, "564", statuses="6")
+PENDING_REPLACE: Final = Kind(_ORDER_REPORT, ORDER_KEY, "565", statuses="E")
+TRADE_AMENDED: Final = Kind(_ORDER_REPORT, None, "548 549 550", statuses="G H")
+STATUS: Final = Kind(_ORDER_REPORT, STATUS_KEY, "532", statuses="I U")
+CANCEL_REJECT: Final = Kind(_ORDER_REPORT, ORDER_KEY, msg_type="9", reason=tags.CXL_REJ_REASON)
+REPLACE_REJECT: Final = Kind(_ORDER_REPORT, ORDER_KEY, "536", reason=tags.CXL_REJ_REASON)
+
+BUSINESS_REJECT: Final = Kind(_RESPONSE, msg_type="j", reason=tags.BUSINESS_REJECT_REASON)
+MASS_ACTION_REPORT: Final = Kind(_RESPONSE, ORDER_KEY, msg_type="BZ", reason=tags.MASS_ACTION_REJECT_REASON)
+QUOTE_ACK: Final = Kind(_RESPONSE, QUOTE_KEY, msg_type="b", reason=tags.QUOTE_REJECT_REASON)
+QUOTE_CANCEL_ACK: Final = Kind(_RESPONSE, QUOTE_KEY, "547 563", reason=tags.QUOTE_REJECT_REASON)
+RFQ_ACK: Final = Kind(_RESPONSE, RFQ_KEY, "546", reason=tags.QUOTE_REJECT_REASON)
+SECURITY_DEFINED: Final = Kind(_RESPONSE, SECURITY_KEY, msg_type="d", reason=tags.SECURITY_RESPONSE_TYPE)
+PARTY_DEFINED: Final = Kind(_RESPONSE, PARTY_KEY, msg_type="CY", reason=tags.PARTY_DETAIL_REQUEST_STATUS)
+PARTY_LIST: Final = Kind(_RESPONSE, PARTY_KEY, msg_type="CG")
+DROP_COPY: Final = Kind(_RESPONSE, msg_type="n")
+OTHER_RESPONSE: Final = Kind(_RESPONSE)
+"""A numbered message from CME whose template only a newer schema has."""
+
+NEW_ORDER: Final = Kind(
+    _REQUEST, ORDER_KEY, msg_type="D", answers=[ACCEPTED, ORDER_REJECT, FILL, ELIMINATED, CANCELLED]
+)
+CROSS: Final = Kind(_REQUEST, ORDER_KEY, msg_type="s", answers=[ACCEPTED, ORDER_REJECT, FILL, ELIMINATED])
+REPLACE: Final = Kind(
+    _REQUEST,
+    ORDER_KEY,
+    msg_type="G",
+    answers=[REPLACED, PENDING_REPLACE, REPLACE_REJECT, CANCEL_REJECT, ORDER_REJECT, CANCELLED],
+)
+CANCEL: Final = Kind(
+    _REQUEST, ORDER_KEY, msg_type="F", answers=[CANCELLED, PENDING_CANCEL, CANCEL_REJECT], rate=CANCEL_RATE
+)
+MASS_ACTION: Final = Kind(_REQUEST, ORDER_KEY, msg_type="CA", answers=[MASS_ACTION_REPORT], rate=CANCEL_RATE)
+STATUS_REQUEST: Final = Kind(_REQUEST, STATUS_KEY, msg_type="H", answers=[STATUS])
+MASS_STATUS_REQUEST: Final = Kind(_REQUEST, MASS_STATUS_KEY, msg_type="AF", answers=[STATUS])
+MASS_QUOTE: Final = Kind(_REQUEST, QUOTE_KEY, msg_type="i", answers=[QUOTE_ACK], rate=QUOTE_RATE)
+QUOTE_CANCEL: Final = Kind(_REQUEST, QUOTE_KEY, msg_type="Z", answers=[QUOTE_CANCEL_ACK, QUOTE_ACK], rate=QUOTE_RATE)
+RFQ: Final = Kind(_REQUEST, RFQ_KEY, msg_type="R", answers=[RFQ_ACK])
+DEFINE_SECURITY: Final = Kind(_REQUEST, SECURITY_KEY, msg_type="c", answers=[SECURITY_DEFINED])
+DEFINE_PARTY: Final = Kind(_REQUEST, PARTY_KEY, msg_type="CX", answers=[PARTY_DEFINED])
+LIST_PARTIES: Final = Kind(_REQUEST, PARTY_KEY, msg_type="CF", answers=[PARTY_LIST])

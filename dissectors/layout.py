@@ -105,11 +105,13 @@ class Template:
         self.msg_type = msg_type
         """The FIX MsgType, for business messages."""
         self.block = block
-        self.kind: i64 = kinds.BY_TEMPLATE.get(template_id, kinds.BY_MSG_TYPE.get(msg_type, kinds.OTHER))
-        self.direction: i64 = _direction(self.kind, block)
+        kind = kinds.BY_TEMPLATE.get(template_id, kinds.BY_MSG_TYPE.get(msg_type, kinds.OTHER))
+        self.direction: i64 = _direction(kind, block)
+        is_response = self.direction == directions.FROM_CME and block.find(tags.SEQ_NUM) is not None
+        self.kind = kinds.OTHER_RESPONSE if kind is kinds.OTHER and is_response else kind
 
 
-def _direction(kind: i64, block: Block) -> i64:
+def _direction(kind: kinds.Kind, block: Block) -> i64:
     if kind in (kinds.HEARTBEAT, kinds.TERMINATE):
         return directions.UNKNOWN
     if kind in (kinds.NEGOTIATE, kinds.LOGON, kinds.RESEND_REQUEST):

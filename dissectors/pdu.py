@@ -4,9 +4,10 @@ from typing import Final
 
 from mypy_extensions import i64, mypyc_attr
 
-from dissectors import tags
+from dissectors import codes, tags
 from dissectors.field import BITS, GROUP, MASK, Field, Item, Value
 from dissectors.fix_dictionary import DICTIONARY
+from dissectors.kinds import Kind, RequestKey
 from dissectors.layout import Schema
 from dissectors.reasons import CATALOGUE
 
@@ -30,14 +31,15 @@ class Pdu:
     protocol: str
     name: str
     msg_type: str
-    kind: i64
+    is_tag_value: bool
+    kind: Kind
     direction: i64
     """The way that the message itself shows, if any."""
     template: i64
     version: i64
     """This and `template` are ABSENT for tag=value."""
     fault: str
-    """The finding code for what is wrong with the message, or empty."""
+    """One of `faults`, or empty."""
 
     def number(self, tag: i64) -> int:
         """An integer, or a time in nanoseconds; else ABSENT."""
@@ -76,6 +78,43 @@ class Pdu:
         raise NotImplementedError
 
     def is_replay(self) -> bool:
+        raise NotImplementedError
+
+    def request_key(self, key: RequestKey) -> object:
+        """The value by which a request and its response are matched, or None."""
+        return self.value(key.tag)
+
+    def text_hash(self, tag: i64) -> i64:
+        """Stands for a field's value without making a string of it; 0 if it is absent or empty."""
+        raise NotImplementedError
+
+    def session_name(self) -> str:
+        """This and the next four are empty or None where the message does not say."""
+        return self.text(tags.SESSION)
+
+    def firm(self) -> str:
+        return self.text(tags.FIRM)
+
+    def segment(self) -> str:
+        return ""
+
+    def operator(self) -> str:
+        return self.text(tags.SENDER_ID)
+
+    def is_primary(self) -> bool | None:
+        indicator = self.number(tags.FAULT_TOLERANCE_INDICATOR)
+        return indicator == 1 if indicator in (0, 1) else None
+
+    def keep_alive_interval(self) -> int:
+        """In nanoseconds, or 0."""
+        raise NotImplementedError
+
+    def held_for(self) -> int:
+        """How long CME says that it held the request, in nanoseconds; or ABSENT."""
+        raise NotImplementedError
+
+    def released_at(self) -> int:
+        """When the time of `held_for` ended, or ABSENT."""
         raise NotImplementedError
 
     def fault_text(self) -> str:
@@ -119,14 +158,14 @@ class Pdu:
         if self.protocol == ILINK3 and tag in self.schema.names_by_tag:
             return self.schema.names_by_tag[tag]
         # When mass quotes are throttled, iLink 2 puts the QuoteID in this field.
-        if self.number(tags.SESSION_REJECT_REASON) in (70, 71):
+        if self.number(tags.SESSION_REJECT_REASON) in codes.QUOTES_THROTTLED:
             return None
         known = DICTIONARY.fields.get(tag)
         return known.name if known is not None else None
 
     def _type_name(self, msg_type: str) -> str | None:
         if self.protocol == ILINK3:
-            if msg_type == "SQ":
+            if msg_type == codes.HEARTBEAT_MSG_TYPE:
                 return "Sequence"
             for template in self.schema.templates:
                 if template.msg_type == msg_type and msg_type not in ("8", "b"):

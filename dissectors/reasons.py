@@ -8,6 +8,13 @@ from mypy_extensions import i64
 from dissectors import tags
 from dissectors.tables import table_lines
 
+# The tables that the program refers to.
+BUSINESS_3: Final = "business3"
+CANCEL_3: Final = "cancel3"
+CANCEL_2: Final = "cancel2"
+SESSION_2: Final = "session"
+TERMINATE: Final = "terminate"
+
 TABLES: Final[dict[str, tuple[str, str]]] = {
     "business3": ("BusinessRejectReason", "iLink 3 BusinessReject"),
     "business2": ("BusinessRejectReason", "iLink 2 BusinessMessageReject"),

@@ -4,11 +4,10 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from dissectors import kinds, tags
+from dissectors import codes, kinds, tags
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.reasons import CATALOGUE
 
-_QUOTE_REJECTED: Final = 5
 _FIELD_NAMES: Final[dict[int, str]] = {
     tags.BUSINESS_REJECT_REASON: "BusinessRejectReason",
     tags.ORD_REJ_REASON: "OrdRejReason",
@@ -35,7 +34,9 @@ class Reject:
         self.field = _FIELD_NAMES[tag]
         code = (pdu if entry is None else entry).number(tag)
         self.code: int | None = None if code == ABSENT else code
-        self.reason = CATALOGUE.find(pdu.reason_table(tag), code)
+        self.table = pdu.reason_table(tag)
+        """Of `reasons`: the same code means something else in another."""
+        self.reason = CATALOGUE.find(self.table, code)
 
     def text(self) -> str:
         """CME's own words."""
@@ -53,45 +54,31 @@ class Reject:
 def rejects_in(pdu: Pdu) -> list[Reject] | None:
     """The reasons in a message, that of the whole message first; None if it is no reject."""
     kind = pdu.kind
-    if kinds.NEW_ORDER <= kind <= kinds.ACCEPTED:
-        return None
-    if kind == kinds.DROP_COPY:
-        inner = pdu.inner()
-        return rejects_in(inner) if inner is not None else None
-    if kinds.QUOTE_ACK <= kind <= kinds.RFQ_ACK:
+    if kind.reason_tag == 0:
+        inner = pdu.inner() if kind is kinds.DROP_COPY else None
+        return None if inner is None else rejects_in(inner)
+    if kind.reason_tag == tags.QUOTE_REJECT_REASON:
         return _quote_rejects(pdu)
-    tag = _reason_tag(pdu)
-    return [Reject(pdu, tag)] if tag else None
+    return [Reject(pdu, kind.reason_tag)] if _says_no(pdu) else None
 
 
-def _reason_tag(pdu: Pdu) -> i64:
-    kind = pdu.kind
-    if kind == kinds.BUSINESS_REJECT:
-        return tags.BUSINESS_REJECT_REASON
-    if kind == kinds.ORDER_REJECT:
-        return tags.ORD_REJ_REASON
-    if kind == kinds.CANCEL_REJECT or kind == kinds.REPLACE_REJECT:
-        return tags.CXL_REJ_REASON
-    if kind == kinds.SESSION_REJECT:
-        return tags.SESSION_REJECT_REASON
-    if kind == kinds.LOGON_REJECT or kind == kinds.RESEND_REJECT:
-        return tags.ERROR_CODES
-    if kind == kinds.MASS_ACTION_REPORT and pdu.number(tags.MASS_ACTION_RESPONSE) == 0:
-        return tags.MASS_ACTION_REJECT_REASON
-    if kind == kinds.SECURITY_DEFINED and pdu.number(tags.SECURITY_RESPONSE_TYPE) == 5:
-        return tags.SECURITY_RESPONSE_TYPE
-    if kind == kinds.PARTY_DEFINED and pdu.number(tags.PARTY_DETAIL_REQUEST_STATUS) == 2:
-        return tags.PARTY_DETAIL_REQUEST_STATUS
-    return 0
+def _says_no(pdu: Pdu) -> bool:
+    if pdu.kind is kinds.MASS_ACTION_REPORT:
+        return pdu.number(tags.MASS_ACTION_RESPONSE) == codes.MASS_ACTION_REJECTED
+    if pdu.kind is kinds.SECURITY_DEFINED:
+        return pdu.number(tags.SECURITY_RESPONSE_TYPE) == codes.SECURITY_REJECTED
+    if pdu.kind is kinds.PARTY_DEFINED:
+        return pdu.number(tags.PARTY_DETAIL_REQUEST_STATUS) == codes.PARTY_DEFINITION_REJECTED
+    return True
 
 
 def _quote_rejects(pdu: Pdu) -> list[Reject] | None:
     found: list[Reject] = []
-    if pdu.number(tags.QUOTE_STATUS) == _QUOTE_REJECTED:
+    if pdu.number(tags.QUOTE_STATUS) == codes.QUOTE_REJECTED:
         found.append(Reject(pdu, tags.QUOTE_REJECT_REASON))
     # Single entries can be refused inside an accepted ack. Tag=value nests them in the quote sets.
     quote_sets = pdu.entries(tags.NO_QUOTE_SETS)
-    for parent in quote_sets or [pdu] if pdu.template == ABSENT else [pdu]:
+    for parent in quote_sets or [pdu] if pdu.is_tag_value else [pdu]:
         for entry in parent.entries(tags.NO_QUOTE_ENTRIES):
             if entry.number(tags.QUOTE_ENTRY_REJECT_REASON) > 0:
                 found.append(Reject(pdu, tags.QUOTE_ENTRY_REJECT_REASON, entry))

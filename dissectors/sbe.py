@@ -4,13 +4,13 @@ from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
-from dissectors import directions, kinds, tags
+from dissectors import directions, faults, kinds, tags
 from dissectors.field import BITS, DATE, DECIMAL, GROUP, MONTH, TEXT, TIME, Field, Item, Value
 from dissectors.layout import CME_SCHEMA_ID, HEADER_SIZE, Block, Schema, Template
 from dissectors.pdu import ABSENT, ILINK3, Decoded, Pdu
 from dissectors.secrecy import has_shifted_fields, is_logon_in_disguise, may_hold_secret
-from dissectors.values import date_text, decimal_text, time_text
-from dissectors.wire import bits_le, u16le, u32le
+from dissectors.values import MILLISECOND, date_text, decimal_text, time_text
+from dissectors.wire import bits_le, hash_of, u16le, u32le
 
 OVERRUN: Final = -1
 _NO_ITEMS: Final[list[Item]] = []
@@ -61,12 +61,12 @@ def sbe_message(schema: Schema, data: bytes) -> "SbePdu":
     template = template_at(schema, data, 0)
     length = u16le(data, 4)
     if template is None:
-        return _undecoded(schema, data, _UNKNOWN, "frame.unknown_template")
-    if template.kind != kinds.NEGOTIATE and template.kind != kinds.LOGON:
+        return _undecoded(schema, data, _UNKNOWN, faults.UNKNOWN_TEMPLATE)
+    if template.kind is not kinds.NEGOTIATE and template.kind is not kinds.LOGON:
         if is_logon_in_disguise(data):
-            return _undecoded(schema, data, _UNKNOWN, "frame.malformed")
+            return _undecoded(schema, data, _UNKNOWN, faults.MALFORMED)
     elif length > template.block.length and has_shifted_fields(data):
-        return _undecoded(schema, data, template, "frame.malformed")  # its secrets have moved into other fields
+        return _undecoded(schema, data, template, faults.MALFORMED)  # its secrets have moved into other fields
     return SbePdu(schema, data, template, template.block, HEADER_SIZE, length)
 
 
@@ -83,6 +83,7 @@ class SbePdu(Pdu):
         self.schema = schema
         self.data = data
         self.protocol = ILINK3
+        self.is_tag_value = False
         self.name = layout.name
         self.msg_type = layout.msg_type
         self.kind = layout.kind
@@ -220,7 +221,7 @@ class SbePdu(Pdu):
             spans += [(item.start, item.end) for item in self._tail_items() if item.field.secret]
         if self.fault:
             undecoded = self._start + min(self._length, self._block.length)
-            is_logon = self.kind == kinds.NEGOTIATE or self.kind == kinds.LOGON
+            is_logon = self.kind is kinds.NEGOTIATE or self.kind is kinds.LOGON
             if undecoded < size and (is_logon or may_hold_secret(self.data, undecoded)):
                 spans.append((undecoded, size))
         return [(start, end) for start, end in spans if start < end]
@@ -234,9 +235,25 @@ class SbePdu(Pdu):
     def is_replay(self) -> bool:
         return self.direction == directions.FROM_CME and self.is_set(tags.POSS_RETRANS_FLAG)
 
+    def text_hash(self, tag: i64) -> i64:
+        field = self.field(tag)
+        if field is None or field.size == 0:
+            return 0
+        return hash_of(self.data, self._start + field.offset, self._start + field.end, field.form == TEXT)
+
+    def keep_alive_interval(self) -> int:
+        return min(max(self.number(tags.KEEP_ALIVE_INTERVAL), 0), 86_400_000) * MILLISECOND
+
+    def held_for(self) -> int:
+        return self.number(tags.DELAY_TO_TIME)  # it has DelayDuration too, and does not use it
+
+    def released_at(self) -> int:
+        transacted = self.number(tags.TRANSACT_TIME)
+        return self.number(tags.REQUEST_TIME) if transacted == ABSENT else transacted
+
     def fault_text(self) -> str:
         size = len(self.data)
-        if self.fault == "frame.unknown_template":
+        if self.fault == faults.UNKNOWN_TEMPLATE:
             return f"Template {self.template} of schema {u16le(self.data, 8)}, version {self.version}, has no layout"
         if self._layout is _UNKNOWN:
             return f"A message has template ID {self.template}, but the shape of a Negotiate (500) or Establish (503)"

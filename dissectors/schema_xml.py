@@ -1,13 +1,6 @@
-"""Imports CME's SBE schema XML.
-
-It serves `--schema`, and writes the packaged table from the schemas of every version, oldest first:
-
-    python -m dissectors.schema_xml ilinkbinary_v*.xml > dissectors/data/ilink3.txt
-"""
+"""Imports CME's SBE schema XML, for `--schema` and for the packaged table."""
 
 import re
-import sys
-from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
@@ -16,7 +9,6 @@ from dissectors import field as forms
 from dissectors.field import Field
 from dissectors.fix_dictionary import DICTIONARY
 from dissectors.layout import CME_SCHEMA_ID, Block, Schema, Template
-from dissectors.schema_table import write_table
 from dissectors.user_text import decode_text
 
 MAX_SCHEMA_BYTES = 16 << 20
@@ -239,8 +231,3 @@ def _keep_earliest(older: Block, newer: Block) -> None:
             field.since = min(field.since, earlier.since)
     for older_group, newer_group in zip(older.groups, newer.groups, strict=False):
         _keep_earliest(older_group, newer_group)
-
-
-if __name__ == "__main__":
-    print("# iLink 3 wire layouts, written by `python -m dissectors.schema_xml`. schema_table.py describes the format.")
-    print("\n".join(write_table(merge_versions([import_schema(Path(path).read_bytes()) for path in sys.argv[1:]]))))

@@ -4,11 +4,11 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from dissectors import kinds, tags
+from dissectors import codes, faults, kinds, tags
 from dissectors.pdu import ABSENT, Pdu
-from dissectors.reasons import CATALOGUE
+from dissectors.reasons import CATALOGUE, TERMINATE
 from dissectors.rejects import Reject
-from dissectors.values import MILLISECOND, SECOND, counted, duration_text
+from dissectors.values import counted, duration_text
 
 _SHORT: Final[dict[str, str]] = {
     "MarketWithProtection": "Market",
@@ -20,7 +20,7 @@ _SHORT: Final[dict[str, str]] = {
     "FillOrKill": "FOK",
     "GoodForSession": "GFS",
 }
-_VERBS: Final[dict[int, str]] = {
+_VERBS: Final[dict[kinds.Kind, str]] = {
     kinds.REPLACE: "Replace with",
     kinds.CANCEL: "Cancel",
     kinds.ACCEPTED: "Accepted",
@@ -82,13 +82,6 @@ def order_terms(pdu: Pdu, naming: Naming) -> str:
     )
 
 
-def keep_alive_interval(pdu: Pdu) -> int:
-    """In nanoseconds, or 0."""
-    if pdu.template != ABSENT:
-        return min(max(pdu.number(tags.KEEP_ALIVE_INTERVAL), 0), 86_400_000) * MILLISECOND
-    return min(max(pdu.number(tags.HEART_BT_INT), 0), 86400) * SECOND
-
-
 def unsolicited_cancel_type(pdu: Pdu) -> str:
     """Empty for a quote cancel that the client asked for. Real traffic has the character 0 there, for null."""
     return pdu.text(tags.UNSOLICITED_CANCEL_TYPE).strip("0")
@@ -113,51 +106,51 @@ def describe_rejects(rejects: list[Reject]) -> str:
 def describe(pdu: Pdu, naming: Naming) -> str:
     """What a message that is no reject says."""
     kind = pdu.kind
-    if kind == kinds.NEW_ORDER:
+    if kind is kinds.NEW_ORDER:
         return order_terms(pdu, naming)
     verb = _VERBS.get(kind)
     if verb is not None:
         words = f"{verb} {order_terms(pdu, naming)}"
-        if kind == kinds.CANCEL:
+        if kind is kinds.CANCEL:
             return _join([words, _named("order", pdu.text(tags.ORDER_ID))])
-        if kind == kinds.CANCELLED:
+        if kind is kinds.CANCELLED:
             return _join([words, pdu.words(tags.EXEC_RESTATEMENT_REASON)], ": ")
         return words
-    if pdu.fault == "frame.unknown_template":
+    if pdu.fault == faults.UNKNOWN_TEMPLATE:
         return f"Template {pdu.template}, version {pdu.version}, {len(pdu.data)} bytes"
-    words = _describe_session(pdu) if kind < kinds.NEW_ORDER else _describe_business(pdu, naming)
+    words = _describe_business(pdu, naming) if kind.is_business else _describe_session(pdu)
     return _join([words, _quoted(pdu.text(tags.TEXT) or pdu.text(tags.REASON))])
 
 
 def _describe_session(pdu: Pdu) -> str:
     kind = pdu.kind
-    if kind == kinds.TERMINATE:
+    if kind is kinds.TERMINATE:
         code = pdu.number(tags.ERROR_CODES)
-        meaning = CATALOGUE.meaning("terminate", code)
+        meaning = CATALOGUE.meaning(TERMINATE, code)
         return "" if code == ABSENT else f"{meaning} [{code}]" if meaning else f"ErrorCodes {code}"
-    if kinds.RESEND_REQUEST <= kind <= kinds.NOT_APPLIED:
+    if kind in (kinds.RESEND_REQUEST, kinds.RESEND_START, kinds.RESEND_REJECT, kinds.NOT_APPLIED):
         first, count = pdu.number(tags.FROM_SEQ_NO), pdu.number(tags.MSG_COUNT)
-        if pdu.template == ABSENT:
+        if pdu.is_tag_value:
             first = pdu.number(tags.BEGIN_SEQ_NO)
             count = pdu.number(tags.END_SEQ_NO) - first + 1
         verb = (
-            "Resend" if kind == kinds.RESEND_REQUEST else "Resending" if kind == kinds.RESEND_START else "Not applied:"
+            "Resend" if kind is kinds.RESEND_REQUEST else "Resending" if kind is kinds.RESEND_START else "Not applied:"
         )
         numbers = number_range(first, count) if count > 0 else f"from {first}"
         return _join([f"{verb} {numbers}", _named("of UUID", pdu.text(tags.LAST_UUID))])
-    if kind == kinds.SEQUENCE_RESET:
+    if kind is kinds.SEQUENCE_RESET:
         return _named("Gap fill to" if pdu.is_set(tags.GAP_FILL_FLAG) else "Reset to", pdu.text(tags.NEW_SEQ_NO))
-    interval = keep_alive_interval(pdu)
+    interval = pdu.keep_alive_interval()
     return _join(
         [
             "Keep-alive lapsed" if pdu.is_set(tags.KEEP_ALIVE_INTERVAL_LAPSED) else "",
-            _named("session", pdu.text(tags.SESSION) or (pdu.text(tags.SENDER_COMP_ID) if kind == kinds.LOGON else "")),
+            _named("session", pdu.text(tags.SESSION) or (pdu.text(tags.SENDER_COMP_ID) if kind is kinds.LOGON else "")),
             _named("firm", pdu.text(tags.FIRM)),
             pdu.words(tags.FAULT_TOLERANCE_INDICATOR),
             _named("next", pdu.text(tags.NEXT_SEQ_NO)),
             f"keep-alive {duration_text(interval)}" if interval else "",
             "numbers reset" if pdu.is_set(tags.RESET_SEQ_NUM_FLAG) else "",
-            _named("UUID", pdu.text(tags.UUID)) if kind <= kinds.NEGOTIATED else "",
+            _named("UUID", pdu.text(tags.UUID)) if kind in (kinds.OTHER, kinds.NEGOTIATE, kinds.NEGOTIATED) else "",
             _named("test", pdu.text(tags.TEST_REQ_ID)),
         ],
         ", ",
@@ -169,24 +162,24 @@ def _describe_business(pdu: Pdu, naming: Naming) -> str:
     if kind in (kinds.FILL, kinds.LEG_FILL, kinds.TRADE_AMENDED):
         leaves = pdu.number(tags.LEAVES_QTY)
         verb = (
-            "Filled" if kind == kinds.FILL else "Leg filled" if kind == kinds.LEG_FILL else pdu.words(tags.ORD_STATUS)
+            "Filled" if kind is kinds.FILL else "Leg filled" if kind is kinds.LEG_FILL else pdu.words(tags.ORD_STATUS)
         )
         trade = [pdu.words(tags.SIDE), pdu.text(tags.LAST_QTY), naming.instrument(pdu)]
         words = _join([verb, *trade, _price(pdu, tags.LAST_PX, "@", naming)])
         return words + (f", {leaves} left" if leaves > 0 else "")
-    if kind == kinds.STATUS:
+    if kind is kinds.STATUS:
         found = pdu.text(tags.ORD_STATUS) != "U"
         return _join([f"Status {pdu.words(tags.ORD_STATUS)}", order_terms(pdu, naming) if found else ""], ": ")
-    if kind == kinds.STATUS_REQUEST:
+    if kind is kinds.STATUS_REQUEST:
         return _named("Status of order", pdu.text(tags.ORDER_ID))
-    if kind == kinds.CROSS:
+    if kind is kinds.CROSS:
         sides = [_join([side.words(tags.SIDE), side.text(tags.ORDER_QTY)]) for side in pdu.entries(tags.NO_SIDES)]
         return _join(["Cross", "/".join(sides), naming.instrument(pdu), _price(pdu, tags.PRICE, "@", naming)])
     if kind in (kinds.MASS_ACTION, kinds.MASS_STATUS_REQUEST):
         scope = pdu.words(tags.MASS_ACTION_SCOPE) or pdu.words(tags.MASS_STATUS_REQ_TYPE)
-        verb = "Cancel orders:" if kind == kinds.MASS_ACTION else "Status of orders:"
+        verb = "Cancel orders:" if kind is kinds.MASS_ACTION else "Status of orders:"
         return _join([verb, scope, pdu.text(tags.SECURITY_GROUP), naming.instrument(pdu)])
-    if kind == kinds.MASS_ACTION_REPORT:
+    if kind is kinds.MASS_ACTION_REPORT:
         return f"Cancelled {counted(max(pdu.number(tags.TOTAL_AFFECTED_ORDERS), 0), 'order')}"
     if kind in (kinds.DEFINE_PARTY, kinds.PARTY_DEFINED, kinds.LIST_PARTIES, kinds.PARTY_LIST):
         party_id = pdu.text(tags.PARTY_DETAILS_LIST_REQ_ID)
@@ -195,12 +188,12 @@ def _describe_business(pdu: Pdu, naming: Naming) -> str:
             for party in pdu.entries(tags.NO_PARTY_DETAILS)
         ]
         title = "On-demand party details" if party_id == "0" else f"Party details {party_id}"
-        action = "to be deleted" if pdu.text(tags.LIST_UPDATE_ACTION) == "D" else ""
+        action = "to be deleted" if pdu.text(tags.LIST_UPDATE_ACTION) == codes.DELETE else ""
         return _join([_join([title, action]), _join(parties, ", ")], ": ")
     if kind in (kinds.DEFINE_SECURITY, kinds.SECURITY_DEFINED):
         legs = counted(len(pdu.entries(tags.NO_LEGS)), "leg")
-        return _join(["Define" if kind == kinds.DEFINE_SECURITY else "Defined", naming.instrument(pdu), "with", legs])
-    if kind == kinds.DROP_COPY:
+        return _join(["Define" if kind is kinds.DEFINE_SECURITY else "Defined", naming.instrument(pdu), "with", legs])
+    if kind is kinds.DROP_COPY:
         inner = pdu.inner()
         return "" if inner is None else _join([f"Copy of {inner.name}", describe(inner, naming)], ": ")
     return _describe_quoting(pdu, naming)
@@ -208,10 +201,10 @@ def _describe_business(pdu: Pdu, naming: Naming) -> str:
 
 def _describe_quoting(pdu: Pdu, naming: Naming) -> str:
     kind = pdu.kind
-    if kind == kinds.RFQ:
+    if kind is kinds.RFQ:
         wanted = [order_terms(entry, naming) for entry in pdu.entries(tags.NO_RELATED_SYM)]
         return _join(["Request for quote", _join(wanted, ", ")], ": ")
-    if kind == kinds.MASS_QUOTE:
+    if kind is kinds.MASS_QUOTE:
         quotes = [
             entry
             for parent in pdu.entries(tags.NO_QUOTE_SETS) or [pdu]
@@ -223,7 +216,7 @@ def _describe_quoting(pdu: Pdu, naming: Naming) -> str:
         first = quotes[0]
         sides = [_price(first, tags.BID_PX, "bid", naming), _price(first, tags.OFFER_PX, "offer", naming)]
         return _join([f"{words}:", order_terms(first, naming), *sides, "..." if len(quotes) > 1 else ""])
-    if kind == kinds.QUOTE_CANCEL:
+    if kind is kinds.QUOTE_CANCEL:
         return pdu.words(tags.QUOTE_CANCEL_TYPE)
     processed = pdu.text(tags.NO_PROCESSED_ENTRIES)
     unsolicited = _named("unsolicited, type", unsolicited_cancel_type(pdu))

@@ -25,6 +25,16 @@ def span(data: bytes, start: i64, end: i64) -> bytes:
     return data[start:end] if start < end else b""
 
 
+def hash_of(data: bytes, at: i64, end: i64, is_padded: bool) -> i64:
+    """42 bits, so that no product overflows. With `is_padded`, it ends at the first word that starts with a zero."""
+    mixed: i64 = 0
+    while at < end and not (is_padded and data[at] == 0):
+        whole = at + 4 <= end
+        mixed = (mixed * 1_000_003 + (u32le(data, at) if whole else i64(data[at]))) & 0x3FF_FFFF_FFFF
+        at += 4 if whole else 1
+    return mixed
+
+
 def bits_le(data: bytes, at: i64, size: i64, signed: bool) -> i64:
     """A little-endian integer of 1, 2, 4 or 8 bytes. One of 8 is always read as signed, so that it fits a register."""
     if size == 8:

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from ilinkcap.analysis.reading import Reading
+from ilinkcap.analysis.records import message_record
 from ilinkcap.clock import Clock
 from ilinkcap.errors import CaptureWarning
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
-from ilinkcap.reading import Reading
-from ilinkcap.records import message_record
 
 StrPath = str | os.PathLike[str]
 
@@ -119,11 +119,11 @@ def read(
 
 def _messages(reading: Reading, selection: Selection, show_secrets: bool) -> Iterator[Message]:
     for batch in reading.batches():
-        for message in selection.pick(batch, reading.first_time):
+        for message in selection.pick(batch, reading.source.first_time):
             record: dict[str, Any] = message_record(message, reading.instruments, show_secrets)
             reject = Reject(**record["reject"]) if record["reject"] else None
             delay = Delay(**record["delay"]) if record["delay"] else None
             yield Message(**record | {"reject": reject, "delay": delay}, time_ns=message.time, _record=record)
     for finding in reading.log.findings:
-        if finding.concerns_decoding():
+        if finding.type.always_reported:
             warnings.warn(f"{finding.code}: {finding.account()}", CaptureWarning, stacklevel=2)

@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 
 from dissectors.layout import Schema
 from dissectors.schema_table import builtin_schema
-from ilinkcap.analysis.instruments import Instruments
-from ilinkcap.analysis.rates import PUBLISHED_LIMITS
+from ilinkcap.analysis.reading import Reading
 from ilinkcap.capture.feed import Feed
 from ilinkcap.capture.files import Captures
 from ilinkcap.errors import IlinkcapError, UsageError, file_error
-from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.place import Source
-from ilinkcap.reading import Reading
+from ilinkcap.tcp.source import TcpSource
+from ilinkcap.track.instruments import Instruments
+from ilinkcap.track.rates import PUBLISHED_LIMITS
 
 VENDORS = ("metamako", "exablaze", "arista")
 
@@ -35,7 +36,7 @@ def load_schema(path: str | None) -> Schema:
 def load_instruments(path: str | None, display_prices: bool = False) -> Instruments:
     if path is None:
         return Instruments({})
-    from ilinkcap.analysis.secdef import read_secdef
+    from ilinkcap.track.secdef import read_secdef
 
     return Instruments(read_secdef(path), display_prices)
 
@@ -78,10 +79,10 @@ def open_reading(
     _check(origin)
     log = FindingLog()
 
-    def reading(feed: Feed, live: bool) -> Reading:
-        opened = Reading(feed, log, schema, instruments, PUBLISHED_LIMITS | (rate_limits or {}), keep_packets)
-        opened.live = live
-        return opened
+    def reading(feed: Feed, live: bool, is_pipe: bool = False) -> Reading:
+        source = TcpSource(feed, log, schema, keep_packets, is_pipe)
+        source.live = live
+        return Reading(source, log, schema, instruments, PUBLISHED_LIMITS | (rate_limits or {}))
 
     if origin.interface:
         from ilinkcap.capture.live import Live
@@ -95,9 +96,8 @@ def open_reading(
         follow = Follow(path, log, origin.timestamps)
         return Opened(reading(follow, True), follow.sources)
     captures = Captures(origin.paths, log, origin.timestamps, origin.copies)
-    opened = Opened(reading(captures.feed, origin.follow), captures.sources, captures.size, captures.unusable)
-    opened.reading.piped = captures.size is None
-    return opened
+    read = reading(captures.feed, origin.follow, is_pipe=captures.size is None)
+    return Opened(read, captures.sources, captures.size, captures.unusable)
 
 
 def _check(origin: Origin) -> None:

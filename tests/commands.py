@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from hypothesis import strategies as st
 
 from ilinkcap.cli import main
 from tests.packets import saved
@@ -24,6 +25,8 @@ ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "samples"
 SHARED = ROOT.parent / "shared"
 PROGRAM = [sys.executable, "-P", "-m", "ilinkcap"]
+RANDOM = st.randoms(use_true_random=True)
+"""For changes to every packet of a capture: drawn one by one, they would be too many choices for hypothesis."""
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the reference material in ../shared")
 
 

@@ -7,8 +7,9 @@ import shlex
 import duckdb
 import pytest
 
-from ilinkcap.model.finding import CODES
-from tests.commands import ROOT, SAMPLES, spawn
+from docs.findings_table import updated
+from ilinkcap.rules.catalogue import FINDING_TYPES
+from tests.commands import ROOT, SAMPLES, run, spawn
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -37,6 +38,18 @@ def test_links_lead_somewhere():
     assert links and [link for link in links if not link.exists()] == []
 
 
-def test_every_finding_is_described():
+def test_the_table_of_findings_is_what_the_declarations_give():
     page = (ROOT / "docs/findings.md").read_text()
-    assert [code for code in CODES if f"`{code}`" not in page] == []
+    assert page == updated(page), "run `make docs`"
+
+
+@pytest.mark.parametrize("code", FINDING_TYPES)
+def test_explain_gives_the_whole_declaration(code):
+    declared, shown = FINDING_TYPES[code], run("explain", code).out
+    assert all(words in shown for words in (declared.title, declared.raised_when, declared.meaning, declared.advice))
+    assert run("explain", code, "--format", "jsonl").records[0]["meaning"] == declared.title
+
+
+def test_the_walk_through_shows_a_real_rule():
+    (shown,) = re.findall(r"^```py\n(.*?)^```", (ROOT / "docs/development.md").read_text(), re.MULTILINE | re.DOTALL)
+    assert shown in (ROOT / "ilinkcap/rules/zero_window.py").read_text()

@@ -1,12 +1,11 @@
 """Mutated samples must never give a traceback. FUZZ_ROUNDS makes a run longer."""
 
 import gzip
-import os
-import random
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
 
 from dissectors.encode import encode_fix, encode_sbe
 from dissectors.schema_table import builtin_schema
@@ -14,11 +13,10 @@ from samples import build
 from samples.ilink3 import Session
 from samples.tap import SECOND, Tap
 from tests.capture.test_links import FORMS
-from tests.commands import SAMPLES, run
+from tests.commands import RANDOM, SAMPLES, run
 from tests.dissectors.test_schema_xml import SCHEMA
 from tests.packets import interface, packet_block, pcap, pcapng, saved, section, timed
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "80"))
 COMMANDS = [
     ["show"],
     ["show", "--format", "jsonl"],
@@ -67,29 +65,34 @@ def conversations():
     return [tap.segments for tap in taps]
 
 
-def survives(path, seed):
-    command, *options = COMMANDS[seed % len(COMMANDS)]
-    result = run(command, path, *options)
-    assert result.status in (0, 1) and "\x1b" not in result.out + result.err, (seed, result.err)
+def survives(path, command, may_be_refused=False):
+    """A file that opens as a capture must be read to its end."""
+    name, *options = command
+    result = run(name, path, *options)
+    assert "\x1b" not in result.out + result.err
+    if may_be_refused and result.status == 1:
+        assert result.err.startswith(f"ilinkcap: {path}: ") and result.err.count("\n") == 1
+    else:
+        assert result.status == 0 and ("Wrote" if name == "export" else " packet") in result.err, result.err
 
 
-def test_mutated_files(conversations):
-    for seed in range(ROUNDS):
-        rng = random.Random(seed)
-        link, form = FORMS[rng.choice(list(FORMS))]
-        segments = rng.choice(conversations)
-        data = rng.choice([pcap(timed(segments, form), link), pcapng(timed(segments))])
-        if seed % 5 == 0:
-            data = pcap(timed(segments, form), link, snap=rng.randrange(1, 200))
-        survives(saved(mutated(rng.choice([data, data, data[:200], gzip.compress(data)]), rng, 60)), seed)
+@given(rng=RANDOM)
+def test_mutated_files(conversations, rng):
+    link, form = FORMS[rng.choice(list(FORMS))]
+    segments = rng.choice(conversations)
+    data = rng.choice([pcap(timed(segments, form), link), pcapng(timed(segments))])
+    if rng.random() < 0.2:
+        data = pcap(timed(segments, form), link, snap=rng.randrange(1, 200))
+    whole = rng.choice([data, data, data[:200], gzip.compress(data)])
+    changed = mutated(whole, rng, 60)
+    survives(saved(changed), rng.choice(COMMANDS), may_be_refused=changed[:24] != data[:24])
 
 
-def test_mutated_messages(conversations):
-    for seed in range(ROUNDS):
-        rng = random.Random(seed)
-        segments = rng.choice(conversations)
-        changed = [rng.choice([each, replace(each, payload=mutated(each.payload, rng, 4, False))]) for each in segments]
-        survives(saved(changed), seed)
+@given(rng=RANDOM)
+def test_mutated_messages(conversations, rng):
+    segments = rng.choice(conversations)
+    changed = [rng.choice([each, replace(each, payload=mutated(each.payload, rng, 4, False))]) for each in segments]
+    survives(saved(changed), rng.choice(COMMANDS))
 
 
 def with_extreme_fields(payload, rng):
@@ -106,21 +109,21 @@ def with_extreme_fields(payload, rng):
     return bytes(data)
 
 
-def test_extreme_values(conversations):
-    for seed in range(ROUNDS):
-        rng, tap = random.Random(seed), Tap()
-        ends = tap.connect(("192.0.2.1", 1), ("198.51.100.1", 9))
-        for each in rng.choice(conversations):
-            tap.now = each.time
-            ends[each.src[0].startswith("198.")].send(with_extreme_fields(each.payload, rng))
-        survives(saved(tap), seed)
+@given(rng=RANDOM)
+def test_extreme_values(conversations, rng):
+    tap = Tap()
+    ends = tap.connect(("192.0.2.1", 1), ("198.51.100.1", 9))
+    for each in rng.choice(conversations):
+        tap.now = each.time
+        ends[each.src[0].startswith("198.")].send(with_extreme_fields(each.payload, rng))
+    survives(saved(tap), rng.choice(COMMANDS))
 
 
 @pytest.mark.parametrize(("resolution", "offset"), [(0, 0), (9, 2**63 - 1), (9, -(2**63)), (0xFF, 0), (0x7F, 0)])
 def test_extreme_times(conversations, resolution, offset):
     blocks = [packet_block(time * 10, data) for time, data in timed(conversations[0])]
-    for seed in range(len(COMMANDS)):
-        survives(saved(section() + interface(1, resolution, offset) + b"".join(blocks)), seed)
+    for command in COMMANDS:
+        survives(saved(section() + interface(1, resolution, offset) + b"".join(blocks)), command)
 
 
 @pytest.mark.parametrize("option", ["-c", "-b", "--type", "--since", "--until"])
@@ -128,37 +131,38 @@ def test_extreme_options(option):
     assert run("show", SAMPLES / "split.pcap", option, "9" * 19).status == 0
 
 
-def test_messages_in_any_order(conversations):
-    for seed in range(ROUNDS):
-        rng, tap = random.Random(seed), Tap()
-        said = [each for segments in rng.sample(conversations, 2) for each in segments if each.payload]
-        connections = [tap.connect(("192.0.2.1", port), ("198.51.100.1", 9)) for port in range(1, 4)]
-        for each in rng.choices(said, k=80):
-            sender = rng.choice(connections)[each.src[0].startswith("198.") ^ (rng.random() < 0.03)]
-            sender.send(
-                each.payload, rng.choices(["PA", "FA", "R", "S"], [60, 1, 1, 1])[0], rng.choice([9, 9, 9 * SECOND])
-            )
-        survives(saved([each for each in tap.segments if rng.random() > 0.03]), seed)
+@given(rng=RANDOM)
+def test_messages_in_any_order(conversations, rng):
+    tap = Tap()
+    said = [each for segments in rng.sample(conversations, 2) for each in segments if each.payload]
+    connections = [tap.connect(("192.0.2.1", port), ("198.51.100.1", 9)) for port in range(1, 4)]
+    for each in rng.choices(said, k=80):
+        sender = rng.choice(connections)[each.src[0].startswith("198.") ^ (rng.random() < 0.03)]
+        sender.send(each.payload, rng.choices(["PA", "FA", "R", "S"], [60, 1, 1, 1])[0], rng.choice([9, 9, 9 * SECOND]))
+    survives(saved([each for each in tap.segments if rng.random() > 0.03]), rng.choice(COMMANDS))
 
 
 @pytest.mark.parametrize("option", ["--schema", "--secdef"])
-def test_mutated_text_files(option):
+@given(rng=RANDOM)
+def test_mutated_text_files(option, rng):
     original = SCHEMA.encode() if option == "--schema" else (SAMPLES / "secdef.dat").read_bytes()
-    for seed in range(ROUNDS):
-        Path("given").write_bytes(mutated(original, random.Random(seed), 2))
-        prices = ["--display-prices"] if option == "--secdef" else []
-        assert run("show", SAMPLES / "split.pcap", option, "given", *prices).status in (0, 1), seed
+    prices = ["--display-prices"] if option == "--secdef" else []
+    Path("given").write_bytes(original)
+    assert run("show", SAMPLES / "split.pcap", option, "given", "-c", "1", *prices).status == 0
+    Path("given").write_bytes(mutated(original, rng, 2))
+    result = run("show", SAMPLES / "split.pcap", option, "given", *prices)
+    assert result.status == 0 or (result.status == 1 and result.err.startswith("ilinkcap: given: "))
 
 
-def test_mutated_filters():
+@settings(max_examples=5 * settings.default.max_examples)
+@given(rng=RANDOM)
+def test_mutated_filters(rng):
     words = """Price Side time ip.addr reject findings 380 type ExecInst ExpireDate latency_ns == != < >= ~ contains in
         { } ( ) ! && || .. , 5 -1.5 1e99 0xff Buy "x" "(" 13:30 2026-06-09 99999999999999999999 192.0.2.0/24 3ms \\ '"""
-    for seed in range(ROUNDS * 5):
-        rng = random.Random(seed)
-        parts = words.split()
-        typed = (
-            [rng.choice(parts[:11]), rng.choice(parts[11:17]), rng.choice(parts[27:])]
-            if seed % 2
-            else rng.sample(parts, 5)
-        )
-        assert run("show", SAMPLES / "split.pcap", "-Y", " ".join(typed)).status in (0, 2), typed
+    parts = words.split()
+    typed = (
+        [rng.choice(parts[:11]), rng.choice(parts[11:17]), rng.choice(parts[27:])]
+        if rng.random() < 0.5
+        else rng.sample(parts, 5)
+    )
+    assert run("show", SAMPLES / "split.pcap", "-Y", " ".join(typed)).status in (0, 2), typed

@@ -1,1 +1,1 @@
-"""Sessions, sequence numbers, requests, delays and findings. It returns data and prints nothing."""
+"""One pass over a source of events: trackers first, then rules."""

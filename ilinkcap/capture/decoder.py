@@ -1,15 +1,15 @@
-"""Sorts packets into TCP segments and the rest, which it counts and, if unreadable, reports."""
+"""Finds the TCP segments among the packets. The rest are counted and, if unreadable, reported."""
 
-from typing import Final, final
+from typing import final
 
 from mypy_extensions import i64
 
 from ilinkcap.capture.fragments import Defragmenter
 from ilinkcap.capture.links import BROKEN, FRAGMENT, MAX_TUNNEL_DEPTH, OTHER, TCP, TOO_DEEP, UDP, LinkDecoder
-from ilinkcap.model.finding import WARNING, Finding, FindingLog
+from ilinkcap.model.finding import Finding, FindingType
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.input_findings import LINK_TYPE, SNAPLEN, UNDECODABLE
 from ilinkcap.model.packet import Packet
-
-SNAPLEN_ADVICE: Final = "Capture whole packets: `tcpdump -s 0`, and no slicing on the tap or span port."
 
 
 @final
@@ -43,26 +43,23 @@ class PacketDecoder:
 
     def _report_unreadable(self, packet: Packet, verdict: i64) -> None:
         if verdict == BROKEN and packet.cut:
-            self._report("capture.snaplen", packet, "A packet was cut inside its headers", SNAPLEN_ADVICE)
+            self._report(SNAPLEN, packet, "A packet was cut inside its headers")
         elif verdict == BROKEN:
-            self._report("capture.undecodable", packet, "A packet has a broken link, IP or TCP header", "")
+            self._report(UNDECODABLE, packet, "A packet has a broken link, IP or TCP header")
         elif verdict == TOO_DEEP:
-            self._report("capture.undecodable", packet, f"A packet is in more than {MAX_TUNNEL_DEPTH} tunnels", "")
+            self._report(UNDECODABLE, packet, f"A packet is in more than {MAX_TUNNEL_DEPTH} tunnels")
         else:
             summary = f"A packet has link type {packet.link_type}, which is not supported"
-            self._report("capture.link_type", packet, summary, "Capture on an Ethernet interface, or with `-i any`.")
+            self._report(LINK_TYPE, packet, summary)
 
     def _report_abandoned(self) -> None:
         while self._fragments.abandoned:
             fragment = self._fragments.abandoned.pop()
-            self._report("capture.undecodable", fragment, "An IP datagram lacks some of its fragments", "")
+            self._report(UNDECODABLE, fragment, "An IP datagram lacks some of its fragments")
 
-    def _report(self, code: str, packet: Packet, summary: str, advice: str) -> None:
-        known = self._log.get(summary)
-        if known is not None:
-            known.repeat(packet)
-        else:
-            self._log.add(summary, Finding(code, WARNING, packet, summary, advice))
+    def _report(self, fault: FindingType, packet: Packet, summary: str) -> None:
+        if self._log.repeat(summary, packet) is None:
+            self._log.add(summary, Finding(fault, packet, summary))
 
     def finish(self) -> None:
         self._fragments.finish()

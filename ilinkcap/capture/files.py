@@ -15,7 +15,9 @@ from ilinkcap.capture.pcapng import SECTION, PcapngReader
 from ilinkcap.capture.records import CHUNK, RecordReader
 from ilinkcap.capture.stamps import Stamper
 from ilinkcap.errors import IlinkcapError, file_error
-from ilinkcap.model.finding import WARNING, Finding, FindingLog
+from ilinkcap.model.finding import Finding
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.input_findings import SKIPPED
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place, Source
 
@@ -76,7 +78,7 @@ def files_in(directory: str, with_vanished: bool = False) -> list[str]:
 
 
 def report_skipped(log: FindingLog, source: Source, error: IlinkcapError) -> None:
-    log.add(("capture.skipped", source.name), Finding("capture.skipped", WARNING, Place(source, 0, 0), str(error)))
+    log.add((SKIPPED, source.name), Finding(SKIPPED, Place(source, 0, 0), str(error)))
 
 
 class Captures:

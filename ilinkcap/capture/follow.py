@@ -10,7 +10,7 @@ from ilinkcap.capture.files import open_reader, report_skipped
 from ilinkcap.capture.inputs import IDLE_SECONDS, Input, open_descriptor
 from ilinkcap.capture.rotation import Member, Rotation
 from ilinkcap.errors import IlinkcapError, file_error
-from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Source
 

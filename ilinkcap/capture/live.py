@@ -17,7 +17,9 @@ from ilinkcap.capture.feed import IDLE, MORE, Feed
 from ilinkcap.capture.inputs import IDLE_SECONDS
 from ilinkcap.capture.stamps import Stamper
 from ilinkcap.errors import IlinkcapError, UsageError
-from ilinkcap.model.finding import WARNING, Finding, FindingLog
+from ilinkcap.model.finding import Finding
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.input_findings import DROPPED, LINK_DOWN
 from ilinkcap.model.packet import ETHERNET, Packet
 from ilinkcap.model.place import Source
 
@@ -98,7 +100,7 @@ class Live(Feed):
                 layer, data, seconds = self._socket.recv_raw(_LARGEST_FRAME)
                 if data:
                     self._received.append((layer, data, int(Decimal(seconds) * SECOND) if seconds else time.time_ns()))
-                wait = 0
+                wait = 0.0
         except OSError as error:
             if error.errno != errno.ENETDOWN:
                 raise IlinkcapError(f"{self.sources[0].name}: capture failed: {error.strerror}") from None
@@ -114,8 +116,7 @@ class Live(Feed):
         self._has_been_down = True
         name = self.sources[0].name
         summary = f"{name} went down; capturing goes on when it is back"
-        advice = f"Nothing passed through {name} meanwhile. Check its cable, its switch port and the system log."
-        self._log.add("capture.link_down", Finding("capture.link_down", WARNING, self._packet, summary, advice))
+        self._log.add(LINK_DOWN, Finding(LINK_DOWN, self._packet, summary))
 
     def _check_interface(self) -> None:
         try:
@@ -129,8 +130,7 @@ class Live(Feed):
         _, dropped = struct.unpack("II", self._socket.ins.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
         if dropped:
             self._dropped += dropped
-            advice = f"Narrow the capture with -f, or {_THROUGH_TCPDUMP}."
-            finding = self._log.add("capture.dropped", Finding("capture.dropped", WARNING, self._packet, "", advice))
+            finding = self._log.add(DROPPED, Finding(DROPPED, self._packet, ""))
             finding.summary = (
                 f"The kernel dropped {counted(self._dropped, 'packet')} that ilinkcap did not read in time"
             )

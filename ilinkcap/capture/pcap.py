@@ -8,7 +8,7 @@ from dissectors.values import SECOND
 from ilinkcap.capture.headers import PCAP_HEADER_SIZE, parse_pcap_header
 from ilinkcap.capture.inputs import Input
 from ilinkcap.capture.records import MAX_PACKET, RecordReader
-from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Source
 

@@ -9,7 +9,8 @@ from dissectors.wire import u32be, u32le
 from ilinkcap.capture.headers import InterfaceHeader, parse_interface, section_version
 from ilinkcap.capture.inputs import Input
 from ilinkcap.capture.records import MAX_PACKET, RecordReader
-from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.input_findings import CORRUPT
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Source
 
@@ -127,6 +128,6 @@ class PcapngReader(RecordReader):
             self._interfaces.append(_Interface(header))
             if header.damaged:
                 what = f"has damaged interface options at offset {self._base + self._at}"
-                self._report("capture.corrupt", what, "The times of its packets may be wrong.")
+                self._report(CORRUPT, what, "The times of its packets may be wrong.")
         elif kind in _NUMBERED:
             self.packet.frame += 1

@@ -9,7 +9,9 @@ from ilinkcap.capture.compression import DamagedStreamError
 from ilinkcap.capture.feed import END, IDLE, MORE, Feed
 from ilinkcap.capture.inputs import Input
 from ilinkcap.capture.stamps import Stamper
-from ilinkcap.model.finding import WARNING, Finding, FindingLog
+from ilinkcap.model.finding import Finding, FindingType
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.input_findings import CORRUPT, TRUNCATED
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Source
 
@@ -84,13 +86,11 @@ class RecordReader(Feed):
 
     def _report_end(self, what: str, truncated: bool) -> None:
         self._end_reported = True
-        code = "capture.truncated" if truncated else "capture.corrupt"
-        self._report(code, what, "The file may still be being written, or was copied in part.")
+        self._report(TRUNCATED if truncated else CORRUPT, what, TRUNCATED.advice)
 
     def _corrupt(self, what: str) -> None:
         """Reports the record at the read position, and starts a search after its first byte."""
-        advice = "Reading goes on at the next whole record; later frame numbers may differ from the original's."
-        self._report("capture.corrupt", f"has {what} at offset {self._base + self._at}", advice)
+        self._report(CORRUPT, f"has {what} at offset {self._base + self._at}")
         self.packet.frame += 1
         self._searching = True
         self._at += 1
@@ -101,9 +101,9 @@ class RecordReader(Feed):
         if self._data.startswith(_ZEROS, self._at):
             self._at = max(self._size - len(self._data[self._at :].lstrip(b"\0")) - 16, self._at)
 
-    def _report(self, code: str, what: str, advice: str) -> None:
+    def _report(self, fault: FindingType, what: str, advice: str | None = None) -> None:
         source = self.packet.source
-        self._log.add((code, source.index), Finding(code, WARNING, self.packet, f"{source.name} {what}", advice))
+        self._log.add((fault, source.index), Finding(fault, self.packet, f"{source.name} {what}", advice=advice))
 
     def position(self) -> int:
         return self._stream.position

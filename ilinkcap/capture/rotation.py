@@ -12,7 +12,7 @@ from ilinkcap.capture.files import files_in, first_packets, natural_order, open_
 from ilinkcap.capture.headers import PCAP_HEADER_SIZE
 from ilinkcap.capture.inputs import ReopenedInput
 from ilinkcap.errors import IlinkcapError
-from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.place import Source
 
 _PACKETS_COMPARED = 64

@@ -7,7 +7,9 @@ from mypy_extensions import i64
 from dissectors.values import SECOND
 from dissectors.wire import u16be, u32be
 from ilinkcap.capture.links import ARISTA, IPV4, IPV6, is_vlan
-from ilinkcap.model.finding import WARNING, Finding, FindingLog
+from ilinkcap.model.finding import Finding
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.input_findings import TIMESTAMPS
 from ilinkcap.model.packet import ETHERNET, Packet
 
 _NONE: Final = -1
@@ -32,13 +34,9 @@ class Stamper:
         if time != _NONE:
             packet.time = time
             return
-        known = self._log.get("capture.timestamps")
-        if known is not None:
-            known.repeat(packet)
-        else:
+        if self._log.repeat(TIMESTAMPS, packet) is None:
             summary = f"A packet has no {self.vendor} timestamp and keeps the file's time"
-            advice = "Check the vendor given to --timestamps. Times from the two clocks cannot be compared."
-            self._log.add("capture.timestamps", Finding("capture.timestamps", WARNING, packet, summary, advice))
+            self._log.add(TIMESTAMPS, Finding(TIMESTAMPS, packet, summary))
 
 
 def has_stamped_trailer(packet: Packet) -> bool:

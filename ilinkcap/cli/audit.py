@@ -9,9 +9,9 @@ from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, Inputs, Selecting
 from ilinkcap.cli.status import say
 from ilinkcap.export.atomic import whole_file
-from ilinkcap.export.audit import AuditTrail, Fallbacks
+from ilinkcap.export.audit.trail import AuditTrail, Fallbacks
 from ilinkcap.export.destination import file_destination
-from ilinkcap.render.plain import csv_lines
+from ilinkcap.render.text.plain import csv_lines
 
 _MISSING = "For values that the capture lacks"
 
@@ -38,6 +38,7 @@ def audit(
     job = Job(inputs, selecting)
     job.open()
     trail = AuditTrail(layout, Fallbacks(session_id, firm, account), job.instruments, job.reading.log)
+    job.reading.trackers.parties.marks_messages = True
     with whole_file(file_destination(output, job.input_files())) as file:
         for batch, selected in job.batches(partial_is_useful=False):
             rows = trail.rows(batch, selected)

@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 
 import typer
 
-from ilinkcap.analysis.incidents import incidents, rank
-from ilinkcap.analysis.rates import PUBLISHED_LIMITS
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import FormatOption, Inputs, Listening, Selecting
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.criteria import split_commas
 from ilinkcap.model.finding import SEVERITIES, Finding
 from ilinkcap.render.writers import write_records
+from ilinkcap.summaries.incidents import incidents, rank
+from ilinkcap.track.rates import PUBLISHED_LIMITS
 
 _FAILED = 3
 _DEFAULT_LIMITS = ",".join(f"{name}={limit}" for name, limit in PUBLISHED_LIMITS.items())
@@ -58,7 +58,7 @@ def diagnose(
     for _, selected in job.batches():
         if selection.by_content:
             at_selected.update(finding for message in selected for finding in message.findings or [])
-        if job.reading.live and format != "csv" and not job.reading.finished:
+        if job.reading.source.live and format != "csv" and not job.reading.source.is_drained:
             _tell_new([finding for finding in chosen() if finding not in told], told, job, format)
     grouped = incidents(log.findings, chosen())
     numbered = [
@@ -77,7 +77,7 @@ def diagnose(
             Screen(),
             grouped,
             job.clock,
-            job.reading.analyzer.counts.messages if job.criteria.is_empty() else selection.selected,
+            job.reading.trackers.counts.messages if job.criteria.is_empty() else selection.selected,
         )
     job.close(warn=not (sys.stdout.isatty() and format == "table" and job.criteria.is_empty()))
     if fail_on and any(rank(finding) >= SEVERITIES.index(fail_on) for finding, _, _ in numbered):

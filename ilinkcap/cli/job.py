@@ -18,7 +18,7 @@ from ilinkcap.filter.selection import Selection
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.message import Message
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
-from ilinkcap.render.rows import Rows
+from ilinkcap.render.text.rows import Rows
 
 _GRACE_SECONDS = 0.5
 _MOST_GRACES = 20
@@ -74,10 +74,10 @@ class Job:
                 if self.origin.interface:
                     say(f"Listening on {self.origin.interface}; Ctrl-C stops.", style="dim")
                 for batch in reading.batches():
-                    if not reading.live:
-                        self.progress.update(reading.feed.position(), self.opened.size)
+                    if not reading.source.live:
+                        self.progress.update(reading.source.position(), self.opened.size)
                     yield batch
-                    if reading.live:
+                    if reading.source.live:
                         self.warn(only_new=True)
         finally:
             stopping.cancel_calls()
@@ -89,7 +89,7 @@ class Job:
         """Each batch, and those of its messages that are selected."""
         for batch in self.all_batches(partial_is_useful=partial_is_useful):
             with self.filtering():
-                selected = self.selection.pick(batch, self.reading.first_time)
+                selected = self.selection.pick(batch, self.reading.source.first_time)
             yield batch, selected
             if stop_at_count and self.selection.is_full():
                 return
@@ -104,7 +104,7 @@ class Job:
             self._is_filtering = False
 
     def _ask_to_stop(self) -> None:
-        self.reading.stop_requested = True
+        self.reading.source.stop_requested = True
         graces = iter(range(_MOST_GRACES))
 
         def stop_if_stuck() -> None:
@@ -117,7 +117,7 @@ class Job:
     def warn(self, only_new: bool = False) -> None:
         """Reports whatever kept bytes from being decoded."""
         for finding in self.reading.log.findings:
-            if finding.concerns_decoding() and not (only_new and finding in self._warned):
+            if finding.type.always_reported and not (only_new and finding in self._warned):
                 account = finding.account()
                 if self._warned.get(finding) != account:
                     self._warned[finding] = account
@@ -126,20 +126,20 @@ class Job:
 
     def close(self, nothing_found: str = "", warn: bool = True) -> None:
         """Prints the warnings and the summary. `nothing_found` says what the command looked for in vain."""
-        reading, counts = self.reading, self.reading.analyzer.counts
+        reading, counts = self.reading, self.reading.trackers.counts
         if warn:
             self.warn()
         sources = self.opened.sources
         if len(sources) > 1 and sys.stdout.isatty():
             named = [f"{source.index + 1}={source.name}" for source in sources]
             say(", ".join(named if len(named) <= 6 else [*named[:3], "...", *named[-2:]]), "Files: ", "dim")
-        read = f"{counted(counts.messages, 'message')} in {counted(reading.decoder.packets, 'packet')}"
+        read = f"{counted(counts.messages, 'message')} in {reading.source.extent()}"
         read += f", {counted(counts.rejects, 'reject')}"
-        stopped = reading.stop_requested and not reading.live
-        if stopped or not reading.finished:
+        stopped = reading.source.stop_requested and not reading.source.live
+        if stopped or not reading.source.is_drained:
             read += "; stopped before the end"
         if not counts.messages:
-            say(f"No iLink messages were found. {self._other_traffic()}")
+            say(f"No iLink messages were found. The capture holds {reading.source.contents()}.")
         elif nothing_found or not (self.selection.selected or self.criteria.is_empty()):
             say(f"{nothing_found or 'Nothing matches'}. The capture holds {read}.")
             self._describe_contents()
@@ -151,18 +151,11 @@ class Job:
             sys.stdout.flush()
             raise stopping.Stopped(stopping.received_signal())
 
-    def _other_traffic(self) -> str:
-        decoder = self.reading.decoder
-        other = decoder.packets - decoder.tcp_packets - decoder.udp_packets
-        tcp = f"{decoder.tcp_packets:,} TCP in {counted(self.reading.connections(), 'connection')}"
-        parts = f"{tcp}, {decoder.udp_packets:,} UDP, {other:,} other"
-        return f"The capture holds {counted(decoder.packets, 'packet')}: {parts}."
-
     def _describe_contents(self) -> None:
-        reading, counts = self.reading, self.reading.analyzer.counts
-        start, end = (self.clock.text(time)[:19] for time in (reading.first_time, reading.last_time))
+        reading, counts = self.reading, self.reading.trackers.counts
+        start, end = (self.clock.text(time)[:19] for time in (reading.source.first_time, reading.source.last_time))
         say(f"{start} to {end} {self.clock.name}", "  Times: ", "dim")
-        sessions = Counter(session.name for session in reading.analyzer.sessions.all if session.name)
+        sessions = Counter(filter(None, (session.identity.name for session in reading.trackers.sessions.all)))
         if sessions:
             say(", ".join(list(sessions)[:12]), "  Sessions: ", "dim")
         for title, found in (("Types", counts.types()), ("Rejects", counts.reasons)):

@@ -34,7 +34,7 @@ COMMANDS = {
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from ilinkcap import reading
+        from ilinkcap.analysis import reading
 
         build = "interpreted" if reading.__file__.endswith(".py") else "compiled"
         print(f"ilinkcap {__version__} ({build})", flush=True)

@@ -8,12 +8,12 @@ from typing import Annotated
 
 import typer
 
-from ilinkcap.analysis.order_history import OrderSearch
 from ilinkcap.capture.inputs import open_descriptor
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import ColumnsOption, DisplayPricesOption, FormatOption, Inputs, SecretsOption, Selecting
 from ilinkcap.cli.show import columns_for, writer_for
 from ilinkcap.errors import file_error
+from ilinkcap.summaries.order_history import OrderSearch
 from ilinkcap.temporary import temporary_file
 
 
@@ -54,7 +54,7 @@ def order(
             job.open()
             for batch in job.all_batches(partial_is_useful=False):
                 look(batch)
-    shown = job.selection.pick(search.messages(), job.reading.first_time)
+    shown = job.selection.pick(search.messages(), job.reading.source.first_time)
     if format != "table" or chosen:
         writer = writer_for(job, format, chosen)
         writer.write(shown)

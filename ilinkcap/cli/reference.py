@@ -13,10 +13,11 @@ from ilinkcap.errors import UsageError, did_you_mean
 from ilinkcap.filter.literals import Literals
 from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.subjects import FieldSubject
-from ilinkcap.model.finding import CODES
+from ilinkcap.model.finding import FindingType
 from ilinkcap.opening import load_schema
-from ilinkcap.render.screen import Screen
+from ilinkcap.render.screen import SEVERITY_STYLES, Screen
 from ilinkcap.render.writers import write_records
+from ilinkcap.rules.catalogue import FINDING_TYPES
 
 
 def explain(
@@ -33,9 +34,8 @@ def explain(
 ) -> None:
     """What does a reject or Terminate code mean, and what should be checked?"""
     query = " ".join(words).strip()
-    if query in CODES:
-        if not write_records([{"code": query, "meaning": CODES[query]}], format):
-            Screen().line((query, "bold"), f"  {CODES[query]}.")
+    if query in FINDING_TYPES:
+        _explain_finding(FINDING_TYPES[query], format)
         return
     reasons = (
         [each for each in CATALOGUE.reasons if str(each.code) == query] if query.isdigit() else CATALOGUE.search(query)
@@ -70,6 +70,24 @@ def explain(
             screen.line(f"{record['field']}, in {record['applies_to']}", doubt, indent=5, lead=("Where    ", "dim"))
         screen.line(same[0]["cause"], indent=5, lead=("Usually  ", "dim"))
         screen.line(same[0]["advice"], indent=5, lead=("Do       ", "bold green"))
+
+
+def _explain_finding(what: FindingType, format: str) -> None:
+    facts = {
+        "severity": what.severity,
+        "raised_when": what.raised_when,
+        "explanation": what.meaning,
+        "advice": what.advice or None,
+        "source": what.source or None,
+    }
+    if write_records([{"code": what.code, "meaning": what.title, **facts}], format):
+        return
+    screen = Screen()
+    screen.line((what.code, SEVERITY_STYLES[what.severity]), (f"  {what.title}.", "bold"))
+    rows = [("Severity", what.severity), ("When", f"{what.raised_when}."), ("Means", what.meaning)]
+    for title, words in [*rows, ("Do", what.advice), ("Source", what.source)]:
+        if words:
+            screen.line(words, indent=2, lead=(f"{title:10}", "bold green" if title == "Do" else "dim"))
 
 
 def fields(

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ilinkcap.cli.streams import discard
-from ilinkcap.render.plain import printable
+from ilinkcap.render.text.plain import printable
 
 _PROGRESS_SECONDS = 0.4
 

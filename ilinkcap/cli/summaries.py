@@ -5,18 +5,18 @@ from typing import Annotated
 
 import typer
 
-from ilinkcap.analysis.instruments import security_id_in
-from ilinkcap.analysis.latency import Latencies
-from ilinkcap.analysis.reject_counts import RejectCounts
-from ilinkcap.analysis.session_records import session_record
-from ilinkcap.analysis.state import Session, session_of
 from ilinkcap.cli import completion
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, FormatOption, Inputs, Selecting
 from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.subjects import Subject
 from ilinkcap.model.message import Message
+from ilinkcap.model.session import SessionIdentity
 from ilinkcap.render.writers import write_records
+from ilinkcap.summaries.latency import Latencies
+from ilinkcap.summaries.reject_counts import RejectCounts
+from ilinkcap.summaries.sessions import session_record
+from ilinkcap.track.instruments import security_id_in
 
 
 def _group_of(message: Message, subject: Subject | None, job: Job) -> str | None:
@@ -60,27 +60,28 @@ def rejects(
         from ilinkcap.render import reports
         from ilinkcap.render.screen import Screen
 
-        span = (job.reading.first_time, job.reading.last_time)
+        span = (job.reading.source.first_time, job.reading.source.last_time)
         if by:
             reports.print_rejects_by(Screen(), rows, by, job.clock, span)
         else:
             reports.print_rejects(Screen(), rows, job.rows, span)
-    job.close("" if job.reading.analyzer.counts.rejects else "Nothing was rejected")
+    job.close("" if job.reading.trackers.counts.rejects else "Nothing was rejected")
 
 
 def sessions(inputs: Inputs, selecting: Selecting, format: FormatOption = "table") -> None:
     """Who was connected, when, and how did it end?"""
     job = Job(inputs, selecting)
     job.open()
-    chosen: set[Session] = set()
+    chosen: set[SessionIdentity] = set()
     everything = job.criteria.is_empty()
     for _, selected in job.batches():
         if not everything:
-            chosen.update(map(session_of, selected))
+            chosen.update(message.owner for message in selected if message.owner)
+    chosen = {each.resolved() for each in chosen}
     records = [
         session_record(each)
-        for each in job.reading.analyzer.sessions.all
-        if each.messages and (everything or each in chosen)
+        for each in job.reading.trackers.sessions.all
+        if each.messages and (everything or each.identity in chosen)
     ]
     if not write_records(records, format):
         from ilinkcap.render import reports

@@ -11,9 +11,9 @@ from ilinkcap.export.blanking import blanked, is_settled, note_decoded, with_sib
 from ilinkcap.export.destination import Destination, file_destination
 from ilinkcap.model.message import Message
 from ilinkcap.model.packet import Packet
-from ilinkcap.render.info import details, info
-from ilinkcap.render.plain import printable
-from ilinkcap.render.rows import Rows
+from ilinkcap.render.text.info import details, info
+from ilinkcap.render.text.plain import printable
+from ilinkcap.render.text.rows import Rows
 
 
 def capture_destination(typed: str, inputs: list[str]) -> Destination:

@@ -8,6 +8,7 @@ import secrets
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 
+from ilinkcap.analysis.records import message_record
 from ilinkcap.capture.files import files_in
 from ilinkcap.clock import Clock
 from ilinkcap.errors import IlinkcapError, file_error
@@ -17,7 +18,6 @@ from ilinkcap.export.manifest import Manifest, read_manifest
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
-from ilinkcap.records import message_record
 
 
 @dataclass(frozen=True)
@@ -109,13 +109,13 @@ def _export(job: ExportJob, on_batch: Callable[[int, int | None], None] | None) 
     with directory.scratch(job.token) as scratch:
         with ParquetExport(scratch, schema) as output:
             for batch in reading.batches():
-                for message in selection.pick(batch, reading.first_time):
+                for message in selection.pick(batch, reading.source.first_time):
                     output.add(message_record(message, instruments, settings.show_secrets))
                 if on_batch:
-                    on_batch(reading.feed.position(), opened.size)
+                    on_batch(reading.source.position(), opened.size)
             output.finish([finding.record() for finding in reading.log.findings if selection.covers(finding)])
         directory.commit(scratch, Manifest(job.paths, fingerprint, selection.selected, []))
-    warnings = [(each.code, each.account()) for each in reading.log.findings if each.concerns_decoding()]
+    warnings = [(each.code, each.account()) for each in reading.log.findings if each.type.always_reported]
     return Outcome(job, selection.selected, warnings)
 
 

@@ -4,6 +4,8 @@ import ipaddress
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
+from mypy_extensions import mypyc_attr
+
 from dissectors.fix_dictionary import DICTIONARY
 from dissectors.layout import Schema
 from dissectors.reasons import CATALOGUE, NOT_REJECTS, TABLES, Reason
@@ -13,6 +15,7 @@ from ilinkcap.filter.registry import type_names
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 
+@mypyc_attr(native_class=False)  # workers get it by pickle
 @dataclass(frozen=True)
 class Criteria:
     """Different options combine with AND; the values of one option with OR."""

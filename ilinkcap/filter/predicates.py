@@ -7,10 +7,10 @@ from typing import Final, final
 
 from dissectors.field import Value
 from dissectors.values import time_text
-from ilinkcap.analysis.instruments import Instruments
 from ilinkcap.clock import Moment
 from ilinkcap.filter.subjects import Subject
 from ilinkcap.model.message import Message
+from ilinkcap.track.instruments import Instruments
 
 _NUMBER: Final = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 

@@ -9,7 +9,6 @@ from dissectors import tags
 from dissectors.layout import Schema
 from dissectors.reasons import Reason
 from dissectors.rejects import Reject
-from ilinkcap.analysis.instruments import Instruments
 from ilinkcap.clock import Clock
 from ilinkcap.filter.criteria import Criteria, parse_networks, parse_ports, parse_reasons, parse_types, split_commas
 from ilinkcap.filter.predicates import Context, Predicate
@@ -17,6 +16,7 @@ from ilinkcap.filter.registry import Registry
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import split_endpoint
+from ilinkcap.track.instruments import Instruments
 
 _LATEST: Final = (1 << 63) - 1
 

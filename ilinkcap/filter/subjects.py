@@ -5,15 +5,15 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from dissectors import directions, tags
+from dissectors import directions
 from dissectors.field import INTEGER, TEXT, TIME, Field, Value
 from dissectors.pdu import ABSENT, FIX, ILINK2, ILINK3, Pdu
 from dissectors.values import time_text
-from ilinkcap.analysis.instruments import Instruments
-from ilinkcap.model.finding import CODES
+from ilinkcap.analysis.records import frames_of
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import split_endpoint
-from ilinkcap.records import frames_of
+from ilinkcap.rules.catalogue import FINDING_TYPES
+from ilinkcap.track.instruments import Instruments
 
 _NOTHING: Final[list[Value]] = []
 ADDRESS: Final = 100
@@ -99,13 +99,6 @@ def _ports(endpoints: list[str]) -> list[Value]:
     return [split_endpoint(endpoint)[1] for endpoint in endpoints]
 
 
-def _operator(message: Message, _: Instruments) -> list[Value]:
-    pdu = message.unwrapped()
-    if pdu.protocol != ILINK2:
-        return _one(pdu.value(tags.SENDER_ID))
-    return _one(pdu.value(tags.SENDER_SUB_ID if pdu.direction == directions.TO_CME else tags.TARGET_SUB_ID))
-
-
 def _received_time(message: Message, _: Instruments) -> list[Value]:
     delay = message.delay
     return _NOTHING if delay is None or delay.received_time is None else [time_text(delay.received_time)]
@@ -132,7 +125,7 @@ KEYS: Final[list[Subject]] = [
     KeySubject("version", INTEGER, "The iLink 3 schema version", lambda m, _: _header(m.pdu.version)),
     KeySubject("session", TEXT, "The session ID", lambda m, _: _one(m.session)),
     KeySubject("symbol", TEXT, "The instrument's name", lambda m, instruments: _one(instruments.symbol(m))),
-    KeySubject("operator", TEXT, "SenderID, or iLink 2's tag 50 or 57", _operator),
+    KeySubject("operator", TEXT, "SenderID, or iLink 2's tag 50 or 57", lambda m, _: _one(m.unwrapped().operator())),
     KeySubject(
         "reject", TEXT, "Present on rejects: the reason in words", lambda m, _: [r.worded() for r in m.rejects or []]
     ),
@@ -187,7 +180,7 @@ KEYS: Final[list[Subject]] = [
         lambda m, _: _truth(m.delay.seen_in_capture if m.delay else None),
         _BOOLEAN,
     ),
-    KeySubject("findings", TEXT, "The codes raised at it", lambda m, _: list(m.finding_codes()), list(CODES)),
+    KeySubject("findings", TEXT, "The codes raised at it", lambda m, _: list(m.finding_codes()), list(FINDING_TYPES)),
     KeySubject("ip.addr", ADDRESS, "Either address, IPv4 or IPv6", lambda m, _: _addresses([m.route.src, m.route.dst])),
     KeySubject("ip.src", ADDRESS, "The sender's address", lambda m, _: _addresses([m.route.src])),
     KeySubject("ip.dst", ADDRESS, "The receiver's address", lambda m, _: _addresses([m.route.dst])),

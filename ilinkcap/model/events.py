@@ -1,9 +1,11 @@
 """What a source hands to the analysis: messages, and events of the connections that carry them."""
 
+from enum import Enum
 from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
+from ilinkcap.model.finding import Finding, FindingType
 from ilinkcap.model.place import Place
 from ilinkcap.model.route import Route
 
@@ -13,36 +15,71 @@ class Event(Place):
     route: Route
     offset: i64
     """In the bytes of its route."""
+    findings: list[Finding] | None
+    """Those raised at it."""
+
+    def mark(self, finding: Finding) -> None:
+        if self.findings is None:
+            self.findings = [finding]
+        elif finding not in self.findings:
+            self.findings.append(finding)
+
+    def finding_of(self, wanted: FindingType) -> Finding | None:
+        for finding in self.findings or []:
+            if finding.type is wanted:
+                return finding
+        return None
 
 
-# Bytes that were not decoded.
-GAP: Final = 0
-CUT: Final = 1
-MALFORMED: Final = 2
-STARTS_INSIDE: Final = 3
-ENDS_INSIDE: Final = 4
-LATE: Final = 5
-SKIPPED_MORE: Final = 6
-"""More bytes lost to the signal before it."""
-# Other news.
-HOLE: Final = 7
-"""Bytes are known to have been sent, and have not been seen yet."""
-RETRANSMISSION: Final = 8
-OUT_OF_ORDER: Final = 9
-ZERO_WINDOW: Final = 10
-RESET: Final = 11
-FINISHED: Final = 12
-CLOSED: Final = 13
-"""Nothing more is expected on the connection."""
+class EventKind(Enum):
+    GAP = 1
+    """Bytes were sent and not captured."""
+    CUT = 2
+    """A packet was captured without its end."""
+    MALFORMED = 3
+    STARTS_INSIDE = 4
+    ENDS_INSIDE = 5
+    LATE = 6
+    """Bytes came after their place had been passed."""
+    SKIPPED_MORE = 7
+    """More bytes were lost for the same reason as the last ones."""
+    HOLE = 8
+    """Bytes are known to have been sent, and have not been seen yet."""
+    RETRANSMISSION = 9
+    OUT_OF_ORDER = 10
+    ZERO_WINDOW = 11
+    RESET = 12
+    FINISHED = 13
+    CLOSED = 14
+    """Nothing more is expected on the connection, although late segments may still come."""
+    FORGOTTEN = 15
+    """The source will never name the connection's routes again."""
+
+
+LOSSES: Final = frozenset(
+    [
+        EventKind.GAP,
+        EventKind.CUT,
+        EventKind.MALFORMED,
+        EventKind.STARTS_INSIDE,
+        EventKind.ENDS_INSIDE,
+        EventKind.LATE,
+        EventKind.SKIPPED_MORE,
+    ]
+)
+"""The kinds that stand for bytes which are in no message."""
 
 
 @final
 @mypyc_attr(acyclic=True)
 class ConnectionEvent(Event):
-    def __init__(self, kind: i64, route: Route, at: Place, offset: i64, size: i64, detail: str) -> None:
+    def __init__(
+        self, kind: EventKind, route: Route, at: Place, offset: i64 = 0, size: i64 = 0, detail: str = ""
+    ) -> None:
         super().__init__(at.source, at.frame, at.time)
         self.kind = kind
         self.route = route
         self.offset = offset
         self.size = size
         self.detail = detail
+        self.findings = None

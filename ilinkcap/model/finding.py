@@ -1,75 +1,68 @@
-"""Findings: what went wrong, where, and what to change. Repeats fold into one with a count."""
+"""Findings: what went wrong, where, and what to change."""
 
 from typing import Final, final
 
 from dissectors.values import counted, time_text
 from ilinkcap.model.place import Place
+from ilinkcap.model.session import SessionIdentity
 
 NOTE: Final = "note"
 WARNING: Final = "warning"
 ERROR: Final = "error"
 SEVERITIES: Final[list[str]] = [NOTE, WARNING, ERROR]
 
-MAX_FINDINGS: Final = 10_000
 MAX_EVIDENCE: Final = 12
+DECLARED: Final[dict[str, "FindingType"]] = {}
+"""By code, as far as they have been imported. `rules.catalogue` has them all."""
 
-CODES: Final[dict[str, str]] = {
-    "capture.truncated": "The file ends early",
-    "capture.corrupt": "A record is impossible",
-    "capture.snaplen": "Packets were cut",
-    "capture.link_type": "Packets have a link type that cannot be read",
-    "capture.undecodable": "Packets have broken link, IP or TCP headers",
-    "capture.skipped": "A file is not a usable capture",
-    "capture.timestamps": "Packets lack the switch timestamp that was asked for",
-    "capture.dropped": "The kernel dropped packets of a live capture",
-    "capture.link_down": "The interface of a live capture went down",
-    "tcp.gap": "Bytes were sent but not captured",
-    "tcp.late": "Bytes were captured too late to be put in order",
-    "tcp.retransmission": "A segment was sent again",
-    "tcp.out_of_order": "A segment came after a later one",
-    "tcp.zero_window": "A receiver stopped taking data",
-    "tcp.reset": "The connection was reset",
-    "frame.malformed": "Bad framing in an iLink stream",
-    "frame.incomplete": "The stream starts or ends inside a message",
-    "frame.unknown_template": "A template has no layout",
-    "fix.checksum": "Tag 10 is wrong",
-    "seq.gap": "The sender skipped numbers",
-    "seq.too_low": "The sender reused numbers",
-    "seq.advanced_after_null_ref": "The client moved on after a BusinessReject with a null RefSeqNum",
-    "seq.not_applied": "CME sent NotApplied",
-    "seq.resend_requested": "CME asked an iLink 2 client to resend",
-    "seq.missed": "CME sent messages while the client was away",
-    "session.stale_timestamp": "RequestTimestamp is over 5 s old",
-    "session.logon_rejected": "Logon was refused",
-    "session.silent": "A side outstayed its keep-alive interval",
-    "session.terminated": "Terminate or Logout",
-    "session.disconnected": "The connection closed without Terminate or Logout",
-    "session.backup_misused": "A business message went to the backup",
-    "session.failover": "The backup became the primary",
-    "reject.throttled": "Rejects for the message rate",
-    "reject.other": "Rejects for any other reason",
-    "party.unknown_id": "A PartyDetailsListReqID was not registered",
-    "party.on_demand": "On-demand party details were out of order",
-    "order.cancel_too_late": "A cancel or replace came after the order was finished",
-    "order.duplicate_id": "A ClOrdID was used again",
-    "order.left_working": "Orders were working when the session dropped",
-    "delay.split": "CME held messages",
-    "request.unanswered": "No response although the capture goes on",
-    "limit.reached": "One of ilinkcap's limits dropped something",
-}
 
-_ALWAYS_REPORTED: Final = ("capture.", "frame.", "fix.", "limit.", "tcp.gap", "tcp.late")
+@final
+class FindingType:
+    """A finding's declaration, from which `explain` and the manual's table are made."""
+
+    def __init__(
+        self,
+        code: str,
+        severity: str,
+        title: str,
+        raised_when: str,
+        meaning: str,
+        advice: str = "",
+        source: str = "",
+        always_reported: bool = False,
+        ends_connection: bool = False,
+        reports_reject: bool = False,
+    ) -> None:
+        self.code = code
+        self.severity = severity
+        """This and `advice` hold unless the rule knows better."""
+        self.title = title
+        self.raised_when = raised_when
+        self.meaning = meaning
+        self.advice = advice
+        self.source = source
+        self.always_reported = always_reported
+        """Whether every command reports it: something was not decoded, or not analysed."""
+        self.ends_connection = ends_connection
+        self.reports_reject = reports_reject
+        assert code not in DECLARED, f"{code} is declared twice"
+        DECLARED[code] = self
 
 
 @final
 class Finding:
-    def __init__(self, code: str, severity: str, at: Place, summary: str, advice: str = "") -> None:
-        self.code = code
-        self.severity = severity
+    def __init__(
+        self, what: FindingType, at: Place, summary: str, severity: str | None = None, advice: str | None = None
+    ) -> None:
+        self.type = what
+        self.code = what.code
+        self.severity = severity or what.severity
         self.at = at.place()
         self.summary = summary
-        self.advice = advice
-        self.session: str | None = None
+        self.advice = what.advice if advice is None else advice
+        self.owner: SessionIdentity | None = None
+        self.variant: object = None
+        """What sets it apart from the session's other findings of its type."""
         self.endpoints: tuple[str, ...] = ()
         self.evidence: list[Place] = [self.at] if at.frame else []
         self.cause: Finding | None = None
@@ -79,6 +72,10 @@ class Finding:
         self.count = 1
         self.last = self.at
         self.lost_bytes = 0
+
+    @property
+    def session(self) -> str | None:
+        return None if self.owner is None else self.owner.resolved().name
 
     def cite(self, places: list[Place]) -> None:
         for place in places:
@@ -99,10 +96,6 @@ class Finding:
         self.last = at.place()
         if len(self.evidence) < MAX_EVIDENCE and at.frame:
             self.cite([at])
-
-    def concerns_decoding(self) -> bool:
-        """Whether every command reports it: something was not decoded, or not analysed."""
-        return self.code.startswith(_ALWAYS_REPORTED)
 
     def account(self) -> str:
         """The summary, with how often it happened and what was lost."""
@@ -130,34 +123,3 @@ class Finding:
             "last_frame": self.last.frame or None,
             "lost_bytes": self.lost_bytes,
         }
-
-
-@final
-class FindingLog:
-    """All the findings of one reading, in the order in which they were raised."""
-
-    def __init__(self) -> None:
-        self.findings: list[Finding] = []
-        self._by_key: dict[object, Finding] = {}
-
-    def get(self, key: object) -> Finding | None:
-        return self._by_key.get(key)
-
-    def add(self, key: object, finding: Finding) -> Finding:
-        """Files a finding, or counts it towards the one that has the same key."""
-        known = self._by_key.get(key)
-        if known is not None:
-            known.repeat(finding.at)
-            return known
-        # Past the limit, the first finding with each code that concerns decoding is still kept.
-        if len(self.findings) >= MAX_FINDINGS and finding.code != "limit.reached" and key != finding.code:
-            if finding.concerns_decoding():
-                return self.add(finding.code, finding)
-            self.limit(finding.at, f"More than {MAX_FINDINGS:,} different findings; later ones are not listed")
-            return finding
-        self._by_key[key] = finding
-        self.findings.append(finding)
-        return finding
-
-    def limit(self, at: Place, summary: str, severity: str = WARNING) -> None:
-        self.add(summary, Finding("limit.reached", severity, at, summary, "Analyse a shorter or narrower capture."))

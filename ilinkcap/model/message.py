@@ -4,13 +4,17 @@ from typing import final
 
 from mypy_extensions import i64, mypyc_attr
 
+from dissectors import tags
 from dissectors.pdu import Pdu
 from dissectors.rejects import Reject
 from ilinkcap.model.events import Event
-from ilinkcap.model.finding import Finding
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place, Source
 from ilinkcap.model.route import Route
+from ilinkcap.model.session import SessionIdentity
+
+PartyDetails = dict[str, str]
+"""By role, such as `account`."""
 
 
 @final
@@ -58,7 +62,9 @@ class Message(Event):
 
         self.index: i64 = 0
         """Its position among all the messages, from 0."""
+        self.owner: SessionIdentity | None = None
         self.session: str | None = None
+        """Its owner's name, if that was known by then."""
         self.rejects: list[Reject] | None = None
         self.request: Message | None = None
         self.inferred = False
@@ -67,7 +73,9 @@ class Message(Event):
         self.seen_before = False
         """Whether it is a replay of a message that the capture has already shown."""
         self.delay: Delay | None = None
-        self.findings: list[Finding] | None = None
+        self.parties: dict[int, PartyDetails] | None = None
+        """What its PartyDetailsListReqIDs stood for when it was sent, if the command has asked for that."""
+        self.findings = None
 
     def unwrapped(self) -> Pdu:
         """The message inside a Drop Copy wrapper, or else this one."""
@@ -79,11 +87,23 @@ class Message(Event):
     def latency(self) -> int | None:
         return None if self.request is None else self.time - self.request.time
 
-    def mark(self, finding: Finding) -> None:
-        if self.findings is None:
-            self.findings = [finding]
-        elif finding not in self.findings:
-            self.findings.append(finding)
+    def is_split(self) -> bool:
+        return self.carriers is not None and len(self.carriers) > 1
+
+    def is_disordered(self) -> bool:
+        return self.carriers is not None and any(carrier.disordered for carrier in self.carriers)
+
+    def offending_value(self, show_secrets: bool = False) -> tuple[str, str] | None:
+        """For a reject: the name of the field that RefTagID points at, and what the request had in it."""
+        tag, name = self.pdu.number(tags.REF_TAG_ID), self.pdu.referenced_field_name()
+        if self.request is None or name is None:
+            return None
+        request = self.request.pdu
+        values: list[str] = []
+        for item in request.occurrences(tag):
+            label = request.label(item.field, item.value)
+            values.append(f"{request.shown(item.field, item.value, show_secrets)}" + (f" ({label})" if label else ""))
+        return name, ", ".join(values) or ("null" if request.field(tag) is not None else "absent")
 
     def finding_codes(self) -> list[str]:
         return [] if self.findings is None else list(dict.fromkeys([finding.code for finding in self.findings]))

@@ -1,10 +1,13 @@
 """The addresses between which messages travel."""
 
-from typing import final
+from itertools import count
+from typing import Final, final
 
 from mypy_extensions import i64
 
 from dissectors import directions
+
+_numbers: Final = count()
 
 
 @final
@@ -12,6 +15,8 @@ class Route:
     """One direction of a connection, as later stages know it."""
 
     def __init__(self, src: str, dst: str) -> None:
+        self.number: i64 = next(_numbers)
+        """Differs from route to route, for tables that are quicker than a dict."""
         self.src = src
         self.dst = dst
         self.direction: i64 = directions.UNKNOWN
@@ -20,8 +25,6 @@ class Route:
         self.back: Route = self
         self.captured = False
         """Whether any packet went this way."""
-        self.watcher: object = None
-        """The analysis keeps its state for this direction here."""
 
     def set_direction(self, direction: i64) -> None:
         self.direction = direction

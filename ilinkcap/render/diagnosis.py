@@ -1,10 +1,10 @@
 """Findings, told as incidents."""
 
 from dissectors.values import counted
-from ilinkcap.analysis.incidents import rank
 from ilinkcap.clock import Clock
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.render.screen import SEVERITY_STYLES, Screen
+from ilinkcap.summaries.incidents import rank
 
 
 def print_finding(screen: Screen, finding: Finding, clock: Clock, lead: str = "", advise: bool = True) -> None:

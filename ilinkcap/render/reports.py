@@ -6,15 +6,15 @@ from rich.text import Text
 
 from dissectors import tags
 from dissectors.values import counted, duration_text
-from ilinkcap.analysis.latency import SLOWEST, Distribution, Latencies
-from ilinkcap.analysis.order_history import final_state
-from ilinkcap.analysis.reject_counts import ReasonCount
 from ilinkcap.clock import Clock
 from ilinkcap.model.message import Message
-from ilinkcap.render.info import client_id, details, info, request_words
-from ilinkcap.render.rows import Rows, arrow
 from ilinkcap.render.screen import SEVERITY_STYLES, Screen, styled
 from ilinkcap.render.table import type_name
+from ilinkcap.render.text.info import client_id, details, info, request_words
+from ilinkcap.render.text.rows import Rows, arrow
+from ilinkcap.summaries.latency import SLOWEST, Distribution, Latencies
+from ilinkcap.summaries.order_history import final_state
+from ilinkcap.summaries.reject_counts import ReasonCount
 
 _BARS = "·▁▂▃▄▅▆▇█"
 _CHART_SLOTS = 40

@@ -3,14 +3,15 @@
 from rich.segment import Segment, Segments
 from rich.text import Text
 
-from ilinkcap.analysis.instruments import DISPLAY_MARK
+from dissectors import faults
 from ilinkcap.model.message import Message
 from ilinkcap.render.hexdump import hex_lines
-from ilinkcap.render.rows import Rows
 from ilinkcap.render.screen import Screen
 from ilinkcap.render.table import DIM, MessageTable
+from ilinkcap.render.text.rows import Rows
 from ilinkcap.render.tree import as_plain_lines, as_rich_tree, message_tree
 from ilinkcap.render.writers import Writer, write_text
+from ilinkcap.track.instruments import DISPLAY_MARK
 
 DISPLAY_NOTE = f"{DISPLAY_MARK} marks a display price"
 
@@ -22,7 +23,7 @@ class _ScreenWriter(Writer):
         self._with_bytes = with_bytes
 
     def put_bytes(self, message: Message) -> None:
-        if not self._with_bytes and message.pdu.fault != "frame.unknown_template":
+        if not self._with_bytes and message.pdu.fault != faults.UNKNOWN_TEMPLATE:
             return
         lines = hex_lines(message.pdu, self.rows.show_secrets, 16 if self.screen.console.width >= 72 else 8)
         if self.screen.is_terminal:

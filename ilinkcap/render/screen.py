@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ilinkcap.render.plain import printable
+from ilinkcap.render.text.plain import printable
 
 SEVERITY_STYLES = {"note": "blue", "warning": "yellow", "error": "bold red"}
 _UNLIMITED = 100_000

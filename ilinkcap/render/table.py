@@ -10,9 +10,9 @@ from rich.style import Style
 from dissectors import kinds
 from dissectors.values import duration_text
 from ilinkcap.model.message import Message
-from ilinkcap.render.info import client_id, details, info, is_alarming, sequence_text
-from ilinkcap.render.plain import printable
-from ilinkcap.render.rows import Rows, arrow
+from ilinkcap.render.text.info import client_id, details, info, is_alarming, sequence_text
+from ilinkcap.render.text.plain import printable
+from ilinkcap.render.text.rows import Rows, arrow
 
 PLAIN, DIM, BOLD = Style(), Style(dim=True), Style(bold=True)
 REJECT, ALARM = Style(color="red", bold=True), Style(color="yellow")
@@ -91,7 +91,7 @@ class MessageTable:
     def row(self, message: Message, words: str | None = None) -> list[Segment]:
         """One line. Without `words`, the Info is cropped to fit."""
         alarm = message_style(message)
-        quiet = DIM if message.pdu.kind == kinds.HEARTBEAT else PLAIN
+        quiet = DIM if message.pdu.kind is kinds.HEARTBEAT else PLAIN
         way = _WAY_STYLES[message.direction]
         styles = {"Frame": alarm or PLAIN, "": way, "Type": alarm or way + quiet, "ClOrdID": PLAIN, "Sess": PLAIN}
         cells = self._cells(message)
@@ -109,7 +109,7 @@ class MessageTable:
             notes = [f'Text: "{quoted}']
         else:
             notes = []
-            if message.rejects is None and message.pdu.kind >= kinds.NEW_ORDER:
+            if message.rejects is None and message.pdu.kind.is_business:
                 words = crop(words, self._info_width)
         if alarm is None and not notes:
             return [self.row(message, crop(words, self._info_width))]

@@ -8,15 +8,16 @@ from rich.tree import Tree
 from dissectors import directions
 from dissectors.field import DECIMAL, GROUP, MASK, TIME, Item
 from dissectors.layout import HEADER_SIZE
-from dissectors.pdu import ABSENT, Pdu
+from dissectors.pdu import Pdu
 from dissectors.summary import describe_rejects
 from dissectors.values import counted
 from dissectors.wire import u16le
 from ilinkcap.model.message import Message
-from ilinkcap.render.info import details, info, request_words
-from ilinkcap.render.plain import printable
-from ilinkcap.render.rows import Rows
 from ilinkcap.render.screen import SEVERITY_STYLES, styled
+from ilinkcap.render.text.info import details, info, request_words
+from ilinkcap.render.text.plain import printable
+from ilinkcap.render.text.rows import Rows
+from ilinkcap.rules.held_requests import HELD
 
 _PROTOCOLS = {"ilink3": "iLink 3", "ilink2": "iLink 2", "fix": "FIX"}
 _HEADER_FIELDS = ["Length", "EncodingType", "BlockLength", "TemplateID", "SchemaID", "Version"]
@@ -59,7 +60,7 @@ def _analysis(message: Message, rows: Rows) -> list[Node]:
             notes.insert(0, Node(styled(request_words(message, message.request, rows.instruments))))
         heading = styled((info(message, rows.instruments) or message.pdu.name, "bold"))
     for finding in message.findings or []:
-        if not message.rejects and finding.code not in (message.pdu.fault, "delay.split"):
+        if not message.rejects and finding.code != message.pdu.fault and finding.type is not HELD:
             first = (finding.at.frame, finding.at.source) == (message.frame, message.source)
             words = finding.summary if first else f"again, as in {finding.at.where()}"
             notes.append(Node(styled((f"{finding.code}: ", SEVERITY_STYLES[finding.severity]), words)))
@@ -79,7 +80,7 @@ def _packets(message: Message, rows: Rows) -> Node:
 
 
 def _pdu_node(pdu: Pdu, rows: Rows, offset: int) -> Node:
-    binary = pdu.template != ABSENT
+    binary = not pdu.is_tag_value
     kind = f"template {pdu.template}, version {pdu.version}" if binary else f"35={pdu.msg_type}"
     label = styled((f"{_PROTOCOLS[pdu.protocol]} {pdu.name}", "bold"), (f" ({kind}, {len(pdu.data)} bytes)", "dim"))
     node = Node(label, _field_nodes(pdu, rows, offset), (offset, offset + len(pdu.data)))

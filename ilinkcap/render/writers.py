@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 from ilinkcap.filter.subjects import Subject
 from ilinkcap.model.message import Message
-from ilinkcap.render.plain import csv_lines, json_lines, printable
-from ilinkcap.render.rows import Rows
+from ilinkcap.render.text.plain import csv_lines, json_lines, printable
+from ilinkcap.render.text.rows import Rows
 
 Columns = Sequence[tuple[str, Subject | None]]
 

@@ -5,7 +5,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors import directions
-from ilinkcap.model.events import CLOSED, RESET, ZERO_WINDOW, ConnectionEvent
+from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.packet import ACK, FIN, RST, SYN, Packet
 from ilinkcap.model.place import Place
 from ilinkcap.model.route import Route
@@ -83,7 +83,7 @@ class Sender:
         elif (packet.window == 0) != self.window_closed:
             self.window_closed = packet.window == 0
             if self.window_closed and flags & FIN == 0:
-                connection.recognition.emit(ConnectionEvent(ZERO_WINDOW, self.route, packet, 0, 0, ""))
+                connection.recognition.emit(ConnectionEvent(EventKind.ZERO_WINDOW, self.route, packet))
         if buffer is None:
             if size == 0 and flags & (SYN | FIN) == 0:
                 return
@@ -124,7 +124,7 @@ class TcpConnection:
     def reset(self, sender: Sender, packet: Packet) -> None:
         if not self.closed:
             self.flush()
-            self.recognition.emit(ConnectionEvent(RESET, sender.route, packet, 0, 0, ""))
+            self.recognition.emit(ConnectionEvent(EventKind.RESET, sender.route, packet))
             self.close()
 
     def flush(self) -> None:
@@ -137,4 +137,7 @@ class TcpConnection:
         self.flush()
         if not self.closed:
             self.closed = True
-            self.recognition.emit(ConnectionEvent(CLOSED, self.senders[0].route, self.last_place(), 0, 0, ""))
+            self.emit(EventKind.CLOSED)
+
+    def emit(self, kind: EventKind) -> None:
+        self.recognition.emit(ConnectionEvent(kind, self.senders[0].route, self.last_place()))

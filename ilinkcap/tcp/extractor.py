@@ -8,7 +8,7 @@ from dissectors import directions
 from dissectors.framer import Framer
 from dissectors.layout import Schema
 from dissectors.pdu import FIX, Pdu
-from ilinkcap.model.events import ENDS_INSIDE, MALFORMED, SKIPPED_MORE, STARTS_INSIDE, ConnectionEvent, Event
+from ilinkcap.model.events import ConnectionEvent, Event, EventKind
 from ilinkcap.model.message import Carrier, Message
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place
@@ -16,6 +16,11 @@ from ilinkcap.model.route import Route
 
 _MAX_DEFERRED: Final = 16
 _CARRIER_COST: Final = 128
+
+
+def _ordinal_of(carrier: Carrier) -> int:
+    """Compiled, a lambda in its place would cost an allocation for every message."""
+    return carrier.ordinal
 
 
 @final
@@ -41,7 +46,7 @@ class Recognition:
     def emit(self, event: ConnectionEvent) -> None:
         if self.is_ilink:
             self.queue.events.append(event)
-        elif self._deferred and event.kind == SKIPPED_MORE and self._deferred[-1].route is event.route:
+        elif self._deferred and event.kind is EventKind.SKIPPED_MORE and self._deferred[-1].route is event.route:
             self._deferred[-1].size += event.size
         elif len(self._deferred) < _MAX_DEFERRED:
             self._deferred.append(event)
@@ -63,7 +68,7 @@ class MessageExtractor:
         """The packets that supplied what the framer holds."""
         self._accounted: i64 = 0
         """Every byte before this offset is in a message or an event."""
-        self._skip_kind: i64 = MALFORMED if from_start else STARTS_INSIDE
+        self._skip_kind = EventKind.MALFORMED if from_start else EventKind.STARTS_INSIDE
         """What the next skipped bytes would mean."""
 
     def cost(self) -> i64:
@@ -109,7 +114,7 @@ class MessageExtractor:
         first = self._carriers[0] if self._carriers else at
         self._recognition.skipped += size
         self._recognition.emit(ConnectionEvent(self._skip_kind, self._route, first, self._accounted, size, ""))
-        self._skip_kind = SKIPPED_MORE
+        self._skip_kind = EventKind.SKIPPED_MORE
         self._release(until)
 
     def _release(self, until: i64) -> list[Carrier]:
@@ -130,7 +135,7 @@ class MessageExtractor:
         if self._carriers:
             carriers = self._release(self._framer.offset)
             if len(carriers) > 1:
-                carriers.sort(key=lambda carrier: carrier.ordinal)
+                carriers.sort(key=_ordinal_of)
             at = carriers[-1]
         message = Message(pdu, route, start, at.source, at.frame, at.time)
         message.carriers = carriers
@@ -141,7 +146,7 @@ class MessageExtractor:
             message.direction = route.direction
         self._recognition.queue.events.append(message)
         self._accounted = self._framer.offset
-        self._skip_kind = MALFORMED
+        self._skip_kind = EventKind.MALFORMED
 
     def interrupt(self, at: Place, resume_at: i64, explained: bool) -> i64:
         """The bytes stop here, and go on at `resume_at`, if at all. With `explained`, an event will say why.
@@ -154,14 +159,16 @@ class MessageExtractor:
         if wanted and not self._recognition.is_ilink:
             self._recognition.recognise()
         if left and not explained:
-            if wanted or (framer.in_step and self._skip_kind == MALFORMED):
+            if wanted or (framer.in_step and self._skip_kind is EventKind.MALFORMED):
                 detail = f"{left} bytes into a message" + (f" of {wanted}" if wanted else "")
                 last = self._carriers[-1] if self._carriers else at
-                self._recognition.emit(ConnectionEvent(ENDS_INSIDE, self._route, last, framer.offset, left, detail))
+                self._recognition.emit(
+                    ConnectionEvent(EventKind.ENDS_INSIDE, self._route, last, framer.offset, left, detail)
+                )
             else:
                 self._skipped(at, framer.offset + left)
         framer.restart(resume_at)
         self._carriers = []
         self._accounted = resume_at
-        self._skip_kind = SKIPPED_MORE if explained else MALFORMED
+        self._skip_kind = EventKind.SKIPPED_MORE if explained else EventKind.MALFORMED
         return left

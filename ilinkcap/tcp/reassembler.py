@@ -11,7 +11,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors.values import MILLISECOND
-from ilinkcap.model.finding import FindingLog
+from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.packet import ACK, RST, SYN, Packet
 from ilinkcap.tcp.connection import NEAR, Sender
 from ilinkcap.tcp.extractor import EventQueue

@@ -6,17 +6,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors.values import MILLISECOND, SECOND
-from ilinkcap.model.events import (
-    CUT,
-    FINISHED,
-    GAP,
-    HOLE,
-    LATE,
-    OUT_OF_ORDER,
-    RETRANSMISSION,
-    SKIPPED_MORE,
-    ConnectionEvent,
-)
+from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place
 from ilinkcap.model.route import Route
@@ -69,7 +59,7 @@ class ReorderBuffer:
     def cost(self) -> i64:
         return self._held_cost + self._extractor.cost()
 
-    def emit(self, kind: i64, at: Place, offset: i64 = 0, size: i64 = 0, detail: str = "") -> None:
+    def emit(self, kind: EventKind, at: Place, offset: i64 = 0, size: i64 = 0, detail: str = "") -> None:
         self._recognition.emit(ConnectionEvent(kind, self.route, at, offset, size, detail))
 
     def receive(self, packet: Packet, offset: i64) -> None:
@@ -102,23 +92,28 @@ class ReorderBuffer:
         if end - offset == 1 and end == self.next:  # a keep-alive probe
             return
         if (offset < 0 and not self.from_start) or any(offset < last and first < end for first, last in self._given_up):
-            self.emit(LATE, packet, offset, end - offset)
+            self.emit(EventKind.LATE, packet, offset, end - offset)
         elif not self._is_copy(packet):
-            self.emit(RETRANSMISSION, packet, offset, self._sent - offset)
+            self.emit(EventKind.RETRANSMISSION, packet, offset, self._sent - offset)
 
     def _receive_displaced(self, packet: Packet, offset: i64, end: i64) -> None:
         if offset <= self.next:
             reordered = offset == self.next and packet.time - self.hole_since < _REORDER_TIME
-            self.emit(OUT_OF_ORDER if reordered else RETRANSMISSION, packet, offset, max(self._sent, end) - offset)
+            self.emit(
+                EventKind.OUT_OF_ORDER if reordered else EventKind.RETRANSMISSION,
+                packet,
+                offset,
+                max(self._sent, end) - offset,
+            )
             if offset < 0 and not self.from_start:
-                self.emit(LATE, packet, offset, -offset)
+                self.emit(EventKind.LATE, packet, offset, -offset)
             self._deliver(packet, offset, True)
             self._deliver_held(True)
             self.hole_since = packet.time
             return
         if not self.held:
             self.hole_since = packet.time
-            self.emit(HOLE, packet)
+            self.emit(EventKind.HOLE, packet)
         heapq.heappush(self.held, (int(offset), int(packet.ordinal), packet.keep()))
         self._held_cost += packet.end - packet.start + _SEGMENT_COST
         self._skip_acknowledged()
@@ -133,7 +128,7 @@ class ReorderBuffer:
         if packet.missing:
             end = offset + packet.payload_end - packet.payload_at + packet.missing
             if end > self.next:
-                self._skip(CUT, packet, end, "")
+                self._skip(EventKind.CUT, packet, end, "")
 
     def _deliver_held(self, disordered: bool) -> None:
         while self.held and self.held[0][0] <= self.next:
@@ -141,19 +136,19 @@ class ReorderBuffer:
             self._held_cost -= packet.end - packet.start + _SEGMENT_COST
             self._deliver(packet, offset, disordered)
 
-    def _skip(self, kind: i64, at: Place, until: i64, detail: str) -> None:
+    def _skip(self, kind: EventKind, at: Place, until: i64, detail: str) -> None:
         dropped = self._extractor.interrupt(at, until, True)
         self.emit(kind, at, self.next, until - self.next, detail)
         if dropped:
-            self.emit(SKIPPED_MORE, at, self.next, dropped)
-        if kind == GAP:
+            self.emit(EventKind.SKIPPED_MORE, at, self.next, dropped)
+        if kind is EventKind.GAP:
             self._given_up = [*self._given_up[-_REMEMBERED_GAPS:], (int(self.next), int(until))]
         self.next = until
 
     def give_up_hole(self, why: str) -> None:
         """Skips to the first segment that is held."""
         offset, _, packet = self.held[0]
-        self._skip(GAP, packet, offset, why)
+        self._skip(EventKind.GAP, packet, offset, why)
         self._deliver_held(False)
         if self.held:
             self.hole_since = self.held[0][2].time
@@ -172,7 +167,7 @@ class ReorderBuffer:
     def note_sent(self, offset: i64, at: Place) -> None:
         if offset > self._sent:
             if self._sent <= self.next and offset > self.next + 1:
-                self.emit(HOLE, at)
+                self.emit(EventKind.HOLE, at)
             self._sent, self._sent_evidence = offset, at.place()
 
     def note_fin(self, offset: i64, at: Place) -> None:
@@ -183,7 +178,7 @@ class ReorderBuffer:
         if 0 <= self._fin <= self.next and not self.finished:
             self.finished = True
             self._extractor.interrupt(at, self.next, False)
-            self.emit(FINISHED, at)
+            self.emit(EventKind.FINISHED, at)
 
     def shed(self, at: Place, why: str) -> None:
         """Frees everything that is buffered."""
@@ -199,6 +194,6 @@ class ReorderBuffer:
         sent = self._fin if self._fin >= 0 else self._sent if self._sent > self.next + 1 else 0
         if sent > self.next:
             why = "the peer acknowledged them" if self.acknowledged >= sent else "later packets count them as sent"
-            self._skip(GAP, self._sent_evidence, sent, why)
+            self._skip(EventKind.GAP, self._sent_evidence, sent, why)
             self._finish_if_due(at)
         self.shed(at, "")

@@ -9,8 +9,10 @@ from dissectors.fix_framing import claimed_length
 from dissectors.layout import HEADER_SIZE
 from dissectors.sofh import is_header
 from dissectors.values import SECOND
-from ilinkcap.capture.decoder import SNAPLEN_ADVICE
-from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingLog
+from ilinkcap.model.events import EventKind
+from ilinkcap.model.finding import NOTE, WARNING, Finding
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.input_findings import SNAPLEN
 from ilinkcap.model.packet import SYN, Packet
 from ilinkcap.tcp.connection import Sender, TcpConnection
 from ilinkcap.tcp.extractor import EventQueue
@@ -90,6 +92,7 @@ class ConnectionTable:
 
     def _drop(self, connection: TcpConnection) -> None:
         connection.close()
+        connection.emit(EventKind.FORGOTTEN)
         self._any_recognised = self._any_recognised or connection.recognition.is_ilink
         for sender in connection.senders:
             self._senders.pop((int(sender.src), int(sender.dst)), None)
@@ -123,9 +126,7 @@ class ConnectionTable:
             self._cut_elsewhere.repeat(packet)
         else:
             summary = "A packet was cut short, on a connection where no iLink message had been found"
-            self._cut_elsewhere = self._log.add(
-                summary, Finding("capture.snaplen", NOTE, packet, summary, SNAPLEN_ADVICE)
-            )
+            self._cut_elsewhere = self._log.add(summary, Finding(SNAPLEN, packet, summary, NOTE))
 
     def expire_holes(self, now: i64) -> None:
         if now < self._next_timeout:

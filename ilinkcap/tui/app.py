@@ -15,17 +15,17 @@ from textual.widgets import Input, Static, Tree
 from dissectors import tags
 from dissectors.field import DATA, GROUP
 from dissectors.values import counted
-from ilinkcap.analysis.incidents import incidents
-from ilinkcap.analysis.orders import NO_ORDER
 from ilinkcap.errors import IlinkcapError, UsageError
 from ilinkcap.filter.registry import Registry
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
 from ilinkcap.model.route import split_endpoint
-from ilinkcap.render.info import client_id
 from ilinkcap.render.screen import styled
+from ilinkcap.render.text.info import client_id
 from ilinkcap.render.tree import Node, message_tree
+from ilinkcap.summaries.incidents import incidents
+from ilinkcap.track.orders import NO_ORDER
 from ilinkcap.tui.dialogs import FindingsPanel, Help, Question
 from ilinkcap.tui.filter_bar import FilterBar
 from ilinkcap.tui.model import Model
@@ -142,7 +142,7 @@ class Browser(App[None]):
         model, size = self.model, self.model.opened.size
         state = ""
         if model.is_loading():
-            state = f"loading {min(model.reading.feed.position() * 100 // size, 100)}%" if size else "live"
+            state = f"loading {min(model.reading.source.position() * 100 // size, 100)}%" if size else "live"
         if model.is_filtering() and model.filter_text:
             state = f"filtering {model.scanned * 100 // model.store.count}%"
         shown = len(model.shown())

@@ -12,7 +12,6 @@ from functools import lru_cache
 from typing import Self
 
 from ilinkcap import stopping
-from ilinkcap.capture.writers import Recording
 from ilinkcap.errors import IlinkcapError, UsageError
 from ilinkcap.export.atomic import spool_for, whole_file
 from ilinkcap.export.extract import Extractor, capture_destination, writer_for
@@ -21,9 +20,9 @@ from ilinkcap.filter.selection import Selection
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
 from ilinkcap.opening import Opened, Origin, open_reading
-from ilinkcap.render.rows import Rows
+from ilinkcap.render.text.rows import Rows
 from ilinkcap.temporary import temporary_error, temporary_file
-from ilinkcap.tui.store import NONE, Store
+from ilinkcap.tui.store.messages import NONE, Store
 
 _SCAN_STEP = 1024
 LONGEST_STEP_SECONDS = 3
@@ -52,7 +51,7 @@ class Model:
         self.message = lru_cache(maxsize=512)(self.store.get)
         if opened.size is None:
             copy = self._cleanup.enter_context(temporary_file())
-            self.reading.feed = Recording(self.reading.feed, copy)
+            self.reading.source.record_to(copy)
             self._origin = Origin(["-"], copies={"-": copy.fileno()})
         self._loader = threading.Thread(target=self._load, daemon=True)
         self.set_filter(criteria.filter or "")
@@ -62,8 +61,8 @@ class Model:
         return self
 
     def __exit__(self, *details: object) -> None:
-        self.reading.live = True  # leaving early is no interruption
-        self.reading.stop_requested = True
+        self.reading.source.live = True  # leaving early is no interruption
+        self.reading.source.stop_requested = True
         self._loader.join()
         self._cleanup.close()
 
@@ -121,7 +120,7 @@ class Model:
         # The keys are not read meanwhile, so not even Ctrl-C could stop it.
         stopping.call_every(LONGEST_STEP_SECONDS, give_up)
         try:
-            return self.store.matching(self.scanned, last, selection, self.reading.first_time)
+            return self.store.matching(self.scanned, last, selection, self.reading.source.first_time)
         finally:
             stopping.cancel_calls()
 

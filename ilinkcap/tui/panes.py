@@ -42,7 +42,7 @@ class MessageList(ScrollView, can_focus=True):
         super().__init__()
         self._model = model
         self.position = 0
-        self.follows_tail = model.reading.live
+        self.follows_tail = model.reading.source.live
         self._table = MessageTable(model.rows, 80, model.opened.frame_width())
 
     def on_resize(self) -> None:
@@ -64,7 +64,7 @@ class MessageList(ScrollView, can_focus=True):
         count = len(self._model.shown())
         self.virtual_size = Size(0, count + 1)
         self.position = max(min(position, count - 1), 0)
-        self.follows_tail = self._model.reading.live and self.position >= count - 1
+        self.follows_tail = self._model.reading.source.live and self.position >= count - 1
         self.scroll_to_region(Region(0, self.position, 1, 2), animate=False, force=True, immediate=True)
         self.refresh()
         self.post_message(self.Moved())

@@ -12,8 +12,8 @@ import lz4.frame
 import pytest
 
 from dissectors.schema_table import builtin_schema
-from ilinkcap.analysis.instruments import Instruments
 from ilinkcap.opening import Origin, open_reading
+from ilinkcap.track.instruments import Instruments
 from samples.tap import SECOND
 from tests.commands import SHARED, content, findings, needs_shared, run, show, spawn
 from tests.packets import block, datagram, interface, packet_block, pcap, pcapng, saved, section, timed
@@ -167,7 +167,9 @@ def public_captures():
 def test_public_captures(row):
     reading = open_reading(Origin([str(SHARED / "captures" / row["file"])]), builtin_schema(), Instruments({})).reading
     messages = [message for batch in reading.batches() for message in batch]
-    assert reading.decoder.packets == int(row["packets"])
+    assert reading.source.decoder.packets == int(row["packets"])
     assert bool(messages) == row["file"].startswith(("ilink", "fix/"))
     # The index has tshark's counts, and tshark does not see the TCP in an IPv6 packet of length 0.
-    assert reading.decoder.tcp_packets == (1 if row["file"] == "tcp/td_bigtcp-ipv6.pcap" else int(row["tcp_packets"]))
+    assert reading.source.decoder.tcp_packets == (
+        1 if row["file"] == "tcp/td_bigtcp-ipv6.pcap" else int(row["tcp_packets"])
+    )

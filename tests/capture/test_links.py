@@ -4,6 +4,8 @@ import struct
 
 import dpkt
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from ilinkcap.capture import links
 from ilinkcap.model.packet import Packet
@@ -90,30 +92,30 @@ def test_what_cannot_be_read_is_counted_and_reported(segments, clean):
     assert content(result.records) == content(clean) and result.err.count("capture.undecodable") == 3
 
 
-def test_the_fast_path_equals_dpkt():
-    rng, decoder = random.Random(2), links.LinkDecoder()
-    for _ in range(3000):
-        ip_options, tcp_options = (b"\x01" * 4 * rng.choice([0, 0, rng.randrange(11)]) for _ in range(2))
-        segment = rng.randbytes(12) + bytes([(5 + len(tcp_options) // 4) << 4]) + rng.randbytes(7) + tcp_options
-        segment += rng.randbytes(rng.choice([0, 1, rng.randrange(1500)]))
-        ip = bytearray(ipv4(ip_options + segment, 6, *(socket.inet_ntoa(rng.randbytes(4)) for _ in range(2))))
-        ip[0] += len(ip_options) // 4
-        tags = rng.choice([b"", h("8100 0007"), h("88a8 0001 8100 0002")])
-        data = MACS + tags + h("0800") + ip + rng.randbytes(rng.choice([0, 0, 4, 20]))
-        packet = Packet(Source("test"))
-        packet.data, packet.start, packet.end = b"before" + data + b"after", 6, 6 + len(data)
-        assert decoder.decode(packet) == links.TCP
-        their_ip = dpkt.ethernet.Ethernet(data).data
-        theirs = their_ip.data
-        ends = (their_ip.src, theirs.sport), (their_ip.dst, theirs.dport)
-        assert packet.endpoints() == tuple(f"{socket.inet_ntoa(address)}:{port}" for address, port in ends)
-        assert (packet.seq, packet.ack, packet.flags, packet.window) == (
-            theirs.seq,
-            theirs.ack,
-            theirs.flags,
-            theirs.win,
-        )
-        assert packet.data[packet.payload_at : packet.payload_end] == theirs.data
+@settings(max_examples=1000)
+@given(
+    addresses=st.tuples(st.ip_addresses(v=4), st.ip_addresses(v=4)),
+    header=st.binary(min_size=19, max_size=19),
+    option_words=st.tuples(st.integers(0, 10), st.integers(0, 10)),
+    payload=st.binary(max_size=1500),
+    tags=st.sampled_from([b"", h("8100 0007"), h("88a8 0001 8100 0002")]),
+    trailer=st.binary(max_size=20),
+)
+def test_the_fast_path_equals_dpkt(addresses, header, option_words, payload, tags, trailer):
+    ip_options, tcp_options = (b"\x01" * 4 * words for words in option_words)
+    segment = header[:12] + bytes([(5 + option_words[1]) << 4]) + header[12:] + tcp_options + payload
+    ip = bytearray(ipv4(ip_options + segment, 6, *map(str, addresses)))
+    ip[0] += option_words[0]
+    data = MACS + tags + h("0800") + ip + trailer
+    packet = Packet(Source("test"))
+    packet.data, packet.start, packet.end = b"before" + data + b"after", 6, 6 + len(data)
+    assert links.LinkDecoder().decode(packet) == links.TCP
+    their_ip = dpkt.ethernet.Ethernet(data).data
+    theirs = their_ip.data
+    ends = (their_ip.src, theirs.sport), (their_ip.dst, theirs.dport)
+    assert packet.endpoints() == tuple(f"{socket.inet_ntoa(address)}:{port}" for address, port in ends)
+    assert (packet.seq, packet.ack, packet.flags, packet.window) == (theirs.seq, theirs.ack, theirs.flags, theirs.win)
+    assert packet.data[packet.payload_at : packet.payload_end] == theirs.data
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from ilinkcap import reading
+from ilinkcap.analysis import reading
 from ilinkcap.cli.main import COMMANDS
 from tests.commands import SAMPLES, run, spawn
 

@@ -1,3 +1,4 @@
+import struct
 import xml.etree.ElementTree as ElementTree
 from pathlib import Path
 
@@ -5,7 +6,7 @@ import pytest
 
 from dissectors.schema_table import builtin_schema, write_table
 from dissectors.schema_xml import import_schema, merge_versions
-from tests.commands import SAMPLES, SHARED, needs_shared, run, show
+from tests.commands import SAMPLES, SHARED, findings, needs_shared, run, show
 from tests.dissectors.test_sbe import framed
 
 SCHEMA = """<?xml version="1.0" encoding="UTF-8"?>
@@ -28,6 +29,23 @@ def test_a_new_template_needs_only_its_schema(session, encoding):
     session.cme.send(framed(600, b"abc\0\x01", version=10))
     (message,) = show(session.tap, "--schema", "new.xml", "-Y", "Mood == Calm")
     assert (message["type"], message["fields"]) == ("Novelty", {"Nickname": "abc", "Mood": 1})
+
+
+def test_a_new_response_is_matched_by_its_identifiers(session):
+    fields = [("SeqNum", 9726, "uint32"), ("UUID", 39001, "uint64"), ("OrderRequestID", 2422, "uint64")]
+    listed = "".join(f'<field name="{name}" id="{tag}" type="{kind}"/>' for name, tag, kind in fields)
+    added = (
+        f'<s:message name="ExecutionReportParked601" id="601" semanticType="8">{listed}</s:message></s:messageSchema>'
+    )
+    Path("new.xml").write_text(SCHEMA.replace("</s:messageSchema>", added))
+    parked, _ = session.order(), session.accept(session.order())
+    session.cme.send(
+        framed(601, struct.pack("<IQQ", session.cme_seq, session.uuid, parked["OrderRequestID"]), version=10)
+    )
+    session.cme_seq += 1
+    session.heartbeats(2 * 10**9)
+    assert [each["request_frame"] for each in show(session.tap, "--schema", "new.xml", "--type", "601")] == [10]
+    assert findings(session.tap, "--schema", "new.xml") == {}
 
 
 @pytest.mark.parametrize(

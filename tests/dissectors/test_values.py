@@ -1,16 +1,17 @@
-import random
 from decimal import Decimal
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from dissectors.values import decimal_text, duration_text, time_text
 
 
-def test_decimals_are_exact():
-    rng = random.Random(1)
-    for _ in range(2000):
-        mantissa, exponent = rng.randrange(-(2**63), 2**63) // 10 ** rng.randrange(19), rng.randrange(-20, 4)
-        assert decimal_text(mantissa, exponent) == f"{Decimal(mantissa).scaleb(exponent).normalize():f}"
+@settings(max_examples=1000)
+@given(mantissa=st.integers(-(2**63), 2**63 - 1), zeros=st.integers(0, 9), exponent=st.integers(-20, 3))
+def test_decimals_are_exact(mantissa, zeros, exponent):
+    mantissa -= mantissa % 10**zeros
+    assert decimal_text(mantissa, exponent) == f"{Decimal(mantissa).scaleb(exponent).normalize():f}"
 
 
 def test_times_have_nine_digits_over_the_whole_range():

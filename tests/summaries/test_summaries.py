@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from ilinkcap.analysis.latency import Distribution
+from ilinkcap.summaries.latency import Distribution
 from tests.commands import SAMPLES, records, run
 from tests.packets import saved
 
@@ -52,6 +52,12 @@ def test_an_order_is_followed_through_a_change_of_id(session, identifier):
     session.cancel(order)
     assert [each["frame"] for each in records("order", session.tap, identifier)] == [10, 11, *range(14, 21)]
     assert "Final state: cancelled, 2 of 8 filled" in run("order", "capture.pcap", identifier).out
+
+
+def test_order_and_diagnose_agree_that_an_order_is_gone(session):
+    order = session.accept(session.order())
+    session.answer("OrderCancelReject", session.amend("OrderCancelRequest", order), CxlRejReason=2045)
+    assert "Final state: gone" in run("order", saved(session.tap), order["ClOrdID"]).out
 
 
 def test_a_rejected_order_and_an_unknown_one():

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from ilinkcap.analysis.secdef import read_secdef
+from ilinkcap.track.secdef import read_secdef
 from samples.ilink3 import ES
 from tests.commands import SAMPLES, SHARED, needs_shared, run, show
 

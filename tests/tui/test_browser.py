@@ -2,9 +2,9 @@ import asyncio
 
 import pytest
 
+from ilinkcap.analysis.records import message_record
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import Inputs, Selecting
-from ilinkcap.records import message_record
 from ilinkcap.tui.app import Browser
 from ilinkcap.tui.model import Model
 from tests.commands import SAMPLES, run, show

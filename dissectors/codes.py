@@ -1,0 +1,58 @@
+"""CME's codes that the program acts on, by name. data/reasons.txt has the meanings of these and of all the others."""
+
+from typing import Final
+
+# BusinessRejectReason in iLink 3.
+UNKNOWN_PARTY_ID: Final = 1
+UNSUPPORTED_MESSAGE_TYPE: Final = 3
+THROTTLED: Final = 8
+PARTY_ID_EXISTS: Final = 108
+UNDECODABLE: Final = 109
+ON_DEMAND_FAULTS: Final = (120, 121, 122, 123, 129)
+ON_DEMAND_PRECEDED: Final = 123
+"""Another message came between the on-demand definition and this one."""
+NOT_ON_BACKUP: Final = 131
+DUPLICATE_CL_ORD_ID: Final = 133
+
+# CxlRejReason.
+NOT_IN_BOOK: Final = 2045
+ORDER_NOT_FOUND: Final = 7016
+
+# SessionRejectReason in iLink 2.
+QUOTES_THROTTLED: Final = (70, 71)
+MESSAGES_THROTTLED: Final = 72
+CANCELS_THROTTLED: Final = 73
+
+# ErrorCodes in NegotiationReject and EstablishmentReject.
+NOT_AUTHENTICATED: Final = 0
+TIMESTAMP_OUT_OF_RANGE: Final = 3
+TIMESTAMP_MISSING: Final = 9
+
+# ErrorCodes in Terminate.
+FINISHED: Final = 0
+PORT_CLOSED: Final = 8
+VOLUME_CONTROLS: Final = 9
+INVALID_NEXT_SEQ_NO: Final = 10
+INVALID_SEQ_NUM: Final = 11
+INVALID_TIMESTAMP: Final = 14
+INVALID_FRAMING: Final = 18
+DECODING_ERROR: Final = 19
+KEEP_ALIVE_LAPSED: Final = 20
+PRIMARY_DISCONNECTED: Final = 26
+SPLIT_QUEUE_DROPPED: Final = 28
+SPLIT_QUEUE_OVERFLOWED: Final = 29
+
+# The values with which a response that is not always a reject says that it is one.
+MASS_ACTION_REJECTED: Final = 0
+PARTY_DEFINITION_REJECTED: Final = 2
+QUOTE_REJECTED: Final = 5
+SECURITY_REJECTED: Final = 5
+
+QUOTE_CANCEL_STATUSES: Final = (1, 3, 4, 100)
+FILLED: Final = 2
+"""OrdStatus."""
+DELETE: Final = "D"
+"""ListUpdateAction."""
+ON_DEMAND_PARTY_ID: Final = 0
+HEARTBEAT_MSG_TYPE: Final = "SQ"
+"""RefMsgType for iLink 3's Sequence."""

@@ -1,0 +1,49 @@
+"""One pass over the input."""
+
+from collections.abc import Iterator
+from typing import final
+
+from dissectors.layout import Schema
+from dissectors.values import SECOND
+from ilinkcap.analysis.analyzer import Analyzer
+from ilinkcap.model.event_source import EventSource
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.message import Message
+from ilinkcap.track.instruments import Instruments
+
+
+@final
+class Reading:
+    def __init__(
+        self,
+        source: EventSource,
+        log: FindingLog,
+        schema: Schema,
+        instruments: Instruments,
+        rate_limits: dict[str, int],
+    ) -> None:
+        self.source = source
+        self.log = log
+        self.schema = schema
+        self.instruments = instruments
+        self._analyzer = Analyzer(log, instruments, rate_limits)
+        self.trackers = self._analyzer.trackers
+
+    def batches(self) -> Iterator[list[Message]]:
+        """Analysed messages, in batches that may be empty. Each is given before the input is read again."""
+        source, last_sweep = self.source, 0
+        try:
+            for events in source.batches():
+                messages = self._analyzer.analyse(events)
+                if source.is_drained:
+                    self._analyzer.sweep(source.last_time, True)
+                elif source.live and source.now - last_sweep > SECOND:
+                    last_sweep = source.now
+                    self._analyzer.sweep(source.now, False)
+                yield messages
+        finally:
+            self.close()
+
+    def close(self) -> None:
+        self.source.close()
+        self.trackers.release()

@@ -1,0 +1,1 @@
+"""CME's audit trail."""

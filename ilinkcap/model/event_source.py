@@ -1,0 +1,44 @@
+"""What the analysis reads from. TCP reassembly is one source."""
+
+from collections.abc import Iterator
+from typing import IO
+
+from mypy_extensions import i64, mypyc_attr
+
+from ilinkcap.model.events import Event
+
+
+@mypyc_attr(allow_interpreted_subclasses=True)
+class EventSource:
+    def __init__(self) -> None:
+        self.live = False
+        """Whether events come as they happen, so that findings must not wait for the end."""
+        self.stop_requested = False
+        self.first_time: i64 = 0
+        self.last_time: i64 = 0
+        self.now: i64 = 0
+        """The last time, or later while live input is quiet."""
+        self.is_drained = False
+        """Set before the last batch is given."""
+
+    def batches(self) -> Iterator[list[Event]]:
+        """Events in order, in batches that may be empty. Each is given before the input is read again."""
+        raise NotImplementedError
+
+    def position(self) -> int:
+        """Bytes of input consumed, for progress."""
+        return 0
+
+    def extent(self) -> str:
+        """How much has been read, such as "54 packets"."""
+        raise NotImplementedError
+
+    def contents(self) -> str:
+        """What the input held, for when there was no message in it."""
+        return self.extent()
+
+    def record_to(self, file: IO[bytes]) -> None:
+        """Keeps a copy from which an input that cannot be read twice can be read again."""
+
+    def close(self) -> None:
+        """Releases what is open."""

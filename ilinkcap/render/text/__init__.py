@@ -1,0 +1,1 @@
+"""Plain text, made for every message, and so compiled."""

@@ -1,0 +1,62 @@
+"""A cancel or replace came after its order had left the book."""
+
+from typing import Final, final
+
+from dissectors import codes, kinds, reasons, tags
+from dissectors.values import MILLISECOND, duration_text
+from ilinkcap.model.finding import NOTE, WARNING, FindingType
+from ilinkcap.rules.rule import Rule
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.track.orders import ClosedOrder, OrderState
+from ilinkcap.track.trackers import Rejection
+
+TOO_LATE: Final = FindingType(
+    "order.cancel_too_late",
+    WARNING,
+    title="A cancel or replace came after the order was finished",
+    raised_when="A cancel or replace came after the order's end. A note if the two crossed on the wire",
+    meaning="Losing the race with a fill is normal. Sending a cancel well after the report shows a client that lags.",
+    advice="Check how quickly the client applies execution reports.",
+    reports_reject=True,
+)
+_READING_TIME: Final = MILLISECOND
+"""Within this, the client may not have read the report yet."""
+
+
+@final
+class CancelTooLate(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        for table in (reasons.CANCEL_3, reasons.CANCEL_2):
+            on.reject(table, [codes.NOT_IN_BOOK, codes.ORDER_NOT_FOUND], self._not_in_book)
+
+    def _not_in_book(self, rejection: Rejection) -> bool:
+        message, request = rejection.message, rejection.message.request
+        for each in [message] if request is None else [message, request]:
+            order_id = each.pdu.value(tags.ORDER_ID)
+            closed = self.context.trackers.orders.closed(rejection.flow.connection.session.working, order_id)
+            if closed is not None:
+                self._too_late(rejection, order_id, closed)
+                return True
+        return False
+
+    def _too_late(self, rejection: Rejection, order_id: object, closed: ClosedOrder) -> None:
+        message, request = rejection.message, rejection.message.request
+        how = closed.state.name.lower()
+        gap = int(closed.time - request.time) if request is not None else 0
+        knew = gap < -_READING_TIME
+
+        def words() -> str:
+            what = "replace" if message.pdu.kind is kinds.REPLACE_REJECT else "cancel"
+            order = f"order {order_id} was {how} in {closed.where()}"
+            if request is None:
+                return f"{order}, so {message.where()} rejects a {what} of it."
+            if knew:
+                return f"{order}, yet {duration_text(-gap)} later the client sent a {what} in {request.where()}."
+            timing = f"{duration_text(abs(gap))} {'after' if gap >= 0 else 'before'} it was sent"
+            rival = "a fill" if closed.state is OrderState.FILLED else "the order's end"
+            return f"The {what} in {request.where()} lost the race with {rival}: {order}, {timing}."
+
+        advice = None if knew else f"Nothing to mend: treat the order as {how}."
+        finding = self.report(TOO_LATE, message, rejection.flow, words, (how, knew), WARNING if knew else NOTE, advice)
+        if finding.count == 1:
+            finding.cite([closed] if request is None else [closed, request])

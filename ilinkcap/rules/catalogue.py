@@ -1,0 +1,59 @@
+"""The list of rules. Where several hear of the same thing, it fixes their order: a cause comes before its effect."""
+
+from typing import Final
+
+import ilinkcap.model.input_findings  # noqa: F401  (declares the findings of the input)
+from ilinkcap.model.finding import DECLARED, FindingType
+from ilinkcap.rules.backup import Backup
+from ilinkcap.rules.cancel_too_late import CancelTooLate
+from ilinkcap.rules.disconnects import Disconnects
+from ilinkcap.rules.duplicate_id import DuplicateId
+from ilinkcap.rules.framing import Framing
+from ilinkcap.rules.held_requests import HeldRequests
+from ilinkcap.rules.left_working import LeftWorking
+from ilinkcap.rules.limits import Limits
+from ilinkcap.rules.logon_rejected import LogonRejected
+from ilinkcap.rules.lost_bytes import LostBytes
+from ilinkcap.rules.missed import Missed
+from ilinkcap.rules.not_applied import NotApplied
+from ilinkcap.rules.on_demand_party import OnDemandParty
+from ilinkcap.rules.other_rejects import OtherRejects
+from ilinkcap.rules.resent_segments import ResentSegments
+from ilinkcap.rules.rule import Rule
+from ilinkcap.rules.silence import Silence
+from ilinkcap.rules.stale_timestamp import StaleTimestamp
+from ilinkcap.rules.terminated import Terminated
+from ilinkcap.rules.throttled import Throttled
+from ilinkcap.rules.unanswered import Unanswered
+from ilinkcap.rules.unknown_party import UnknownParty
+from ilinkcap.rules.wrong_numbers import WrongNumbers
+from ilinkcap.rules.zero_window import ZeroWindow
+
+RULES: Final[list[type[Rule]]] = [
+    Limits,
+    LostBytes,
+    ResentSegments,
+    ZeroWindow,
+    Framing,
+    WrongNumbers,
+    NotApplied,
+    Missed,
+    Backup,
+    HeldRequests,
+    Throttled,
+    UnknownParty,
+    OnDemandParty,
+    DuplicateId,
+    CancelTooLate,
+    OtherRejects,
+    StaleTimestamp,
+    Silence,
+    LogonRejected,
+    Terminated,
+    Disconnects,
+    LeftWorking,
+    Unanswered,
+]
+
+FINDING_TYPES: Final[dict[str, FindingType]] = dict(sorted(DECLARED.items()))
+"""By code: those of the rules, and those of the input."""

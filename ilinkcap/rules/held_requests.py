@@ -1,0 +1,102 @@
+"""CME held a request because it, or one before it, was split over packets or reordered."""
+
+from typing import Final, final
+
+from dissectors.values import SECOND, counted, duration_text
+from ilinkcap.model.finding import WARNING, FindingType
+from ilinkcap.model.message import Delay
+from ilinkcap.model.place import Place
+from ilinkcap.rules.rule import Rule, recent
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.track.delays import LISTED_FOLLOWERS, LONGEST_DELAY, OUT_OF_ORDER, QUEUED, SPLIT, RequestHeld
+from ilinkcap.track.requests import Request
+
+HELD: Final = FindingType(
+    "delay.split",
+    WARNING,
+    title="CME held messages",
+    raised_when="CME says in SplitMsg, DelayToTime or DelayDuration that it held a request",
+    meaning="Other sessions' orders may overtake it. With more than 15 messages waiting, CME ends the session.",
+    advice="CME holds messages that span packets or come out of order. Write each in one call, and look for loss.",
+    source="CME's page on split messages",
+)
+_WHY: Final[dict[str | None, str]] = {
+    SPLIT: " because it was split over packets",
+    OUT_OF_ORDER: " because its packets came out of order",
+    QUEUED: " behind an earlier split or out-of-order message",
+}
+_ADVICE: Final[dict[str | None, str]] = {
+    SPLIT: "Write each message to the socket in one call, and keep packets within 1,420 bytes.",
+    OUT_OF_ORDER: "Look for packet loss or several paths between the client and CME.",
+    QUEUED: "Mend the split or reordered requests ahead of it.",
+}
+_ADVICE_IF_UNSEEN: Final = "Capture on a tap after the network card, or with offload off, and check the path's MTU."
+
+
+@final
+class HeldRequests(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.notice(RequestHeld, self._held)
+
+    def _held(self, held: RequestHeld) -> None:
+        response, delay, request = held.response, held.delay, held.request
+        if request is not None:
+            delay.observation = _observation(held, request)
+        if response.pdu.is_replay():
+            return
+
+        def words() -> str:
+            return f"{response.where()} says that {delay_words(delay)}." + (
+                f" {delay.observation}." if delay.observation else ""
+            )
+
+        earlier = recent(held.cme.connection, HELD, response.time - SECOND)
+        is_unseen = delay.kind == SPLIT and delay.seen_in_capture is False
+        advice = _ADVICE_IF_UNSEEN if is_unseen else _ADVICE.get(delay.kind)
+        finding = self.report(HELD, response, held.cme, words, (delay.kind, delay.seen_in_capture), advice=advice)
+        if finding.count == 1:
+            finding.cite(request.message.places() + held.related if request is not None else [])
+            finding.follows = earlier if delay.kind == QUEUED else None
+
+
+def delay_words(delay: Delay) -> str:
+    """Held how long, and why."""
+    held = delay.nanoseconds
+    how_long = f" {duration_text(held)}" if held is not None and held <= LONGEST_DELAY else ""
+    return f"CME held the request{how_long}{_WHY.get(delay.kind, '')}"
+
+
+def _frames(places: list[Place]) -> str:
+    numbers = list(dict.fromkeys([place.short() for place in places]))
+    listed = ", ".join(numbers[:LISTED_FOLLOWERS]) + (" and more" if len(numbers) > LISTED_FOLLOWERS else "")
+    return f"frame{'s' if len(numbers) > 1 else ''} {listed}"
+
+
+def _observation(held: RequestHeld, request: Request) -> str:
+    """What the capture shows of the cause that CME gives."""
+    kind, is_seen, where = held.delay.kind, held.delay.seen_in_capture, request.message.where()
+    places = request.message.places()
+    followers = f"; {_frames(list(request.followers))} followed before it was answered" if request.followers else ""
+    if kind == SPLIT and is_seen:
+        spanned = f"{counted(len(places), 'packet')} ({_frames(places)})"
+        return (
+            f"The request spanned {spanned}, "
+            f"{duration_text(places[-1].time - places[0].time)} from first to last{followers}"
+        )
+    if kind == SPLIT:
+        return (
+            f"The request is whole in {where}: it was split past the capture point, "
+            f"or segmentation offload hides the split{followers}"
+        )
+    if kind == OUT_OF_ORDER and is_seen:
+        return f"The request was reordered or resent ({_frames(places + held.related)}){followers}"
+    if kind == OUT_OF_ORDER:
+        return f"The request is in order in {where}: the reordering happened past the capture point{followers}"
+    if kind == QUEUED and is_seen:
+        return f"The request in {where} followed one that was split or reordered ({_frames(held.related)})"
+    if kind == QUEUED:
+        return (
+            f"No split or reordered request is just ahead of {where}: that happened past the capture point, "
+            "or segmentation offload hides it"
+        )
+    return ""

@@ -1,0 +1,52 @@
+"""CME has refused a logon."""
+
+from typing import Final, final
+
+from dissectors import tags
+from dissectors.complaints import Complaint, complaints_in
+from ilinkcap.model.finding import ERROR, FindingType
+from ilinkcap.model.message import Message
+from ilinkcap.rules.rule import Rule
+from ilinkcap.rules.stale_timestamp import STALE
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.wording import stated_reason
+from ilinkcap.rules.wrong_numbers import TOO_LOW
+from ilinkcap.track.phases import Ended
+from ilinkcap.track.state import EndedBy
+
+LOGON_REJECTED: Final = FindingType(
+    "session.logon_rejected",
+    ERROR,
+    title="Logon was refused",
+    raised_when="CME refused a Negotiate, Establish or Logon",
+    meaning="The session cannot trade. CME closes the port at the fifth failed attempt within a minute.",
+    advice="Read the Text; check the CompIDs, password and MsgSeqNum.",
+    source="CME's pages on logon",
+    ends_connection=True,
+)
+
+
+@final
+class LogonRejected(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.notice(Ended, self._ended)
+
+    def _ended(self, notice: Ended) -> None:
+        message, logon = notice.ending.event, notice.logon
+        if notice.ending.how is not EndedBy.REFUSAL or not isinstance(message, Message):
+            return
+        pdu, cause = message.pdu, None
+        if logon is not None and Complaint.NUMBER in complaints_in(pdu):
+            cause = logon.finding_of(TOO_LOW)
+        elif logon is not None and Complaint.TIMESTAMP in complaints_in(pdu):
+            cause = logon.finding_of(STALE)
+        what = f"{logon.pdu.name} in {logon.where()}" if logon is not None else "the logon"
+        summary = f"CME refused {what}: {stated_reason(message) or 'no reason given'}."
+        advice = None
+        if message.rejects is not None:
+            advice = message.rejects[0].advice() if message.rejects[0].reason is not None else ""
+        variant = (pdu.template, pdu.number(tags.ERROR_CODES), cause)
+        finding = self.report(LOGON_REJECTED, message, notice.ending.flow, lambda: summary, variant, advice=advice)
+        finding.caused_by(cause, same_advice=True)
+        if logon is not None:
+            finding.cite([logon])

@@ -1,0 +1,66 @@
+"""CME has found a gap in the client's numbers."""
+
+from typing import Final, final
+
+from dissectors import directions, kinds, tags
+from dissectors.summary import number_range
+from dissectors.values import SECOND
+from ilinkcap.model.finding import ERROR, WARNING, FindingType
+from ilinkcap.model.message import Message
+from ilinkcap.rules.framing import MALFORMED, WRONG_CHECKSUM
+from ilinkcap.rules.rule import Rule, recent
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.wrong_numbers import ADVANCED, SEQ_GAP
+from ilinkcap.track.state import Flow
+
+NOT_APPLIED: Final = FindingType(
+    "seq.not_applied",
+    ERROR,
+    title="CME sent NotApplied",
+    raised_when="CME sent NotApplied",
+    meaning="CME found a gap in the client's numbers. It processed nothing in that range, "
+    "not even the message that showed it.",
+    advice="Resend what is still wanted, or skip ahead with a Sequence message.",
+    source="CME's page on NotApplied",
+)
+RESEND_REQUESTED: Final = FindingType(
+    "seq.resend_requested",
+    WARNING,
+    title="CME asked an iLink 2 client to resend",
+    raised_when="CME sent iLink 2's ResendRequest",
+    meaning="CME found a gap in the client's numbers, and waits for it to be filled.",
+    advice="Resend with PossDupFlag set, or fill the gap. CME drops a message that it cannot parse, unannounced.",
+    source="CME's iLink 2 session rules",
+)
+_CAUSE_AGE: Final = 60 * SECOND
+
+
+@final
+class NotApplied(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.message(kinds.NOT_APPLIED, self._not_applied)
+        on.message(kinds.RESEND_REQUEST, self._resend_requested)
+
+    def _not_applied(self, message: Message, cme: Flow) -> None:
+        first, count = message.pdu.number(tags.FROM_SEQ_NO), message.pdu.number(tags.MSG_COUNT)
+        since, latest = message.time - _CAUSE_AGE, cme.connection.latest_findings
+        suspects = [latest[each] for each in (ADVANCED, SEQ_GAP) if recent(cme.connection, each, since)]
+        cause = max(suspects, key=lambda each: each[1])[0] if suspects else None
+        summary = f"CME answered NotApplied: it did not process {number_range(first, max(count, 1))}."
+        if cause is None and cme.peer.lost_at >= since:
+            summary += " The capture lost some of the client's messages, so it cannot show why."
+        advice = f"Resend from {first} what is still wanted, or skip ahead with a Sequence message."
+        finding = self.report(NOT_APPLIED, message, cme, lambda: summary, cause, advice=advice)
+        finding.caused_by(cause)
+        if message.request is not None:
+            finding.cite([message.request])
+
+    def _resend_requested(self, message: Message, cme: Flow) -> None:
+        if message.direction != directions.FROM_CME:
+            return
+        connection, since = cme.connection, message.time - _CAUSE_AGE
+        cause = recent(connection, SEQ_GAP, since) or recent(connection, WRONG_CHECKSUM, since)
+        cause = cause or recent(connection, MALFORMED, since)
+        first = message.pdu.number(tags.BEGIN_SEQ_NO)
+        summary = f"CME asked the client to resend from {first}: it has not processed that message."
+        self.report(RESEND_REQUESTED, message, cme, lambda: summary, cause).caused_by(cause)

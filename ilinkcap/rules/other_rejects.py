@@ -1,0 +1,43 @@
+"""Rejects that no other rule has more to say about."""
+
+from typing import Final, final
+
+from dissectors import codes, reasons
+from ilinkcap.model.finding import WARNING, FindingType
+from ilinkcap.rules.backup import BACKUP_MISUSED
+from ilinkcap.rules.framing import FAULTS
+from ilinkcap.rules.rule import Rule, recent
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.track.trackers import Rejection
+
+OTHER_REJECT: Final = FindingType(
+    "reject.other",
+    WARNING,
+    title="Rejects for any other reason",
+    raised_when="Any reject with no finding of its own",
+    meaning="There is one finding for each reason, with that reason's advice. `explain` with its code tells more.",
+    reports_reject=True,
+)
+
+
+@final
+class OtherRejects(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.any_reject(self._any)
+
+    def _any(self, rejection: Rejection) -> bool:
+        message, reject, connection = rejection.message, rejection.reject, rejection.flow.connection
+
+        def explanation() -> str:
+            sent = message.offending_value()
+            return f"The request had {sent[0]} = {sent[1]}." if sent is not None else ""
+
+        finding = self.report_reject(OTHER_REJECT, rejection, explanation, (reject.tag, reject.code))
+        request = message.request
+        if finding.count > 1:
+            return True
+        if reject.table == reasons.BUSINESS_3 and reject.code == codes.NOT_ON_BACKUP:
+            finding.caused_by(recent(connection, BACKUP_MISUSED, 0), same_advice=True)
+        elif request is not None and request.pdu.fault:
+            finding.caused_by(request.finding_of(FAULTS[request.pdu.fault]))
+        return True

@@ -1,0 +1,100 @@
+"""What every rule has: the trackers to read, and a way to raise findings."""
+
+from collections.abc import Callable
+from typing import final
+
+from dissectors.summary import describe, describe_rejects
+from ilinkcap.model.events import Event
+from ilinkcap.model.finding import Finding, FindingType
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.wording import who
+from ilinkcap.track.state import Connection, Ending, Flow
+from ilinkcap.track.trackers import Rejection, Trackers
+
+
+@final
+class Context:
+    def __init__(self, log: FindingLog, trackers: Trackers, rate_limits: dict[str, int]) -> None:
+        self.log = log
+        self.trackers = trackers
+        self.rate_limits = rate_limits
+
+
+class Rule:
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    def subscribe(self, on: Subscriptions) -> None:
+        raise NotImplementedError
+
+    def report(
+        self,
+        what: FindingType,
+        at: Place,
+        flow: Flow,
+        words: Callable[[], str],
+        variant: object = None,
+        severity: str | None = None,
+        advice: str | None = None,
+    ) -> Finding:
+        """Findings of the same type, session and `variant` fold into one. Only the first is put into words."""
+        connection, log = flow.connection, self.context.log
+        key = (what, connection.session.identity, variant)
+        finding = log.repeat(key, at)
+        if finding is None:
+            summary = words()
+            finding = Finding(what, at, summary[:1].upper() + summary[1:], severity, advice)
+            finding.owner, finding.variant = connection.session.identity, variant
+            finding.endpoints = (connection.flows[0].route.src, connection.flows[0].route.dst)
+            finding = log.add(key, finding)
+        connection.latest_findings[what] = (finding, at.time)
+        if isinstance(at, Event):
+            at.mark(finding)
+        return finding
+
+    def report_reject(
+        self, what: FindingType, rejection: Rejection, explanation: Callable[[], str], variant: object = None
+    ) -> Finding:
+        """Says who rejected what and why, then the `explanation`. The advice is that of the reject's reason."""
+        message = rejection.message
+        finding = self.report(
+            what,
+            message,
+            rejection.flow,
+            lambda: f"{self._rejected(rejection)} {explanation()}".rstrip(),
+            variant,
+            advice=rejection.reject.advice(),
+        )
+        if finding.count == 1 and message.request is not None:
+            finding.cite([message.request])
+        return finding
+
+    def _rejected(self, rejection: Rejection) -> str:
+        message, request = rejection.message, rejection.message.request
+        what = "a request" if request is None else self.described(request)
+        what = f"a request, probably {what}" if message.inferred else what
+        return f"{who(rejection.flow)} rejected {what}: {describe_rejects(message.rejects or [])}."
+
+    def described(self, message: Message) -> str:
+        terms = describe(message.pdu, self.context.trackers.instruments)
+        return f"{message.pdu.name} in {message.where()}" + (f" ({terms})" if terms else "")
+
+
+def recent(connection: Connection, what: FindingType, since: int) -> Finding | None:
+    """The finding of this type that was last raised on the connection, unless that was before `since`."""
+    known = connection.latest_findings.get(what)
+    return known[0] if known is not None and known[1] >= since else None
+
+
+def finding_for(ending: Ending | None) -> Finding | None:
+    """The one that reports an ending."""
+    marks = ending.event.findings if ending is not None else None
+    return next((each for each in marks or [] if each.type.ends_connection), None)
+
+
+def reject_finding(reject: Message) -> Finding | None:
+    """The one that reports a reject."""
+    return next((each for each in reject.findings or [] if each.type.reports_reject), None)

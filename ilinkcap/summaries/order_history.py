@@ -1,0 +1,130 @@
+"""One order's life. A first pass finds the OrderIDs behind an identifier, and a second collects their messages."""
+
+from typing import final
+
+from dissectors import kinds, tags
+from dissectors.field import Value
+from dissectors.pdu import Pdu
+from dissectors.summary import describe_rejects
+from ilinkcap.model.message import Message
+from ilinkcap.model.session import SessionIdentity
+from ilinkcap.track.orders import NO_ORDER, OrderState, next_state
+
+
+def _order_id(pdu: Pdu) -> Value:
+    value = pdu.value(tags.ORDER_ID)
+    return None if value in NO_ORDER else value
+
+
+def _parts(message: Message) -> list[Pdu]:
+    """The message, or those of its entries that each concern one order."""
+    pdu = message.unwrapped()
+    if pdu.kind is kinds.CROSS:
+        return pdu.entries(tags.NO_SIDES)
+    return pdu.entries(tags.NO_AFFECTED_ORDERS) if pdu.kind is kinds.MASS_ACTION_REPORT else [pdu]
+
+
+@final
+class OrderSearch:
+    def __init__(self, identifier: str) -> None:
+        self._identifier = identifier
+        self._order_ids: set[Value] = {identifier}
+        if identifier.isascii() and identifier.isdigit() and len(identifier) <= 20:
+            self._order_ids.add(int(identifier))
+        self._aliases: set[tuple[SessionIdentity | None, Value]] = set()
+        """The other ClOrdIDs that the order has had."""
+        self._found: dict[int, Message] = {}
+
+    def scout(self, messages: list[Message]) -> None:
+        for message in messages:
+            for pdu in _parts(message):
+                if self._is_named(pdu) or (message.request is not None and self._is_named(message.request.pdu)):
+                    order_id = _order_id(pdu)
+                    if order_id is not None:
+                        self._order_ids.add(order_id)
+
+    def _is_named(self, pdu: Pdu) -> bool:
+        return pdu.value(tags.CL_ORD_ID) == self._identifier or pdu.value(tags.ORIG_CL_ORD_ID) == self._identifier
+
+    def collect(self, messages: list[Message]) -> None:
+        for message in messages:
+            request = message.request
+            answers_it = request is not None and request.index in self._found and request.pdu.kind is not kinds.CROSS
+            if answers_it and message.pdu.kind is kinds.MASS_ACTION_REPORT:
+                answers_it = False  # its other fragments are about other orders
+            if answers_it or any(self._concerns(message, pdu) for pdu in _parts(message)):
+                self._found[message.index] = message
+                if request is not None and request.pdu.kind is not kinds.MASS_STATUS_REQUEST:
+                    self._found[request.index] = request
+                if message.pdu.kind in (kinds.ACCEPTED, kinds.REPLACED):
+                    self._aliases.add((message.owner, message.pdu.value(tags.CL_ORD_ID)))
+
+    def _concerns(self, message: Message, pdu: Pdu) -> bool:
+        order_id = _order_id(pdu) or pdu.value(tags.AFFECTED_ORDER_ID)
+        if order_id in self._order_ids or self._is_named(pdu):
+            return True
+        # A cancel or replace may name the order by ClOrdID alone.
+        if order_id is not None or not self._aliases or pdu.kind not in (kinds.CANCEL, kinds.REPLACE):
+            return False
+        return (message.owner, pdu.value(tags.ORIG_CL_ORD_ID) or pdu.value(tags.CL_ORD_ID)) in self._aliases
+
+    def messages(self) -> list[Message]:
+        return [self._found[index] for index in sorted(self._found)]
+
+    def orders(self) -> list[list[Message]]:
+        """The messages by order: a ClOrdID may have been used for several."""
+        key_of: dict[int, object] = {}
+        for message in self.messages():
+            pdu = message.unwrapped()
+            named = [_order_id(pdu), *[part.value(tags.AFFECTED_ORDER_ID) for part in _parts(message)]]
+            order_id = next((each for each in named if each is not None and each in self._order_ids), None)
+            if order_id is not None:
+                key_of[message.index] = order_id
+                if message.request is not None:
+                    key_of.setdefault(message.request.index, order_id)
+        groups: dict[object, list[Message]] = {}
+        latest: object = None
+        for message in self.messages():
+            key = key_of.get(message.index)
+            if key is None and message.request is not None:
+                key = key_of.get(message.request.index)
+            if key is None:
+                key = (message.index,) if message.pdu.kind is kinds.NEW_ORDER or latest is None else latest
+            key_of[message.index] = latest = key
+            groups.setdefault(key, []).append(message)
+        return list(groups.values())
+
+
+def final_state(life: list[Message]) -> str:
+    """The order's state after the last of its messages."""
+    state, words, filled, size = OrderState.IN_DOUBT, "no response from CME in the capture", 0, 0
+    waiting: dict[int, Message] = {}
+    for message in life:
+        pdu = message.unwrapped()
+        kind = pdu.kind
+        if kind in (kinds.CANCEL, kinds.REPLACE):
+            waiting[message.index] = message
+        elif message.request is not None and kind not in (kinds.PENDING_CANCEL, kinds.PENDING_REPLACE):
+            waiting.pop(message.request.index, None)
+        if message.seen_before or not kind.is_response or kind is kinds.LEG_FILL:
+            continue
+        filled = max(filled, pdu.number(tags.CUM_QTY))
+        size = pdu.number(tags.ORDER_QTY) if pdu.number(tags.ORDER_QTY) > 0 and message.rejects is None else size
+        before, state = state, next_state(state, message, pdu)
+        if state is not before or kind is kinds.CANCELLED:
+            words = _state_words(state, message, pdu)
+    if filled > 0:
+        words += f" {filled}" if state is OrderState.FILLED else f", {filled}{f' of {size}' if size else ''} filled"
+    unanswered = [f"; {each.pdu.name} in {each.where()} has no final response" for each in waiting.values()]
+    return words + "".join(unanswered[-1:])
+
+
+def _state_words(state: OrderState, message: Message, pdu: Pdu) -> str:
+    if state is OrderState.REJECTED:
+        return f"{'probably ' if message.inferred else ''}rejected: {describe_rejects(message.rejects or [])}"
+    if state is OrderState.GONE:
+        return "gone: CME says that it is not in the book"
+    if pdu.kind is kinds.MASS_ACTION_REPORT:
+        return "cancelled by a mass action"
+    reason = pdu.words(tags.EXEC_RESTATEMENT_REASON) if pdu.kind is kinds.CANCELLED else ""
+    return state.name.lower() + (f" ({reason})" if reason else "")

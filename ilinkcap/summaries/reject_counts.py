@@ -1,0 +1,87 @@
+"""Counts rejects by reason."""
+
+from collections import Counter
+
+from dissectors.rejects import Reject
+from dissectors.values import time_text
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.message import Message
+
+MAX_ROWS = 20_000
+_MAX_BUCKETS = 2048
+
+
+class Timeline:
+    """Counts over time, in buckets that widen as needed."""
+
+    def __init__(self) -> None:
+        self._shift = 0
+        self._counts: Counter[int] = Counter()
+
+    def add(self, time: int) -> None:
+        self._counts[time >> self._shift] += 1
+        while len(self._counts) > _MAX_BUCKETS:
+            self._shift += 1
+            wider: Counter[int] = Counter()
+            for bucket, count in self._counts.items():
+                wider[bucket >> 1] += count
+            self._counts = wider
+
+    def spread(self, start: int, end: int, slots: int) -> list[int]:
+        counts = [0] * slots
+        for bucket, count in self._counts.items():
+            slot = ((bucket << self._shift) - start) * slots // (max(end - start, 0) + 1)
+            counts[min(max(slot, 0), slots - 1)] += count
+        return counts
+
+
+class ReasonCount:
+    def __init__(self, example: Message, reject: Reject, group: str | None) -> None:
+        self.example = example
+        self.reject = reject
+        self.group = group
+        """The value of what `--by` names."""
+        self.count = 0
+        self.last = example.place()
+        self.timeline = Timeline()
+
+    def record(self, by: str | None) -> dict[str, object]:
+        reason = self.reject.reason
+        return ({"by": by, "value": self.group} if by else {}) | {
+            "field": self.reject.field,
+            "code": self.reject.code,
+            "meaning": reason.worded if reason else None,
+            "count": self.count,
+            "first_frame": self.example.frame,
+            "first_time": time_text(self.example.time),
+            "last_frame": self.last.frame,
+            "last_time": time_text(self.last.time),
+            "text": self.reject.text() or None,
+            "cause": reason.cause if reason else None,
+            "advice": self.reject.advice(),
+        }
+
+
+class RejectCounts:
+    def __init__(self, log: FindingLog) -> None:
+        self._log = log
+        self._rows: dict[object, ReasonCount] = {}
+
+    def add(self, message: Message, rejects: list[Reject], group: str | None) -> None:
+        """A message counts once for each reason in it, and its replay not at all."""
+        if message.seen_before:
+            return
+        distinct = {(group, each.field, each.code, each.reason and each.reason.worded): each for each in rejects}
+        for key, reject in distinct.items():
+            if key not in self._rows:
+                if len(self._rows) >= MAX_ROWS:
+                    self._log.limit(message, f"More than {MAX_ROWS:,} rows of rejects; further ones are not counted")
+                    continue
+                self._rows[key] = ReasonCount(message, reject, group)
+            row = self._rows[key]
+            row.count += 1
+            row.last = message.place()
+            row.timeline.add(message.time)
+
+    def rows(self) -> list[ReasonCount]:
+        return sorted(self._rows.values(), key=lambda row: -row.count)

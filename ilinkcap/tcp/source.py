@@ -1,0 +1,111 @@
+"""Packets as a source of events: headers, TCP reassembly, messages."""
+
+import time
+from collections.abc import Iterator
+from typing import IO, Final, final
+
+from mypy_extensions import i64
+
+from dissectors.layout import Schema
+from dissectors.values import SECOND, counted
+from ilinkcap.capture.decoder import PacketDecoder
+from ilinkcap.capture.feed import END, IDLE, Feed
+from ilinkcap.model.event_source import EventSource
+from ilinkcap.model.events import Event
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.tcp.direction_hold import DirectionHold
+from ilinkcap.tcp.extractor import EventQueue
+from ilinkcap.tcp.reassembler import Reassembler
+
+_BATCH_PACKETS: Final = 256
+"""Few enough for their messages to stay in the processor's cache through all the stages."""
+_RECENT: Final = 60 * SECOND
+_PATIENCE: Final = 60 * SECOND
+_LIVE_PATIENCE: Final = SECOND // 2
+"""How long a heartbeat waits for another message to show its direction."""
+
+
+@final
+class TcpSource(EventSource):
+    def __init__(self, feed: Feed, log: FindingLog, schema: Schema, keep_packets: bool, is_pipe: bool) -> None:
+        """A pipe counts as live once it has been quiet, or has brought a packet of just now."""
+        super().__init__()
+        self.decoder = PacketDecoder(log)
+        self._feed = feed
+        self._is_pipe = is_pipe
+        self._queue = EventQueue(schema, keep_packets)
+        self._reassembler = Reassembler(self._queue, log)
+        self._directions = DirectionHold()
+
+    def batches(self) -> Iterator[list[Event]]:
+        quiet_since, more_buffered = time.monotonic_ns(), False
+        while not self.stop_requested:
+            before = self.decoder.packets
+            more_buffered = self._take_packets()
+            if self.decoder.packets != before:
+                quiet_since = time.monotonic_ns()
+                self.live = self.live or (self._is_pipe and self._age() < 2 * SECOND)
+                yield self._events(self.last_time)
+            if more_buffered:
+                continue
+            status = self._feed.fill()
+            if status == END:
+                break
+            if status == IDLE:  # the capture's clock runs on while the line is quiet
+                quiet = time.monotonic_ns() - quiet_since
+                self.live = self.live or (quiet > _LIVE_PATIENCE and self.decoder.packets > 0)
+                yield self._events(self.last_time + quiet)
+        if self.stop_requested and self._is_pipe and not self.live:
+            # A slow start must not make a live pipe look like a file that was left unread.
+            self.live = self._age() < _RECENT or (not more_buffered and self._feed.fill() == IDLE)
+        self.decoder.finish()
+        self._reassembler.finish()
+        self.is_drained = True
+        yield self._events(self.last_time)
+
+    def _age(self) -> int:
+        return abs(time.time_ns() - int(self.last_time))
+
+    def _take_packets(self) -> bool:
+        """Tells whether it stopped before the feed's buffer was empty."""
+        feed, decoder, reassembler = self._feed, self.decoder, self._reassembler
+        for _ in range(_BATCH_PACKETS):
+            packet = feed.advance()
+            if packet is None:
+                return False
+            if decoder.packets == 0:
+                self.first_time = packet.time
+            self.last_time = packet.time
+            if decoder.is_segment(packet):
+                reassembler.accept(packet)
+            elif decoder.reassembled:
+                for segment in decoder.reassembled:
+                    reassembler.accept(segment)
+                decoder.reassembled = []
+        return True
+
+    def _events(self, now: i64) -> list[Event]:
+        self.now = now
+        self._reassembler.tick(now)
+        events, self._queue.events = self._queue.events, []
+        patience = 0 if self.is_drained else _LIVE_PATIENCE if self.live else _PATIENCE
+        return self._directions.release(events, now, patience)
+
+    def position(self) -> int:
+        return self._feed.position()
+
+    def extent(self) -> str:
+        return counted(self.decoder.packets, "packet")
+
+    def contents(self) -> str:
+        tcp, udp = self.decoder.tcp_packets, self.decoder.udp_packets
+        connections = counted(self._reassembler.table.connections_seen, "connection")
+        return f"{self.extent()}: {tcp:,} TCP in {connections}, {udp:,} UDP, {self.decoder.packets - tcp - udp:,} other"
+
+    def record_to(self, file: IO[bytes]) -> None:
+        from ilinkcap.capture.writers import Recording
+
+        self._feed = Recording(self._feed, file)
+
+    def close(self) -> None:
+        self._feed.close()

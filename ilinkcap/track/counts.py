@@ -1,0 +1,49 @@
+"""What a capture holds, for the summary and for when nothing matches."""
+
+from typing import Final, final
+
+from librt.vecs import vec
+from mypy_extensions import i64
+
+from dissectors import kinds
+from dissectors.pdu import Pdu
+from dissectors.rejects import Reject
+
+_MOST_NAMES: Final = 256
+
+
+@final
+class _Count:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.value: i64 = 0
+
+
+@final
+class MessageCounts:
+    def __init__(self) -> None:
+        self.messages: i64 = 0
+        self.rejects: i64 = 0
+        self.reasons: dict[str, int] = {}
+        """How often each reason for a reject was given."""
+        self._types: dict[str, _Count] = {}
+        self._latest_of_kind = vec[_Count]([_Count("")] * len(kinds.KINDS))
+        """Spares a look-up by name for each message."""
+
+    def count(self, pdu: Pdu, rejects: list[Reject] | None) -> None:
+        self.messages += 1
+        count = self._latest_of_kind[pdu.kind.slot]
+        if count.name is not pdu.name:
+            count = self._latest_of_kind[pdu.kind.slot] = self._types.get(pdu.name) or _Count(pdu.name)
+            if len(self._types) < _MOST_NAMES:
+                self._types[pdu.name] = count
+        count.value += 1
+        if rejects is not None:
+            self.rejects += 1
+            reason = rejects[0].worded()
+            if reason in self.reasons or len(self.reasons) < _MOST_NAMES:
+                self.reasons[reason] = self.reasons.get(reason, 0) + 1
+
+    def types(self) -> dict[str, int]:
+        """How many messages of each type there were."""
+        return {name: count.value for name, count in self._types.items()}

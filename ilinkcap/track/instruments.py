@@ -1,0 +1,80 @@
+"""Names and display prices of instruments, from secdef.dat and from the capture."""
+
+from decimal import Context, Decimal
+from typing import Final, final
+
+from dissectors import kinds, tags
+from dissectors.fix import plain_decimal
+from dissectors.pdu import ABSENT, Pdu
+from dissectors.summary import Naming
+from ilinkcap.model.message import Message
+
+DISPLAY_MARK: Final = "*"
+_MAX_LEARNED: Final = 200_000
+_EXACT: Final = Context(prec=80)
+
+
+@final
+class Instruments(Naming):
+    def __init__(self, definitions: dict[int, str], display_prices: bool = False) -> None:
+        """`definitions` has each SecurityID's symbol and DisplayFactor, with SOH between them."""
+        self._definitions = definitions
+        self.display_prices = display_prices
+        self._learned: dict[int, str] = {}
+
+    def learn(self, message: Message) -> None:
+        pdu = message.unwrapped()
+        security_id = pdu.number(tags.SECURITY_ID)
+        if security_id > 0 and security_id not in self._learned and len(self._learned) < _MAX_LEARNED:
+            symbol = _own_symbol(pdu)
+            if symbol and message.rejects is None:
+                self._learned[security_id] = symbol
+
+    def symbol_in(self, pdu: Pdu) -> str:
+        symbol = _own_symbol(pdu)
+        if symbol or not (self._definitions or self._learned):
+            return symbol
+        security_id = security_id_in(pdu)
+        defined = self._definitions.get(security_id)
+        if defined is not None:
+            return defined.partition("\x01")[0]
+        return self._learned.get(security_id, "")
+
+    def symbol(self, message: Message) -> str | None:
+        """Of the message's instrument, or else of its request's."""
+        symbol = self.symbol_in(message.unwrapped())
+        if not symbol and message.request is not None and not message.inferred:
+            symbol = self.symbol_in(message.request.pdu)
+        return symbol or None
+
+    def instrument(self, pdu: Pdu) -> str:
+        return self.symbol_in(pdu) or super().instrument(pdu)
+
+    def price(self, pdu: Pdu, wire_price: str) -> str:
+        if not self.display_prices:
+            return wire_price
+        factor = self._definitions.get(security_id_in(pdu), "").partition("\x01")[2]
+        try:
+            shown = _EXACT.multiply(Decimal(plain_decimal(wire_price)), Decimal(factor))
+        except ArithmeticError:
+            return wire_price
+        return (
+            plain_decimal(f"{shown:f}") + DISPLAY_MARK
+            if shown.is_finite() and -40 < shown.adjusted() < 40
+            else wire_price
+        )
+
+
+def _own_symbol(pdu: Pdu) -> str:
+    if pdu.is_tag_value:
+        return pdu.text(tags.SECURITY_DESC)
+    return pdu.text(tags.SYMBOL) if pdu.kind is kinds.SECURITY_DEFINED else ""
+
+
+def security_id_in(pdu: Pdu) -> int:
+    """The message's SecurityID, or that of its first entry; else ABSENT."""
+    security_id = pdu.number(tags.SECURITY_ID)
+    if security_id == ABSENT:
+        for item in pdu.occurrences(tags.SECURITY_ID):
+            return item.value if isinstance(item.value, int) else ABSENT
+    return security_id

@@ -1,0 +1,248 @@
+"""Matches each response with its request."""
+
+from typing import Final, final
+
+from dissectors import codes, kinds, tags
+from dissectors.pdu import ABSENT, Pdu
+from dissectors.summary import unsolicited_cancel_type
+from dissectors.values import SECOND
+from ilinkcap.model.message import Message
+from ilinkcap.track.notices import Limit, LimitReached, Notice, Notices
+from ilinkcap.track.requests import OpenRequests, Request
+from ilinkcap.track.state import Flow, Session
+
+_SEARCH_DEPTH: Final = 256
+"""How many open requests are looked through, where no identifier singles one out."""
+_GUESS_AGE: Final = 5 * SECOND
+_BUSINESS_KEYS: Final = [key for key in kinds.REQUEST_KEYS if key.is_business]
+
+
+@final
+class RequestsForgotten(Notice):
+    def __init__(self, requests: list[Request], now: int) -> None:
+        self.requests = requests
+        self.now = now
+
+
+def forget_oldest_requests(sessions: list[Session], now: int, notices: Notices) -> None:
+    """Past the limit, drops the oldest fifth of each session's open requests."""
+    if sum([len(session.requests.by_slot) for session in sessions]) <= Limit.OPEN_REQUESTS.value:
+        return
+    for session in sessions:
+        oldest = list(session.requests.by_slot.values())[: (len(session.requests.by_slot) + 4) // 5]
+        for request in oldest:
+            if not request.answered and not request.excused:
+                notices.append(LimitReached(Limit.OPEN_REQUESTS, request.message))
+            session.requests.remove(request)
+        notices.append(RequestsForgotten(oldest, now))
+
+
+def open_request(message: Message, flow: Flow, number: int) -> Request | None:
+    """Files a client's message, if anything may come to refer to it."""
+    pdu = message.pdu
+    key_type = pdu.kind.key if len(pdu.kind.answers) > 0 else None
+    if key_type is None and number == ABSENT and not pdu.fault:
+        return None
+    request = Request(message, flow, number, key_type, None if key_type is None else pdu.request_key(key_type))
+    # CME need not acknowledge on-demand party details.
+    request.excused = request.key is None or (
+        pdu.kind is kinds.DEFINE_PARTY and request.key == codes.ON_DEMAND_PARTY_ID
+    )
+    requests = flow.connection.session.requests
+    if pdu.is_tag_value and pdu.is_replay():
+        original = requests.with_number(number)
+        if original is not None:
+            requests.remove(original)
+    requests.add(request)
+    return request
+
+
+def match_response(message: Message, flow: Flow) -> Request | None:
+    """Finds the request that one of CME's messages answers, and closes it unless more may follow."""
+    pdu = message.pdu
+    requests = flow.connection.session.requests
+    if pdu.kind is kinds.BUSINESS_REJECT or pdu.kind is kinds.SESSION_REJECT:
+        request = _rejected(message, flow, requests)
+    elif pdu.kind is kinds.NOT_APPLIED:
+        request = _not_applied(pdu, requests)
+    elif pdu.kind is kinds.TERMINATE and pdu.is_tag_value:
+        waiting = requests.with_key(kinds.SESSION_KEY, pdu.request_key(kinds.SESSION_KEY)) or []
+        logons = [each for each in waiting if each.flow is flow.peer]
+        request = logons[-1] if logons else None
+    elif pdu.kind is kinds.OTHER_RESPONSE:
+        request = _by_any_key(pdu, requests)
+    else:
+        request = _answered(message, flow, requests)
+    if request is None:
+        return None
+    message.request = request.message
+    if message.inferred:
+        request.excused = request.doubtful = True
+        return request
+    message.first_response = not request.answered and not pdu.is_replay()
+    more = _more_may_follow(pdu, request)
+    request.answered = True
+    # A quote cancel has an ack for each product group, and none says that it is the last. Nor does an unknown response.
+    if pdu.kind is kinds.QUOTE_CANCEL_ACK or pdu.kind is kinds.OTHER_RESPONSE:
+        requests.let_linger(request)
+    elif not more:
+        requests.remove(request)
+    return request
+
+
+def _more_may_follow(pdu: Pdu, request: Request) -> bool:
+    kind = pdu.kind
+    if kind is kinds.PENDING_CANCEL or kind is kinds.PENDING_REPLACE:
+        return True
+    if kind is kinds.MASS_ACTION_REPORT or kind is kinds.PARTY_LIST:
+        return pdu.value(tags.LAST_FRAGMENT) is not None and not pdu.is_set(tags.LAST_FRAGMENT)
+    if kind is kinds.STATUS:
+        return request.key_type is kinds.MASS_STATUS_KEY and not pdu.is_set(tags.LAST_RPT_REQUESTED)
+    # Each side of a cross is answered.
+    return request.message.pdu.kind is kinds.CROSS and not request.answered and kind is not kinds.BUSINESS_REJECT
+
+
+def _fits(response: Pdu, request: Request) -> bool:
+    asked = request.message.pdu.kind
+    if not asked.is_answered_by(response.kind):
+        return False
+    # A cancel with a reason is CME's own doing, and echoes the order's last accepted request.
+    if response.kind is kinds.CANCELLED:
+        return (response.number(tags.EXEC_RESTATEMENT_REASON) == ABSENT) == (asked is kinds.CANCEL)
+    return not request.answered or response.kind is not kinds.FILL
+
+
+def _answered(message: Message, flow: Flow, requests: OpenRequests) -> Request | None:
+    pdu = message.pdu
+    key_type = pdu.kind.key
+    if key_type is None:
+        return None
+    if pdu.kind is kinds.STATUS:
+        key_type = kinds.STATUS_KEY if pdu.value(tags.MASS_STATUS_REQ_ID) is None else kinds.MASS_STATUS_KEY
+        if key_type is kinds.MASS_STATUS_KEY and pdu.value(tags.ORD_STATUS_REQ_ID) is not None:
+            key_type = (
+                kinds.MASS_STATUS_KEY
+                if requests.with_key(kinds.MASS_STATUS_KEY, pdu.request_key(key_type))
+                else kinds.STATUS_KEY
+            )
+    key = pdu.request_key(key_type)
+    if key is None or (pdu.kind is kinds.QUOTE_CANCEL_ACK and unsolicited_cancel_type(pdu)):
+        return None
+    candidates = requests.with_key(key_type, key)
+    if candidates is None:
+        return _by_client_order_id(pdu, requests) if key_type is kinds.ORDER_KEY else None
+    if len(candidates) > 2 * _SEARCH_DEPTH:
+        candidates = candidates[:_SEARCH_DEPTH] + candidates[-_SEARCH_DEPTH:]
+    if (
+        key_type is kinds.SESSION_KEY or key_type is kinds.PARTY_KEY
+    ):  # their identifiers repeat, and old ones may have gone unanswered
+        candidates = [each for each in candidates if _is_fresh(each, message, flow)] or candidates[::-1]
+    elif len(candidates) > 1:  # a request that was sent again is answered as the newer one
+        candidates = _likeliest_first(candidates, requests)
+    for request in candidates:
+        if _fits(pdu, request) and (key_type is not kinds.ORDER_KEY or _same_order(pdu, request.message.pdu)):
+            return request
+    # Some systems give every request the same OrderRequestID, so alone it proves nothing.
+    only = candidates[0]
+    if len(candidates) == 1 and key != 0 and _fits(pdu, only) and pdu.kind is not kinds.FILL:
+        message.inferred = True
+        return only
+    return None
+
+
+def _likeliest_first(candidates: list[Request], requests: OpenRequests) -> list[Request]:
+    return sorted(candidates, key=lambda each: each.doubtful or each is requests.lingering)
+
+
+def _by_any_key(pdu: Pdu, requests: OpenRequests) -> Request | None:
+    """For a response of no known kind: the request whose identifier it repeats."""
+    for key_type in _BUSINESS_KEYS:
+        # Nearly every business message has a PartyDetailsListReqID, so that names no request.
+        key = None if key_type is kinds.PARTY_KEY else pdu.request_key(key_type)
+        for request in (requests.with_key(key_type, key) or [])[:_SEARCH_DEPTH]:
+            if (
+                key_type is not kinds.ORDER_KEY
+                or pdu.value(tags.CL_ORD_ID) is None
+                or _same_order(pdu, request.message.pdu)
+            ):
+                return request
+    return None
+
+
+def _is_fresh(request: Request, response: Message, flow: Flow) -> bool:
+    return request.flow is flow.peer and response.time - request.message.time < _GUESS_AGE
+
+
+def _same_order(response: Pdu, request: Pdu) -> bool:
+    if response.same_text(tags.CL_ORD_ID, request) or request.kind is kinds.MASS_ACTION or request.kind is kinds.CROSS:
+        return True
+    return request.number(tags.ORDER_ID) > 0 and request.value(tags.ORDER_ID) == response.value(tags.ORDER_ID)
+
+
+def _by_client_order_id(pdu: Pdu, requests: OpenRequests) -> Request | None:
+    if pdu.kind is kinds.FILL or not requests.by_slot or pdu.value(tags.CL_ORD_ID) is None:
+        return None
+    for request in requests.newest(_SEARCH_DEPTH // 8):
+        asked = request.message.pdu
+        named = asked.entries(tags.NO_SIDES) if asked.kind is kinds.CROSS else [asked]
+        if _fits(pdu, request) and any(pdu.same_text(tags.CL_ORD_ID, each) for each in named):
+            # With two different OrderRequestIDs, this answers an earlier request about the same order.
+            return request if pdu.number(tags.ORDER_REQUEST_ID) <= 0 else None
+    return None
+
+
+def _rejected(message: Message, flow: Flow, requests: OpenRequests) -> Request | None:
+    pdu = message.pdu
+    msg_type = pdu.text(tags.REF_MSG_TYPE)
+    reference = pdu.value(tags.BUSINESS_REJECT_REF_ID)
+    number = pdu.number(tags.REF_SEQ_NUM)
+    numbered = requests.with_number(number)
+    # Numbers start again with each UUID, and a replay may be from an earlier one.
+    if numbered is not None and not (_has_type(numbered, msg_type) and _same_uuid(pdu, numbered)):
+        numbered = None
+    if numbered is not None and (reference is None or numbered.key is None or numbered.key == reference):
+        return numbered
+    if reference is not None:
+        for key_type in _BUSINESS_KEYS:
+            for request in (requests.with_key(key_type, reference) or [])[-_SEARCH_DEPTH:]:
+                if _has_type(request, msg_type) and (number == ABSENT or request.number in (number, ABSENT)):
+                    return request
+        return numbered
+    if number != ABSENT or pdu.is_replay() or msg_type == codes.HEARTBEAT_MSG_TYPE:
+        return None
+    likely = [
+        request
+        for request in requests.newest(_SEARCH_DEPTH)
+        if _is_fresh(request, message, flow) and _may_be_rejected(request, msg_type)
+    ]
+    if not likely or flow.peer.lost_at >= likely[0].message.time:
+        return None
+    message.inferred = True
+    # One that we could not decode either is the best guess; else the oldest, since CME works in order.
+    return ([request for request in likely if request.message.pdu.fault] or likely)[0]
+
+
+def _has_type(request: Request, msg_type: str) -> bool:
+    own = request.message.pdu.msg_type
+    return not msg_type or not own or own == msg_type
+
+
+def _same_uuid(response: Pdu, request: Request) -> bool:
+    uuid, own = response.number(tags.UUID), request.flow.connection.uuid
+    return ABSENT in (uuid, own) or uuid == own
+
+
+def _may_be_rejected(request: Request, msg_type: str) -> bool:
+    pdu = request.message.pdu
+    if request.answered or request.doubtful or not _has_type(request, msg_type):
+        return False
+    return not pdu.kind.is_session
+
+
+def _not_applied(pdu: Pdu, requests: OpenRequests) -> Request | None:
+    """The message that exposed the gap, which is the last of the range."""
+    first = pdu.number(tags.FROM_SEQ_NO)
+    for request in requests.newest(4 * _SEARCH_DEPTH):
+        if request.number >= first >= 0:
+            request.excused = request.doubtful = True
+    return requests.with_number(first + pdu.number(tags.MSG_COUNT) - 1)

@@ -1,0 +1,76 @@
+"""What is remembered about sequence numbers."""
+
+from typing import Final, final
+
+from dissectors.pdu import ABSENT
+from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
+
+_MAX_RUNS: Final = 4096
+
+
+@final
+class SeenNumbers:
+    """The numbers that the capture has shown, as runs."""
+
+    def __init__(self) -> None:
+        self._first = self._last = ABSENT - 1
+        self._earlier: list[tuple[int, int]] = []
+
+    def add(self, number: int) -> None:
+        if number != self._last + 1:
+            if len(self._earlier) >= 2 * _MAX_RUNS:
+                del self._earlier[:_MAX_RUNS]
+            self._earlier.append((self._first, self._last))
+            self._first = number
+        self._last = number
+
+    def has(self, number: int) -> bool:
+        return self._first <= number <= self._last or any(first <= number <= last for first, last in self._earlier)
+
+
+@final
+class Numbering:
+    """The sequence numbers of one direction under one UUID."""
+
+    def __init__(self) -> None:
+        self.expected = ABSENT
+        self.is_uncertain = False
+        """The capture lost messages, so a jump ahead is no fault of the sender."""
+        self.rewind_to = ABSENT
+        """The lowest number that the sender has cause to use again."""
+        self.resume = ABSENT
+        """What was expected before the sender went back."""
+        self.first = ABSENT
+        self.last = ABSENT
+        self.seen = SeenNumbers()  # replays.py
+
+    def allow_rewind(self, number: int) -> None:
+        if number >= 0 and not 0 <= self.rewind_to <= number:
+            self.rewind_to = number
+
+
+@final
+class UnusedNumber:
+    """A BusinessReject with a null RefSeqNum leaves the rejected message's number unused."""
+
+    def __init__(self, reject: Message, number: int) -> None:
+        self.reject = reject
+        self.number = number
+
+
+@final
+class MissedRange:
+    """Messages that CME numbered while the client was away."""
+
+    def __init__(self, shown_by: Message, uuid: int, first: int, last: int) -> None:
+        self.shown_by = shown_by
+        self.uuid = uuid
+        self.first = first
+        self.last = last
+        self.recovered: set[int] = set()
+        self.requested: Place | None = None
+        self.may_be_uncaptured = False
+
+    def count(self) -> int:
+        return self.last - self.first + 1

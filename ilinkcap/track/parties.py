@@ -1,0 +1,113 @@
+"""The one table of party definitions: what each ID stands for, and what has become of it."""
+
+from enum import Enum
+from typing import Final, final
+
+from dissectors import codes, directions, kinds, tags
+from dissectors.pdu import Pdu
+from ilinkcap.model.message import Message, PartyDetails
+from ilinkcap.track.notices import Limit, LimitReached, Notices
+from ilinkcap.track.state import Connection
+
+_REMEMBERED_PAIRS: Final = 64
+_ROLES: Final[dict[int, str]] = {1: "firm", 24: "account", 96: "take_up_firm", 1000: "take_up_account"}
+
+
+class PartyState(Enum):
+    SENT = 1
+    ACCEPTED = 2
+    REJECTED = 3
+    DELETED = 4
+    LISTED = 5
+    """Only a list report has shown it."""
+
+
+@final
+class PartyDefinition:
+    def __init__(self, state: PartyState, message: Message, details: PartyDetails) -> None:
+        self.state = state
+        self.message = message
+        """The one that gave it this state."""
+        self.details = details
+
+
+def details_in(pdu: Pdu) -> PartyDetails:
+    return {
+        _ROLES.get(entry.number(tags.PARTY_DETAIL_ROLE), ""): entry.text(tags.PARTY_DETAIL_ID)
+        for entry in pdu.entries(tags.NO_PARTY_DETAILS)
+    }
+
+
+def _id_in(pdu: Pdu) -> int:
+    return pdu.number(tags.PARTY_DETAILS_LIST_REQ_ID)
+
+
+@final
+class Parties:
+    """IDs are registered for a firm, often on another session than the one that uses them."""
+
+    def __init__(self, notices: Notices) -> None:
+        self.by_id: dict[int, PartyDefinition] = {}
+        self.marks_messages = False
+        """Whether each business message gets its `parties`. Only some commands need that."""
+        self._notices = notices
+
+    def note_request(self, message: Message, connection: Connection) -> None:
+        """Takes each definition, and the client's message after an on-demand one."""
+        pdu = message.pdu
+        if connection.awaits_on_demand_use:
+            connection.on_demand[-1].append(message)
+            connection.awaits_on_demand_use = False
+        if pdu.kind is not kinds.DEFINE_PARTY:
+            return
+        if _id_in(pdu) == codes.ON_DEMAND_PARTY_ID:
+            connection.on_demand.append([message])
+            del connection.on_demand[:-_REMEMBERED_PAIRS]
+            connection.awaits_on_demand_use = True
+            return
+        known = self.by_id.get(_id_in(pdu))
+        if known is None:
+            self._set(_id_in(pdu), PartyState.SENT, message, details_in(pdu))
+        elif not known.details:  # it is being tried again after a reject
+            known.details = details_in(pdu)
+
+    def note_response(self, message: Message) -> None:
+        """Takes CME's answer to a definition, and its list reports."""
+        pdu = message.pdu
+        party_id = _id_in(pdu if message.rejects is None or message.request is None else message.request.pdu)
+        known = self.by_id.get(party_id)
+        if message.rejects is not None:
+            # A reject for an ID that exists leaves that ID as it was.
+            exists = pdu.number(tags.BUSINESS_REJECT_REASON) == codes.PARTY_ID_EXISTS
+            if not exists and (known is None or known.state is not PartyState.ACCEPTED):
+                self._set(party_id, PartyState.REJECTED, message, {})
+            return
+        details = details_in(pdu) or (known.details if known is not None else {})
+        if pdu.kind is kinds.PARTY_DEFINED:
+            deleted = pdu.text(tags.LIST_UPDATE_ACTION) == codes.DELETE
+            self._set(party_id, PartyState.DELETED if deleted else PartyState.ACCEPTED, message, details)
+        elif known is None:
+            self._set(party_id, PartyState.LISTED, message, details)
+        else:
+            known.details = details
+
+    def _set(self, party_id: int, state: PartyState, message: Message, details: PartyDetails) -> None:
+        if len(self.by_id) >= Limit.PARTY_IDS.value and party_id not in self.by_id:
+            self._notices.append(LimitReached(Limit.PARTY_IDS, message))
+        elif party_id > 0:
+            self.by_id[party_id] = PartyDefinition(state, message, details)
+
+    def mark(self, message: Message, connection: Connection) -> None:
+        """Notes on a message what its IDs stand for now, since later messages may change that."""
+        pdu = message.pdu
+        own = details_in(pdu)
+        parts = [pdu, *pdu.entries(tags.NO_SIDES)] if pdu.kind is kinds.CROSS else [pdu]
+        message.parties = {_id_in(part): own or self._details_for(_id_in(part), message, connection) for part in parts}
+
+    def _details_for(self, party_id: int, message: Message, connection: Connection) -> PartyDetails:
+        if party_id != codes.ON_DEMAND_PARTY_ID:
+            known = self.by_id.get(party_id)
+            return {} if known is None else known.details
+        # ID 0 stands for the definition just before a request, so it says nothing about a later report.
+        pair = connection.on_demand[-1] if connection.on_demand and message.direction == directions.TO_CME else []
+        return details_in(pair[0].pdu) if pair and (pair[-1] is message or not pair[-1].pdu.kind.is_business) else {}

@@ -1,0 +1,74 @@
+"""Tells which replays repeat a message that the capture has already shown, so that nothing counts twice."""
+
+from typing import Final, final
+
+from librt.vecs import vec
+from mypy_extensions import i64
+
+from dissectors import kinds, tags
+from dissectors.pdu import Pdu
+from ilinkcap.model.message import Message
+from ilinkcap.track.numbers import Numbering, SeenNumbers
+
+REMEMBERED_EXECUTIONS: Final = 65536
+
+
+@final
+class _Executions:
+    """The latest reports. Adding is one store into a ring; the index catches up only when a replay asks."""
+
+    def __init__(self) -> None:
+        self._ring = vec[i64]([0] * REMEMBERED_EXECUTIONS)
+        self._added: i64 = 0
+        self._indexed: i64 = 0
+        self._index: dict[int, int] = {}
+
+    def add(self, execution: i64) -> None:
+        self._ring[self._added & (REMEMBERED_EXECUTIONS - 1)] = execution
+        self._added += 1
+
+    def has(self, execution: i64) -> bool:
+        oldest = max(self._added - REMEMBERED_EXECUTIONS, 0)
+        if len(self._index) > 2 * REMEMBERED_EXECUTIONS:
+            self._index, self._indexed = {}, oldest
+        for position in range(max(self._indexed, oldest), self._added):
+            self._index[self._ring[position & (REMEMBERED_EXECUTIONS - 1)]] = position
+        self._indexed = self._added
+        return self._index.get(execution, -1) >= oldest
+
+
+@final
+class ReplayFilter:
+    def __init__(self) -> None:
+        self._executions = _Executions()
+
+    def note(self, message: Message, numbering: Numbering | None, number: int) -> None:
+        """Takes each numbered message. `numbering` is that of its UUID, if known."""
+        pdu = message.pdu
+        report = message.unwrapped() if pdu.kind is kinds.DROP_COPY else pdu
+        execution = _execution_of(report)
+        is_replay = pdu.is_replay()
+        if is_replay and numbering is not None and numbering.seen.has(number):
+            message.seen_before = True
+            return
+        # A possible duplicate may come under a new number, but keeps its ExecID.
+        if execution != 0 and (is_replay or (report.is_tag_value and _may_be_resent(report))):
+            message.seen_before = self._executions.has(execution)
+        if execution != 0:
+            self._executions.add(execution)
+        if numbering is not None:
+            if pdu.is_tag_value and pdu.kind.is_logon and number == 1:  # iLink 2 has started its numbers again
+                numbering.seen = SeenNumbers()
+            numbering.seen.add(number)
+
+
+def _execution_of(report: Pdu) -> i64:
+    """The same for a report and for its duplicate under another number; 0 if it has no ExecID."""
+    execution: i64 = report.text_hash(tags.EXEC_ID) if report.kind.is_order_report else 0
+    if execution == 0:
+        return 0
+    return (execution << 20) ^ report.text_hash(tags.ORDER_ID) ^ report.kind.slot
+
+
+def _may_be_resent(pdu: Pdu) -> bool:
+    return pdu.is_replay() or pdu.is_set(tags.POSS_RESEND)
