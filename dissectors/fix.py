@@ -27,6 +27,8 @@ _LOGON_KEY: Final = Field(tags.ENCODED_TEXT, "EncodedText", DATA)
 _LOGON_KEY.secret = True
 _SWALLOWED_SECRET: Final = re.compile(rb"(?:96|355|554|925|1402|1404)=")
 """Inside a value, where a separator is missing."""
+_BITS: Final = vec[i64]([1 << bit for bit in range(61)])
+"""Compiled, `1 << tag` would have only 32 bits."""
 _DATA_TAGS: Final = set(DICTIONARY.data_after.values())
 _IS_DATA: Final = vec[bool]([tag in _DATA_TAGS for tag in range(max(_DATA_TAGS) + 1)])
 
@@ -162,10 +164,9 @@ class FixPdu(Pdu):
         """Tells whether one of them belongs to a logon, whose MsgType may be wrong."""
         spans, index, is_logon = self._spans, self._first, False
         present: i64 = 0
-        one: i64 = 1  # compiled, a literal 1 would be shifted as 32 bits
         while index < self._last:
             tag = spans[index]
-            present |= one << tag % 61
+            present |= _BITS[tag % 61]
             if tag == tags.HEART_BT_INT or tag == tags.RAW_DATA or tag == tags.ENCRYPTED_PASSWORD:
                 is_logon = True
             index += 3

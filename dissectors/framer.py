@@ -45,7 +45,7 @@ class Framer:
         self._unjoined: list[bytes] = []
         self._unjoined_size: i64 = 0
         self._trusted_from: i64 = 0
-        """A frame from this offset on, which ends where the data does, needs no more to confirm it."""
+        """Where the latest segment starts. A frame that lies in it and ends with it is taken without further proof."""
         self._search_offset: i64 = 0
 
     def buffered(self) -> i64:
@@ -165,11 +165,11 @@ class Framer:
         offset = self.offset + at - self._at
         if offset == 0 and self.from_start:
             return measure_sofh(self.schema, data, at, end) if is_header(self.schema, data, at, end) else INVALID
-        # A short frame that came in pieces may be text inside a message: the bytes after it must tell.
+        # What looks like a short frame in several segments may be text inside a message; only later bytes can tell.
         trust_end = at_end or offset >= self._trusted_from or offset == self._search_offset
         length = confirm_sofh(self.schema, data, at, end, trust_end)
         if length == NEED_MORE and at_end and end - at >= HEADER_SIZE and at + u16le(data, at) <= end:
-            return u16le(data, at)  # whole itself; only the frame after it is unfinished
+            return u16le(data, at)  # this frame is whole; only the one after it is unfinished
         return length
 
     def _next_binary(self, start: i64) -> i64:

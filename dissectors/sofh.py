@@ -71,7 +71,7 @@ def measure_sofh(schema: Schema, data: bytes, at: i64, end: i64) -> i64:
     whole = at + length <= end
     if exact_length(schema, data, at, end):
         return length
-    # The frame is unfinished or odd. Real frames after the place where it should end show a damaged length.
+    # The frame is unfinished or odd. If real frames start inside it, its length must be wrong.
     template = template_at(schema, data, at)
     block_length = u16le(data, at + 4)
     if template is not None:

@@ -22,7 +22,7 @@ from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place, Source
 
 _HANDLES = 32
-"""With more files than this, none is held open."""
+"""With more files than this, each is opened anew for every read, so as not to run out of descriptors."""
 _ALL_BUFFERS = 32 << 20
 _FIRST_READ = 4096
 

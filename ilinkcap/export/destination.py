@@ -48,8 +48,8 @@ def file_destination(typed: str, inputs: Iterable[str]) -> Destination:
     if status is None:
         return Destination(name, path)
     is_file = stat.S_ISREG(status.st_mode)
-    # An empty file is no capture: the shell has just made it, perhaps in a directory that is being read.
-    if is_file and status.st_size and any(_is_same(status, each) for each in inputs):
+    # The shell may just have made an empty file for standard output, in a directory that is being read.
+    if is_file and (status.st_size or descriptor is None) and any(_is_same(status, each) for each in inputs):
         raise IlinkcapError(f"{name}: this is one of the inputs; choose another name")
     if descriptor is None and is_file:
         descriptor = next((each for each in (_STANDARD_OUTPUT, _STANDARD_ERROR) if _is_same(status, each)), None)

@@ -14,7 +14,7 @@ BACKUP_MISUSED: Final = FindingType(
     raised_when="A business message went to the backup connection",
     meaning="The backup takes session messages only. CME rejects the others with reason 131.",
     advice="Send business messages only on the connection that CME marks primary.",
-    source="CME's page on fault tolerance",
+    source="CME's documentation of fault tolerance",
 )
 FAILOVER: Final = FindingType(
     "session.failover",
@@ -22,7 +22,7 @@ FAILOVER: Final = FindingType(
     title="The backup became the primary",
     raised_when="CME made the backup connection the primary",
     meaning="The session goes on there with the same numbers.",
-    source="CME's page on fault tolerance",
+    source="CME's documentation of fault tolerance",
 )
 
 

@@ -25,9 +25,9 @@ DISCONNECTED: Final = FindingType(
     WARNING,
     title="The connection closed without Terminate or Logout",
     raised_when="The connection closed with no Terminate or Logout. A note if the capture may have missed one",
-    meaning="CME takes this for an involuntary disconnect, on which cancel on disconnect acts.",
+    meaning="Cancel on disconnect acts on a connection that is lost like this, and not on an orderly logout.",
     advice="Look for a crash or restart on that side.",
-    source="CME's page on cancel on disconnect",
+    source="CME's documentation of cancel on disconnect",
     ends_connection=True,
 )
 

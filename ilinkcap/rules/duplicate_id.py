@@ -18,7 +18,7 @@ DUPLICATE_ID: Final = FindingType(
     raised_when="CME rejected a ClOrdID as used. Its first use is named if that order is working or recent",
     meaning="CME rejects a ClOrdID while an order with it is working for the same session and firm on that segment.",
     advice="Find out whether the first order is wanted before sending anything again.",
-    source="CME's page on BusinessReject",
+    source="CME's documentation of BusinessReject",
     reports_reject=True,
 )
 

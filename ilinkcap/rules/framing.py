@@ -18,7 +18,7 @@ MALFORMED: Final = FindingType(
     raised_when="Bytes are no validly framed message. A warning if a message's lengths disagree, and it is still shown",
     meaning="CME ends an iLink 3 session for it, with Terminate 18 or 19. On iLink 2 it passes over the message.",
     advice="Check the lengths that the sender writes, and that only one thread writes to the socket.",
-    source="CME's pages on message framing and Terminate",
+    source="CME's documentation of message framing and Terminate",
     always_reported=True,
 )
 UNKNOWN_TEMPLATE: Final = FindingType(

@@ -16,9 +16,9 @@ HELD: Final = FindingType(
     WARNING,
     title="CME held messages",
     raised_when="CME says in SplitMsg, DelayToTime or DelayDuration that it held a request",
-    meaning="Other sessions' orders may overtake it. With more than 15 messages waiting, CME ends the session.",
+    meaning="Other sessions' orders may overtake it. If too many wait (over 15 for futures), CME ends the session.",
     advice="CME holds messages that span packets or come out of order. Write each in one call, and look for loss.",
-    source="CME's page on split messages",
+    source="CME's documentation of split messages",
 )
 _WHY: Final[dict[str | None, str]] = {
     SPLIT: " because it was split over packets",

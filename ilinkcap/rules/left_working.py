@@ -19,7 +19,7 @@ LEFT_WORKING: Final = FindingType(
     raised_when="The capture shows orders that were working when the session dropped",
     meaning="The client cannot see or cancel them until it is back. Cancel on disconnect spares GTC and GTD orders.",
     advice="After logon, ask for their status: cancel-on-disconnect may not be on, and they may have traded.",
-    source="CME's page on cancel on disconnect",
+    source="CME's documentation of cancel on disconnect",
 )
 _NAMED: Final = 3
 _CITED: Final = 8

@@ -21,7 +21,7 @@ LOGON_REJECTED: Final = FindingType(
     raised_when="CME refused a Negotiate, Establish or Logon",
     meaning="The session cannot trade. CME closes the port at the fifth failed attempt within a minute.",
     advice="Read the Text; check the CompIDs, password and MsgSeqNum.",
-    source="CME's pages on logon",
+    source="CME's documentation of logon",
     ends_connection=True,
 )
 

@@ -18,7 +18,7 @@ MISSED: Final = FindingType(
     raised_when="CME numbered messages while the client was away. A note once all are recovered",
     meaning="CME does not resend them by itself: the client must ask.",
     advice="Ask CME to resend them: they may be fills or cancels that the client does not know of.",
-    source="CME's pages on EstablishmentAck and retransmission",
+    source="CME's documentation of EstablishmentAck and retransmission",
 )
 
 

@@ -21,7 +21,7 @@ NOT_APPLIED: Final = FindingType(
     meaning="CME found a gap in the client's numbers. It processed nothing in that range, "
     "not even the message that showed it.",
     advice="Resend what is still wanted, or skip ahead with a Sequence message.",
-    source="CME's page on NotApplied",
+    source="CME's documentation of NotApplied",
 )
 RESEND_REQUESTED: Final = FindingType(
     "seq.resend_requested",

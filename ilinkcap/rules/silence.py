@@ -17,7 +17,7 @@ SILENT: Final = FindingType(
     raised_when="A side outstayed its keep-alive interval by a fifth, or its peer reported the lapse",
     meaning="After one interval the peer warns, and after a second it ends the session with Terminate 20.",
     advice="Send a heartbeat within each interval. Look for a pause in the client at that time.",
-    source="CME's pages on keep-alive",
+    source="CME's documentation of keep-alive",
 )
 _ADVICE_ON_CME: Final = "Check the network path from CME, and whether other sessions went quiet at the same time."
 

@@ -17,7 +17,7 @@ STALE: Final = FindingType(
     raised_when="RequestTimestamp is over 5 s old by the capture's clock. A note if CME accepted it",
     meaning="CME refuses such a logon, often as a failed authentication, since the timestamp is signed.",
     advice="Synchronise the client's clock, and take a fresh timestamp for each attempt.",
-    source="CME's page on secure logon",
+    source="CME's documentation of secure logon",
 )
 _ALLOWED_AGE: Final = 5 * SECOND
 

@@ -27,7 +27,7 @@ TERMINATED: Final = FindingType(
     raised_when="A side sent Terminate or Logout. A note when that was orderly",
     meaning="It has a cause only if the capture shows what the code or the Text complains of. "
     "`explain` with the code tells more.",
-    source="CME's page on Terminate",
+    source="CME's documentation of Terminate",
     ends_connection=True,
 )
 _CAUSE_AGE: Final = 10 * SECOND

@@ -15,10 +15,10 @@ THROTTLED: Final = FindingType(
     ERROR,
     title="Rejects for the message rate",
     raised_when="CME rejected messages for their rate. The rate in the 3 s before is given",
-    meaning="At half as many again, CME ends the session. "
+    meaning="At a higher threshold, CME ends the session. "
     "`--rate-limit` sets the limits that the finding compares with.",
     advice="Pace the session's messages, and look for a loop that sends too many.",
-    source="CME's page on messaging controls",
+    source="CME's documentation of messaging controls",
     reports_reject=True,
 )
 _GROUP_BY_SESSION_REJECT: Final[dict[int, int]] = {

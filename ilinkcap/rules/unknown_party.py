@@ -20,7 +20,7 @@ UNKNOWN_PARTY: Final = FindingType(
     meaning="Party details are registered for a firm, each week, on the service gateway. "
     "CME rejects every message with another ID.",
     advice="Register the ID, and wait for the acknowledgement before using it.",
-    source="CME's page on BusinessReject",
+    source="CME's documentation of BusinessReject",
     reports_reject=True,
 )
 _LISTED_IDS: Final = 5

@@ -20,7 +20,7 @@ SEQ_GAP: Final = FindingType(
     raised_when="A sender skipped numbers. Never for the capture's own loss, or for a replay",
     meaning="CME does not process the message that shows the gap, and answers NotApplied or ResendRequest.",
     advice=_KEEP_NUMBERS,
-    source="CME's pages on sequence numbers and NotApplied",
+    source="CME's documentation of sequence numbers and NotApplied",
 )
 TOO_LOW: Final = FindingType(
     "seq.too_low",
@@ -29,7 +29,7 @@ TOO_LOW: Final = FindingType(
     raised_when="A sender used a number again, and not in a replay. A warning if only one direction is captured",
     meaning="CME ends the session for it, with Terminate 10 or 11 or with a Logout.",
     advice=_KEEP_NUMBERS,
-    source="CME's page on Terminate",
+    source="CME's documentation of Terminate",
 )
 ADVANCED: Final = FindingType(
     "seq.advanced_after_null_ref",
@@ -38,7 +38,7 @@ ADVANCED: Final = FindingType(
     raised_when="The client moved on after a BusinessReject whose RefSeqNum is null",
     meaning="Such a reject does not use up the number. CME sees a gap, and answers the next message with NotApplied.",
     advice="When a BusinessReject has a null RefSeqNum, give the next message the rejected one's number.",
-    source="CME's page on BusinessReject",
+    source="CME's documentation of BusinessReject",
 )
 _REJECTED_AS: Final[dict[int, str]] = {
     codes.UNDECODABLE: "as undecodable",

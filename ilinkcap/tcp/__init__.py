@@ -1,1 +1,1 @@
-"""Segments in; messages and signals out, in order, each traceable to its packets."""
+"""Segments in; messages and connection events out, in order, each traceable to its packets."""

@@ -1,4 +1,4 @@
-"""One TCP connection: its two halves, and how it opens and closes."""
+"""One TCP connection: its two senders, and how it opens and closes."""
 
 from typing import Final, final
 
@@ -21,7 +21,7 @@ NEAR: Final = 1 << 20
 
 @final
 class Sender:
-    """The packets that go one way."""
+    """One end of a TCP connection, and the bytes that it has sent."""
 
     def __init__(self, connection: "TcpConnection", src: i64, dst: i64, route: Route) -> None:
         self.connection = connection
@@ -43,7 +43,7 @@ class Sender:
         buffer = self.buffer
         closed = self.connection.closed
         if packet.flags & SYN:
-            if buffer is None:  # a late SYN of this connection lies just before what the peer acknowledges
+            if buffer is None:  # this connection's own SYN may be captured late; the peer's ACKs then follow on from it
                 is_late = 0 <= sequence_distance(self.peer.last_ack, packet.seq + 1) < NEAR
                 has_data = self.peer.buffer is not None and self.peer.buffer.next > 0
                 return closed or (packet.flags & ACK == 0 and has_data and not is_late)
@@ -56,12 +56,12 @@ class Sender:
         return not -WINDOW < offset - buffer.next < WINDOW or offset < (-1 if buffer.from_start else -NEAR)
 
     def unseen_acknowledged(self, packet: Packet) -> i64:
-        """The offset in the peer's stream that the packet acknowledges, if new and beyond the capture; else 0."""
+        """If the packet acknowledges bytes that the capture has not shown yet, the offset after them; else 0."""
         other = self.peer.buffer
         if other is None or packet.flags & ACK == 0:
             return 0
         offset = other.offset_of(packet.ack)
-        # One more than was seen may be the FIN.
+        # A FIN takes a sequence number too, so an acknowledgement that is one ahead proves nothing.
         ahead = other.next + (0 if other.held else 1) < offset < other.next + WINDOW
         return offset if ahead and offset > other.acknowledged else 0
 

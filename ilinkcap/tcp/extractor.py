@@ -35,7 +35,7 @@ class EventQueue:
 
 @final
 class Recognition:
-    """Holds back a connection's signals until it proves to carry messages."""
+    """Whether a connection has been recognised as iLink. Until then its events are held back."""
 
     def __init__(self, queue: EventQueue) -> None:
         self.queue = queue
@@ -59,6 +59,8 @@ class Recognition:
 
 @final
 class MessageExtractor:
+    """Finds the messages in one sender's bytes, and the packets that carried each."""
+
     def __init__(self, route: Route, recognition: Recognition, from_start: bool) -> None:
         self._route = route
         self._recognition = recognition

@@ -83,7 +83,7 @@ class Reassembler:
                 del self._queued_by_route[key]
 
     def _settle(self, sender: Sender, packet: Packet) -> None:
-        """Processes first what the queue has for a packet that has waited."""
+        """Before a packet that has waited is processed, processes the queued packets that belong before it."""
         if sender.buffer is None and _is_plain_data(packet):
             self._start(sender, packet.seq, packet)
         if sender.peer.buffer is None and packet.flags & ACK:

@@ -79,7 +79,7 @@ class ReorderBuffer:
             self._finish_if_due(packet)
 
     def answered(self, packet: Packet) -> None:
-        """The peer sends data. A message that only waits to be confirmed must come out before its response."""
+        """The peer has answered all that was sent, so the last message is whole and must be handed on first."""
         if self.offset_of(packet.ack) == self.next:
             self._extractor.pause(packet)
 
@@ -159,7 +159,7 @@ class ReorderBuffer:
             self.give_up_hole("the peer acknowledged them")
 
     def peer_has(self, offset: i64, at: Place) -> None:
-        """The peer acknowledged bytes that the capture has not shown, and they were waited for in vain."""
+        """Gives up waiting for bytes that the peer has acknowledged and the capture has not shown."""
         self.acknowledged = offset
         self.note_sent(offset, at)
         self._skip_acknowledged()

@@ -36,7 +36,7 @@ class ConnectionTable:
         self._log = log
         self._senders: dict[tuple[int, int], Sender] = {}
         self._recent = vec[Sender | None]([None] * _CACHE_SLOTS)
-        """Spares building a key for each packet."""
+        """A cache, so that most packets need no look-up in the dict."""
         self._with_holes: dict[Sender, None] = {}
         self._next_timeout: i64 = _NEVER
         self._buffered: i64 = 0
@@ -99,7 +99,7 @@ class ConnectionTable:
             self._recent[_slot(sender.src, sender.dst)] = None
             self._with_holes.pop(sender, None)
             self._buffered -= sender.cost
-            # Cycles would wait for the garbage collector, which runs seldom.
+            # Breaks the reference cycles, so that the memory is freed now and not at the next garbage collection.
             sender.peer, sender.buffer = sender, None
         connection.senders = []
 

@@ -28,7 +28,7 @@ class MessageCounts:
         """How often each reason for a reject was given."""
         self._types: dict[str, _Count] = {}
         self._latest_of_kind = vec[_Count]([_Count("")] * len(kinds.KINDS))
-        """Spares a look-up by name for each message."""
+        """A cache, so that most messages need no look-up by name."""
 
     def count(self, pdu: Pdu, rejects: list[Reject] | None) -> None:
         self.messages += 1

@@ -135,9 +135,9 @@ def _answered(message: Message, flow: Flow, requests: OpenRequests) -> Request |
         candidates = candidates[:_SEARCH_DEPTH] + candidates[-_SEARCH_DEPTH:]
     if (
         key_type is kinds.SESSION_KEY or key_type is kinds.PARTY_KEY
-    ):  # their identifiers repeat, and old ones may have gone unanswered
+    ):  # these keys are used again and again, so an old request with the same key must not take the response
         candidates = [each for each in candidates if _is_fresh(each, message, flow)] or candidates[::-1]
-    elif len(candidates) > 1:  # a request that was sent again is answered as the newer one
+    elif len(candidates) > 1:  # if a request was sent again because CME did not take it, the newer one is meant
         candidates = _likeliest_first(candidates, requests)
     for request in candidates:
         if _fits(pdu, request) and (key_type is not kinds.ORDER_KEY or _same_order(pdu, request.message.pdu)):
@@ -186,7 +186,7 @@ def _by_client_order_id(pdu: Pdu, requests: OpenRequests) -> Request | None:
         asked = request.message.pdu
         named = asked.entries(tags.NO_SIDES) if asked.kind is kinds.CROSS else [asked]
         if _fits(pdu, request) and any(pdu.same_text(tags.CL_ORD_ID, each) for each in named):
-            # With two different OrderRequestIDs, this answers an earlier request about the same order.
+            # If the response has another OrderRequestID, it answers an earlier request about the same order.
             return request if pdu.number(tags.ORDER_REQUEST_ID) <= 0 else None
     return None
 
@@ -218,7 +218,7 @@ def _rejected(message: Message, flow: Flow, requests: OpenRequests) -> Request |
     if not likely or flow.peer.lost_at >= likely[0].message.time:
         return None
     message.inferred = True
-    # One that we could not decode either is the best guess; else the oldest, since CME works in order.
+    # The best guess is a request that we could not decode either. Next is the oldest, since CME works in order.
     return ([request for request in likely if request.message.pdu.fault] or likely)[0]
 
 

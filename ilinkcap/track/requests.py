@@ -22,11 +22,11 @@ class Request:
         self.key_type = key_type
         self.key = key
         self.slot = number
-        """Its key among all the open requests: its number, or a negative stand-in."""
+        """Its key in `by_slot`: its sequence number, or a made-up negative one if it has none of its own."""
         self.answered = False
         """It has had a response, and stays open because more may follow."""
         self.excused = False
-        """Its going unanswered would be no news."""
+        """It need not be answered, so the lack of a response is not reported."""
         self.doubtful = False
         """CME probably did not take it: it was not applied, or is the likely request of a reject."""
         self.behind: Message | None = None

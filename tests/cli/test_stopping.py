@@ -66,6 +66,7 @@ def test_nohup_is_honoured():
         assert (process.wait(60), left_behind()) == (0, ["out"])
 
 
+@needs_proc
 @pytest.mark.parametrize("number", SIGNALS, ids=lambda number: number.name)
 def test_one_signal_stops_a_runaway_regular_expression(number):
     data = MORNING.read_bytes()
@@ -102,7 +103,7 @@ def stuck_export():
         os.mkfifo(name)
     others = [SAMPLES / f"{name}.pcap" for name in ("morning", "split", "dropped")]
     with started("export", "a", "b", *others, "--each", "--jobs", "2", "-o", "out", start_new_session=True) as process:
-        with open("a", "wb", buffering=0) as first, open("b", "wb", buffering=0) as second:
+        with open("a", "r+b", buffering=0) as first, open("b", "r+b", buffering=0) as second:
             for pipe in (first, second):
                 pipe.write(MORNING.read_bytes())
             wait_until(lambda: len(list(Path().glob(".ilinkcap-*/new/Negotiate.parquet"))) == 2)
