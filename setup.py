@@ -63,7 +63,7 @@ def extensions() -> list[Any]:
     paths = [str(path) for folder in COMPILED_FOLDERS for path in sorted(Path(folder).glob("[!_]*.py"))]
     # The build environment lacks the runtime's libraries, so their types are not known here.
     flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent", "--no-site-packages"]
-    compiled = mypycify([*flags, *paths], opt_level="2", debug_level="0", group_name="ilinkcap.compiled")
+    compiled = mypycify([*flags, *paths], opt_level="3", debug_level="0", group_name="ilinkcap.compiled")
     for extension in compiled:
         # Cheaper calls; and warnings take long to look for, and must not fail the install.
         extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-fno-plt", "-w"]

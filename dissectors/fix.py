@@ -16,7 +16,7 @@ from dissectors.kinds import Kind, RequestKey
 from dissectors.layout import Schema
 from dissectors.pdu import ABSENT, FIX, ILINK2, Decoded, Pdu
 from dissectors.values import SECOND, time_text
-from dissectors.wire import hash_of
+from dissectors.wire import hash_of, u32le
 
 _DECIMAL: Final = re.compile(r"(-?)0*([0-9]*)(?:\.([0-9]*?)0*)?")
 _TIMESTAMP: Final = re.compile(r"([0-9]{8})-([01][0-9]|2[0-3]):([0-5][0-9]):([0-5][0-9]|60)(?:\.([0-9]{1,12}))?")
@@ -27,6 +27,8 @@ _LOGON_KEY: Final = Field(tags.ENCODED_TEXT, "EncodedText", DATA)
 _LOGON_KEY.secret = True
 _SWALLOWED_SECRET: Final = re.compile(rb"(?:96|355|554|925|1402|1404)=")
 """Inside a value, where a separator is missing."""
+_CME: Final = 0x01454D43
+"""The letters CME and a separator, read as one little-endian integer."""
 _BITS: Final = vec[i64]([1 << bit for bit in range(61)])
 """Compiled, `1 << tag` would have only 32 bits."""
 _DATA_TAGS: Final = set(DICTIONARY.data_after.values())
@@ -152,13 +154,19 @@ class FixPdu(Pdu):
         is_logon = self._survey_tags()
         self.msg_type = self._string(tags.MSG_TYPE)
         self.name = DICTIONARY.message_names.get(self.msg_type, self.msg_type or "Unknown")
-        if self._string(tags.SENDER_COMP_ID) == "CME":
+        if self._is_cme(tags.SENDER_COMP_ID):
             self.protocol, self.direction = ILINK2, directions.FROM_CME
-        elif self._string(tags.TARGET_COMP_ID) == "CME":
+        elif self._is_cme(tags.TARGET_COMP_ID):
             self.protocol, self.direction = ILINK2, directions.TO_CME
         self.kind = self._kind()
         if self.msg_type == "A" or is_logon:
             self._masked = self._mask_as_logon()
+
+    def _is_cme(self, tag: i64) -> bool:
+        index = self._find(tag)
+        if index < 0 or self._spans[index + 2] - self._spans[index + 1] != 3:
+            return False
+        return u32le(self.data, self._spans[index + 1]) == _CME
 
     def _survey_tags(self) -> bool:
         """Tells whether one of them belongs to a logon, whose MsgType may be wrong."""

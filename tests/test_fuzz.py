@@ -56,13 +56,18 @@ def every_template(tap):
         (session.client if template.direction == 1 else session.cme).send(encode_sbe(template.id, entries), after=1000)
 
 
+class Conversations(list):
+    def _repr_pretty_(self, printer, cycle):
+        printer.text("conversations")  # hypothesis would print every packet with each failure
+
+
 @pytest.fixture(scope="module")
 def conversations():
     taps = []
     for script in [*build.SAMPLES, build.ilink2, build.ilink2, every_template, every_template]:
         taps.append(Tap())
         script(taps[-1])
-    return [tap.segments for tap in taps]
+    return Conversations(tap.segments for tap in taps)
 
 
 def survives(path, command, may_be_refused=False):
@@ -100,7 +105,7 @@ def with_extreme_fields(payload, rng):
     if payload.startswith(b"8=FIX"):
         pairs = [part.split("=", 1) for part in payload.decode().split("\x01")[2:-2]]
         extremes = ["", "0", "-1", "9" * 18, str(2**64 - 1), "9" * 5000, "1e9", "\xb2", "99991231-23:59:60", "."]
-        return encode_fix((tag, rng.choice(extremes) if rng.random() < 0.1 else value) for tag, value in pairs)
+        return encode_fix((int(tag), rng.choice(extremes) if rng.random() < 0.1 else value) for tag, value in pairs)
     data, template = bytearray(payload), builtin_schema().template(int.from_bytes(payload[6:8], "little"))
     for field in template.block.fields if template else []:
         if field.size and 12 + field.end <= len(data) and rng.random() < 0.15:
