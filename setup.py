@@ -26,6 +26,7 @@ COMPILED_FOLDERS = [
     "ilinkcap/track",
     "ilinkcap/tui/store",
 ]
+INLINED = "wire___u(?:16|32)[bl]e|wire___bits_le|RecordReader____u32|Block___find|sbe____integer|sbe___template_at"
 
 
 def can_compile() -> bool:
@@ -48,9 +49,9 @@ def tune_generated_code(source: Path) -> None:
     # Module bodies run once, and the wrappers for calls from Python seldom; yet they are most of the code.
     cold = r"^(?=(?:char CPyDef_\w+___top_level__|PyObject \*CPyPy_\w+)\(.*\{$)"
     tuned = re.sub(cold, '__attribute__((optimize("O0"))) ', code, flags=re.MULTILINE)
-    # The readers of integers are one load each, but their error handling makes them look too large to inline.
-    readers = r"^(?=int64_t CPyDef_wire___u(?:16|32)[bl]e\(.*\{$)"
-    tuned = re.sub(readers, "__attribute__((always_inline)) inline ", tuned, flags=re.MULTILINE)
+    # These are a few instructions each, but their error handling makes them look too large to inline.
+    tiny = rf"^(?=\w+ \*?CPyDef_\w*(?:{INLINED})\(.*\{{$)"
+    tuned = re.sub(tiny, "__attribute__((always_inline)) inline ", tuned, flags=re.MULTILINE)
     if tuned != code:  # mypyc indents ever deeper, until the file is mostly spaces
         source.write_text(re.sub(r"^ {16,}", "", tuned, flags=re.MULTILINE), encoding="utf-8")
 

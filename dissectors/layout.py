@@ -50,6 +50,8 @@ class Block:
         self.shortest: i64 = 0
         """The length of the block in its first version."""
         self.has_secrets = False
+        self.replay_flag: Field | None = None
+        """Kept at hand, since it is read several times for each of CME's messages."""
         self.all_null: dict[str, object] = {}
         """The name of each fixed field, with no value."""
         # A hash table by tag: compiled, it is several times faster than a dict with integer keys.
@@ -61,6 +63,8 @@ class Block:
         if field.since == 0:
             self.shortest = max(self.shortest, field.end)
         self.has_secrets = self.has_secrets or field.secret
+        if field.tag == tags.POSS_RETRANS_FLAG and field.size:
+            self.replay_flag = field
         mark_coded(field)
         field.next_in_bucket = self._buckets[field.tag & 255]
         self._buckets[field.tag & 255] = field

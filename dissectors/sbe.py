@@ -4,7 +4,7 @@ from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
-from dissectors import directions, faults, kinds, tags
+from dissectors import faults, kinds, tags
 from dissectors.field import BITS, DATE, DECIMAL, GROUP, MONTH, TEXT, TIME, Field, Item, Value
 from dissectors.layout import CME_SCHEMA_ID, HEADER_SIZE, Block, Schema, Template
 from dissectors.pdu import ABSENT, ILINK3, Decoded, Pdu
@@ -233,7 +233,8 @@ class SbePdu(Pdu):
         return self.number(tags.SEQ_NUM)
 
     def is_replay(self) -> bool:
-        return self.direction == directions.FROM_CME and self.is_set(tags.POSS_RETRANS_FLAG)
+        flag = self._block.replay_flag
+        return flag is not None and self._has(flag) and self.data[self._start + flag.offset] == 1
 
     def text_hash(self, tag: i64) -> i64:
         field = self.field(tag)
