@@ -4,6 +4,7 @@ from typing import Final
 
 # BusinessRejectReason in iLink 3.
 UNKNOWN_PARTY_ID: Final = 1
+UNKNOWN_SECURITY: Final = 2
 UNSUPPORTED_MESSAGE_TYPE: Final = 3
 THROTTLED: Final = 8
 PARTY_ID_EXISTS: Final = 108
@@ -13,6 +14,20 @@ ON_DEMAND_PRECEDED: Final = 123
 """Another message came between the on-demand definition and this one."""
 NOT_ON_BACKUP: Final = 131
 DUPLICATE_CL_ORD_ID: Final = 133
+
+# OrdRejReason.
+UNKNOWN_CONTRACT: Final = 2047
+
+# ExecRestatementReason.
+CANCELLED_ON_DISCONNECT: Final = 100
+CANCELLED_BY_CREDIT_CONTROLS: Final = 104
+CANCELLED_BY_RISK_MANAGEMENT: Final = 106
+
+# UnsolicitedCancelType.
+QUOTES_DISCONNECTED: Final = "A"
+QUOTES_TOO_FAST: Final = "B"
+QUOTES_OUT_OF_TRADING: Final = "E"
+QUOTES_PROTECTED: Final = "F"
 
 # CxlRejReason.
 NOT_IN_BOOK: Final = 2045
@@ -54,5 +69,7 @@ FILLED: Final = 2
 DELETE: Final = "D"
 """ListUpdateAction."""
 ON_DEMAND_PARTY_ID: Final = 0
+WEEK_START_UUID: Final = 0
+"""CME numbers messages under it until the week's first logon."""
 HEARTBEAT_MSG_TYPE: Final = "SQ"
 """RefMsgType for iLink 3's Sequence."""

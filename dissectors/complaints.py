@@ -34,10 +34,10 @@ _BY_TERMINATE_CODE: Final[dict[int, Complaint]] = {
     codes.SPLIT_QUEUE_OVERFLOWED: Complaint.SPLITS,
 }
 _BY_LOGOUT_TEXT: Final[dict[str, Complaint]] = {
+    "safeguard|split|queue": Complaint.SPLITS,
     "seq": Complaint.NUMBER,
     "heartbeat|test ?request|time ?out|timed out": Complaint.SILENCE,
     "throttl|messaging control|per second|tps|exceed": Complaint.RATE,
-    "split|queue": Complaint.SPLITS,
 }
 _ORDERLY_TEXT: Final = "confirm|acknowledg|normal|complete|end of (day|week)"
 # The timestamp is signed, so a stale one may be refused as a failed authentication.
@@ -53,6 +53,14 @@ def complaints_in(pdu: Pdu) -> list[Complaint]:
     if pdu.kind is kinds.LOGON_REJECT:
         return [Complaint.TIMESTAMP] if code in _TIMESTAMP_CODES or "timestamp" in pdu.text(tags.REASON).lower() else []
     return [_BY_TERMINATE_CODE[code]] if code in _BY_TERMINATE_CODE else []
+
+
+def names_timestamp(refusal: Pdu) -> bool:
+    """Whether CME says outright that the timestamp is at fault, and not only that authentication failed."""
+    is_vague = refusal.kind is kinds.LOGON_REJECT and refusal.number(tags.ERROR_CODES) == codes.NOT_AUTHENTICATED
+    return Complaint.TIMESTAMP in complaints_in(refusal) and (
+        not is_vague or "timestamp" in refusal.text(tags.REASON).lower()
+    )
 
 
 def is_orderly(terminate: Pdu, from_cme: bool) -> bool:

@@ -421,6 +421,14 @@ class FixPdu(Pdu):
             return "/".join(sorted(ends)) if any(ends) else ""
         return self._comp_id()[:3]
 
+    def login_name(self) -> str:
+        comp_id = self._comp_id()
+        return comp_id[:-1] if len(comp_id) > 6 else comp_id
+
+    def next_number(self) -> int:
+        number = self.sequence_number()
+        return number + 1 if number > 0 else number
+
     def firm(self) -> str:
         return self._comp_id()[3:6]
 
@@ -431,7 +439,7 @@ class FixPdu(Pdu):
         return super().operator() if self.protocol == FIX else self._of_client(tags.SENDER_SUB_ID, tags.TARGET_SUB_ID)
 
     def is_primary(self) -> bool | None:
-        role = self._comp_id()[6:7] if self.kind is kinds.LOGON_ACK else ""
+        role = self._comp_id()[6:7] if self.direction == directions.FROM_CME else ""
         return role == "P" if role in ("P", "B") else None
 
     def keep_alive_interval(self) -> int:

@@ -67,7 +67,7 @@ class Framer:
         self._trusted_from = 0
 
     def _join(self) -> None:
-        self._data = b"".join([self._data[self._at : self._end], *self._unjoined])
+        self._data = self.unfinished()
         self._at, self._end = 0, len(self._data)
         self._unjoined = []
         self._unjoined_size = 0
@@ -78,6 +78,9 @@ class Framer:
         if self.protocol != TAG_VALUE and end - at >= HEADER_SIZE and is_header(self.schema, data, at, end):
             return u16le(data, at)
         return max(claimed_length(data, at, end), 0) if self.protocol != BINARY else 0
+
+    def unfinished(self) -> bytes:
+        return b"".join([self._data[self._at : self._end], *self._unjoined])
 
     def restart(self, offset: i64) -> None:
         """Drops what is buffered. The bytes fed next lie at `offset`, at no known boundary."""

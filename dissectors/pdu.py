@@ -89,8 +89,12 @@ class Pdu:
         raise NotImplementedError
 
     def session_name(self) -> str:
-        """This and the next four are empty or None where the message does not say."""
+        """This and the next five are empty or None where the message does not say."""
         return self.text(tags.SESSION)
+
+    def login_name(self) -> str:
+        """What tells a session from all others on its segment."""
+        return self.session_name()
 
     def firm(self) -> str:
         return self.text(tags.FIRM)
@@ -104,6 +108,14 @@ class Pdu:
     def is_primary(self) -> bool | None:
         indicator = self.number(tags.FAULT_TOLERANCE_INDICATOR)
         return indicator == 1 if indicator in (0, 1) else None
+
+    def sent_at(self) -> int:
+        """By the sender's clock, or ABSENT."""
+        return self.number(tags.SENDING_TIME if self.is_tag_value else tags.SENDING_TIME_EPOCH)
+
+    def next_number(self) -> int:
+        """The number that a logon or heartbeat says its sender will use next; 0 on a backup."""
+        return self.number(tags.NEXT_SEQ_NO)
 
     def keep_alive_interval(self) -> int:
         """In nanoseconds, or 0."""

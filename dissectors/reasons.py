@@ -14,40 +14,41 @@ CANCEL_3: Final = "cancel3"
 CANCEL_2: Final = "cancel2"
 SESSION_2: Final = "session"
 TERMINATE: Final = "terminate"
+RESTATEMENT: Final = "restatement"
 
 TABLES: Final[dict[str, tuple[str, str]]] = {
-    "business3": ("BusinessRejectReason", "iLink 3 BusinessReject"),
+    BUSINESS_3: ("BusinessRejectReason", "iLink 3 BusinessReject"),
     "business2": ("BusinessRejectReason", "iLink 2 BusinessMessageReject"),
     "order": ("OrdRejReason", "order reject"),
-    "cancel3": ("CxlRejReason", "iLink 3 cancel or replace reject"),
-    "cancel2": ("CxlRejReason", "iLink 2 cancel or replace reject"),
+    CANCEL_3: ("CxlRejReason", "iLink 3 cancel or replace reject"),
+    CANCEL_2: ("CxlRejReason", "iLink 2 cancel or replace reject"),
     "rfq": ("QuoteRejectReason", "RequestForQuoteAck"),
     "quote": ("QuoteRejectReason", "other quote acks"),
     "entry": ("QuoteEntryRejectReason", "an entry of a quote ack"),
     "mass": ("MassActionRejectReason", "OrderMassActionReport"),
     "definition": ("SecurityResponseType", "security definition response"),
     "party": ("PartyDetailRequestStatus", "PartyDetailsDefinitionRequestAck"),
-    "session": ("SessionRejectReason", "iLink 2 Reject"),
+    SESSION_2: ("SessionRejectReason", "iLink 2 Reject"),
     "negotiate": ("ErrorCodes", "NegotiationReject"),
     "establish": ("ErrorCodes", "EstablishmentReject"),
     "retransmit": ("ErrorCodes", "RetransmitReject"),
-    "terminate": ("ErrorCodes", "Terminate"),
-    "restatement": ("ExecRestatementReason", "unsolicited cancel"),
+    TERMINATE: ("ErrorCodes", "Terminate"),
+    RESTATEMENT: ("ExecRestatementReason", "unsolicited cancel"),
 }
 """Each table's field, and the message in which it has these meanings."""
-NOT_REJECTS: Final = frozenset(["terminate", "restatement"])
+NOT_REJECTS: Final = frozenset([TERMINATE, RESTATEMENT])
 
 _BY_TAG: Final[dict[int, str]] = {
     tags.QUOTE_ENTRY_REJECT_REASON: "entry",
     tags.MASS_ACTION_REJECT_REASON: "mass",
     tags.SECURITY_RESPONSE_TYPE: "definition",
     tags.PARTY_DETAIL_REQUEST_STATUS: "party",
-    tags.SESSION_REJECT_REASON: "session",
+    tags.SESSION_REJECT_REASON: SESSION_2,
 }
 _ERROR_CODES_BY_TEMPLATE: Final[dict[int, str]] = {
     502: "negotiate",
     505: "establish",
-    507: "terminate",
+    507: TERMINATE,
     510: "retransmit",
 }
 
@@ -89,14 +90,14 @@ class Catalogue:
     def table_for(self, tag: i64, protocol: str, template: i64) -> str:
         """The table that explains a field in a message, or empty. CME's own codes do not apply to other FIX."""
         if tag == tags.BUSINESS_REJECT_REASON:
-            return "business3" if protocol == "ilink3" else "business2"
+            return BUSINESS_3 if protocol == "ilink3" else "business2"
         if tag == tags.ERROR_CODES:
             return _ERROR_CODES_BY_TEMPLATE.get(template, "")
         if protocol != "fix":
             if tag == tags.ORD_REJ_REASON:
                 return "order"
             if tag == tags.CXL_REJ_REASON:
-                return "cancel3" if protocol == "ilink3" else "cancel2"
+                return CANCEL_3 if protocol == "ilink3" else CANCEL_2
             if tag == tags.QUOTE_REJECT_REASON:
                 return "rfq" if template == 546 else "quote"
         return _BY_TAG.get(tag, "")

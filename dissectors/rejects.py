@@ -1,5 +1,6 @@
 """Recognises every kind of reject."""
 
+import re
 from typing import Final, final
 
 from mypy_extensions import i64
@@ -21,6 +22,9 @@ _FIELD_NAMES: Final[dict[int, str]] = {
     tags.SECURITY_RESPONSE_TYPE: "SecurityResponseType",
     tags.PARTY_DETAIL_REQUEST_STATUS: "PartyDetailRequestStatus",
 }
+_LONGEST_GIST: Final = 200
+_VARYING: Final = re.compile(r"(?<=ID: )\S+|(?<![^\s:=(])(?<![Tt]ag )(?<![Tt]ag \()[^\s:=(0-9]*[0-9]\S*")
+"""A word with a digit in it, unless it is a tag's number; or any word after a name such as ClOrdID."""
 
 
 @final
@@ -42,8 +46,14 @@ class Reject:
         """CME's own words."""
         return self.pdu.text(tags.TEXT) or self.pdu.text(tags.REASON)
 
+    def gist(self) -> str:
+        """With no code only the Text tells reasons apart, once its identifiers and numbers are taken out."""
+        return _VARYING.sub("#", self.text()[:_LONGEST_GIST]) if self.code is None else ""
+
     def advice(self) -> str:
-        return self.reason.advice if self.reason is not None else "Read the Text, and look the code up with CME."
+        if self.reason is not None:
+            return self.reason.advice
+        return "Act on what the Text says." if self.code is None else "Read the Text, and look the code up with CME."
 
     def worded(self) -> str:
         if self.reason is not None:

@@ -30,6 +30,14 @@ _VERBS: Final[dict[kinds.Kind, str]] = {
     kinds.PENDING_CANCEL: "Cancel pending:",
     kinds.PENDING_REPLACE: "Replace pending:",
 }
+_QUOTES_PULLED: Final[dict[str, str]] = {
+    codes.QUOTES_DISCONNECTED: "the session was disconnected",
+    codes.QUOTES_TOO_FAST: "the mass quote rate was exceeded",
+    "C": "CME's command center removed all quotes",
+    "D": "CME's command center removed a group's quotes",
+    codes.QUOTES_OUT_OF_TRADING: "the group left continuous trading",
+    codes.QUOTES_PROTECTED: "mass quote protection was triggered",
+}
 
 
 class Naming:
@@ -85,6 +93,11 @@ def order_terms(pdu: Pdu, naming: Naming) -> str:
 def unsolicited_cancel_type(pdu: Pdu) -> str:
     """Empty for a quote cancel that the client asked for. Real traffic has the character 0 there, for null."""
     return pdu.text(tags.UNSOLICITED_CANCEL_TYPE).strip("0")
+
+
+def why_quotes_were_pulled(pdu: Pdu) -> str:
+    code = unsolicited_cancel_type(pdu)
+    return f"{_QUOTES_PULLED[code]} [{code}]" if code in _QUOTES_PULLED else _named("type", code)
 
 
 def number_range(first: int, count: int) -> str:
@@ -219,5 +232,5 @@ def _describe_quoting(pdu: Pdu, naming: Naming) -> str:
     if kind is kinds.QUOTE_CANCEL:
         return pdu.words(tags.QUOTE_CANCEL_TYPE)
     processed = pdu.text(tags.NO_PROCESSED_ENTRIES)
-    unsolicited = _named("unsolicited, type", unsolicited_cancel_type(pdu))
+    unsolicited = _named("unsolicited:", why_quotes_were_pulled(pdu))
     return _join([pdu.words(tags.QUOTE_STATUS), f"{processed} processed" if processed else "", unsolicited], ", ")

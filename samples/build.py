@@ -125,6 +125,49 @@ def dropped(tap: Tap) -> None:
     session.heartbeats(after=9 * SECOND)
 
 
+def dead_path(tap: Tap) -> None:
+    """The client's packets stop reaching CME, which ends the session for its silence."""
+    session = Session(tap).log_on()
+    session.accept(session.order("Buy", 5, "532000", after=200 * MS))
+    session.heartbeats(after=9 * SECOND)
+    session.cme.deaf_at = session.client.seq
+    session.order("Sell", 5, "532300", after=700 * MS)
+    lost = tap.segments[-1]
+    for wait in (200, 400, 800, 1600, 3200):
+        session.client.resend(lost, wait * MS)
+    session.answer("Sequence", after=3100 * MS, NextSeqNo=session.cme_seq, KeepAliveIntervalLapsed=1)
+    session.client.resend(lost, 3300 * MS)
+    session.answer("Terminate", after=6700 * MS, ErrorCodes=20, Reason="KeepAliveInterval has lapsed")
+    session.cme.send(flags="FA", after=20 * US)
+
+
+def stalled_client(tap: Tap) -> None:
+    """The client stops reading its socket, and then takes CME for dead."""
+    session = Session(tap).log_on()
+    order = session.accept(session.order("Buy", 50, "532000", after=200 * MS))
+    for left in (40, 30, 20):
+        session.fill(order, 10, left, after=30 * MS)
+    session.client.window = 0
+    session.client.send(flags="A", after=40 * MS)
+    session.amend("OrderCancelRequest", order, after=300 * MS)
+    session.cme.send(flags="A", after=40 * US)
+    session.send("Sequence", 9700 * MS, NextSeqNo=session.next_seq, KeepAliveIntervalLapsed=1)
+    session.cme.send(flags="A", after=40 * US)
+    session.send("Terminate", 10 * SECOND, ErrorCodes=20)
+    session.client.close()
+
+
+def kill_switch(tap: Tap) -> None:
+    """A risk administrator's kill switch cancels the working orders, and blocks the next."""
+    session = Session(tap).log_on()
+    orders = [session.accept(session.order("Buy", 5, str(532000 - 25 * step), after=300 * MS)) for step in range(4)]
+    tap.wait(4 * SECOND)
+    for order in orders:
+        session.answer("ExecutionReportCancel", order, after=9 * US, ExecRestatementReason=106)
+    session.business_reject(session.order(after=600 * MS), 102, "Kill switch is enforced for the executing firm")
+    session.log_off()
+
+
 def stale_clock(tap: Tap) -> None:
     """The client's clock is 7 s behind, so each logon is refused."""
     session = Session(tap)
@@ -163,6 +206,9 @@ SAMPLES: list[Callable[[Tap], None]] = [
     party_details,
     order_mistakes,
     dropped,
+    dead_path,
+    stalled_client,
+    kill_switch,
     stale_clock,
     ilink2,
 ]

@@ -13,11 +13,11 @@ def timestamp(nanoseconds: int) -> str:
 
 
 class FixSession:
-    def __init__(self, tap: Tap, comp_id: str = "XYZF01N") -> None:
+    def __init__(self, tap: Tap, comp_id: str = "XYZF01N", port: int = 41_000) -> None:
         self.tap = tap
         self.comp_id = comp_id
         self.next_seq = self.cme_seq = 1
-        self._port = 41_000
+        self._port = port
         self._orders = 0
         self.connect()
 

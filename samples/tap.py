@@ -73,16 +73,26 @@ class Sender:
         self.endpoint = endpoint
         self.seq = seq
         self.peer = self
+        self.deaf_at: int | None = None
+        """The sequence number from which the peer's bytes do not reach it."""
+        self.window = 65535
         self._ip_id = 100
 
     def send(self, payload: bytes = b"", flags: str = "PA", after: int = 0) -> Segment:
         self.tap.wait(after)
         self._ip_id = (self._ip_id + 1) & 0xFFFF
-        ack = self.peer.seq if "A" in flags else 0
+        ack = (self.peer.seq if self.deaf_at is None else self.deaf_at) if "A" in flags else 0
         segment = Segment(self.tap.now, self.endpoint, self.peer.endpoint, self.seq, ack, flags, payload, self._ip_id)
+        segment.window = self.window
         self.seq = (self.seq + len(payload) + ("S" in flags or "F" in flags)) & 0xFFFFFFFF
         self.tap.segments.append(segment)
         return segment
+
+    def resend(self, segment: Segment, after: int) -> Segment:
+        end, self.seq = self.seq, segment.seq
+        again = self.send(segment.payload, segment.flags, after)
+        self.seq = end
+        return again
 
     def close(self) -> None:
         self.send(flags="FA", after=20 * US)

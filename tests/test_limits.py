@@ -71,7 +71,7 @@ def test_other_connections_do_not_push_out_a_session(session):
 
 def test_ilink_connections(session):
     logon = session.tap.segments[3]
-    said = capped(flood([], 40_000, lambda n: replace(logon, time=logon.time + n * MS, src=("192.0.2.1", n))))
+    said = capped(flood([], 40_000, lambda n: replace(logon, time=logon.time + n * MS, dst=("198.51.100.1", n))))
     assert "More than 16,384 iLink connections" in said and "More than 4,096 sessions" in said
 
 

@@ -4,14 +4,14 @@ from typing import final
 
 from mypy_extensions import i64
 
-from ilinkcap.model.events import ConnectionEvent, Event
+from ilinkcap.model.events import ConnectAttempt, ConnectionEvent, Event
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.rules.catalogue import RULES
 from ilinkcap.rules.rule import Context
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.track.instruments import Instruments
-from ilinkcap.track.trackers import Trackers
+from ilinkcap.track.trackers import ConnectTried, Trackers
 
 
 @final
@@ -27,8 +27,8 @@ class Analyzer:
         trackers, rules, notices = self.trackers, self._rules, self.trackers.notices
         messages: list[Message] = []
         for event in events:
-            flow = trackers.sessions.flow_of(event)
             if isinstance(event, Message):
+                flow = trackers.sessions.flow_of(event)
                 is_judged = trackers.take_message(event, flow)
                 if len(notices) > 0:
                     rules.deliver(notices)
@@ -37,11 +37,18 @@ class Analyzer:
                 trackers.pass_message(event, flow)
                 messages.append(event)
             elif isinstance(event, ConnectionEvent):
+                flow = trackers.sessions.flow_of(event)
                 trackers.take_event(event, flow)
                 rules.deliver_event(event, flow)
                 rules.deliver(notices)
+            elif isinstance(event, ConnectAttempt):
+                rules.deliver([ConnectTried(event)])
+        if messages:
+            trackers.latest_source = messages[-1].source
         return messages
 
     def sweep(self, now: i64, is_final: bool) -> None:
         """Lets the rules judge what has failed to happen by now."""
+        self.trackers.let_time_pass(now)
+        self._rules.deliver(self.trackers.notices)
         self._rules.deliver([Sweep(now, is_final)])

@@ -78,6 +78,7 @@ def diagnose(
             grouped,
             job.clock,
             job.reading.trackers.counts.messages if job.criteria.is_empty() else selection.selected,
+            job.blind_spots(),
         )
     job.close(warn=not (sys.stdout.isatty() and format == "table" and job.criteria.is_empty()))
     if fail_on and any(rank(finding) >= SEVERITIES.index(fail_on) for finding, _, _ in numbered):

@@ -19,6 +19,7 @@ from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.message import Message
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
 from ilinkcap.render.text.rows import Rows
+from ilinkcap.summaries.blind_spots import blind_spots
 
 _GRACE_SECONDS = 0.5
 _MOST_GRACES = 20
@@ -123,6 +124,9 @@ class Job:
                     self._warned[finding] = account
                     self.progress.clear()
                     say(account, f"{finding.code}: ", "blue" if finding.severity == NOTE else "yellow")
+
+    def blind_spots(self) -> list[str]:
+        return blind_spots(self.reading.log.findings, list(self.reading.trackers.sessions.all))
 
     def close(self, nothing_found: str = "", warn: bool = True) -> None:
         """Prints the warnings and the summary. `nothing_found` says what the command looked for in vain."""

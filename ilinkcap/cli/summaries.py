@@ -5,14 +5,18 @@ from typing import Annotated
 
 import typer
 
+from dissectors.values import counted
 from ilinkcap.cli import completion
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, FormatOption, Inputs, Selecting
+from ilinkcap.cli.status import say
 from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.subjects import Subject
 from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.render.writers import write_records
+from ilinkcap.rules.capture_clock import CLOCK
+from ilinkcap.rules.copies import COPIES
 from ilinkcap.summaries.latency import Latencies
 from ilinkcap.summaries.reject_counts import RejectCounts
 from ilinkcap.summaries.sessions import session_record
@@ -65,7 +69,10 @@ def rejects(
             reports.print_rejects_by(Screen(), rows, by, job.clock, span)
         else:
             reports.print_rejects(Screen(), rows, job.rows, span)
-    job.close("" if job.reading.trackers.counts.rejects else "Nothing was rejected")
+    if job.reading.trackers.counts.rejects:
+        job.close()
+    else:
+        job.close("No reject is among the messages that could be read" if job.blind_spots() else "Nothing was rejected")
 
 
 def sessions(inputs: Inputs, selecting: Selecting, format: FormatOption = "table") -> None:
@@ -98,16 +105,30 @@ def latency(inputs: Inputs, selecting: Selecting, format: FormatOption = "table"
     """
     job = Job(inputs, selecting)
     job.open()
-    latencies = Latencies()
+    latencies = Latencies(job.reading.trackers.clocks)
     for batch, selected in job.batches():
         if not job.criteria.is_empty() and not job.criteria.count:
             with job.filtering():
                 selected = job.selection.with_responses(batch, selected)
         latencies.add(selected)
+    latencies.finish()
     records = [trips.record(name) for name, trips in latencies.busiest_first()]
     if not write_records(records, format) and records:
         from ilinkcap.render import reports
         from ilinkcap.render.screen import Screen
 
         reports.print_latency(Screen(), latencies, job.rows)
-    job.close("" if records else "There is no request with its response")
+    if latencies.corrected or latencies.left_out:
+        _explain_clocks(latencies, job)
+    job.close("" if records or latencies.left_out else "There is no request with its response")
+
+
+def _explain_clocks(latencies: Latencies, job: Job) -> None:
+    for finding in job.reading.log.findings:
+        if finding.type is CLOCK or finding.type is COPIES:
+            say(finding.account(), f"{finding.code}: ", "blue")
+    if latencies.corrected:
+        say(f"Corrected for the two clocks: {counted(latencies.corrected, 'round trip')}.", style="yellow")
+    if latencies.left_out:
+        left_out = counted(latencies.left_out, "round trip")
+        say(f"Left out: {left_out} whose two ends were not timed by one steady clock at one tap.", style="yellow")

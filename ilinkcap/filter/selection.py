@@ -7,6 +7,7 @@ from mypy_extensions import i64
 
 from dissectors import tags
 from dissectors.layout import Schema
+from dissectors.pdu import ILINK2
 from dissectors.reasons import Reason
 from dissectors.rejects import Reject
 from ilinkcap.clock import Clock
@@ -109,7 +110,7 @@ class Selection:
             return False
         if not self._since <= message.time <= self._until:
             return False
-        if self._by_party and not self._is_of(message.session, (message.route.src, message.route.dst)):
+        if self._by_party and not self._is_of(self._session_of(message), (message.route.src, message.route.dst)):
             return False
         return self._predicate is None or self._predicate.holds(message, self._context)
 
@@ -126,8 +127,14 @@ class Selection:
         in_time = finding.at.time <= self._until and finding.last.time >= self._since
         return in_time and self._is_of(finding.session, finding.endpoints)
 
+    def _session_of(self, message: Message) -> str | None:
+        """A Drop Copy session's logon has its six characters before anything shows that they are all its ID."""
+        is_early = self._sessions and message.pdu.protocol == ILINK2 and message.session is not None
+        return message.pdu.login_name()[:6] if is_early else message.session
+
     def _is_of(self, session: str | None, endpoints: tuple[str, ...]) -> bool:
-        in_session = not self._sessions or (session is not None and session.upper() in self._sessions)
+        name = (session or "").upper()
+        in_session = not self._sessions or name in self._sessions or (len(name) == 6 and name[:3] in self._sessions)
         return in_session and self._between(endpoints)
 
     def _is_on_host(self, address: str) -> bool:

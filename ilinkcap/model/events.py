@@ -18,6 +18,10 @@ class Event(Place):
     findings: list[Finding] | None
     """Those raised at it."""
 
+    def moment(self) -> i64:
+        """Its time, made comparable with those of the other direction."""
+        return self.time - self.route.skew
+
     def mark(self, finding: Finding) -> None:
         if self.findings is None:
             self.findings = [finding]
@@ -54,11 +58,29 @@ class EventKind(Enum):
     """Nothing more is expected on the connection, although late segments may still come."""
     FORGOTTEN = 15
     """The source will never name the connection's routes again."""
+    UNACKNOWLEDGED = 16
+    """The oldest bytes that the peer has not acknowledged were sent again, into an open window."""
+    ACKNOWLEDGED = 17
+    """The peer has at last acknowledged bytes that were resent or overdue."""
+    OVERDUE = 18
+    """The peer's packet does not acknowledge bytes that were sent long before it."""
+    WINDOW_OPENED = 19
+    FIN = 20
+    """Bytes before it may still be missing. FINISHED follows when they are not."""
+    FIN_IN_REPLY = 21
+    """A FIN or reset from a side that has acknowledged a FIN which the capture has not shown."""
+    NEVER_RECEIVED = 22
+    """A gap that the receiver had too."""
+    SKEW = 23
+    """The route's `skew` has been found, or measured better."""
+    COPY = 24
+    """The packet repeats the one at `since`, as another tap saw it. `detail` is its other address, if any."""
 
 
 LOSSES: Final = frozenset(
     [
         EventKind.GAP,
+        EventKind.NEVER_RECEIVED,
         EventKind.CUT,
         EventKind.MALFORMED,
         EventKind.STARTS_INSIDE,
@@ -82,4 +104,28 @@ class ConnectionEvent(Event):
         self.offset = offset
         self.size = size
         self.detail = detail
+        self.since: Place | None = None
+        """The earlier packet that it refers to, where there is one."""
+        self.findings = None
+
+
+class ConnectOutcome(Enum):
+    REFUSED = 1
+    UNANSWERED = 2
+    """So far. A later event of the same route may bring another outcome."""
+    ACCEPTED = 3
+
+
+@final
+@mypyc_attr(acyclic=True)
+class ConnectAttempt(Event):
+    """A SYN that did not open its connection at once. Nothing shows whether it was meant for iLink."""
+
+    def __init__(self, outcome: ConnectOutcome, route: Route, at: Place, first: Place, syns: i64) -> None:
+        super().__init__(at.source, at.frame, at.time)
+        self.outcome = outcome
+        self.route = route
+        self.offset = 0
+        self.first = first
+        self.syns = syns
         self.findings = None

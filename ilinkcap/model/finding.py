@@ -91,6 +91,13 @@ class Finding:
             if same_advice and cause.advice:
                 self.advice = cause.advice
 
+    def chain(self) -> "list[Finding]":
+        """This finding, what it follows, and so on back."""
+        chain = [self]
+        while (earlier := chain[-1].follows) is not None and earlier not in chain:
+            chain.append(earlier)
+        return chain
+
     def repeat(self, at: Place) -> None:
         self.count += 1
         self.last = at.place()

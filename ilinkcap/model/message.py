@@ -28,6 +28,8 @@ class Carrier(Place):
         self.start = start
         self.end = end
         self.disordered = disordered
+        self.acknowledged_at: i64 = 0
+        """When the peer acknowledged it, if its last message was still unfinished then."""
         self.packet: Packet | None = None
         """The packet itself, when packets are kept. Its payload ends at `end`."""
 
@@ -86,6 +88,23 @@ class Message(Event):
 
     def latency(self) -> int | None:
         return None if self.request is None else self.time - self.request.time
+
+    def round_trip(self) -> int | None:
+        """The latency on one clock, or None if the capture cannot give that."""
+        request = self.request
+        if request is None:
+            return None
+        there, back = request.route, self.route
+        if (there.skew != 0 and not there.is_skew_exact) or (back.skew != 0 and not back.is_skew_exact):
+            return None
+        if (there.is_copied or back.is_copied) and request.source is not self.source:
+            return None
+        trip = self.moment() - request.moment()
+        return trip if trip >= 0 else None
+
+    def sending_time(self) -> i64:
+        """From its first packet to its last."""
+        return 0 if self.carriers is None else self.time - self.carriers[0].time
 
     def is_split(self) -> bool:
         return self.carriers is not None and len(self.carriers) > 1

@@ -25,6 +25,11 @@ class Route:
         self.back: Route = self
         self.captured = False
         """Whether any packet went this way."""
+        self.skew: i64 = 0
+        """How far the clock that timed this direction is ahead of the other direction's."""
+        self.is_skew_exact = False
+        self.is_copied = False
+        """Whether the capture holds its packets more than once."""
 
     def set_direction(self, direction: i64) -> None:
         self.direction = direction

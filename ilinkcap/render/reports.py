@@ -150,13 +150,15 @@ def _figures(title: str, distribution: Distribution) -> list[str | Text]:
 
 def print_latency(screen: Screen, latencies: Latencies, rows: Rows) -> None:
     by_type = latencies.busiest_first()
-    screen.line(("From request to first response, by the capture's clock", "dim"))
+    screen.line(("From a request's last packet to its first response, by the capture's clock", "dim"))
     table = []
     for name, trips in by_type:
         table.append(_figures(name, trips.all))
         if trips.delayed.count:
             parts = [("  delayed by CME", trips.delayed), ("  not delayed", trips.undelayed)]
             table += [_figures(title, part) for title, part in parts if part.count]
+        if trips.sending.count:
+            table.append(_figures("  before that, first to last packet", trips.sending))
     figures = ("Count", "p50", "p99", "p99.9", "Max")
     screen.table(["Request", *figures], table, right=figures)
     for name, trips in by_type[:_CHARTED_TYPES]:
@@ -167,23 +169,20 @@ def print_latency(screen: Screen, latencies: Latencies, rows: Rows) -> None:
             for bound, count in buckets:
                 bar = "█" * -(-count * _CHART_SLOTS // max(count for _, count in buckets))
                 screen.line((bar, "cyan"), f" {count:,}" if count else "", lead=f"{'< ' + duration_text(bound):>14} ")
-    slowest = sorted((each for _, trips in by_type for each in trips.slowest), key=lambda each: -(each.latency() or 0))
+    slowest = sorted((each for _, trips in by_type for each in trips.slowest), key=lambda each: -each[1])
     screen.line()
     screen.table(
         ["Slowest", "Request", "Response", "Time", "Type"],
         [
             [
-                duration_text(each.latency() or 0),
+                duration_text(latency),
                 each.request.short(),
                 each.short(),
                 rows.clock.brief(each.request.time),
                 each.request.pdu.name + (" (delayed)" if each.delay else ""),
             ]
-            for each in slowest[:SLOWEST]
+            for each, latency in slowest[:SLOWEST]
             if each.request
         ],
         right=("Slowest", "Request", "Response"),
     )
-    if latencies.negative:
-        words = f"{counted(latencies.negative, 'response')} came before the request: the directions' clocks differ."
-        screen.line((words, "yellow"))

@@ -76,7 +76,7 @@ class MessageTable:
         return [Segment("".join(self._aligned(title, title) for title in self._widths) + "Info", BOLD)]
 
     def _cells(self, message: Message) -> dict[str, str]:
-        latency = message.latency()
+        latency = message.round_trip()
         return {
             "Frame": message.short(),
             "Time": self._rows.clock.text(message.time)[11 : 11 + self._widths["Time"]],

@@ -2,8 +2,12 @@
 
 from typing import Final, final
 
-from ilinkcap.model.finding import ERROR, NOTE, FindingType
+from dissectors import directions
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, FindingType
+from ilinkcap.model.message import Message
+from ilinkcap.rules.dead_path import trouble_of
 from ilinkcap.rules.rule import Rule
+from ilinkcap.rules.silence import ongoing_silence
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.phases import Promoted, SentToBackup
 
@@ -24,6 +28,7 @@ FAILOVER: Final = FindingType(
     meaning="The session goes on there with the same numbers.",
     source="CME's documentation of fault tolerance",
 )
+_FAILOVER_ADVICE: Final = "CME's gateway failed over. Check that the client went on at the backup, and missed nothing."
 
 
 @final
@@ -44,5 +49,15 @@ class Backup(Rule):
         self.report(BACKUP_MISUSED, request, notice.flow, words)
 
     def _promoted(self, notice: Promoted) -> None:
-        summary = f"CME made the backup connection the primary in {notice.message.where()}."
-        self.report(FAILOVER, notice.message, notice.flow, lambda: summary)
+        message, primary = notice.message, notice.flow.connection.predecessor
+        summary = f"CME made the backup connection, to {message.route.src}, the primary in {message.where()}."
+        finding = self.report(FAILOVER, message, notice.flow, lambda: summary)
+        trouble = trouble_of(primary) or (
+            None if primary is None else ongoing_silence(primary.flow(directions.FROM_CME))
+        )
+        finding.follows = finding.follows or trouble
+        ending = None if primary is None else primary.ending
+        if trouble is None or ending is None or ending.flow.route.direction != directions.FROM_CME:
+            return
+        if trouble.count == 1 and trouble.cause is None and ending.is_fault and not isinstance(ending.event, Message):
+            trouble.severity, trouble.advice = WARNING, _FAILOVER_ADVICE

@@ -7,6 +7,7 @@ from dissectors.values import MILLISECOND, duration_text
 from ilinkcap.model.finding import NOTE, WARNING, FindingType
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.track.clocks import SMALLEST_STEP
 from ilinkcap.track.orders import ClosedOrder, OrderState
 from ilinkcap.track.trackers import Rejection
 
@@ -42,8 +43,10 @@ class CancelTooLate(Rule):
     def _too_late(self, rejection: Rejection, order_id: object, closed: ClosedOrder) -> None:
         message, request = rejection.message, rejection.message.request
         how = closed.state.name.lower()
-        gap = int(closed.time - request.time) if request is not None else 0
-        knew = gap < -_READING_TIME
+        gap = int(closed.time - message.route.skew - request.moment()) if request is not None else 0
+        step = self.context.trackers.clocks.stepped(-1, message.index + 1, rejection.flow)
+        is_timed = message.round_trip() is not None and not (step and abs(gap + step) < SMALLEST_STEP)
+        knew = gap < -_READING_TIME and is_timed
 
         def words() -> str:
             what = "replace" if message.pdu.kind is kinds.REPLACE_REJECT else "cancel"
@@ -52,9 +55,9 @@ class CancelTooLate(Rule):
                 return f"{order}, so {message.where()} rejects a {what} of it."
             if knew:
                 return f"{order}, yet {duration_text(-gap)} later the client sent a {what} in {request.where()}."
-            timing = f"{duration_text(abs(gap))} {'after' if gap >= 0 else 'before'} it was sent"
+            timing = f", {duration_text(abs(gap))} {'after' if gap >= 0 else 'before'} it was sent" if is_timed else ""
             rival = "a fill" if closed.state is OrderState.FILLED else "the order's end"
-            return f"The {what} in {request.where()} lost the race with {rival}: {order}, {timing}."
+            return f"The {what} in {request.where()} lost the race with {rival}: {order}{timing}."
 
         advice = None if knew else f"Nothing to mend: treat the order as {how}."
         finding = self.report(TOO_LATE, message, rejection.flow, words, (how, knew), WARNING if knew else NOTE, advice)

@@ -59,6 +59,8 @@ class Framing(Rule):
 
     def _no_message(self, event: ConnectionEvent, flow: Flow) -> None:
         def words() -> str:
+            if event.detail:
+                return f"The message from {who(flow)} in {event.where()} is badly framed: {event.detail}."
             return f"Bytes from {who(flow)} in {event.where()} are not a validly framed message, and were passed over."
 
         self.report(MALFORMED, event, flow, words, who(flow)).lost_bytes += event.size

@@ -1,21 +1,25 @@
 """CME held a request because it, or one before it, was split over packets or reordered."""
 
+from itertools import pairwise
 from typing import Final, final
 
+from dissectors.complaints import Complaint, complaints_in
 from dissectors.values import SECOND, counted, duration_text
-from ilinkcap.model.finding import WARNING, FindingType
-from ilinkcap.model.message import Delay
+from ilinkcap.model.finding import NOTE, WARNING, FindingType
+from ilinkcap.model.message import Delay, Message
 from ilinkcap.model.place import Place
 from ilinkcap.rules.rule import Rule, recent
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.track.delays import LISTED_FOLLOWERS, LONGEST_DELAY, OUT_OF_ORDER, QUEUED, SPLIT, RequestHeld
+from ilinkcap.track.delays import LISTED_FOLLOWERS, LONGEST_DELAY, OUT_OF_ORDER, QUEUED, SPLIT, RequestHeld, SentSlowly
+from ilinkcap.track.phases import Ended
 from ilinkcap.track.requests import Request
 
 HELD: Final = FindingType(
     "delay.split",
     WARNING,
-    title="CME held messages",
-    raised_when="CME says in SplitMsg, DelayToTime or DelayDuration that it held a request",
+    title="Split messages were held",
+    raised_when="CME says in SplitMsg, DelayToTime or DelayDuration that it held a request, or ends the session "
+    "over split ones; or a request's packets are 10 ms apart, which is a note unless Nagle's algorithm shows",
     meaning="Other sessions' orders may overtake it. If too many wait (over 15 for futures), CME ends the session.",
     advice="CME holds messages that span packets or come out of order. Write each in one call, and look for loss.",
     source="CME's documentation of split messages",
@@ -31,12 +35,71 @@ _ADVICE: Final[dict[str | None, str]] = {
     QUEUED: "Mend the split or reordered requests ahead of it.",
 }
 _ADVICE_IF_UNSEEN: Final = "Capture on a tap after the network card, or with offload off, and check the path's MTU."
+_ADVICE_ON_NAGLE: Final = "Write each message to the socket in one call, and set TCP_NODELAY."
+_CAUSE_AGE: Final = 10 * SECOND
+_LONGEST_QUEUE: Final = 256
+_SMALL_SEGMENT: Final = 500
 
 
 @final
 class HeldRequests(Rule):
     def subscribe(self, on: Subscriptions) -> None:
         on.notice(RequestHeld, self._held)
+        on.notice(SentSlowly, self._sent_slowly)
+        on.notice(Ended, self._ended)
+
+    def _sent_slowly(self, notice: SentSlowly) -> None:
+        request = notice.request
+        is_nagle = _waited_for_acknowledgement(request)
+
+        def words() -> str:
+            split = (
+                f"{request.pdu.name} spanned {_frames(request.places())}, "
+                f"and its end came {duration_text(request.sending_time())} after its start"
+            )
+            nagle = (
+                ": the client's TCP sent the rest only once CME had acknowledged the first part, "
+                "as Nagle's algorithm does."
+            )
+            return split + (nagle if is_nagle else ".")
+
+        severity, advice = (WARNING, _ADVICE_ON_NAGLE) if is_nagle else (NOTE, _ADVICE[SPLIT])
+        finding = self.report(HELD, request, notice.client, words, is_nagle, severity, advice)
+        if finding.count == 1:
+            finding.cite(request.places())
+
+    def _ended(self, notice: Ended) -> None:
+        """When CME ends a session over its queue, no response may have said that anything was held."""
+        message, cme = notice.ending.event, notice.ending.flow
+        if not isinstance(message, Message) or Complaint.SPLITS not in complaints_in(message.pdu):
+            return
+        earlier = recent(cme.connection, [HELD], message, _CAUSE_AGE)
+        waiting = [
+            each.message
+            for each in cme.connection.session.requests.newest(_LONGEST_QUEUE)
+            if each.flow is cme.peer and not each.answered and not each.excused
+        ]
+        first = next((each for each in waiting if each.is_split() or each.is_disordered()), cme.peer.latest_split)
+        if first is None or message.moment() - first.moment() > _CAUSE_AGE:
+            return
+        own = message.finding_of(HELD)
+        if earlier is not None and earlier.severity != NOTE and (own is None or own.count > 1):
+            return
+        behind = sum(each.index > first.index for each in waiting)
+        summary = (
+            f"{first.pdu.name} {'spanned' if first.is_split() else 'came out of order in'} {_frames(first.places())}"
+        )
+        summary += (
+            f", and {counted(behind, 'later request')} still had no response when CME ended the session."
+            if behind
+            else "."
+        )
+        if own is not None:
+            own.summary += f" {summary}"
+            own.cite(first.places())
+            return
+        advice = _ADVICE[SPLIT if first.is_split() else OUT_OF_ORDER]
+        self.report(HELD, first, cme, lambda: summary, Complaint.SPLITS, advice=advice).cite(first.places())
 
     def _held(self, held: RequestHeld) -> None:
         response, delay, request = held.response, held.delay, held.request
@@ -50,13 +113,24 @@ class HeldRequests(Rule):
                 f" {delay.observation}." if delay.observation else ""
             )
 
-        earlier = recent(held.cme.connection, HELD, response.time - SECOND)
+        earlier = recent(held.cme.connection, [HELD], response, SECOND)
         is_unseen = delay.kind == SPLIT and delay.seen_in_capture is False
         advice = _ADVICE_IF_UNSEEN if is_unseen else _ADVICE.get(delay.kind)
         finding = self.report(HELD, response, held.cme, words, (delay.kind, delay.seen_in_capture), advice=advice)
         if finding.count == 1:
             finding.cite(request.message.places() + held.related if request is not None else [])
             finding.follows = earlier if delay.kind == QUEUED else None
+
+
+def _waited_for_acknowledgement(request: Message) -> bool:
+    """Whether a small first part was followed by the rest just after its acknowledgement."""
+    carriers = request.carriers or []
+    for part, rest in pairwise(carriers):
+        pause = rest.time - part.time
+        is_longest = 2 * pause > request.sending_time() and part.end - part.start < _SMALL_SEGMENT
+        if is_longest and part.acknowledged_at and 0 <= 4 * (rest.time - part.acknowledged_at) < pause:
+            return True
+    return False
 
 
 def delay_words(delay: Delay) -> str:

@@ -32,20 +32,20 @@ class LogonRejected(Rule):
         on.notice(Ended, self._ended)
 
     def _ended(self, notice: Ended) -> None:
-        message, logon = notice.ending.event, notice.logon
+        message, logon = notice.ending.event, notice.ending.logon
         if notice.ending.how is not EndedBy.REFUSAL or not isinstance(message, Message):
             return
-        pdu, cause = message.pdu, None
-        if logon is not None and Complaint.NUMBER in complaints_in(pdu):
+        pdu, cause, complaints = message.pdu, None, complaints_in(message.pdu)
+        if logon is not None and Complaint.NUMBER in complaints:
             cause = logon.finding_of(TOO_LOW)
-        elif logon is not None and Complaint.TIMESTAMP in complaints_in(pdu):
+        elif logon is not None and Complaint.TIMESTAMP in complaints:
             cause = logon.finding_of(STALE)
         what = f"{logon.pdu.name} in {logon.where()}" if logon is not None else "the logon"
         summary = f"CME refused {what}: {stated_reason(message) or 'no reason given'}."
         advice = None
         if message.rejects is not None:
             advice = message.rejects[0].advice() if message.rejects[0].reason is not None else ""
-        variant = (pdu.template, pdu.number(tags.ERROR_CODES), cause)
+        variant = (pdu.template, pdu.number(tags.ERROR_CODES), tuple(complaints), cause)
         finding = self.report(LOGON_REJECTED, message, notice.ending.flow, lambda: summary, variant, advice=advice)
         finding.caused_by(cause, same_advice=True)
         if logon is not None:

@@ -16,7 +16,7 @@ GAP: Final = FindingType(
     WARNING,
     title="Bytes were sent but not captured",
     raised_when="Bytes were sent but not captured",
-    meaning="This is the capture's fault, not the sender's. "
+    meaning="It is the capture's fault, unless the finding says that the receiver lacked them too. "
     "Nothing that those bytes could explain is held against anyone.",
     advice="Messages there are missing from every view. Check the tap, span port or capture host for drops.",
     always_reported=True,
@@ -43,14 +43,24 @@ INCOMPLETE: Final = FindingType(
 class LostBytes(Rule):
     def subscribe(self, on: Subscriptions) -> None:
         on.event(EventKind.GAP, self._gap)
+        on.event(EventKind.NEVER_RECEIVED, self._never_received)
         on.event(EventKind.CUT, self._cut)
         on.event(EventKind.LATE, self._late)
         on.event(EventKind.STARTS_INSIDE, self._starts_inside)
         on.event(EventKind.ENDS_INSIDE, self._ends_inside)
         on.event(EventKind.SKIPPED_MORE, self._more)
 
-    def _lose(self, what: FindingType, event: ConnectionEvent, flow: Flow, words: str) -> None:
-        self.report(what, event, flow, lambda: words, (who(flow), event.kind)).lost_bytes += event.size
+    def _lose(
+        self, what: FindingType, event: ConnectionEvent, flow: Flow, words: str, advice: str | None = None
+    ) -> None:
+        self.report(what, event, flow, lambda: words, (who(flow), event.kind), advice=advice).lost_bytes += event.size
+
+    def _never_received(self, event: ConnectionEvent, flow: Flow) -> None:
+        words = (
+            f"The capture lacks {counted(event.size, 'byte')} that {who(flow)} sent before {event.where()}, "
+            f"and {who(flow.peer)} was still asking for them, so it could not read what came after."
+        )
+        self._lose(GAP, event, flow, words, "They were lost before the capture point: look for loss on that path.")
 
     def _gap(self, event: ConnectionEvent, flow: Flow) -> None:
         size = counted(event.size, "byte")

@@ -5,8 +5,9 @@ from typing import Final, final
 from dissectors import directions, kinds, tags
 from dissectors.summary import number_range
 from dissectors.values import SECOND
-from ilinkcap.model.finding import ERROR, WARNING, FindingType
+from ilinkcap.model.finding import ERROR, WARNING, Finding, FindingType
 from ilinkcap.model.message import Message
+from ilinkcap.rules.dead_path import outage_finding
 from ilinkcap.rules.framing import MALFORMED, WRONG_CHECKSUM
 from ilinkcap.rules.rule import Rule, recent
 from ilinkcap.rules.subscriptions import Subscriptions
@@ -43,11 +44,9 @@ class NotApplied(Rule):
 
     def _not_applied(self, message: Message, cme: Flow) -> None:
         first, count = message.pdu.number(tags.FROM_SEQ_NO), message.pdu.number(tags.MSG_COUNT)
-        since, latest = message.time - _CAUSE_AGE, cme.connection.latest_findings
-        suspects = [latest[each] for each in (ADVANCED, SEQ_GAP) if recent(cme.connection, each, since)]
-        cause = max(suspects, key=lambda each: each[1])[0] if suspects else None
+        cause = _cause(message, cme, [ADVANCED, SEQ_GAP])
         summary = f"CME answered NotApplied: it did not process {number_range(first, max(count, 1))}."
-        if cause is None and cme.peer.lost_at >= since:
+        if cause is None and (cme.peer.lost_before >= 0 or cme.peer.has_unseen_bytes):
             summary += " The capture lost some of the client's messages, so it cannot show why."
         advice = f"Resend from {first} what is still wanted, or skip ahead with a Sequence message."
         finding = self.report(NOT_APPLIED, message, cme, lambda: summary, cause, advice=advice)
@@ -58,9 +57,16 @@ class NotApplied(Rule):
     def _resend_requested(self, message: Message, cme: Flow) -> None:
         if message.direction != directions.FROM_CME:
             return
-        connection, since = cme.connection, message.time - _CAUSE_AGE
-        cause = recent(connection, SEQ_GAP, since) or recent(connection, WRONG_CHECKSUM, since)
-        cause = cause or recent(connection, MALFORMED, since)
+        cause = _cause(message, cme, [SEQ_GAP, WRONG_CHECKSUM, MALFORMED])
         first = message.pdu.number(tags.BEGIN_SEQ_NO)
         summary = f"CME asked the client to resend from {first}: it has not processed that message."
         self.report(RESEND_REQUESTED, message, cme, lambda: summary, cause).caused_by(cause)
+
+
+def _cause(message: Message, cme: Flow, suspects: list[FindingType]) -> Finding | None:
+    """A fault of the client's, or else an outage that swallowed its last messages on the connection before."""
+    connection, earlier = cme.connection, cme.connection.predecessor
+    cause = recent(connection, suspects, message, _CAUSE_AGE)
+    if cause is not None or earlier is None or message.moment() - connection.opened.time > _CAUSE_AGE:
+        return cause
+    return outage_finding(earlier.unhealed_outage())

@@ -29,7 +29,7 @@ class OnDemandParty(Rule):
 
     def _unpaired(self, rejection: Rejection) -> bool:
         pair = _pair_for(rejection)
-        earlier = recent(rejection.flow.connection, ON_DEMAND, rejection.message.time - SECOND)
+        earlier = recent(rejection.flow.connection, [ON_DEMAND], rejection.message, SECOND)
         finding = self.report_reject(ON_DEMAND, rejection, lambda: _explanation(pair), rejection.reject.code)
         if finding.count == 1:
             finding.cite(list(pair))

@@ -6,7 +6,7 @@ from dissectors import codes, reasons
 from ilinkcap.model.finding import WARNING, FindingType
 from ilinkcap.rules.backup import BACKUP_MISUSED
 from ilinkcap.rules.framing import FAULTS
-from ilinkcap.rules.rule import Rule, recent
+from ilinkcap.rules.rule import Rule, latest
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.trackers import Rejection
 
@@ -26,18 +26,18 @@ class OtherRejects(Rule):
         on.any_reject(self._any)
 
     def _any(self, rejection: Rejection) -> bool:
-        message, reject, connection = rejection.message, rejection.reject, rejection.flow.connection
+        message, reject = rejection.message, rejection.reject
 
         def explanation() -> str:
             sent = message.offending_value()
             return f"The request had {sent[0]} = {sent[1]}." if sent is not None else ""
 
-        finding = self.report_reject(OTHER_REJECT, rejection, explanation, (reject.tag, reject.code))
+        finding = self.report_reject(OTHER_REJECT, rejection, explanation, (reject.tag, reject.code, reject.gist()))
         request = message.request
         if finding.count > 1:
             return True
         if reject.table == reasons.BUSINESS_3 and reject.code == codes.NOT_ON_BACKUP:
-            finding.caused_by(recent(connection, BACKUP_MISUSED, 0), same_advice=True)
+            finding.caused_by(latest(rejection.flow.peer, BACKUP_MISUSED), same_advice=True)
         elif request is not None and request.pdu.fault:
             finding.caused_by(request.finding_of(FAULTS[request.pdu.fault]))
         return True

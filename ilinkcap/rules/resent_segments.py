@@ -2,18 +2,22 @@
 
 from typing import Final, final
 
+from dissectors.values import SECOND, duration_text
 from ilinkcap.model.events import ConnectionEvent, EventKind
-from ilinkcap.model.finding import NOTE, FindingType
-from ilinkcap.rules.rule import Rule
+from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType
+from ilinkcap.rules.capture_clock import time_scale_of
+from ilinkcap.rules.rule import Context, Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import who
+from ilinkcap.track.clocks import Step
 from ilinkcap.track.state import Flow
 
 RETRANSMISSION: Final = FindingType(
     "tcp.retransmission",
     NOTE,
     title="A segment was sent again",
-    raised_when="A segment was sent again. A second copy from a span port or another tap does not count",
+    raised_when="A segment was sent again, and is no copy from another tap. "
+    "A warning if it held up the receiver for 1 s",
     meaning="The first one, or its acknowledgement, was lost or late. TCP mends that, at the cost of a delay.",
     source="Wireshark's TCP analysis",
 )
@@ -25,16 +29,43 @@ REORDERED: Final = FindingType(
     meaning="Packets overtook each other. CME holds a request whose packets come out of order.",
     source="Wireshark's TCP analysis",
 )
+_LONG_WAIT: Final = SECOND
 
 
 @final
 class ResentSegments(Rule):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._long_wait: tuple[Finding, int] | None = None
+        """The latest, with its length."""
+
     def subscribe(self, on: Subscriptions) -> None:
         on.event(EventKind.RETRANSMISSION, self._resent)
         on.event(EventKind.OUT_OF_ORDER, self._overtaken)
+        on.notice(Step, self._stepped)
+
+    def _stepped(self, step: Step) -> None:
+        if self._long_wait is not None:
+            finding, length = self._long_wait
+            if finding.count == 1 and abs(length - int(step.size)) < _LONG_WAIT:
+                finding.summary = f"A segment was sent again in {finding.at.where()}, as the capture's clock stepped."
+                finding.severity, finding.advice = NOTE, ""
 
     def _resent(self, event: ConnectionEvent, flow: Flow) -> None:
-        sender = who(flow)
+        sender, hole = who(flow), event.since
+        waited = 0 if hole is None else int(event.time - hole.time)
+        # No stack backs off for longer than two minutes, so that would be the clock.
+        if hole is not None and _LONG_WAIT <= waited <= 130 * SECOND and not time_scale_of(waited, SECOND):
+            summary = (
+                f"A segment from {sender} was lost before the capture point, and came only in {event.where()}. "
+                f"For {duration_text(waited)} from {hole.where()}, "
+                f"{who(flow.peer)} could read nothing that followed it."
+            )
+            advice = f"Look for packet loss on the path from {sender} at that time."
+            finding = self.report(RETRANSMISSION, event, flow, lambda: summary, (sender, WARNING), WARNING, advice)
+            finding.cite([hole])
+            self._long_wait = (finding, waited)
+            return
         self.report(
             RETRANSMISSION, event, flow, lambda: f"A segment from {sender} was sent again in {event.where()}.", sender
         )

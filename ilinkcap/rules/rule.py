@@ -4,13 +4,14 @@ from collections.abc import Callable
 from typing import final
 
 from dissectors.summary import describe, describe_rejects
+from dissectors.values import SECOND
 from ilinkcap.model.events import Event
 from ilinkcap.model.finding import Finding, FindingType
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.rules.wording import who
+from ilinkcap.rules.wording import sentence, who
 from ilinkcap.track.state import Connection, Ending, Flow
 from ilinkcap.track.trackers import Rejection, Trackers
 
@@ -45,15 +46,20 @@ class Rule:
         key = (what, connection.session.identity, variant)
         finding = log.repeat(key, at)
         if finding is None:
-            summary = words()
-            finding = Finding(what, at, summary[:1].upper() + summary[1:], severity, advice)
+            finding = Finding(what, at, sentence(words()), severity, advice)
             finding.owner, finding.variant = connection.session.identity, variant
             finding.endpoints = (connection.flows[0].route.src, connection.flows[0].route.dst)
             finding = log.add(key, finding)
-        connection.latest_findings[what] = (finding, at.time)
+        flow.latest_findings[what] = (finding, at.moment() if isinstance(at, Event) else at.time)
         if isinstance(at, Event):
             at.mark(finding)
         return finding
+
+    def report_apart(
+        self, what: FindingType, at: Place, summary: str, key: object, severity: str | None = None
+    ) -> Finding:
+        """For a finding that belongs to no one session. Those of the same type and `key` fold into one."""
+        return self.context.log.add((what, key), Finding(what, at, sentence(summary), severity))
 
     def report_reject(
         self, what: FindingType, rejection: Rejection, explanation: Callable[[], str], variant: object = None
@@ -83,10 +89,17 @@ class Rule:
         return f"{message.pdu.name} in {message.where()}" + (f" ({terms})" if terms else "")
 
 
-def recent(connection: Connection, what: FindingType, since: int) -> Finding | None:
-    """The finding of this type that was last raised on the connection, unless that was before `since`."""
-    known = connection.latest_findings.get(what)
-    return known[0] if known is not None and known[1] >= since else None
+def latest(flow: Flow, what: FindingType) -> Finding | None:
+    known = flow.latest_findings.get(what)
+    return None if known is None else known[0]
+
+
+def recent(connection: Connection, wanted: list[FindingType], at: Event, age: int) -> Finding | None:
+    """The last finding of these types on the connection, if it was raised within `age` before the event."""
+    found = [flow.latest_findings[what] for what in wanted for flow in connection.flows if what in flow.latest_findings]
+    # One that seems to lie in the future is from before the clock stepped back.
+    fresh = [each for each in found if -SECOND < at.moment() - each[1] <= age]
+    return max(fresh, key=lambda each: each[1])[0] if fresh else None
 
 
 def finding_for(ending: Ending | None) -> Finding | None:

@@ -2,16 +2,17 @@
 
 from typing import Final, final
 
-from dissectors import codes, reasons, tags
+from dissectors import codes, directions, reasons, tags
 from dissectors.complaints import Complaint, complaints_in
 from dissectors.reasons import CATALOGUE
 from dissectors.values import SECOND
 from ilinkcap.model.finding import ERROR, NOTE, Finding, FindingType
 from ilinkcap.model.message import Message
+from ilinkcap.rules.dead_path import outage_finding
 from ilinkcap.rules.framing import MALFORMED, UNKNOWN_TEMPLATE
 from ilinkcap.rules.held_requests import HELD
 from ilinkcap.rules.rule import Rule, finding_for, recent
-from ilinkcap.rules.silence import SILENT
+from ilinkcap.rules.silence import advice_on, ongoing_silence
 from ilinkcap.rules.stale_timestamp import STALE
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.throttled import THROTTLED
@@ -53,20 +54,29 @@ class Terminated(Rule):
         if ending.how is not EndedBy.TERMINATE or not isinstance(message, Message):
             return
         code, why, cause = message.pdu.number(tags.ERROR_CODES), stated_reason(message), _cause(notice, message)
-        summary = f"{who(flow)} ended the session in {message.where()}" + (f": {why}." if why else ".")
-        if (
-            code == codes.KEEP_ALIVE_LAPSED
-            and cause is None
-            and flow.peer.last.frame
-            and not flow.peer.has_unseen_bytes
-        ):
-            sending = f"{who(flow.peer)} sending in {flow.peer.last.where()}"
-            summary += f" Yet the capture shows {sending}: look past the capture point."
+        deed = "ended the session" if ending.logon is None else f"answered {ending.logon.pdu.name} with Terminate"
+        summary = f"{who(flow)} {deed} in {message.where()}" + (f": {why}." if why else ".")
         reason = CATALOGUE.find(reasons.TERMINATE, code)
         advice = reason.advice if reason is not None and ending.is_fault else ""
+        if code == codes.KEEP_ALIVE_LAPSED and cause is None:
+            advice = advice if flow.route.direction == directions.FROM_CME else advice_on(flow.peer)
+            if flow.peer.is_overdue or (flow.peer.outage is not None and flow.peer.outage.healed is None):
+                summary += f" By then {who(flow)} had not acknowledged the last bytes from {who(flow.peer)}."
+                advice = f"Check the path to {who(flow)} first."
+            elif self._is_contradicted(ending, message):
+                summary += f" Yet the capture shows {who(flow.peer)} sending in {flow.peer.last.where()}."
+                advice = f"Look past the capture point: at the path to {who(flow)}, and at how it reads its socket."
         variant, severity = (who(flow), code, ending.is_fault, cause), ERROR if ending.is_fault else NOTE
         finding = self.report(TERMINATED, message, flow, lambda: summary, variant, severity, advice)
         finding.caused_by(cause, same_advice=True)
+
+    def _is_contradicted(self, ending: Ending, terminate: Message) -> bool:
+        """Whether the side that is said to be silent has sent a message within the interval."""
+        accused = ending.flow.peer
+        if not accused.last.frame or accused.has_unseen_bytes:
+            return False
+        has_stepped = self.context.trackers.clocks.stepped(accused.last_index, terminate.index, accused) != 0
+        return not has_stepped and 0 <= terminate.moment() - accused.last_moment() < (ending.keep_alive or SECOND)
 
     def _confirmed(self, notice: EndingConfirmed) -> None:
         finding = finding_for(notice.ending)
@@ -78,15 +88,16 @@ def _cause(notice: Ended, message: Message) -> Finding | None:
     flow = notice.ending.flow
     for complaint in complaints_in(message.pdu):
         if complaint is Complaint.SILENCE:
-            return recent(flow.connection, SILENT, 0) if flow.peer.is_silent else None
+            return outage_finding(flow.connection.unhealed_outage()) or ongoing_silence(flow.peer)
         if complaint is Complaint.FAILED_LOGONS:
             refusals = [each for each in _earlier_endings(notice) if each.how is EndedBy.REFUSAL]
             return finding_for(refusals[-1]) if refusals else None
         if complaint is Complaint.PRIMARY_GONE:
-            last = _earlier_endings(notice)[-1:]
-            return finding_for(last[0]) if last and message.time - last[0].event.time < _CAUSE_AGE else None
+            primary = notice.ending.of_primary
+            is_recent = primary is not None and message.moment() - primary.event.moment() < _CAUSE_AGE
+            return finding_for(primary) if is_recent else None
         for suspect in _SUSPECTS[complaint]:
-            cause = recent(flow.connection, suspect, message.time - _CAUSE_AGE)
+            cause = recent(flow.connection, [suspect], message, _CAUSE_AGE)
             if cause is not None and cause.severity != NOTE:
                 return cause
     return None

@@ -1,10 +1,14 @@
 """Phrases that several rules and views share."""
 
-from dissectors import directions, kinds
-from dissectors.pdu import ABSENT, FIX
-from dissectors.summary import Naming, describe, describe_rejects
+from dissectors import directions, kinds, tags
+from dissectors.pdu import ABSENT, FIX, Pdu
+from dissectors.summary import Naming, describe, describe_rejects, order_terms
 from ilinkcap.model.message import Message
 from ilinkcap.track.state import Flow
+
+
+def sentence(words: str) -> str:
+    return words[:1].upper() + words[1:]
 
 
 def who(flow: Flow) -> str:
@@ -12,6 +16,11 @@ def who(flow: Flow) -> str:
     if direction == directions.UNKNOWN or flow.connection.session.protocol == FIX:
         return flow.route.src
     return "CME" if direction == directions.FROM_CME else "the client"
+
+
+def named_order(report: Pdu, naming: Naming) -> str:
+    terms = order_terms(report, naming)
+    return (report.text(tags.CL_ORD_ID) or report.text(tags.ORDER_ID)) + (f" ({terms})" if terms else "")
 
 
 def sent_number(message: Message, number: int) -> str:

@@ -5,7 +5,7 @@ from typing import Final, final
 from dissectors import codes, directions, tags
 from dissectors.summary import number_range
 from dissectors.values import counted
-from ilinkcap.model.finding import ERROR, WARNING, FindingType
+from ilinkcap.model.finding import ERROR, NOTE, FindingType
 from ilinkcap.rules.rule import Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import sent_number, who
@@ -17,7 +17,8 @@ SEQ_GAP: Final = FindingType(
     "seq.gap",
     ERROR,
     title="The sender skipped numbers",
-    raised_when="A sender skipped numbers. Never for the capture's own loss, or for a replay",
+    raised_when="A sender skipped numbers. Never for a replay; after the capture's own loss or in a logon, "
+    "only if CME confirms it",
     meaning="CME does not process the message that shows the gap, and answers NotApplied or ResendRequest.",
     advice=_KEEP_NUMBERS,
     source="CME's documentation of sequence numbers and NotApplied",
@@ -26,7 +27,8 @@ TOO_LOW: Final = FindingType(
     "seq.too_low",
     ERROR,
     title="The sender reused numbers",
-    raised_when="A sender used a number again, and not in a replay. A warning if only one direction is captured",
+    raised_when="A sender used a number again, and not in a replay; in a logon, only if CME refuses it. "
+    "A note if only one direction is captured",
     meaning="CME ends the session for it, with Terminate 10 or 11 or with a Logout.",
     advice=_KEEP_NUMBERS,
     source="CME's documentation of Terminate",
@@ -57,25 +59,33 @@ class WrongNumbers(Rule):
         message, flow = wrong.message, wrong.flow
 
         def words() -> str:
-            return f"{who(flow)} {sent_number(message, wrong.number)} when {wrong.expected} was next{so}"
+            return f"{who(flow)} {sent_number(message, wrong.number)}{so}"
 
         advice = None if message.direction == directions.TO_CME else advice_on_cme
-        finding = self.report(what, message, flow, words, message.direction, severity, advice)
-        if flow.last.frame:
-            finding.cite([flow.last])
+        finding = self.report(what, message, flow, words, (message.direction, severity), severity, advice)
+        witness = wrong.confirmed_by or flow.last
+        if witness.frame:
+            finding.cite([witness])
 
     def _skipped(self, wrong: NumbersSkipped) -> None:
         count = wrong.number - wrong.expected
-        since = "" if wrong.flow.last.frame else "since the connection before, "
-        so = f": {since}it skipped {counted(count, 'number')}, and the capture lost nothing there."
+        answer = wrong.confirmed_by
+        so = (
+            f" when {wrong.expected} was next: it skipped {counted(count, 'number')}, "
+            "and the capture lost nothing there."
+        )
+        if answer is not None:
+            so = f", and CME's answer in {answer.where()} shows that it had skipped from {wrong.expected}."
         self._report(SEQ_GAP, wrong, so, ERROR, f"Ask CME to resend {number_range(wrong.expected, count)}.")
 
     def _reused(self, wrong: NumberReused) -> None:
         is_two_way = wrong.flow.peer.route.captured
-        so = ", so it used a number again."
+        so = f" when {wrong.expected} was next" + (
+            ", so it used a number again." if wrong.confirmed_by is None else "."
+        )
         if not is_two_way:
             so += " The other direction is not in the capture, and may have called for that."
-        self._report(TOO_LOW, wrong, so, ERROR if is_two_way else WARNING, "Check whether the client applied both.")
+        self._report(TOO_LOW, wrong, so, ERROR if is_two_way else NOTE, "Check whether the client applied both.")
 
     def _advanced(self, passed: UnusedNumberPassed) -> None:
         message, reject = passed.message, passed.unused.reject

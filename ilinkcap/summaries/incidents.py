@@ -7,22 +7,14 @@ def rank(finding: Finding) -> int:
     return SEVERITIES.index(finding.severity)
 
 
-def _chain(finding: Finding) -> list[Finding]:
-    """The finding, what it follows, and so on back."""
-    chain = [finding]
-    while (earlier := chain[-1].follows) is not None and earlier not in chain:
-        chain.append(earlier)
-    return chain
-
-
 def incidents(findings: list[Finding], selected: list[Finding]) -> list[list[Finding]]:
     """The selected findings with what led to them. The gravest incidents come first, then the earliest."""
-    wanted = {each for finding in selected for each in _chain(finding)}
+    wanted = {each for finding in selected for each in finding.chain()}
     order = {finding: position for position, finding in enumerate(findings)}
     groups: dict[Finding, list[Finding]] = {}
     for finding in findings:
         if finding in wanted:
-            groups.setdefault(_chain(finding)[-1], []).append(finding)
+            groups.setdefault(finding.chain()[-1], []).append(finding)
     for group in groups.values():
-        group.sort(key=lambda finding: [order.get(each, 0) for each in reversed(_chain(finding))])
+        group.sort(key=lambda finding: [order.get(each, 0) for each in reversed(finding.chain())])
     return sorted(groups.values(), key=lambda group: (-max(map(rank, group)), group[0].at.time))

@@ -1,4 +1,4 @@
-"""Round trips from request to first response, by the capture's clock alone."""
+"""Round trips from request to first response, by the capture's clock, where that can be trusted."""
 
 from typing import Final, final
 
@@ -6,11 +6,13 @@ from librt.vecs import append, vec
 from mypy_extensions import i64
 
 from ilinkcap.model.message import Message
+from ilinkcap.track.clocks import SMALLEST_STEP, Clocks
 
 EXACT_SAMPLES: Final = 20_000
 """Past this many, samples are rounded to 11 significant bits: within 0.05%."""
 _SIGNIFICANT: Final = 2048
 SLOWEST: Final = 5
+_MOST_WAITING: Final = 10_000
 _STEPS: Final[list[int]] = [step * 10**power for power in range(19) for step in (1, 2, 5)]
 
 
@@ -76,27 +78,35 @@ class Distribution:
         }
 
 
+def _longest_first(trip: tuple[Message, int]) -> int:
+    return -trip[1]
+
+
 @final
 class RoundTrips:
     def __init__(self) -> None:
         self.all = Distribution()
         self.delayed = Distribution()
         self.undelayed = Distribution()
-        self.slowest: list[Message] = []
+        self.sending = Distribution()
+        """From first packet to last, of the requests that spanned several. A round trip starts at the last."""
+        self.slowest: list[tuple[Message, int]] = []
         self._threshold: i64 = -(1 << 62)
 
     def add(self, response: Message, latency: i64) -> None:
         self.all.add(latency)
         (self.undelayed if response.delay is None else self.delayed).add(latency)
+        if response.request is not None and response.request.is_split():
+            self.sending.add(response.request.sending_time())
         if latency > self._threshold:
-            self.slowest = sorted([*self.slowest, response], key=lambda each: -(each.latency() or 0))[:SLOWEST]
+            self.slowest = sorted([*self.slowest, (response, int(latency))], key=_longest_first)[:SLOWEST]
             if len(self.slowest) == SLOWEST:
-                self._threshold = self.slowest[-1].latency() or 0
+                self._threshold = self.slowest[-1][1]
 
     def record(self, request_type: str) -> dict[str, object]:
         slowest = [
-            {"frame": each.frame, "request_frame": each.request.frame, "latency_ns": each.latency()}
-            for each in self.slowest
+            {"frame": each.frame, "request_frame": each.request.frame, "latency_ns": latency}
+            for each, latency in self.slowest
             if each.request is not None
         ]
         return {
@@ -106,26 +116,49 @@ class RoundTrips:
             "undelayed": self.undelayed.record(),
             "slowest": slowest,
             "histogram": [{"below_ns": bound, "count": count} for bound, count in self.all.histogram()],
+            "sending": self.sending.record(),
         }
 
 
 @final
 class Latencies:
-    def __init__(self) -> None:
+    def __init__(self, clocks: Clocks) -> None:
         self.by_type: dict[str, RoundTrips] = {}
-        self.negative: i64 = 0
-        """Responses that were captured before their request."""
+        self.corrected: i64 = 0
+        self.left_out: i64 = 0
+        """This and `corrected` count the round trips that were not timed by one steady clock."""
+        self._clocks = clocks
+        self._long: list[Message] = []
+        """Those that may yet prove to span a step of the clock."""
 
     def add(self, messages: list[Message]) -> None:
         for message in messages:
-            request = message.request
-            if request is not None and message.first_response:
-                trips = self.by_type.get(request.pdu.name)
-                if trips is None:
-                    trips = self.by_type[request.pdu.name] = RoundTrips()
-                trips.add(message, message.time - request.time)
-                if message.time < request.time:
-                    self.negative += 1
+            if message.request is not None and message.first_response:
+                trip = message.round_trip()
+                if trip is not None and trip >= SMALLEST_STEP:
+                    self._long.append(message)
+                else:
+                    self._count(message, message.request, trip)
+        if len(self._long) > _MOST_WAITING:
+            self.finish()
+
+    def finish(self) -> None:
+        for message in self._long:
+            if message.request is not None:
+                has_stepped = self._clocks.stepped(message.request.index, message.index) != 0
+                self._count(message, message.request, None if has_stepped else message.round_trip())
+        self._long = []
+
+    def _count(self, response: Message, request: Message, trip: int | None) -> None:
+        if trip is None:
+            self.left_out += 1
+            return
+        if response.route.skew != request.route.skew:
+            self.corrected += 1
+        trips = self.by_type.get(request.pdu.name)
+        if trips is None:
+            trips = self.by_type[request.pdu.name] = RoundTrips()
+        trips.add(response, trip)
 
     def busiest_first(self) -> list[tuple[str, RoundTrips]]:
         return sorted(self.by_type.items(), key=lambda entry: -entry[1].all.count)

@@ -38,7 +38,9 @@ class OrderSearch:
     def scout(self, messages: list[Message]) -> None:
         for message in messages:
             for pdu in _parts(message):
-                if self._is_named(pdu) or (message.request is not None and self._is_named(message.request.pdu)):
+                if self._is_named(pdu) or (
+                    message.request is not None and not message.inferred and self._is_named(message.request.pdu)
+                ):
                     order_id = _order_id(pdu)
                     if order_id is not None:
                         self._order_ids.add(order_id)

@@ -71,7 +71,9 @@ class RejectCounts:
         """A message counts once for each reason in it, and its replay not at all."""
         if message.seen_before:
             return
-        distinct = {(group, each.field, each.code, each.reason and each.reason.worded): each for each in rejects}
+        distinct = {
+            (group, each.field, each.code, each.reason.worded if each.reason else each.gist()): each for each in rejects
+        }
         for key, reject in distinct.items():
             if key not in self._rows:
                 if len(self._rows) >= MAX_ROWS:

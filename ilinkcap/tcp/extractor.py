@@ -7,6 +7,7 @@ from mypy_extensions import i64
 from dissectors import directions
 from dissectors.framer import Framer
 from dissectors.layout import Schema
+from dissectors.misframing import misframing_of
 from dissectors.pdu import FIX, Pdu
 from ilinkcap.model.events import ConnectionEvent, Event, EventKind
 from ilinkcap.model.message import Carrier, Message
@@ -41,6 +42,8 @@ class Recognition:
         self.queue = queue
         self.is_ilink = False
         self.skipped: i64 = 0
+        self.copies: i64 = 0
+        """Packets that have been seen twice."""
         self._deferred: list[ConnectionEvent] = []
 
     def emit(self, event: ConnectionEvent) -> None:
@@ -72,6 +75,8 @@ class MessageExtractor:
         """Every byte before this offset is in a message or an event."""
         self._skip_kind = EventKind.MALFORMED if from_start else EventKind.STARTS_INSIDE
         """What the next skipped bytes would mean."""
+        self.latest = b""
+        """The last message."""
 
     def cost(self) -> i64:
         """Roughly the memory that the unfinished message takes."""
@@ -81,6 +86,8 @@ class MessageExtractor:
         """Takes the packet's payload from `start`, which lies at `offset` in the stream."""
         framer = self._framer
         end = offset + packet.payload_end - start
+        if offset == 0 and framer.from_start and self._is_misframed(packet.data[start : packet.payload_end], packet):
+            return
         framer.feed(packet.data, start, packet.payload_end)
         traced = disordered or self._recognition.queue.keep_packets or len(self._carriers) > 0
         if traced:
@@ -88,6 +95,30 @@ class MessageExtractor:
         self._drain(packet, False)
         if not traced and framer.offset < end:
             self._carry(packet, offset, end, disordered)
+
+    def _is_misframed(self, data: bytes, at: Place) -> bool:
+        """If the next bytes are one badly framed message, reports that and moves past them."""
+        fault = misframing_of(self._framer.schema, data)
+        if not fault:
+            return False
+        self._recognition.recognise()
+        start = self._framer.offset
+        self._recognition.emit(ConnectionEvent(EventKind.MALFORMED, self._route, at, start, len(data), fault))
+        self._restart(start + len(data), EventKind.MALFORMED)
+        return True
+
+    def give_up_if_overlong(self) -> None:
+        """The receiver is waiting for the rest of a message. It is in vain if the message only claims to be longer."""
+        if self._carriers and self._framer.buffered():
+            self._is_misframed(self._framer.unfinished(), self._carriers[-1])
+
+    def unfinished(self) -> bytes:
+        """The start of the message that the next bytes go on with, if it has a header."""
+        return self._framer.unfinished() if self._framer.buffered() and self._framer.wanted() else b""
+
+    def acknowledged(self, at: Place) -> None:
+        if self._carriers and not self._carriers[-1].acknowledged_at:
+            self._carriers[-1].acknowledged_at = at.time
 
     def pause(self, at: Place) -> None:
         if not self._framer.in_step:
@@ -115,7 +146,7 @@ class MessageExtractor:
         size = until - self._accounted
         first = self._carriers[0] if self._carriers else at
         self._recognition.skipped += size
-        self._recognition.emit(ConnectionEvent(self._skip_kind, self._route, first, self._accounted, size, ""))
+        self._recognition.emit(ConnectionEvent(self._skip_kind, self._route, first, self._accounted, size))
         self._skip_kind = EventKind.SKIPPED_MORE
         self._release(until)
 
@@ -141,6 +172,7 @@ class MessageExtractor:
             at = carriers[-1]
         message = Message(pdu, route, start, at.source, at.frame, at.time)
         message.carriers = carriers
+        self.latest = pdu.data
         if not route.confirmed and pdu.direction != directions.UNKNOWN:
             route.set_direction(pdu.direction)
             route.confirmed = route.back.confirmed = True
@@ -157,6 +189,8 @@ class MessageExtractor:
         """
         framer = self._framer
         self._drain(at, True)
+        if not explained:
+            self.give_up_if_overlong()
         left, wanted = framer.buffered(), framer.wanted()
         if wanted and not self._recognition.is_ilink:
             self._recognition.recognise()
@@ -169,8 +203,11 @@ class MessageExtractor:
                 )
             else:
                 self._skipped(at, framer.offset + left)
-        framer.restart(resume_at)
-        self._carriers = []
-        self._accounted = resume_at
-        self._skip_kind = EventKind.SKIPPED_MORE if explained else EventKind.MALFORMED
+        self._restart(resume_at, EventKind.SKIPPED_MORE if explained else EventKind.MALFORMED)
         return left
+
+    def _restart(self, offset: i64, skip_kind: EventKind) -> None:
+        self._framer.restart(offset)
+        self._carriers = []
+        self._accounted = offset
+        self._skip_kind = skip_kind

@@ -86,7 +86,7 @@ class TcpSource(EventSource):
 
     def _events(self, now: i64) -> list[Event]:
         self.now = now
-        self._reassembler.tick(now)
+        self._reassembler.tick(now, self.live)
         events, self._queue.events = self._queue.events, []
         patience = 0 if self.is_drained else _LIVE_PATIENCE if self.live else _PATIENCE
         return self._directions.release(events, now, patience)

@@ -9,14 +9,16 @@ from dissectors.fix_framing import claimed_length
 from dissectors.layout import HEADER_SIZE
 from dissectors.sofh import is_header
 from dissectors.values import SECOND
-from ilinkcap.model.events import EventKind
+from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.finding import NOTE, WARNING, Finding
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.input_findings import SNAPLEN
 from ilinkcap.model.packet import SYN, Packet
 from ilinkcap.tcp.connection import Sender, TcpConnection
 from ilinkcap.tcp.extractor import EventQueue
-from ilinkcap.tcp.reorder import HOLE_TIMEOUT
+from ilinkcap.tcp.reorder import HOLE_TIMEOUT, ReorderBuffer
+from ilinkcap.tcp.repeats import ENOUGH_COPIES
+from ilinkcap.tcp.twins import Alias, Sighting, Twins
 
 MAX_CONNECTIONS: Final = 16384
 MAX_BUFFERED_BYTES: Final = 64 << 20
@@ -32,7 +34,10 @@ def _slot(src: i64, dst: i64) -> i64:
 class ConnectionTable:
     def __init__(self, queue: EventQueue, log: FindingLog) -> None:
         self.connections_seen: i64 = 0
+        self._is_live = False
         self._event_queue = queue
+        self._twins = Twins(queue.schema)
+        self._aliases: dict[tuple[int, int], Alias] = {}
         self._log = log
         self._senders: dict[tuple[int, int], Sender] = {}
         self._recent = vec[Sender | None]([None] * _CACHE_SLOTS)
@@ -50,10 +55,16 @@ class ConnectionTable:
         if sender is None or sender.src != packet.src or sender.dst != packet.dst:
             sender = self._recent[slot] = self._senders.get((int(packet.src), int(packet.dst)))
         if sender is None:
+            alias = self._aliases.get((int(packet.src), int(packet.dst))) if self._aliases else None
+            if alias is not None and alias.covers(packet):
+                if not alias.original.connection.senders or packet.flags & SYN:
+                    return None
+                alias.rewrite(packet)
+                return alias.original
             opens = packet.flags & SYN or packet.payload_end > packet.payload_at or packet.missing
             return self._open(packet) if opens else None
         if sender.connection.is_foreign():
-            if packet.flags & SYN == 0 and not self._starts_message(packet):
+            if packet.flags & SYN == 0 and not self.starts_message(packet):
                 sender.connection.last_time = packet.time
                 return None
         elif not sender.is_new_connection(packet):
@@ -61,7 +72,7 @@ class ConnectionTable:
         self._drop(sender.connection)
         return self._open(packet)
 
-    def _starts_message(self, packet: Packet) -> bool:
+    def starts_message(self, packet: Packet) -> bool:
         data, at, end = packet.data, packet.payload_at, packet.payload_end
         return end - at >= HEADER_SIZE and (
             is_header(self._event_queue.schema, data, at, end) or claimed_length(data, at, end) > 0
@@ -106,6 +117,12 @@ class ConnectionTable:
     def deliver(self, sender: Sender, packet: Packet) -> None:
         if packet.time >= self._next_timeout:
             self.expire_holes(packet.time)
+        if sender.comparisons_left > 0 and packet.payload_end > packet.payload_at and sender.connection.senders:
+            original = self._twins.original_of(sender, packet)
+            if original is not None:
+                self._fuse(sender, original, packet)
+        if sender.peer is sender:  # its connection has been dropped
+            return
         sender.receive(packet)
         if packet.missing and not sender.connection.recognition.is_ilink:
             self._note_cut(packet)
@@ -114,12 +131,32 @@ class ConnectionTable:
             return
         if buffer.held:
             self._with_holes[sender] = None
+        if buffer.held and self._may_time_out(sender, buffer):
             self._next_timeout = min(self._next_timeout, buffer.hole_since + HOLE_TIMEOUT)
         cost = buffer.cost()
         self._buffered += cost - sender.cost
         sender.cost = cost
         if self._buffered > MAX_BUFFERED_BYTES:
             self._shed(packet)
+
+    def _fuse(self, copy: Sender, sighting: Sighting, packet: Packet) -> None:
+        """From now on, the packets of one connection are read as those of another."""
+        original = sighting.sender
+        seq_shift, ack_shift = sighting.seq - packet.seq, sighting.ack - packet.ack
+        if len(self._aliases) >= 2 * MAX_CONNECTIONS:
+            self._aliases = dict(list(self._aliases.items())[MAX_CONNECTIONS:])
+        self._aliases[int(copy.src), int(copy.dst)] = Alias(original, packet.seq, seq_shift, ack_shift)
+        self._aliases[int(copy.dst), int(copy.src)] = Alias(original.peer, packet.ack, ack_shift, seq_shift)
+        original.route.is_copied = original.route.back.is_copied = True
+        original.connection.recognition.copies += ENOUGH_COPIES
+        if not original.connection.senders:  # its routes are forgotten, so the copy's stand for them
+            copy.connection.recognition.recognise()
+        other = copy.route.src if copy.src != original.src else copy.route.dst if copy.dst != original.dst else ""
+        route = original.route if original.connection.senders else copy.route
+        event = ConnectionEvent(EventKind.COPY, route, packet, detail=other)
+        event.since = sighting.at
+        self._event_queue.events.append(event)
+        self._drop(copy.connection)
 
     def _note_cut(self, packet: Packet) -> None:
         if self._cut_elsewhere is not None:
@@ -134,12 +171,20 @@ class ConnectionTable:
         self._next_timeout = _NEVER
         for sender in list(self._with_holes):
             buffer = sender.buffer
-            while buffer is not None and buffer.held and buffer.hole_since + HOLE_TIMEOUT <= now:
+            while buffer is not None and buffer.held and self._may_time_out(sender, buffer):
+                if buffer.hole_since + HOLE_TIMEOUT > now:
+                    self._next_timeout = min(self._next_timeout, buffer.hole_since + HOLE_TIMEOUT)
+                    break
                 buffer.give_up_hole(f"they did not come within {HOLE_TIMEOUT // SECOND} s")
-            if buffer is not None and buffer.held:
-                self._next_timeout = min(self._next_timeout, buffer.hole_since + HOLE_TIMEOUT)
-            else:
+            if buffer is None or not buffer.held:
                 del self._with_holes[sender]
+
+    def go_live(self) -> None:
+        self._is_live, self._next_timeout = True, 0
+
+    def _may_time_out(self, sender: Sender, buffer: ReorderBuffer) -> bool:
+        """Where the receiver's packets are captured, they say whether the missing bytes are still to come."""
+        return not buffer.is_hole_awaited and (self._is_live or not sender.peer.has_acked)
 
     def _shed(self, packet: Packet) -> None:
         """Frees half of what is buffered: other traffic first, then the largest."""

@@ -4,7 +4,7 @@ from typing import Final, final
 
 from dissectors import tags
 from dissectors.pdu import ABSENT, Pdu
-from dissectors.values import SECOND
+from dissectors.values import MILLISECOND, SECOND
 from ilinkcap.model.message import Delay, Message
 from ilinkcap.model.place import Place
 from ilinkcap.track.notices import Notice
@@ -18,6 +18,9 @@ _BY_SPLIT_MSG: Final[dict[int, str]] = {0: SPLIT, 1: OUT_OF_ORDER, 2: QUEUED}
 LONGEST_DELAY: Final = 3600 * SECOND
 """CME's schema also calls DelayToTime a time since 1970. A value like that is not read as a duration."""
 LISTED_FOLLOWERS: Final = 6
+_SLOW_SENDING: Final = 10 * MILLISECOND
+_LONGEST_SENDING: Final = 2 * SECOND
+"""A longer time is likelier to be a step of the capture's clock."""
 
 
 @final
@@ -29,6 +32,19 @@ class RequestHeld(Notice):
         self.request = request
         self.related: list[Place] = []
         """The resends of the request, or the packets of the one that it waited behind."""
+
+
+@final
+class SentSlowly(Notice):
+    """A request's last packet came well after its first, and not because one was resent."""
+
+    def __init__(self, request: Message, client: Flow) -> None:
+        self.request = request
+        self.client = client
+
+
+def is_sent_slowly(message: Message) -> bool:
+    return _SLOW_SENDING <= message.sending_time() < _LONGEST_SENDING and not message.is_disordered()
 
 
 def delay_in(pdu: Pdu) -> Delay | None:
@@ -51,7 +67,7 @@ def note_request(request: Request, flow: Flow) -> None:
             followers = blocker.followers or []
             blocker.followers = followers if len(followers) > LISTED_FOLLOWERS else [*followers, message]
     if message.is_split() or message.is_disordered():
-        flow.blocker = request
+        flow.blocker, flow.latest_split = request, message
 
 
 def compare(response: Message, delay: Delay, cme: Flow, request: Request | None) -> RequestHeld:

@@ -8,7 +8,8 @@ from dissectors import directions, kinds, tags
 from dissectors.pdu import ABSENT, FIX, Pdu
 from ilinkcap.model.events import Event
 from ilinkcap.model.message import Message
-from ilinkcap.model.route import Route, split_endpoint
+from ilinkcap.model.route import Route
+from ilinkcap.track import kinship
 from ilinkcap.track.notices import Limit, LimitReached, Notices
 from ilinkcap.track.numbering import Numberings
 from ilinkcap.track.numbers import Numbering
@@ -73,10 +74,22 @@ class Sessions:
                 self._identify_by_comp_id(message, connection)
         elif pdu.kind.is_logon:
             self._log_on(message, connection)
-        elif pdu.number(tags.UUID) > 0 and not pdu.is_replay() and message.direction != directions.UNKNOWN:
-            connection.is_identified = True
-            self._file(connection, pdu.number(tags.UUID))
-            connection.session.uuid = connection.uuid
+        elif pdu.number(tags.UUID) > 0 and not pdu.is_replay():
+            self._identify_by_uuid(message, connection)
+
+    def _candidates(self, connection: Connection, keys: list[object], name: str = "") -> list[Session]:
+        """The latest first."""
+        known = dict.fromkeys([each for key in keys for each in self._index.get(key, [])])
+        return [
+            each
+            for each in reversed(known)
+            if each in self.all and each is not connection.session and (not name or each.identity.name in (name, None))
+        ]
+
+    def namesakes(self, connection: Connection) -> list[Session]:
+        """Its own session, then the others that have its UUID and may have its name."""
+        session = connection.session
+        return [session, *self._candidates(connection, [session.uuid], session.identity.name or "")]
 
     def _log_on(self, message: Message, connection: Connection) -> None:
         """Looks at an iLink 3 logon message."""
@@ -100,23 +113,30 @@ class Sessions:
             session.uuid = uuid
 
     def _earlier_session(self, pdu: Pdu, connection: Connection, name: str, uuid: int) -> Session | None:
-        """One session ID serves every segment, each on its own address; a backup has yet another address."""
-        endpoint = connection.flow(directions.TO_CME).route.dst
-        gateway = split_endpoint(endpoint)[0]
-        known = [*self._index.get(name, []), *self._index.get(uuid, []), *self._index.get(endpoint, [])]
-        candidates = [each for each in reversed(known) if not name or each.identity.name in (name, None)]
-        renewing = pdu.kind in (kinds.NEGOTIATE, kinds.NEGOTIATED)
-        for session in candidates:
-            continues = uuid in session.numberings and not renewing
-            if gateway in session.gateways and (continues or not _has_live_primary(session)):
-                return session
-        backup = pdu.number(tags.NEXT_SEQ_NO) == 0 or pdu.is_primary() is False
-        for session in candidates:
-            if uuid in session.numberings and (backup or not (renewing or _has_live_primary(session))):
-                if not backup:
-                    self._numberings.moved_to_another_gateway(session.numberings[uuid][0])
-                return session
-        return None
+        gateway = connection.flow(directions.TO_CME).route.dst
+        candidates = self._candidates(connection, [name, uuid, gateway], name)
+        session = kinship.on_same_gateway(candidates, gateway, name, uuid)
+        if session is not None or pdu.kind is kinds.NEGOTIATE:
+            return session
+        if pdu.next_number() == 0 or (pdu.is_primary() is False and pdu.kind is kinds.LOGON_ACK):
+            return kinship.lacking(candidates, uuid, True)
+        return kinship.resumed_elsewhere(candidates, uuid, pdu.next_number()) if pdu.kind is kinds.LOGON else None
+
+    def _identify_by_uuid(self, message: Message, connection: Connection) -> None:
+        """Looks at an iLink 3 connection whose logon is not in the capture."""
+        pdu, is_directed = message.pdu, message.direction != directions.UNKNOWN
+        uuid, is_backup = pdu.number(tags.UUID), pdu.next_number() == 0 or connection.role is Role.BACKUP
+        if connection.session.uuid == ABSENT:
+            candidates, gateway = self._candidates(connection, [uuid]), connection.flow(directions.TO_CME).route.dst
+            session = kinship.on_same_gateway(candidates, gateway, "", uuid)
+            self._join(connection, session or kinship.lacking(candidates, uuid, is_backup))
+            connection.session.uuid = uuid
+            self._add_to_index(uuid, connection.session)
+        if is_directed:
+            connection.is_identified = True
+            self._file(connection, uuid)
+            if not is_backup and pdu.kind is not kinds.TERMINATE:
+                self.take_over_unseen(message, connection)
 
     def _identify_by_comp_id(self, message: Message, connection: Connection) -> None:
         pdu = message.pdu
@@ -126,23 +146,70 @@ class Sessions:
             connection.session.identity.name = name or None
             return
         connection.is_identified = True
-        # One session may send for several firms, so the firm is no part of the key.
-        key = (name, pdu.segment())
-        earlier = self._index.get(key, [])
-        self._join(connection, earlier[-1] if earlier else None)
+        key = (pdu.login_name(), pdu.segment())
+        earlier = self._candidates(connection, [key])
+        self._join(connection, earlier[0] if earlier else None)
         session = connection.session
-        session.identity.firm, session.identity.segment = pdu.firm() or None, pdu.segment() or None
-        session.identity.name = name or None
+        if not earlier:
+            session.identity.firm, session.identity.segment = pdu.firm() or None, pdu.segment() or None
+            session.identity.name = name or None
         self._add_to_index(key, session)
         self._file(connection, ABSENT)
+        if not pdu.kind.is_logon and pdu.kind is not kinds.TERMINATE and pdu.sequence_number() > 0:
+            self.take_over_unseen(message, connection)
+
+    def note_drop_copy(self, message: Message, connection: Connection) -> None:
+        """A Drop Copy session's ID takes up the firm's three characters too."""
+        identity = connection.session.identity
+        if identity.firm is not None and message.pdu.protocol != FIX:
+            identity.name, identity.firm = message.pdu.login_name()[:6], None
+
+    def take_over(self, message: Message, connection: Connection) -> None:
+        """The connection is now its session's primary."""
+        session = connection.session
+        earlier, session.primary = session.primary, connection
+        if earlier is not None and earlier is not connection:
+            earlier.replaced_by, earlier.predecessor, connection.predecessor = message, None, earlier
+            self._numberings.detach(earlier)
+
+    def take_over_unseen(self, message: Message, connection: Connection) -> None:
+        """The capture lacks the logon or the promotion that made it the primary."""
+        earlier, flow = connection.session.primary, connection.flow(message.direction)
+        if earlier not in (None, connection) and 0 < message.pdu.sequence_number() < flow.numbering.expected:
+            connection.replaced_by = message  # its numbers are behind, so it is the older of the two
+            self._numberings.detach(connection)
+            return
+        self.take_over(message, connection)
+        if earlier is not None or message.direction == directions.TO_CME:
+            self._numberings.forget_due(connection)
+
+    def promote(self, message: Message, connection: Connection) -> None:
+        """Only now do the numbers show which segment a backup belongs to."""
+        uuid = connection.uuid
+        if uuid != ABSENT:
+            session = kinship.failed_over(self.namesakes(connection), uuid, message.pdu.next_number())
+            if session is None and connection.session.primary is not None:
+                session = self._set_apart(message, connection.session)
+            self._join(connection, session)
+            self._file(connection, uuid)
+        self.take_over(message, connection)
+
+    def _set_apart(self, message: Message, namesake: Session) -> Session:
+        session = Session(message)
+        session.protocol, session.uuid = namesake.protocol, namesake.uuid
+        session.identity.name, session.identity.firm = namesake.identity.name, namesake.identity.firm
+        self.all[session] = None
+        return session
 
     def _join(self, connection: Connection, session: Session | None) -> None:
         own = connection.session
-        if session is None or own.messages > 0:
+        if session is None or session is own:
             return
-        self.all.pop(own, None)
+        own.remove_connection(connection)
         session.add_connection(connection)
-        own.identity.joined = session.identity
+        if not own.connections:
+            self.all.pop(own, None)
+            session.absorb(own)
 
     def _file(self, connection: Connection, uuid: int) -> None:
         """Gives the connection the sequence numbers of a UUID."""
@@ -153,13 +220,12 @@ class Sessions:
                 oldest = next(iter(session.numberings))
                 del session.numberings[oldest]
                 self._index.pop(oldest, None)
-            session.numberings[uuid] = (
-                (client.numbering, cme.numbering) if connection.uuid == ABSENT else (Numbering(), Numbering())
-            )
+            is_own = connection.uuid == ABSENT and len(session.connections) == 1
+            session.numberings[uuid] = (client.numbering, cme.numbering) if is_own else (Numbering(), Numbering())
             self._numberings.new_series(client)
         client.numbering, cme.numbering = session.numberings[uuid]
         connection.uuid = uuid
-        session.gateways.add(split_endpoint(client.route.dst)[0])
+        session.gateways.add(client.route.dst)
         if uuid != ABSENT:
             self._add_to_index(uuid, session)
             self._add_to_index(client.route.dst, session)
@@ -169,7 +235,3 @@ class Sessions:
         if session not in sessions:
             sessions.append(session)
             del sessions[:-_NAMESAKES]
-
-
-def _has_live_primary(session: Session) -> bool:
-    return any(connection.is_live() and connection.role is not Role.BACKUP for connection in session.connections)

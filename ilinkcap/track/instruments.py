@@ -17,7 +17,7 @@ _EXACT: Final = Context(prec=80)
 @final
 class Instruments(Naming):
     def __init__(self, definitions: dict[int, str], display_prices: bool = False) -> None:
-        """`definitions` has each SecurityID's symbol and DisplayFactor, with SOH between them."""
+        """`definitions` has each SecurityID's symbol, DisplayFactor and market segment, with SOH between them."""
         self._definitions = definitions
         self.display_prices = display_prices
         self._learned: dict[int, str] = {}
@@ -50,10 +50,17 @@ class Instruments(Naming):
     def instrument(self, pdu: Pdu) -> str:
         return self.symbol_in(pdu) or super().instrument(pdu)
 
+    def _defined(self, security_id: int, position: int) -> str:
+        parts = self._definitions.get(security_id, "").split("\x01")
+        return parts[position] if position < len(parts) else ""
+
+    def segment_of(self, security_id: int) -> str:
+        return self._defined(security_id, 2)
+
     def price(self, pdu: Pdu, wire_price: str) -> str:
         if not self.display_prices:
             return wire_price
-        factor = self._definitions.get(security_id_in(pdu), "").partition("\x01")[2]
+        factor = self._defined(security_id_in(pdu), 1)
         try:
             shown = _EXACT.multiply(Decimal(plain_decimal(wire_price)), Decimal(factor))
         except ArithmeticError:

@@ -8,6 +8,7 @@ from dissectors.summary import unsolicited_cancel_type
 from dissectors.values import SECOND
 from ilinkcap.model.message import Message
 from ilinkcap.track.notices import Limit, LimitReached, Notice, Notices
+from ilinkcap.track.phases import answered_logon
 from ilinkcap.track.requests import OpenRequests, Request
 from ilinkcap.track.state import Flow, Session
 
@@ -49,9 +50,9 @@ def open_request(message: Message, flow: Flow, number: int) -> Request | None:
         pdu.kind is kinds.DEFINE_PARTY and request.key == codes.ON_DEMAND_PARTY_ID
     )
     requests = flow.connection.session.requests
-    if pdu.is_tag_value and pdu.is_replay():
+    if pdu.is_tag_value:
         original = requests.with_number(number)
-        if original is not None:
+        if original is not None and (pdu.is_replay() or original.message.pdu.fault):
             requests.remove(original)
     requests.add(request)
     return request
@@ -65,10 +66,9 @@ def match_response(message: Message, flow: Flow) -> Request | None:
         request = _rejected(message, flow, requests)
     elif pdu.kind is kinds.NOT_APPLIED:
         request = _not_applied(pdu, requests)
-    elif pdu.kind is kinds.TERMINATE and pdu.is_tag_value:
-        waiting = requests.with_key(kinds.SESSION_KEY, pdu.request_key(kinds.SESSION_KEY)) or []
-        logons = [each for each in waiting if each.flow is flow.peer]
-        request = logons[-1] if logons else None
+    elif pdu.kind is kinds.TERMINATE:
+        logon = answered_logon(message, flow)
+        request = None if logon is None else _request_of(logon, requests)
     elif pdu.kind is kinds.OTHER_RESPONSE:
         request = _by_any_key(pdu, requests)
     else:
@@ -90,6 +90,10 @@ def match_response(message: Message, flow: Flow) -> Request | None:
     return request
 
 
+def _request_of(message: Message, requests: OpenRequests) -> Request | None:
+    return next((each for each in requests.newest(_SEARCH_DEPTH) if each.message is message), None)
+
+
 def _more_may_follow(pdu: Pdu, request: Request) -> bool:
     kind = pdu.kind
     if kind is kinds.PENDING_CANCEL or kind is kinds.PENDING_REPLACE:
@@ -108,7 +112,10 @@ def _fits(response: Pdu, request: Request) -> bool:
         return False
     # A cancel with a reason is CME's own doing, and echoes the order's last accepted request.
     if response.kind is kinds.CANCELLED:
-        return (response.number(tags.EXEC_RESTATEMENT_REASON) == ABSENT) == (asked is kinds.CANCEL)
+        if response.number(tags.EXEC_RESTATEMENT_REASON) != ABSENT:
+            return asked is not kinds.CANCEL
+        # A modify down to the quantity that is already filled cancels the order.
+        return asked is kinds.CANCEL or asked is kinds.REPLACE
     return not request.answered or response.kind is not kinds.FILL
 
 
@@ -144,10 +151,17 @@ def _answered(message: Message, flow: Flow, requests: OpenRequests) -> Request |
             return request
     # Some systems give every request the same OrderRequestID, so alone it proves nothing.
     only = candidates[0]
-    if len(candidates) == 1 and key != 0 and _fits(pdu, only) and pdu.kind is not kinds.FILL:
+    if len(candidates) == 1 and key != 0 and _fits(pdu, only) and not _is_other_order(pdu, only.message.pdu):
         message.inferred = True
         return only
     return None
+
+
+def _is_other_order(response: Pdu, request: Pdu) -> bool:
+    """Asked when the two have different ClOrdIDs. Only a reject may fail to repeat that of a new order."""
+    if response.kind is kinds.FILL or request.kind is kinds.NEW_ORDER or request.kind is kinds.CROSS:
+        return response.kind is not kinds.ORDER_REJECT
+    return request.number(tags.ORDER_ID) > 0 and response.number(tags.ORDER_ID) > 0
 
 
 def _likeliest_first(candidates: list[Request], requests: OpenRequests) -> list[Request]:
@@ -170,13 +184,20 @@ def _by_any_key(pdu: Pdu, requests: OpenRequests) -> Request | None:
 
 
 def _is_fresh(request: Request, response: Message, flow: Flow) -> bool:
-    return request.flow is flow.peer and response.time - request.message.time < _GUESS_AGE
+    return request.flow is flow.peer and response.moment() - request.message.moment() < _GUESS_AGE
 
 
 def _same_order(response: Pdu, request: Pdu) -> bool:
-    if response.same_text(tags.CL_ORD_ID, request) or request.kind is kinds.MASS_ACTION or request.kind is kinds.CROSS:
+    if response.same_text(tags.CL_ORD_ID, request) or request.kind is kinds.MASS_ACTION:
         return True
+    if request.kind is kinds.CROSS:
+        return _is_side_of(response, request)
     return request.number(tags.ORDER_ID) > 0 and request.value(tags.ORDER_ID) == response.value(tags.ORDER_ID)
+
+
+def _is_side_of(response: Pdu, cross: Pdu) -> bool:
+    sides = cross.entries(tags.NO_SIDES)
+    return not sides or any(response.same_text(tags.CL_ORD_ID, side) for side in sides)
 
 
 def _by_client_order_id(pdu: Pdu, requests: OpenRequests) -> Request | None:
@@ -215,7 +236,7 @@ def _rejected(message: Message, flow: Flow, requests: OpenRequests) -> Request |
         for request in requests.newest(_SEARCH_DEPTH)
         if _is_fresh(request, message, flow) and _may_be_rejected(request, msg_type)
     ]
-    if not likely or flow.peer.lost_at >= likely[0].message.time:
+    if not likely or flow.peer.lost_before > likely[0].message.index:
         return None
     message.inferred = True
     # The best guess is a request that we could not decode either. Next is the oldest, since CME works in order.

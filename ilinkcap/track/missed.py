@@ -2,7 +2,7 @@
 
 from typing import Final, final
 
-from dissectors import directions, tags
+from dissectors import codes, directions, tags
 from ilinkcap.model.message import Message
 from ilinkcap.track.notices import Notice, Notices
 from ilinkcap.track.numbers import MissedRange
@@ -31,16 +31,31 @@ class MissedMessages:
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
 
-    def add(self, message: Message, cme: Flow, uuid: int, first: int, last: int) -> None:
-        session, missed = cme.connection.session, MissedRange(message, uuid, first, last)
-        if not any(each.uuid == uuid and each.first == first for each in session.missed):
+    def add(self, missed: MissedRange, cme: Flow, needs_proof: bool) -> None:
+        """With `needs_proof` the range counts only once the client asks for it."""
+        session = cme.connection.session
+        if not any(each.uuid == missed.uuid and each.first == missed.first for each in session.missed):
             session.missed = [*session.missed[-_FOLLOWED_RANGES:], missed]
+        if not needs_proof:
+            self._post(missed, cme)
+
+    def _post(self, missed: MissedRange, cme: Flow) -> None:
+        missed.is_posted = True
         self._notices.append(MessagesMissed(missed, cme))
 
-    def note_request(self, message: Message, session: Session) -> None:
-        for missed in session.missed:
+    def note_week_start(self, ack: Message, cme: Flow, last: int) -> None:
+        """CME's last message before this logon was one under UUID 0."""
+        session = cme.connection.session
+        if last > session.week_start_missed:
+            self.add(MissedRange(ack, codes.WEEK_START_UUID, session.week_start_missed + 1, last), cme, False)
+            session.week_start_missed = last
+
+    def note_request(self, message: Message, client: Flow) -> None:
+        for missed in client.connection.session.missed:
             if missed.requested is None:
-                missed.requested = message.place()
+                missed.requested, missed.last_news = message.place(), message
+                if not missed.is_posted:
+                    self._post(missed, client.peer)
                 self._notices.append(RecoveryChanged(missed, message))
 
     def note_loss(self, session: Session) -> None:
@@ -59,7 +74,8 @@ class MissedMessages:
                 start = max(first, missed.first)
                 missed.recovered.update(range(start, min(last, missed.last, missed.first + _MAX_NUMBERS) + 1))
                 self._notices.append(RecoveryChanged(missed, message))
-                if len(missed.recovered) >= missed.count():
+                missed.last_news = message
+                if missed.is_recovered():
                     session.missed.remove(missed)
                 return len(missed.recovered) > before
         return False

@@ -6,10 +6,11 @@ from dissectors import codes, directions, kinds, tags
 from dissectors.complaints import Complaint, complaints_in
 from dissectors.pdu import ABSENT
 from ilinkcap.model.message import Message
+from ilinkcap.track.kinship import is_down, live_connection
 from ilinkcap.track.missed import MissedMessages
 from ilinkcap.track.notices import Notice, Notices
-from ilinkcap.track.numbers import Numbering, UnusedNumber
-from ilinkcap.track.state import Flow
+from ilinkcap.track.numbers import MissedRange, UnjudgedSkip, UnusedNumber
+from ilinkcap.track.state import Connection, Flow, Session
 
 _REQUESTS_IN_DOUBT: Final = 16
 
@@ -20,6 +21,8 @@ class WrongNumber(Notice):
         self.flow = flow
         self.number = number
         self.expected = expected
+        self.confirmed_by: Message | None = None
+        """CME's answer, if only that shows the number to be wrong."""
 
 
 @final
@@ -53,7 +56,7 @@ class Numberings:
         """Takes a message that uses up a number. Tells whether it is known to be new, and no replay of a seen one."""
         numbering = flow.numbering
         pdu = message.pdu
-        if pdu.is_tag_value and self._restarts_numbers(message, flow, number):
+        if pdu.is_tag_value and self._is_outside_series(message, flow, number):
             return True
         if number != numbering.expected:
             if pdu.is_replay():
@@ -61,19 +64,16 @@ class Numberings:
             self._unexpected(message, flow, number)
         elif flow.connection.session.unused_number is not None and message.direction == directions.TO_CME:
             self._passes_unused_number(message, flow, number)
-        if numbering.first == ABSENT:
-            numbering.first = number
-        if number > numbering.last:
-            numbering.last = number
+        numbering.note_used(number)
         numbering.expected = number + 1
         numbering.is_uncertain = False
         return True
 
     def announced(self, message: Message, flow: Flow) -> None:
-        """Takes the NextSeqNo of a logon or heartbeat."""
+        """Takes the NextSeqNo of a heartbeat, or of CME's answer to a logon."""
         numbering, connection, number = flow.numbering, flow.connection, message.pdu.number(tags.NEXT_SEQ_NO)
         if connection.was_promoted_by is message:
-            flow.peer.numbering.is_uncertain = True
+            flow.peer.numbering.expected = ABSENT
         if number <= 0:
             return
         to_cme = message.direction == directions.TO_CME
@@ -87,68 +87,137 @@ class Numberings:
         numbering.expected = number
         numbering.is_uncertain = False
 
-    def _restarts_numbers(self, message: Message, flow: Flow, number: int) -> bool:
-        """Handles the iLink 2 messages that may set the number anew."""
+    def _is_outside_series(self, message: Message, flow: Flow, number: int) -> bool:
+        """Handles the iLink 2 messages that set the number anew, or that set nothing."""
         pdu, numbering = message.pdu, flow.numbering
+        if pdu.fault:  # its receiver ignores it, unless only the capture has garbled it
+            self.undecoded(flow, message.index)
+            return True
         if pdu.kind is kinds.SEQUENCE_RESET:
             new = pdu.number(tags.NEW_SEQ_NO)
             if pdu.is_set(tags.GAP_FILL_FLAG):
                 self._missed.recover(message, flow, number, new - 1)
                 new = max(new, numbering.expected)
-            numbering.expected = new
+            numbering.is_uncertain = new < numbering.expected
+            numbering.before_reset, numbering.expected = numbering.expected, new
             return True
-        if pdu.kind in (kinds.LOGON, kinds.LOGON_ACK, kinds.TERMINATE) and number < numbering.expected:
-            # A new week starts from 1, so only CME's answer can show a low Logon to be wrong.
-            if pdu.kind is kinds.LOGON and not pdu.is_set(tags.RESET_SEQ_NUM_FLAG):
-                flow.connection.due_at_logon = numbering.expected
-            if pdu.kind is not kinds.TERMINATE:
-                numbering.expected = number
-            return pdu.kind is kinds.TERMINATE and message.direction == directions.FROM_CME
-        return False
+        if pdu.kind is kinds.TERMINATE and message.direction == directions.FROM_CME:
+            return number < numbering.expected or (number > numbering.expected and flow.connection.logon is not None)
+        return pdu.kind is kinds.LOGON or number == 0  # a Logon counts once CME has accepted it
 
     def _unexpected(self, message: Message, flow: Flow, number: int) -> None:
-        numbering, expected = flow.numbering, flow.numbering.expected
-        to_cme = message.direction == directions.TO_CME
-        if (to_cme and self._passes_unused_number(message, flow, number)) or expected == ABSENT:
+        numbering, connection, expected = flow.numbering, flow.connection, flow.numbering.expected
+        to_cme, logon = message.direction == directions.TO_CME, connection.logon
+        if not to_cme and (message.pdu.kind is kinds.LOGON_ACK or connection.was_promoted_by is message):
+            if number > expected != ABSENT and not numbering.is_uncertain:
+                self._note_missed(MissedRange(message, connection.uuid, expected, number - 1), flow)
+            return
+        if to_cme and logon is not None and flow.last_index == logon.index:
+            expected = logon.pdu.next_number() if logon.pdu.kind is kinds.LOGON else ABSENT
+        elif flow.last_index < 0 or connection.ending is not None:  # the capture lacks the logon, or nobody listens
+            return
+        if (to_cme and self._passes_unused_number(message, flow, number)) or expected <= 0 or number == expected:
             return
         if number == numbering.resume:
             numbering.resume = ABSENT
         elif number < expected:
-            if not 0 <= numbering.rewind_to <= number:
+            if not 0 <= numbering.rewind_to <= number and not flow.peer.has_unseen_bytes:
                 self._notices.append(NumberReused(message, flow, number, expected))
             numbering.rewind_to, numbering.resume = ABSENT, expected
         elif not numbering.is_uncertain:
-            if not to_cme and (message.pdu.kind is kinds.LOGON_ACK or flow.connection.was_promoted_by is message):
-                self._missed.add(message, flow, flow.connection.uuid, expected, number - 1)
-            else:
-                self._notices.append(NumbersSkipped(message, flow, number, expected))
+            self._notices.append(NumbersSkipped(message, flow, number, expected))
+        elif to_cme:
+            flow.unjudged_skip = UnjudgedSkip(message, number, expected, flow.last_index)
 
-    def logon_accepted(self, message: Message, cme: Flow) -> None:
-        connection = cme.connection
-        connection.due_at_logon = ABSENT
-        if message.pdu.kind is kinds.NEGOTIATED:
-            cme.numbering.expected = cme.peer.numbering.expected = ABSENT
+    def _note_missed(self, missed: MissedRange, cme: Flow) -> None:
+        """The messages may instead have been delivered in a stretch that the capture lacks."""
+        earlier = cme.connection.predecessor
+        needs_proof = cme.peer.unjudged_skip is not None
+        if earlier is not None:
+            old_cme = earlier.flow(directions.FROM_CME)
+            is_seen_to_fail = old_cme.is_silent or old_cme.peer.is_silent
+            if earlier.unhealed_outage() is not None:
+                needs_proof = False
+            elif not (earlier.ending is not None or is_seen_to_fail) or old_cme.has_unseen_bytes:
+                missed.may_have_been_delivered = True
+                needs_proof = needs_proof or old_cme.last.source is not missed.shown_by.source
+        self._missed.add(missed, cme, needs_proof)
+
+    def logon_accepted(self, ack: Message, cme: Flow, logon: Message | None) -> None:
+        """What CME has accepted was not too low. If it was too high, CME says so next."""
+        client = cme.peer
+        if ack.pdu.kind is kinds.NEGOTIATED:
+            cme.numbering.expected = client.numbering.expected = ABSENT
             return
-        # An EstablishmentAck says where the UUID before this one stopped.
-        uuid, last = message.pdu.number(tags.PREVIOUS_UUID), message.pdu.number(tags.PREVIOUS_SEQ_NO)
+        numbering = client.numbering
+        if logon is None or logon.pdu.kind is not kinds.LOGON:
+            numbering.expected = ABSENT
+            cme.numbering.is_uncertain = cme.numbering.is_uncertain or not client.route.captured
+        elif client.last_index == logon.index:
+            number = _number_of(logon)
+            if number > numbering.expected != ABSENT and not self._passes_unused_number(logon, client, number):
+                client.unjudged_skip = UnjudgedSkip(logon, number, numbering.expected, logon.index)
+            numbering.expected, numbering.is_uncertain = logon.pdu.next_number(), False
+            if logon.pdu.is_tag_value:
+                numbering.note_used(number)
+
+    def accepted_unseen(self, logon: Message, client: Flow) -> None:
+        client.peer.numbering.expected = ABSENT
+        if client.last_index == logon.index:
+            client.numbering.expected = logon.pdu.next_number()
+
+    def note_previous_uuid(self, ack: Message, cme: Flow) -> None:
+        """An EstablishmentAck says where the UUID before this one stopped."""
+        connection = cme.connection
+        uuid, last = ack.pdu.number(tags.PREVIOUS_UUID), ack.pdu.number(tags.PREVIOUS_SEQ_NO)
         earlier = connection.session.numberings.get(uuid)
-        if earlier is not None and uuid != connection.uuid:
+        if uuid == codes.WEEK_START_UUID and ack.pdu.next_number() == 1:
+            self._missed.note_week_start(ack, cme, last)
+        elif earlier is not None and uuid != connection.uuid:
             numbering = earlier[1]
             if 0 < numbering.expected <= last and not numbering.is_uncertain:
-                self._missed.add(message, cme, uuid, numbering.expected, last)
+                self._note_missed(MissedRange(ack, uuid, numbering.expected, last), cme)
                 numbering.expected = last + 1
 
-    def logon_refused(self, message: Message, client: Flow) -> None:
-        logon, due = client.connection.logon, client.connection.due_at_logon
-        if due == ABSENT:
+    def ended_by_cme(self, message: Message, client: Flow, logon: Message | None, namesakes: list[Session]) -> None:
+        """Takes a refusal, a Terminate or a Logout. `logon` is the one that it answers."""
+        numbering, complaints = client.numbering, complaints_in(message.pdu)
+        stated = message.pdu.number(tags.NEXT_EXPECTED_MSG_SEQ_NUM)
+        if stated > 0:
+            numbering.expected, numbering.is_uncertain = stated, False
+        if logon is not None and Complaint.NUMBER in complaints:
+            due = numbering.expected if numbering.expected != ABSENT else _due_elsewhere(client.connection, namesakes)
+            if 0 < _number_of(logon) < due:
+                reused = NumberReused(logon, client, _number_of(logon), due)
+                reused.confirmed_by = message
+                self._notices.append(reused)
+        if Complaint.SPLITS in complaints and message.pdu.is_tag_value:
+            client.peer.numbering.is_uncertain = True  # CME may skip numbers that cannot be recovered
+        if logon is not None or stated > 0:  # what the client still sends here does not count
+            client.numbering = numbering.detached()
+
+    def gap_reported(self, message: Message, client: Flow, first: int) -> None:
+        """CME lacks the client's messages from `first` on. That proves a skip which the capture could not."""
+        skip, earlier = client.unjudged_skip, client.connection.predecessor
+        client.unjudged_skip = None
+        if skip is None or not skip.expected <= first < skip.number or client.excused_after >= skip.after_index:
             return
-        if logon is not None and Complaint.NUMBER in complaints_in(message.pdu):
-            self._notices.append(NumberReused(logon, client, logon.pdu.sequence_number(), due))
-        client.numbering.expected = due
+        if skip.message.pdu.kind.is_logon and (earlier is None or not earlier.is_seen_to_end()):
+            return  # the missing ones may have been sent, and lost with the connection before
+        if not client.peer.may_lack_messages_after(skip.after_index):
+            skipped = NumbersSkipped(skip.message, client, skip.number, first)
+            skipped.confirmed_by = message
+            self._notices.append(skipped)
+
+    def reset_rejected(self, client: Flow) -> None:
+        """Engines differ on whether the rejected message has used up its own number."""
+        numbering = client.numbering
+        numbering.expected, numbering.is_uncertain = numbering.before_reset, True
 
     def left_unused(self, reject: Message, client: Flow) -> None:
         """Takes a BusinessReject with a null RefSeqNum: CME still expects the rejected message's number."""
         numbering, session = client.numbering, client.connection.session
+        client.excused_after = reject.index
         if reject.pdu.text(tags.REF_MSG_TYPE) == codes.HEARTBEAT_MSG_TYPE or session.unused_number is not None:
             return
         request = reject.request
@@ -169,7 +238,9 @@ class Numberings:
         unused = session.unused_number
         if unused is None:
             return False
-        passes = number > unused.number and number >= flow.numbering.expected and flow.lost_at < unused.reject.time
+        passes = (
+            number > unused.number and number >= flow.numbering.expected and flow.lost_before <= unused.reject.index
+        )
         if passes:
             self._notices.append(UnusedNumberPassed(message, flow, number, unused))
         if number > unused.number or message.pdu.kind.is_business:
@@ -183,12 +254,14 @@ class Numberings:
         if unused is not None and message.request is not None and first <= unused.number < last:
             self._notices.append(UnusedNumberPassed(message.request, client, last, unused))
             session.unused_number = None
+        self.gap_reported(message, client, first)
         client.numbering.allow_rewind(first)
         client.connection.may_skip_ahead = True
 
-    def undecoded(self, flow: Flow) -> None:
+    def undecoded(self, flow: Flow, index: int) -> None:
         """A message may or may not have used up a number."""
         flow.numbering.is_uncertain = True
+        flow.excused_after = index
 
     def lost(self, flow: Flow) -> None:
         """The capture lacks some of the flow's messages."""
@@ -199,9 +272,27 @@ class Numberings:
             for request in flow.connection.session.requests.newest(_REQUESTS_IN_DOUBT):
                 flow.peer.numbering.allow_rewind(request.number)
 
-    def moved_to_another_gateway(self, client: Numbering) -> None:
-        """It is a failover, unless it is another segment with the same UUID."""
-        client.expected = ABSENT
+    def detach(self, connection: Connection) -> None:
+        """From now on its numbers are held only against each other."""
+        for flow in connection.flows:
+            flow.numbering = flow.numbering.detached()
+
+    def forget_due(self, connection: Connection) -> None:
+        """The capture lacks what happened between this connection and the one before."""
+        for flow in connection.flows:
+            flow.numbering.expected = ABSENT
 
     def new_series(self, client: Flow) -> None:
         client.connection.session.unused_number = None
+
+
+def _number_of(logon: Message) -> int:
+    return logon.pdu.sequence_number() if logon.pdu.is_tag_value else logon.pdu.next_number()
+
+
+def _due_elsewhere(connection: Connection, namesakes: list[Session]) -> int:
+    """On the one other gateway that the session has left. With a primary still live, this may be its backup."""
+    others = [each for each in namesakes[1:] if connection.uuid in each.numberings and each.primary is not None]
+    if len(others) != 1 or (live_connection(others[0], False) is not None and not is_down(others[0])):
+        return ABSENT
+    return others[0].numberings[connection.uuid][0].expected

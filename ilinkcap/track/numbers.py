@@ -41,13 +41,39 @@ class Numbering:
         """The lowest number that the sender has cause to use again."""
         self.resume = ABSENT
         """What was expected before the sender went back."""
+        self.before_reset = ABSENT
+        """What was expected before the latest SequenceReset."""
         self.first = ABSENT
         self.last = ABSENT
         self.seen = SeenNumbers()  # replays.py
 
+    def note_used(self, number: int) -> None:
+        if self.first == ABSENT:
+            self.first = number
+        if number > self.last:
+            self.last = number
+
+    def detached(self) -> "Numbering":
+        """A copy for a connection whose numbers no longer count for the session."""
+        copy = Numbering()
+        copy.seen = self.seen
+        return copy
+
     def allow_rewind(self, number: int) -> None:
         if number >= 0 and not 0 <= self.rewind_to <= number:
             self.rewind_to = number
+
+
+@final
+class UnjudgedSkip:
+    """The client's number jumped ahead where the capture may lack those between. Only CME can say."""
+
+    def __init__(self, message: Message, number: int, expected: int, after_index: int) -> None:
+        self.message = message
+        self.number = number
+        self.expected = expected
+        self.after_index = after_index
+        """Of the last message that is known to come before the jump."""
 
 
 @final
@@ -71,6 +97,14 @@ class MissedRange:
         self.recovered: set[int] = set()
         self.requested: Place | None = None
         self.may_be_uncaptured = False
+        """Their recovery may be in what the capture lacks."""
+        self.may_have_been_delivered = False
+        """The capture does not show how the connection before ended."""
+        self.is_posted = False
+        self.last_news = shown_by
+
+    def is_recovered(self) -> bool:
+        return len(self.recovered) >= self.count()
 
     def count(self) -> int:
         return self.last - self.first + 1

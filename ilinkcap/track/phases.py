@@ -8,11 +8,13 @@ every phase but those in `_STAYS`.
 from enum import Enum
 from typing import Final, final
 
-from dissectors import directions, kinds, tags
+from dissectors import directions, kinds
 from dissectors.complaints import Complaint, complaints_in, is_orderly
 from dissectors.pdu import FIX
+from dissectors.values import SECOND
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.message import Message
+from ilinkcap.track.kinship import is_down
 from ilinkcap.track.notices import Notice, Notices
 from ilinkcap.track.state import Connection, EndedBy, Ending, Flow, Phase, Role, Session
 
@@ -47,6 +49,8 @@ class LogonSettled(Notice):
 
 @final
 class Promoted(Notice):
+    """The connection's `predecessor` is the primary that it replaces, if the capture shows which."""
+
     def __init__(self, message: Message, flow: Flow) -> None:
         self.message = message
         self.flow = flow
@@ -61,12 +65,10 @@ class SentToBackup(Notice):
 
 @final
 class Ended(Notice):
-    def __init__(self, ending: Ending, earlier: Ending | None, logon: Message | None) -> None:
+    def __init__(self, ending: Ending, earlier: Ending | None) -> None:
         self.ending = ending
         self.earlier = earlier
         """The connection's ending before this one."""
-        self.logon = logon
-        """The one that was refused."""
 
 
 @final
@@ -85,17 +87,19 @@ class ResetAfterEnding(Notice):
         self.flow = flow
 
 
+def answered_logon(message: Message, flow: Flow) -> Message | None:
+    """The logon that one of CME's messages must be answering."""
+    logon = flow.connection.logon
+    is_next = logon is not None and flow.lost_before <= logon.index
+    return logon if is_next and message.direction == directions.FROM_CME else None
+
+
 def is_refusal(message: Message, flow: Flow) -> bool:
     """iLink 2 refuses a Logon with a Logout."""
-    pdu, logon = message.pdu, flow.connection.logon
+    pdu = message.pdu
     if pdu.kind is not kinds.TERMINATE:
         return pdu.kind is kinds.LOGON_REJECT
-    return (
-        pdu.is_tag_value
-        and message.direction == directions.FROM_CME
-        and logon is not None
-        and flow.lost_at < logon.time
-    )
+    return pdu.is_tag_value and answered_logon(message, flow) is not None
 
 
 def _step(connection: Connection, step: _Step) -> None:
@@ -115,27 +119,44 @@ class Phases:
             self._settle_logon(connection, None)
             connection.logon, connection.ending = message, None
             _step(connection, _Step.ASK)
-            if pdu.number(tags.NEXT_SEQ_NO) == 0:
-                connection.role = Role.BACKUP
         else:
             self._settle_logon(connection, message)
             _step(connection, _Step.NEGOTIATE if pdu.kind is kinds.NEGOTIATED else _Step.ESTABLISH)
         if pdu.kind is kinds.LOGON_ACK or not flow.peer.route.captured:
             connection.keep_alive = pdu.keep_alive_interval() or connection.keep_alive
+            connection.established = message
+
+    def accept_unseen(self, connection: Connection) -> None:
+        connection.logon = None
+        _step(connection, _Step.ESTABLISH)
 
     def _settle_logon(self, connection: Connection, answer: Message | None) -> None:
         if connection.logon is not None:
             self._notices.append(LogonSettled(connection.logon, connection.flow(directions.TO_CME), answer))
         connection.logon = None
 
-    def note_role(self, message: Message, flow: Flow) -> None:
-        """CME's session messages say which role the connection has."""
-        connection, is_primary = flow.connection, message.pdu.is_primary()
-        if is_primary and connection.role is Role.BACKUP and message.pdu.kind is kinds.HEARTBEAT:
-            connection.was_promoted_by = message
-            self._notices.append(Promoted(message, flow))
+    def note_role(self, message: Message, flow: Flow) -> bool:
+        """Takes a session message. Tells whether it promotes the backup."""
+        pdu, connection = message.pdu, flow.connection
+        if message.direction != directions.FROM_CME:
+            # The client may not have read of a promotion yet, so it can only show what is still unknown.
+            if pdu.next_number() == 0 and (connection.role is Role.UNKNOWN or pdu.kind is kinds.LOGON):
+                connection.role = Role.BACKUP
+            return False
+        is_primary, was_backup = pdu.is_primary(), connection.role is Role.BACKUP
         if is_primary is not None:
             connection.role = Role.PRIMARY if is_primary else Role.BACKUP
+        is_promotion = bool(is_primary) and was_backup and not pdu.kind.is_logon and pdu.kind is not kinds.TERMINATE
+        if is_promotion:
+            connection.was_promoted_by = message
+            self._notices.append(Promoted(message, flow))
+        return is_promotion
+
+    def may_have_been_promoted(self, cme: Flow) -> bool:
+        """Takes business on a backup. The capture may lack the message that made it the primary."""
+        if cme.may_lack_messages_after(-1):
+            cme.connection.role = Role.UNKNOWN
+        return cme.connection.role is Role.UNKNOWN
 
     def sent_to_backup(self, request: Message | None, client: Flow) -> None:
         """A business message went to a connection that is known to be the backup, or that CME now calls so."""
@@ -146,58 +167,103 @@ class Phases:
     def refuse(self, message: Message, flow: Flow) -> None:
         logon = flow.connection.logon
         self._settle_logon(flow.connection, message)
-        self._end(Ending(EndedBy.REFUSAL, message, flow, True), logon)
+        self._end(Ending(EndedBy.REFUSAL, message, flow, True, logon))
 
     def is_confirmation(self, terminate: Message, connection: Connection) -> bool:
-        """Whether it only answers the other side's, and brings no news."""
+        """Whether it only answers the other side's ending, and brings no news."""
         earlier = connection.ending
-        if earlier is None or earlier.how is not EndedBy.TERMINATE:
+        if earlier is None:
             return False
-        return earlier.is_fault or terminate.pdu.is_tag_value or is_orderly(terminate.pdu, True)
+        if earlier.how is EndedBy.TERMINATE:
+            return earlier.is_fault or terminate.pdu.is_tag_value or is_orderly(terminate.pdu, True)
+        return terminate.direction == directions.TO_CME or is_orderly(terminate.pdu, True)
 
-    def terminate(self, message: Message, flow: Flow) -> None:
-        connection, complaints = flow.connection, complaints_in(message.pdu)
+    def terminate(self, message: Message, flow: Flow, namesakes: list[Session]) -> None:
+        connection = flow.connection
         if connection.ending is not None and self.is_confirmation(message, connection):
             self._notices.append(EndingConfirmed(connection.ending, message))
             return
-        if Complaint.TIMESTAMP in complaints:
-            self._settle_logon(connection, message)
-        orderly = is_orderly(message.pdu, message.direction == directions.FROM_CME)
-        if Complaint.PRIMARY_GONE in complaints:
-            orderly = _has_only_orderly_endings(connection.session)
-        self._end(Ending(EndedBy.TERMINATE, message, flow, not orderly), None)
+        logon = answered_logon(message, flow)
+        self._settle_logon(connection, None if logon is None else message)
+        is_fault = not is_orderly(message.pdu, message.direction == directions.FROM_CME)
+        ending = Ending(EndedBy.TERMINATE, message, flow, is_fault or logon is not None, logon)
+        if Complaint.PRIMARY_GONE in complaints_in(message.pdu):
+            connection.role = Role.BACKUP
+            ending.of_primary = _latest_ending(connection, namesakes)
+            is_primary_down = any(is_down(each) for each in namesakes)
+            ending.is_fault = is_primary_down if ending.of_primary is None else ending.of_primary.is_fault
+        self._end(ending)
 
-    def note_closer(self, event: ConnectionEvent, connection: Connection) -> None:
-        if connection.closer is None or (event.kind is EventKind.RESET and connection.ending is None):
+    def note_closing(self, event: ConnectionEvent, flow: Flow) -> bool:
+        """Takes a FIN or a reset, or the end of a side's bytes. Tells whether the connection has thereby ended."""
+        connection, kind = flow.connection, event.kind
+        if connection.closer is None and kind is not EventKind.FINISHED:
             connection.closer = event
-
-    def before_close(self, connection: Connection) -> None:
-        self._settle_logon(connection, None)
-
-    def close(self, connection: Connection) -> None:
-        """The connection has closed, or the capture has ended."""
-        _step(connection, _Step.CLOSE)
         closer = connection.closer
-        if closer is None:
-            return
-        flow = connection.flows[closer.route is not connection.flows[0].route]
-        if connection.ending is not None or connection.session.protocol == FIX:
-            if closer.kind is EventKind.RESET:
-                self._notices.append(ResetAfterEnding(closer, flow))
-        elif closer.kind is EventKind.RESET:
-            self._end(Ending(EndedBy.RESET, closer, flow, True), None)
-        else:
-            # The Terminate may be in what the capture lacks.
-            is_whole = all(each.route.captured and each.lost_at < each.last.time for each in connection.flows)
-            self._end(Ending(EndedBy.CLOSE, closer, flow, is_whole), None)
+        if kind is EventKind.RESET:
+            return True
+        # Bytes that were sent before the first FIN, a Terminate perhaps, may be captured after it.
+        return kind is EventKind.FINISHED and closer is not None and closer.route is event.route
 
-    def _end(self, ending: Ending, logon: Message | None) -> None:
+    def end_by_closing(self, event: ConnectionEvent, flow: Flow) -> None:
+        """The first FIN or reset is what ends a connection."""
+        connection, closer = flow.connection, flow.connection.closer
+        if closer is not None and connection.ending is None and connection.session.protocol != FIX:
+            sender = connection.flows[closer.route is not connection.flows[0].route]
+            how = EndedBy.RESET if closer.kind is EventKind.RESET else EndedBy.CLOSE
+            is_fault = not connection.is_superseded() and not _may_lack_terminate(closer, connection)
+            logon = _unanswered(connection)
+            self._settle_logon(connection, None)
+            side = sender.peer if closer.kind is EventKind.FIN_IN_REPLY else sender
+            self._end(Ending(how, closer, side, is_fault, logon))
+            if closer is event:
+                return
+        if event.kind is EventKind.RESET:
+            self._notices.append(ResetAfterEnding(event, flow))
+
+    def close(self, last_packet: ConnectionEvent, connection: Connection) -> None:
+        """The connection has closed, or the capture has ended."""
+        connection.last_packet = last_packet
+        self._settle_logon(connection, None)
+        _step(connection, _Step.CLOSE)
+
+    def _end(self, ending: Ending) -> None:
         connection = ending.flow.connection
-        self._notices.append(Ended(ending, connection.ending, logon))
-        connection.ending, connection.keep_alive = ending, 0
+        earlier = connection.ending
+        self._notices.append(Ended(ending, earlier))
+        if earlier is None or isinstance(earlier.event, Message):
+            connection.ending = ending
+        connection.keep_alive = 0
         _step(connection, _Step.END)
 
 
-def _has_only_orderly_endings(session: Session) -> bool:
-    endings = [each.ending for each in session.connections if each.ending is not None]
-    return bool(endings) and not any(each.is_fault for each in endings)
+def _unanswered(connection: Connection) -> Message | None:
+    """A logon whose answer is merely not in the capture does not count."""
+    logon, cme = connection.logon, connection.flow(directions.FROM_CME)
+    if logon is None or cme.last_index > logon.index:
+        return None
+    return None if any(flow.may_lack_messages_after(logon.index) for flow in connection.flows) else logon
+
+
+def _may_lack_terminate(closer: ConnectionEvent, connection: Connection) -> bool:
+    for flow in connection.flows:
+        loss = flow.last_loss
+        is_garbled = loss is not None and loss.kind is EventKind.MALFORMED
+        if not is_garbled and flow.may_lack_messages_after(flow.last_index):
+            return True
+    # A capture that starts just here has missed whatever came before.
+    is_brief = closer.time - connection.opened.time < SECOND and connection.phase is Phase.JOINED
+    return is_brief and connection.session.messages == 1
+
+
+def _latest_ending(backup: Connection, namesakes: list[Session]) -> Ending | None:
+    """Of the primary that the backup may belong to."""
+    own = namesakes[0]
+    sessions = [own] if any(each is not backup for each in own.connections) else namesakes
+    endings = [
+        each.ending
+        for session in sessions
+        for each in session.connections
+        if each.ending is not None and each.role is not Role.BACKUP and each.replaced_by is None and each is not backup
+    ]
+    return max(endings, key=lambda each: each.event.moment()) if endings else None

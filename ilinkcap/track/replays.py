@@ -42,12 +42,15 @@ class ReplayFilter:
     def __init__(self) -> None:
         self._executions = _Executions()
 
-    def note(self, message: Message, numbering: Numbering | None, number: int) -> None:
-        """Takes each numbered message. `numbering` is that of its UUID, if known."""
+    def note(self, message: Message, numbering: Numbering | None, number: int, is_late: bool) -> None:
+        """Takes each numbered message. `numbering` is that of its UUID, if known.
+
+        One that `is_late`, on a connection that has been replaced, may come after its own replay.
+        """
         pdu = message.pdu
         report = message.unwrapped() if pdu.kind is kinds.DROP_COPY else pdu
         execution = _execution_of(report)
-        is_replay = pdu.is_replay()
+        is_replay = is_late or pdu.is_replay()
         if is_replay and numbering is not None and numbering.seen.has(number):
             message.seen_before = True
             return
@@ -63,11 +66,20 @@ class ReplayFilter:
 
 
 def _execution_of(report: Pdu) -> i64:
-    """The same for a report and for its duplicate under another number; 0 if it has no ExecID."""
+    """The same for a report and for its duplicate under another number; 0 if nothing identifies it."""
     execution: i64 = report.text_hash(tags.EXEC_ID) if report.kind.is_order_report else 0
     if execution == 0:
-        return 0
+        return _refusal_of(report) if report.kind is kinds.BUSINESS_REJECT else 0
     return (execution << 20) ^ report.text_hash(tags.ORDER_ID) ^ report.kind.slot
+
+
+def _refusal_of(reject: Pdu) -> i64:
+    """A BusinessReject has no ExecID, but no message is rejected twice."""
+    number = reject.text_hash(tags.REF_SEQ_NUM) if reject.number(tags.REF_SEQ_NUM) > 0 else 0
+    if number == 0:
+        return 0
+    owner = reject.text_hash(tags.TARGET_COMP_ID if reject.is_tag_value else tags.UUID)
+    return (number << 20) ^ (owner << 10) ^ reject.text_hash(tags.BUSINESS_REJECT_REF_ID)
 
 
 def _may_be_resent(pdu: Pdu) -> bool:

@@ -14,7 +14,7 @@ _SEPARATORS = ("\x01", "|", "^A", "␁")
 
 
 def read_secdef(path: str) -> dict[int, str]:
-    """Each SecurityID's symbol and DisplayFactor, with SOH between them: one string takes half the memory of a pair."""
+    """Each SecurityID's symbol, DisplayFactor and segment, with SOH between: a tuple takes twice the memory."""
     definitions: dict[int, str] = {}
     try:
         for lines in _blocks_of_lines(path):
@@ -60,4 +60,4 @@ def _add_definitions(lines: list[str], definitions: dict[int, str]) -> None:
         symbol = _value(line, "\x01107=") or _value(line, "\x0155=")
         if symbol and security_id.isascii() and security_id.isdigit() and len(security_id) < 20:
             factor = _value(line, "\x019787=")
-            definitions[int(security_id)] = f"{symbol}\x01{factor}"
+            definitions[int(security_id)] = "\x01".join([symbol, factor, _value(line, "\x011300=")])

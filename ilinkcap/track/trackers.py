@@ -1,15 +1,20 @@
 """Hands each event to the trackers, in the order in which they depend on each other."""
 
-from typing import final
+from typing import Final, final
+
+from mypy_extensions import i64
 
 from dissectors import codes, directions, faults, kinds, tags
 from dissectors.complaints import Complaint, complaints_in
-from dissectors.pdu import ABSENT, FIX
+from dissectors.pdu import ABSENT, FIX, Pdu
 from dissectors.rejects import Reject, rejects_in
-from ilinkcap.model.events import ConnectionEvent, EventKind
+from dissectors.summary import unsolicited_cancel_type
+from ilinkcap.model.events import ConnectAttempt, ConnectionEvent, EventKind
 from ilinkcap.model.message import Message
-from ilinkcap.track import delays, path
+from ilinkcap.model.place import Source
+from ilinkcap.track import delays, path, segments
 from ilinkcap.track.activity import Activity
+from ilinkcap.track.clocks import Clocks
 from ilinkcap.track.counts import MessageCounts
 from ilinkcap.track.identity import Sessions
 from ilinkcap.track.instruments import Instruments
@@ -19,9 +24,12 @@ from ilinkcap.track.notices import Notice, Notices
 from ilinkcap.track.numbering import Numberings
 from ilinkcap.track.orders import Orders
 from ilinkcap.track.parties import Parties
-from ilinkcap.track.phases import Phases, is_refusal
+from ilinkcap.track.path import Paths
+from ilinkcap.track.phases import Phases, answered_logon, is_refusal
 from ilinkcap.track.replays import ReplayFilter
-from ilinkcap.track.state import Flow, Role
+from ilinkcap.track.state import Connection, Flow, Role
+
+_CLOSINGS: Final = frozenset([EventKind.FIN, EventKind.FIN_IN_REPLY, EventKind.FINISHED, EventKind.RESET])
 
 
 @final
@@ -45,38 +53,96 @@ class Rejection(Notice):
 
 
 @final
+class Unsolicited(Notice):
+    """CME has cancelled an order or quotes for a reason of its own. Never a replay of one that has been seen."""
+
+    def __init__(self, message: Message, report: Pdu, cme: Flow) -> None:
+        self.message = message
+        self.report = report
+        """The message, unwrapped."""
+        self.cme = cme
+
+
+@final
+class ConnectTried(Notice):
+    def __init__(self, attempt: ConnectAttempt) -> None:
+        self.attempt = attempt
+
+
+@final
 class Trackers:
     def __init__(self, instruments: Instruments) -> None:
         self.notices: Notices = []
         self.instruments = instruments
         self.counts = MessageCounts()
+        self.latest_source: Source | None = None
         self.orders = Orders(self.notices)
         self.parties = Parties(self.notices)
         self._missed = MissedMessages(self.notices)
         self._numberings = Numberings(self.notices, self._missed)
         self.sessions = Sessions(self.notices, self._numberings)
-        self._activity = Activity(self.notices)
+        self.clocks = Clocks(self.notices)
+        self._paths = Paths(self.notices)
+        self._activity = Activity(self.notices, self.clocks)
         self._phases = Phases(self.notices)
         self._replays = ReplayFilter()
 
     def take_event(self, event: ConnectionEvent, flow: Flow) -> None:
         kind, connection = event.kind, flow.connection
-        if kind is EventKind.RESET or kind is EventKind.FINISHED:
-            self._phases.note_closer(event, connection)
+        if kind in _CLOSINGS:
+            if self._phases.note_closing(event, flow):
+                self._end_by_closing(event, flow)
         elif kind is EventKind.CLOSED:
-            self._phases.before_close(connection)
-            if connection.keep_alive:
-                self._activity.check(event, connection.flows[0])
-            self._phases.close(connection)
+            self._end_by_closing(event, flow)
+            self._phases.close(event, connection)
             connection.release()
         elif kind is EventKind.FORGOTTEN:
             self.sessions.forget_routes(connection)
-        elif path.note_event(event, flow):
+        elif self._paths.note_event(event, flow, self.counts.messages):
             self._numberings.lost(flow)
+            if kind is EventKind.MALFORMED:
+                self._numberings.undecoded(flow, self.counts.messages)
+
+    def _end_by_closing(self, event: ConnectionEvent, flow: Flow) -> None:
+        connection = flow.connection
+        if connection.keep_alive and connection.replaced_by is None:
+            self._activity.check(connection.closer or event, flow, self.counts.messages)
+        self._activity.settle(connection, False)
+        self._phases.end_by_closing(event, flow)
+
+    def time_since(self, message: Message, flow: Flow, now: int) -> int:
+        """The least that has passed by a time of the capture's, whichever direction's clock that is from."""
+        step = self.clocks.stepped(message.index, self.counts.messages, flow)
+        return now - int(max(flow.route.skew, flow.peer.route.skew)) - message.moment() - max(step, 0)
+
+    def time_watched(self, request: Message, client: Flow, now: int) -> int:
+        """For how long after a request the capture would have shown a response.
+
+        A connection may simply drop out of a capture. It is known to be still there while it sends packets, and for
+        a keep-alive interval after CME has acknowledged the request.
+        """
+        connection, last = client.connection, client.connection.last_packet
+        passed = self.time_since(request, client, now)
+        if last is None:
+            return passed
+        is_acknowledged = last.route is not client.route and last.moment() >= request.moment()
+        is_open = connection.closer is None and connection.replaced_by is None and not client.route.is_copied
+        is_current = (
+            passed <= connection.keep_alive
+            if connection.keep_alive
+            else connection.session.connections[-1] is connection
+        )
+        if is_acknowledged and is_open and is_current and last.source is self.latest_source:
+            return passed
+        return min(passed, self.time_since(request, client, last.time))
+
+    def let_time_pass(self, now: i64) -> None:
+        self._activity.settle_overdue(now)
 
     def take_message(self, message: Message, flow: Flow) -> bool:
         """Tells whether it is CME's traffic in a known direction, which is all that is judged."""
         pdu, connection = message.pdu, flow.connection
+        message.index = self.counts.messages
         if not connection.is_identified or pdu.kind.is_logon:
             self.sessions.identify(message, connection)
         self._count(message, flow)
@@ -85,11 +151,16 @@ class Trackers:
         if pdu.is_tag_value and pdu.protocol == FIX:
             return False
         if message.direction == directions.UNKNOWN:
+            self._phases.note_role(message, flow)
             if pdu.kind is kinds.TERMINATE:
                 self._terminate(message, flow)
             return False
-        if connection.keep_alive:
-            self._activity.check(message, flow)
+        if connection.keep_alive and connection.replaced_by is None:
+            self._activity.check(message, flow, message.index)
+        if connection.logon is not None:
+            self._during_logon(message, connection, connection.logon)
+        if not pdu.kind.is_business:
+            self._before_numbering(message, flow)
         if message.direction == directions.TO_CME:
             self._from_client(message, flow)
         else:
@@ -107,7 +178,8 @@ class Trackers:
 
     def _count(self, message: Message, flow: Flow) -> None:
         pdu, identity = message.pdu, flow.connection.session.identity
-        message.index = self.counts.messages
+        if pdu.kind is kinds.DROP_COPY:
+            self.sessions.note_drop_copy(message, flow.connection)
         message.owner, message.session = identity, identity.name
         message.rejects = rejects_in(pdu)
         self.counts.count(pdu, message.rejects)
@@ -121,21 +193,25 @@ class Trackers:
         pdu = message.pdu
         self.notices.append(Faulty(message, flow))
         if (pdu.sequence_number() == ABSENT and pdu.kind is kinds.OTHER) or pdu.fault == faults.MALFORMED:
-            self._numberings.undecoded(flow)
+            self._numberings.undecoded(flow, message.index)
 
     def _from_client(self, message: Message, flow: Flow) -> None:
         pdu, connection = message.pdu, flow.connection
         number = pdu.sequence_number()
         if connection.role is Role.BACKUP:
-            if pdu.kind.is_business:
+            if pdu.kind.is_business and not self._phases.may_have_been_promoted(flow.peer):
                 self._phases.sent_to_backup(message, flow)
+            elif pdu.kind.is_business:
+                self.sessions.take_over_unseen(message, connection)
         elif number != ABSENT:
             self._numberings.numbered(message, flow, number)
             if pdu.is_tag_value:  # iLink 3 clients replay nothing
-                self._replays.note(message, flow.numbering, number)
+                self._replays.note(message, flow.numbering, number, False)
         request = open_request(message, flow, number)
         if request is not None and (flow.blocker is not None or message.carriers is not None):
             delays.note_request(request, flow)
+            if delays.is_sent_slowly(message):
+                self.notices.append(delays.SentSlowly(message, flow))
         if pdu.kind.is_business:
             connection.session.rates.count(pdu.kind, message.time)
         if connection.awaits_on_demand_use or pdu.kind is kinds.DEFINE_PARTY:
@@ -148,6 +224,8 @@ class Trackers:
         number = pdu.sequence_number()
         is_fresh = number == ABSENT or self._number_from_cme(message, flow, number)
         request = match_response(message, flow)
+        if self.clocks.is_due(message, flow) and self.clocks.sample(message, flow) and self._activity.held:
+            self._activity.settle(connection, True)
         message.delay = delay = delays.delay_in(pdu)
         if delay is not None:
             self.notices.append(delays.compare(message, delay, flow, request))
@@ -158,15 +236,28 @@ class Trackers:
             self.parties.note_response(message)
         if pdu.kind.is_response:
             self.orders.update(message, connection.session.working, is_fresh and not message.seen_before)
+            if pdu.kind is kinds.ACCEPTED:
+                segments.note_accepted(message, connection.session)
+            elif not message.seen_before and (request is None or pdu.kind is kinds.CANCELLED):
+                self._note_unsolicited(message, flow)
+
+    def _note_unsolicited(self, message: Message, cme: Flow) -> None:
+        report = message.unwrapped() if message.pdu.kind is kinds.DROP_COPY else message.pdu
+        if (report.kind is kinds.CANCELLED and report.number(tags.EXEC_RESTATEMENT_REASON) != ABSENT) or (
+            report.kind is kinds.QUOTE_CANCEL_ACK and unsolicited_cancel_type(report)
+        ):
+            self.notices.append(Unsolicited(message, report, cme))
 
     def _number_from_cme(self, message: Message, flow: Flow, number: int) -> bool:
         pdu, connection = message.pdu, flow.connection
         uuid = connection.uuid if pdu.is_tag_value or not connection.is_identified else pdu.number(tags.UUID)
         if uuid == connection.uuid:
-            self._replays.note(message, flow.numbering, number)
-            return connection.role is Role.BACKUP or self._numberings.numbered(message, flow, number)
+            self._replays.note(message, flow.numbering, number, connection.replaced_by is not None)
+            if connection.role is Role.BACKUP:
+                return True
+            return self._numberings.numbered(message, flow, number)
         earlier = connection.session.numberings.get(uuid)
-        self._replays.note(message, None if earlier is None else earlier[1], number)
+        self._replays.note(message, None if earlier is None else earlier[1], number, False)
         return self._missed.recover(message, flow, number, number)
 
     def _rejected(self, message: Message, reject: Reject, flow: Flow) -> None:
@@ -177,39 +268,71 @@ class Trackers:
         self.notices.append(Rejection(message, reject, flow))
         if pdu.kind is kinds.PARTY_DEFINED or (request is not None and request.pdu.kind is kinds.DEFINE_PARTY):
             self.parties.note_response(message)
+        if request is not None and request.pdu.kind is kinds.SEQUENCE_RESET:
+            self._numberings.reset_rejected(flow.peer)
         is_unnumbered = is_business_reject and pdu.number(tags.REF_SEQ_NUM) == ABSENT
         if is_unnumbered and connection.role is not Role.BACKUP and not pdu.is_replay():
             self._numberings.left_unused(message, flow.peer)
 
+    def _during_logon(self, message: Message, connection: Connection, logon: Message) -> None:
+        """If the session goes on where the capture may lack CME's answer, the logon was accepted."""
+        kind = message.pdu.kind
+        if kind.is_logon or kind is kinds.TERMINATE or logon.pdu.kind is not kinds.LOGON:
+            return
+        if connection.flow(directions.FROM_CME).may_lack_messages_after(logon.index):
+            self._phases.accept_unseen(connection)
+            if connection.role is not Role.BACKUP:
+                self.sessions.take_over(message, connection)
+                self._numberings.accepted_unseen(logon, connection.flow(directions.TO_CME))
+
+    def _before_numbering(self, message: Message, flow: Flow) -> None:
+        """Takes the session messages that decide which series the connection's numbers belong to."""
+        pdu, connection = message.pdu, flow.connection
+        if self._phases.note_role(message, flow):
+            self.sessions.promote(message, connection)
+        if message.direction != directions.FROM_CME or pdu.kind not in (kinds.NEGOTIATED, kinds.LOGON_ACK):
+            return
+        if connection.logon is not None:
+            self.clocks.logon_accepted(connection.logon, message, flow)
+        if connection.role is not Role.BACKUP:
+            if pdu.kind is kinds.LOGON_ACK:
+                self.sessions.take_over(message, connection)
+            self._numberings.logon_accepted(message, flow, connection.logon)
+
     def _session_message(self, message: Message, flow: Flow) -> None:
         pdu, connection = message.pdu, flow.connection
         kind, from_cme = pdu.kind, message.direction == directions.FROM_CME
-        if from_cme:
-            self._phases.note_role(message, flow)
+        if from_cme and (kind is kinds.TERMINATE or kind is kinds.LOGON_REJECT):
+            namesakes = self.sessions.namesakes(connection)
+            self._numberings.ended_by_cme(message, flow.peer, answered_logon(message, flow), namesakes)
         if is_refusal(message, flow):
-            self._numberings.logon_refused(message, flow.peer)
             self._phases.refuse(message, flow)
             return
         if kind.is_logon:
             self._phases.logon(message, flow)
-        if kind in (kinds.LOGON, kinds.LOGON_ACK, kinds.HEARTBEAT) and connection.role is not Role.BACKUP:
+        if (kind is kinds.LOGON_ACK or kind is kinds.HEARTBEAT) and connection.role is not Role.BACKUP:
             self._numberings.announced(message, flow)
-        if kind.is_logon and from_cme:
-            self._numberings.logon_accepted(message, flow)
+        if kind is kinds.LOGON_ACK and connection.role is not Role.BACKUP:
+            self._numberings.note_previous_uuid(message, flow)
         elif kind is kinds.HEARTBEAT and pdu.is_set(tags.KEEP_ALIVE_INTERVAL_LAPSED):
             self._activity.lapse_reported(message, flow.peer)
+        elif kind is kinds.TEST_REQUEST:
+            self._activity.tested(message, flow.peer)
         elif kind is kinds.TERMINATE:
             self._terminate(message, flow)
         elif kind is kinds.NOT_APPLIED:
             self._numberings.not_applied(message, flow.peer)
-        elif kind is kinds.RESEND_REQUEST and not from_cme:
-            self._missed.note_request(message, connection.session)
+        elif kind is kinds.RESEND_REQUEST and from_cme:
+            self._numberings.gap_reported(message, flow.peer, pdu.number(tags.BEGIN_SEQ_NO))
+        elif kind is kinds.RESEND_REQUEST:
+            self._missed.note_request(message, flow)
 
     def _terminate(self, message: Message, flow: Flow) -> None:
-        is_lapse = not message.pdu.is_tag_value and Complaint.SILENCE in complaints_in(message.pdu)
-        if is_lapse and not self._phases.is_confirmation(message, flow.connection):
+        connection = flow.connection
+        if Complaint.SILENCE in complaints_in(message.pdu) and not self._phases.is_confirmation(message, connection):
             self._activity.lapse_reported(message, flow.peer)
-        self._phases.terminate(message, flow)
+        self._activity.settle(connection, False)
+        self._phases.terminate(message, flow, self.sessions.namesakes(connection))
 
     def release(self) -> None:
         for session in self.sessions.all:

@@ -11,8 +11,11 @@ from ilinkcap.model import input_findings
 from ilinkcap.model.finding import FindingType
 from ilinkcap.rules.catalogue import FINDING_TYPES
 from samples.ilink2 import FixSession
+from samples.ilink3 import Session
 from samples.tap import MS, SECOND, US
 from tests.commands import findings
+from tests.scenarios import back_off, syn
+from tests.spoiling import by_time, later
 
 SCRIPTS = {}
 
@@ -24,12 +27,6 @@ def script(code):
 def in_two_segments(session):
     data = session.prepare("NewOrderSingle")[1]
     return session.client.send(data[:70], after=MS), session.client.send(data[70:], after=US)
-
-
-def resend(session, segment, after):
-    end, session.client.seq = session.client.seq, segment.seq
-    session.client.send(segment.payload, after=after)
-    session.client.seq = end
 
 
 def reconnect(session):
@@ -47,7 +44,7 @@ def _(session, fault):
     head, _ = in_two_segments(session)
     session.tap.segments.remove(head)
     if not fault:
-        resend(session, head, 200 * MS)
+        session.client.resend(head, 200 * MS)
 
 
 @script("tcp.late")
@@ -55,20 +52,20 @@ def _(session, fault):
     head, _ = in_two_segments(session)
     session.tap.segments.remove(head)
     session.cme.send(flags="A", after=MS)
-    resend(session, head, SECOND if fault else MS)
+    session.client.resend(head, SECOND if fault else MS)
 
 
 @script("tcp.retransmission")
 def _(session, fault):
     head, _ = in_two_segments(session)
-    resend(session, head, 200 * MS) if fault else session.tap.segments.append(head)
+    session.client.resend(head, 200 * MS) if fault else session.tap.segments.append(head)
 
 
 @script("tcp.out_of_order")
 def _(session, fault):
     head, _ = in_two_segments(session)
     session.tap.segments.remove(head)
-    resend(session, head, US if fault else 200 * MS)
+    session.client.resend(head, US if fault else 200 * MS)
 
 
 @script("tcp.zero_window")
@@ -155,7 +152,8 @@ def _(session, fault):
 
 @script("session.silent")
 def _(session, fault):
-    session.heartbeats((13 if fault else 11) * SECOND)
+    session.answer("Sequence", after=9 * SECOND, NextSeqNo=session.cme_seq)
+    session.accept(session.order(after=(4 if fault else 2) * SECOND))
 
 
 @script("session.terminated")
@@ -213,6 +211,61 @@ def _(session, fault):
 def _(session, fault):
     session.order()
     session.heartbeats(2 * SECOND if fault else MS)
+
+
+@script("capture.clock")
+def _(session, fault):
+    session.accept(session.order(after=SECOND))
+    session.tap.segments[-2:] = later(session.tap.segments[-2:], 3 * SECOND if fault else 100 * MS)
+
+
+@script("capture.copies")
+def _(session, fault):
+    segments = session.tap.segments
+    segments[:] = by_time(segments + later(segments if fault else segments[-1:], US))
+
+
+@script("tcp.unacknowledged")
+def _(session, fault):
+    session.order()
+    back_off(session.client, session.tap.segments[-1], (300, 600, 1200) if fault else (600, 1200))
+
+
+@script("tcp.connect_failed")
+def _(session, fault):
+    near, _ = syn(session.tap, 50_000, ("198.51.100.64" if fault else "198.51.100.99", 443))
+    near.peer.send(flags="RA", after=MS)
+
+
+@script("session.logon_unanswered")
+def _(session, fault):
+    reconnect(session)
+    session.send("Establish")
+    session.cme.send(flags="A", after=(6 if fault else 4) * SECOND)
+
+
+@script("session.mass_disconnect")
+def _(session, fault):
+    for each in [session, Session(session.tap, "DEF").log_on(), Session(session.tap, "GHI").log_on()]:
+        each.cme.send(flags="R", after=(400 if fault else 600) * MS)
+
+
+@script("order.cancelled_by_cme")
+def _(session, fault):
+    order = session.accept(session.order())
+    session.answer("ExecutionReportCancel", order, ExecRestatementReason=104) if fault else session.cancel(order)
+
+
+@script("quote.cancelled_by_cme")
+def _(session, fault):
+    session.answer("QuoteCancelAck", QuoteStatus=4, UnsolicitedCancelType="F" if fault else "0")
+
+
+@script("order.wrong_segment")
+def _(session, fault):
+    other = Session(session.tap, "DEF", "198.51.100.84" if fault else "198.51.100.64").log_on()
+    other.accept(other.order())
+    session.business_reject(session.order(), 2, "")
 
 
 @pytest.mark.parametrize("fault", [True, False], ids=["fires", "stays quiet"])

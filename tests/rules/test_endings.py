@@ -107,5 +107,5 @@ def test_cme_can_be_the_silent_one(session):
     session.cme.send(flags="A", after=MS)
     session.send("Terminate", 3 * SECOND, ErrorCodes=20)
     found = findings(session.tap)
-    assert found["session.silent"]["summary"].startswith("CME sent nothing")
+    assert found["session.silent"]["summary"].startswith("CME sent no message")
     assert found["session.terminated"]["cause"] == "session.silent"

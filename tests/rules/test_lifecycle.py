@@ -42,7 +42,7 @@ def test_a_lapse_that_the_capture_contradicts_is_not_blamed_on_the_client(sessio
     session.heartbeats(9 * SECOND)
     session.answer("Terminate", ErrorCodes=20)
     found = findings(session.tap)
-    assert "session.silent" not in found and "past the capture point" in found["session.terminated"]["summary"]
+    assert "session.silent" not in found and "past the capture point" in found["session.terminated"]["advice"]
 
 
 def test_a_stale_clock_explains_refused_logons_which_fold():
@@ -59,10 +59,10 @@ def test_a_refused_logon_with_a_good_clock_has_no_cause(tap):
     assert [(each["code"], each["cause"]) for each in records("diagnose", tap)] == [("session.logon_rejected", None)]
 
 
-def test_an_old_timestamp_that_cme_accepts_is_only_a_note(tap):
+def test_an_old_timestamp_that_cme_accepts_shows_the_captures_clock(tap):
     session = Session(tap)
     session.answer("NegotiationResponse", session.send("Negotiate", RequestTimestamp=tap.now - 37 * SECOND))
-    assert findings(tap)["session.stale_timestamp"]["severity"] == "note"
+    assert findings(tap).keys() == {"capture.clock"}
 
 
 @pytest.mark.parametrize(("flags", "code"), [("R", "tcp.reset"), ("FA", "session.disconnected")])

@@ -80,7 +80,8 @@ def test_a_new_uuid_starts_from_one(session):
 
 
 @pytest.mark.parametrize(
-    ("replayed", "severity", "words"), [(2, "note", "All were"), (1, "warning", "Only 1"), (0, "warning", "no replay")]
+    ("replayed", "severity", "words"),
+    [(2, "note", "All were"), (1, "warning", "1 of them recovered"), (0, "warning", "no replay")],
 )
 def test_messages_missed_over_a_reconnect(session, replayed, severity, words):
     session.log_off()
@@ -90,7 +91,7 @@ def test_messages_missed_over_a_reconnect(session, replayed, severity, words):
     session.answer("Retransmission", session.send("RetransmitRequest", FromSeqNo=2, MsgCount=2))
     for number in range(2, 2 + replayed):
         session.answer("ExecutionReportCancel", SeqNum=number, PossRetransFlag=1)
-    session.heartbeats(MS)
+    session.heartbeats(2 * SECOND)
     missed = findings(session.tap)["seq.missed"]
     assert missed["severity"] == severity and words in missed["summary"]
     assert alarms(session.tap) <= {"seq.missed"}
@@ -128,6 +129,7 @@ def test_messages_missed_under_the_previous_uuid(session, replayed, severity):
     session.answer("EstablishmentAck", request, NextSeqNo=1, PreviousUUID=earlier, PreviousSeqNo=3)
     for number in range(2, 2 + replayed):
         session.answer("ExecutionReportCancel", SeqNum=number, UUID=earlier, PossRetransFlag=1)
+    session.heartbeats(2 * SECOND)
     missed = findings(session.tap)["seq.missed"]
     assert missed["severity"] == severity and f"(2 to 3 of UUID {earlier})" in missed["summary"]
 
@@ -143,22 +145,30 @@ def test_a_missed_replay_may_be_in_what_the_capture_lost(session):
     assert "The capture lost data" in findings(session.tap)["seq.missed"]["summary"]
 
 
-def test_not_applied_after_loss_in_the_capture_has_no_cause(session):
+def test_not_applied_confirms_a_skip_that_the_captures_loss_had_excused(session):
+    session.order()
+    del session.tap.segments[-1]
+    session.order(SeqNum=9)
+    assert alarms(session.tap) == {"tcp.gap"}
+    session.answer("NotApplied", FromSeqNo=3, MsgCount=7)
+    found = findings(session.tap)
+    assert found["seq.not_applied"]["cause"] == "seq.gap" and "skipped from 3" in found["seq.gap"]["summary"]
+
+
+def test_not_applied_has_no_cause_if_the_capture_lacks_the_skip(session):
     session.order(SeqNum=9)
     del session.tap.segments[-1]
-    session.order()
     session.answer("NotApplied", FromSeqNo=2, MsgCount=8)
     session.heartbeats(SECOND)
     found = findings(session.tap)["seq.not_applied"]
     assert found["cause"] is None and "cannot show why" in found["summary"]
 
 
-def test_a_low_number_seen_one_way_is_only_a_warning(session):
+def test_a_low_number_seen_one_way_is_only_a_note(session):
     session.order()
     session.order(SeqNum=2)
     assert (
-        findings([each for each in session.tap.segments if each.dst[1] == 26_000])["seq.too_low"]["severity"]
-        == "warning"
+        findings([each for each in session.tap.segments if each.dst[1] == 26_000])["seq.too_low"]["severity"] == "note"
     )
 
 

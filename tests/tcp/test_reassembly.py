@@ -58,11 +58,21 @@ def test_a_hole_is_given_up_when_the_peer_acknowledges_it(session):
     assert "acknowledged" in findings(tap)["tcp.gap"]["summary"]
 
 
-def test_a_hole_waits_for_a_retransmission_but_not_for_ever(session):
+def test_a_hole_waits_as_long_as_its_receiver_does_or_else_for_five_seconds(session):
     tap = pieces(session, [(144, 576), (0, 144)], step=SECOND)
+    one_way = [each for each in tap.segments if each.dst[1] == 26_000]
+    assert numbers(one_way) == [2, 3, 4, 5] and "tcp.gap" not in findings(one_way)
+    tap.segments[-1].time += 100 * SECOND
     assert numbers(tap) == [2, 3, 4, 5] and "tcp.gap" not in findings(tap)
-    tap.segments[-1].time += 10 * SECOND
-    assert numbers(tap) == [3, 4, 5] and {"tcp.gap", "tcp.late"} <= findings(tap).keys()
+    assert numbers(one_way) == [3, 4, 5] and {"tcp.gap", "tcp.late"} <= findings(one_way).keys()
+
+
+def test_a_hole_that_the_receiver_has_too_is_not_put_down_to_the_tap(session):
+    session.cme.deaf_at = session.client.seq
+    tap = pieces(session, [(144, 576)])
+    session.cme.send(flags="A", after=MS)
+    gap = findings(tap)["tcp.gap"]
+    assert "CME was still asking" in gap["summary"] and "tap" not in gap["advice"] and numbers(tap) == [3, 4, 5]
 
 
 def test_an_answer_that_is_merged_in_before_its_request(session):
@@ -80,7 +90,7 @@ def test_two_taps_whose_clocks_differ(session, start):
     skewed = [replace(each, time=each.time + 400 * US * (each.dst[1] == 26_000)) for each in segments]
     skewed.sort(key=lambda each: each.time)
     linked = [sum(each["request_frame"] is not None for each in show(source)) for source in (segments, skewed)]
-    assert linked[0] == linked[1] and findings(skewed) == {}
+    assert linked[0] == linked[1] and findings(skewed).keys() == {"capture.clock"}
 
 
 def test_loss_at_the_very_end_is_reported(session):
@@ -92,7 +102,7 @@ def test_loss_at_the_very_end_is_reported(session):
 def test_span_port_copies_are_no_retransmissions(session):
     session.accept(session.order())
     doubled = [copy for each in session.tap.segments for copy in (each, replace(each, time=each.time + 300))]
-    assert len(show(doubled)) == 8 and findings(doubled) == {}
+    assert len(show(doubled)) == 8 and findings(doubled).keys() == {"capture.copies"}
 
 
 def test_a_retransmission_is_noted_and_read_once(session):

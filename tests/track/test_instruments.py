@@ -56,4 +56,4 @@ def test_symbols_that_need_no_file(session, fix):
 
 @needs_shared
 def test_real_definitions():
-    assert read_secdef(str(SHARED / "cme/secdef_sample.dat"))[736] == "ESM9\x010.0100000"
+    assert read_secdef(str(SHARED / "cme/secdef_sample.dat"))[736] == "ESM9\x010.0100000\x0164"

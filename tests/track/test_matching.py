@@ -146,7 +146,7 @@ def test_a_report_with_no_request_id_is_matched_by_client_order_id(session):
 
 
 def test_the_request_id_alone_is_only_an_inference(session):
-    session.accept(session.order() | {"ClOrdID": "OTHER"})
+    session.answer("ExecutionReportReject", session.order(), ClOrdID="OTHER")
     assert [(each["request_frame"], each["request_inferred"]) for each in show(session.tap)[-1:]] == [(10, True)]
 
 

@@ -32,7 +32,8 @@ def request_words(message: Message, request: Message, instruments: Instruments) 
     terms = describe(request.pdu, instruments)
     opening = "Likely request (inferred)" if message.inferred else "Request"
     what = ", ".join([part for part in (f"{request.pdu.name} {identifier}".rstrip(), terms) if part])
-    return f"{opening} in {request.where()}: {what}; round trip {duration_text(message.time - request.time)}"
+    trip = message.round_trip()
+    return f"{opening} in {request.where()}: {what}" + ("" if trip is None else f"; round trip {duration_text(trip)}")
 
 
 def details(message: Message, instruments: Instruments, clock: Clock, show_secrets: bool = False) -> list[str]:

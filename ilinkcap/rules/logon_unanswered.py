@@ -1,0 +1,74 @@
+"""A logon got no answer of any kind."""
+
+from typing import Final, final
+
+from dissectors import directions
+from dissectors.values import SECOND, duration_text
+from ilinkcap.model.finding import ERROR, FindingType
+from ilinkcap.model.message import Message
+from ilinkcap.rules.dead_path import outage_finding
+from ilinkcap.rules.framing import FAULTS
+from ilinkcap.rules.rule import Rule
+from ilinkcap.rules.subscriptions import Subscriptions, Sweep
+from ilinkcap.track.phases import Ended
+from ilinkcap.track.state import Flow
+
+LOGON_UNANSWERED: Final = FindingType(
+    "session.logon_unanswered",
+    ERROR,
+    title="A logon got no answer",
+    raised_when="A logon gets no response, reject or Terminate within 5 s or before the connection closes, and CME's "
+    "direction is captured",
+    meaning="The connection opened, so something listens there. "
+    "CME may say nothing to a logon that it does not expect.",
+    advice="Check the gateway's address and port, the session's credentials, and the source address that CME expects.",
+    source="An iLink 3 engine vendor's notes on logon",
+)
+_PATIENCE: Final = 5 * SECOND
+_SEARCH_DEPTH: Final = 32
+
+
+@final
+class LogonUnanswered(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.notice(Ended, self._ended)
+        on.notice(Sweep, self._sweep)
+
+    def _ended(self, notice: Ended) -> None:
+        ending = notice.ending
+        if ending.logon is None or isinstance(ending.event, Message):
+            return
+        client = ending.flow.connection.flow(directions.TO_CME)
+        for logon in _waiting(client):
+            waited = duration_text(max(ending.event.moment() - logon.moment(), 0))
+            self._report(logon, client, f"in the {waited} before the connection closed")
+
+    def _sweep(self, sweep: Sweep) -> None:
+        for session in self.context.trackers.sessions.all:
+            for connection in session.connections:
+                client = connection.flow(directions.TO_CME)
+                if connection.ending is None and client.last_index > client.peer.last_index:
+                    for logon in _waiting(client):
+                        waited = self.context.trackers.time_watched(logon, client, sweep.now)
+                        if waited >= _PATIENCE:
+                            self._report(logon, client, f"in the {duration_text(waited)} that followed")
+
+    def _report(self, logon: Message, client: Flow, how_long: str) -> None:
+        summary = f"{logon.pdu.name} in {logon.where()} got no answer {how_long}."
+        cause = logon.finding_of(FAULTS[logon.pdu.fault]) if logon.pdu.fault else None
+        cause = cause or outage_finding(client.connection.unhealed_outage())
+        self.report(LOGON_UNANSWERED, logon, client, lambda: summary, cause).caused_by(cause, same_advice=True)
+
+
+def _waiting(client: Flow) -> list[Message]:
+    """The connection's logon messages since CME last said anything, if the capture would have had an answer."""
+    cme = client.peer
+    return [
+        request.message
+        for request in client.connection.session.requests.newest(_SEARCH_DEPTH)
+        if request.flow is client
+        and request.message.pdu.kind.is_logon
+        and request.message.index > cme.last_index
+        and not any(flow.may_lack_messages_after(request.message.index) for flow in (client, cme))
+        and request.message.finding_of(LOGON_UNANSWERED) is None
+    ]

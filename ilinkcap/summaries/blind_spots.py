@@ -1,0 +1,28 @@
+"""What a capture does not allow to be judged. An all-clear must come with these."""
+
+from dissectors import directions
+from dissectors.pdu import FIX
+from dissectors.values import counted
+from ilinkcap.model.finding import Finding
+from ilinkcap.rules.framing import MALFORMED, WRONG_CHECKSUM
+from ilinkcap.track.state import Session
+
+
+def blind_spots(findings: list[Finding], sessions: list[Session]) -> list[str]:
+    lossy = sorted({finding.code for finding in findings if _hides_messages(finding)})
+    spots = [f"what could not be read ({', '.join(lossy)})"] if lossy else []
+    connections = [each for session in sessions if session.protocol != FIX for each in session.connections]
+    directed = [each for each in connections if each.flows[0].route.direction != directions.UNKNOWN]
+    for direction, side in ((directions.FROM_CME, "CME's"), (directions.TO_CME, "the client's")):
+        unseen = sum(not each.flow(direction).route.captured for each in directed)
+        if unseen:
+            spots.append(f"{side} side of {counted(unseen, 'connection')}, which was not captured")
+    if len(directed) < len(connections):
+        spots.append(f"{counted(len(connections) - len(directed), 'connection')} on which nothing shows who is CME")
+    other = sum(session.protocol == FIX for session in sessions)
+    return [*spots, f"the conduct of {counted(other, 'FIX session')} with others than CME"] if other else spots
+
+
+def _hides_messages(finding: Finding) -> bool:
+    is_still_shown = finding.type in (MALFORMED, WRONG_CHECKSUM) and not finding.lost_bytes
+    return finding.type.always_reported and not is_still_shown

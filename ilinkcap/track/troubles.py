@@ -1,0 +1,50 @@
+"""What is remembered about a path that does not deliver, and about a connection's clock."""
+
+from typing import final
+
+from mypy_extensions import i64
+
+from ilinkcap.model.events import ConnectionEvent
+from ilinkcap.model.message import Message
+
+
+@final
+class Outage:
+    """One side keeps sending the same bytes, and the other does not acknowledge them."""
+
+    def __init__(self, first_resend: ConnectionEvent) -> None:
+        self.first_resend = first_resend
+        self.start = first_resend.since or first_resend
+        """Where the bytes were first sent, if that is known."""
+        self.last_resend = first_resend
+        self.resends = 1
+        self.is_certain = False
+        """It has gone on for longer than ordinary loss would."""
+        self.healed: ConnectionEvent | None = None
+
+    def began(self) -> i64:
+        return self.start.time - self.first_resend.route.skew
+
+
+@final
+class ShutWindow:
+    def __init__(self, shut: ConnectionEvent) -> None:
+        self.shut = shut
+        self.opened: ConnectionEvent | None = None
+
+
+@final
+class ConnectionClock:
+    """How the capture's clock has stood to CME's timestamps on one connection."""
+
+    def __init__(self) -> None:
+        self.offset: i64 = 0
+        """The capture's time minus CME's."""
+        self.first_index: i64 = -1
+        self.last_index: i64 = -1
+        """Of the messages that have shown that offset."""
+        self.sampled_at: i64 = 0
+        self.last_stamp: i64 = 0
+        self.doubted: Message | None = None
+        """A message that came later than its timestamp allows. It was held up, or the clock has stepped."""
+        self.doubted_by: i64 = 0
