@@ -222,6 +222,15 @@ def ilink2_idles_and_logs_on_again(session):
 
 
 @scenario()
+def ilink2_resets_its_numbers_in_session(session):
+    fix = fix_session(session)
+    fix.next_seq = fix.cme_seq = 1
+    fix.send("A", {108: 30, 141: "Y"})
+    fix.answer("A", {108: 30, 141: "Y"})
+    fix_trade(fix)
+
+
+@scenario()
 def drop_copies_with_similar_names(session):
     first = fix_session(session, "DCPAAAN")
     first.log_off()
@@ -299,6 +308,35 @@ def a_logon_meets_a_closed_socket(session):
     session.cme.close()
 
 
+@scenario("session.logon_unanswered")
+def the_client_gives_up_on_its_logon(session):
+    session.log_off()
+    session.connect()
+    session.send("Establish", NextSeqNo=session.next_seq)
+    session.cme.send(flags="A", after=MS)
+    session.send("Terminate", 10 * SECOND, ErrorCodes=0)
+    session.client.close()
+
+
+@scenario("session.logon_unanswered")
+def a_logon_is_accepted_late(session):
+    session.log_off()
+    session.connect()
+    request = session.send("Establish", NextSeqNo=session.next_seq)
+    session.answer("EstablishmentAck", request, after=8 * SECOND, NextSeqNo=session.cme_seq)
+    trade(session)
+
+
+@scenario("tcp.zero_window", "session.silent", "session.silent<tcp.zero_window", "tcp.reset<tcp.zero_window")
+def the_client_freezes(session):
+    session.answer("ExecutionReportCancel")
+    session.client.window = 0
+    for wait in (0, 1, 2, 4, 8, 8):
+        session.cme.send(flags="A", after=wait * SECOND)
+        session.client.send(flags="A", after=MS)
+    session.cme.send(flags="R", after=MS)
+
+
 @scenario("delay.split")
 def nagle_holds_an_order(session):
     request, data = session.prepare("NewOrderSingle", **session.terms())
@@ -361,6 +399,20 @@ def the_backup_is_promoted_before_the_primary_closes(session):
     promote(backup, session)
     trade(backup)
     session.client.send(flags="R", after=MS)
+
+
+@scenario("tcp.reset")
+def ilink2_fails_over(session):
+    primary = fix_session(session, "XYZF01P")
+    backup = FixSession(session.tap, "XYZF01B", port=42_000)
+    backup.send("A", {34: 0, 108: 30})
+    backup.answer("A", {34: 0, 108: 30})
+    fix_trade(primary)
+    primary.cme.send(flags="R", after=SECOND)
+    backup.next_seq, backup.cme_seq, backup.comp_id = primary.next_seq, primary.cme_seq, primary.comp_id
+    backup.answer("1", {112: "T"})
+    backup.send("0", {112: "T"})
+    fix_trade(backup)
 
 
 @scenario("session.mass_disconnect", "tcp.reset")

@@ -44,7 +44,7 @@ class Analyzer:
             elif isinstance(event, ConnectAttempt):
                 rules.deliver([ConnectTried(event)])
         if messages:
-            trackers.latest_source = messages[-1].source
+            trackers.waiting.latest_source = messages[-1].source
         return messages
 
     def sweep(self, now: i64, is_final: bool) -> None:

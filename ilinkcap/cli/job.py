@@ -145,7 +145,11 @@ class Job:
         if not counts.messages:
             say(f"No iLink messages were found. The capture holds {reading.source.contents()}.")
         elif nothing_found or not (self.selection.selected or self.criteria.is_empty()):
-            say(f"{nothing_found or 'Nothing matches'}. The capture holds {read}.")
+            is_whole = not any(finding.type.always_reported for finding in reading.log.findings)
+            say(
+                f"{nothing_found or 'Nothing matches'}. "
+                f"{'The capture holds' if is_whole else 'What could be read is'} {read}."
+            )
             self._describe_contents()
         else:
             say(f"{read}{'' if self.criteria.is_empty() else f'; {self.selection.selected:,} selected'}.", style="dim")

@@ -158,7 +158,7 @@ def print_latency(screen: Screen, latencies: Latencies, rows: Rows) -> None:
             parts = [("  delayed by CME", trips.delayed), ("  not delayed", trips.undelayed)]
             table += [_figures(title, part) for title, part in parts if part.count]
         if trips.sending.count:
-            table.append(_figures("  before that, first to last packet", trips.sending))
+            table.append(_figures("  plus, between its packets", trips.sending))
     figures = ("Count", "p50", "p99", "p99.9", "Max")
     screen.table(["Request", *figures], table, right=figures)
     for name, trips in by_type[:_CHARTED_TYPES]:

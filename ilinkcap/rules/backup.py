@@ -15,7 +15,7 @@ BACKUP_MISUSED: Final = FindingType(
     "session.backup_misused",
     ERROR,
     title="A business message went to the backup",
-    raised_when="A business message went to the backup connection",
+    raised_when="A business message went to the backup connection. A note if CME took it",
     meaning="The backup takes session messages only. CME rejects the others with reason 131.",
     advice="Send business messages only on the connection that CME marks primary.",
     source="CME's documentation of fault tolerance",
@@ -51,6 +51,11 @@ class Backup(Rule):
     def _promoted(self, notice: Promoted) -> None:
         message, primary = notice.message, notice.flow.connection.predecessor
         summary = f"CME made the backup connection, to {message.route.src}, the primary in {message.where()}."
+        if message.pdu.kind.is_business:
+            summary = f"CME trades on the backup connection in {message.where()}, so that has become the primary."
+            misuse = None if message.request is None else message.request.finding_of(BACKUP_MISUSED)
+            if misuse is not None:
+                misuse.severity, misuse.advice = NOTE, ""
         finding = self.report(FAILOVER, message, notice.flow, lambda: summary)
         trouble = trouble_of(primary) or (
             None if primary is None else ongoing_silence(primary.flow(directions.FROM_CME))

@@ -26,7 +26,6 @@ CLOCK: Final = FindingType(
 )
 _TAI_LEAD: Final = 37 * SECOND
 _ZONE_STEP: Final = 900 * SECOND
-_SMALLEST_OFFSET: Final = 2 * SECOND
 
 
 def time_scale_of(offset: int, slack: int) -> str:
@@ -78,7 +77,8 @@ class CaptureClock(Rule):
 
     def _read(self, read: ClockRead) -> None:
         offset, message, skew = read.offset, read.shown_by, int(read.cme.route.skew)
-        if abs(offset) < _SMALLEST_OFFSET or (skew and abs(offset - skew) < _SMALLEST_OFFSET):
+        smallest = 2 * SECOND if message.pdu.is_tag_value else 900 * MILLISECOND
+        if abs(offset) < smallest or (skew and abs(offset - skew) < smallest):
             return
         if read.is_stamp:
             summary = f"The capture's clock is {_lead(offset)} CME's timestamp in {message.where()}{_hint(offset)}."

@@ -28,6 +28,7 @@ from ilinkcap.rules.other_rejects import OtherRejects
 from ilinkcap.rules.resent_segments import ResentSegments
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.silence import Silent
+from ilinkcap.rules.slow_sending import SlowSending
 from ilinkcap.rules.stale_timestamp import StaleTimestamp
 from ilinkcap.rules.terminated import Terminated
 from ilinkcap.rules.throttled import Throttled
@@ -51,6 +52,7 @@ RULES: Final[list[type[Rule]]] = [
     Missed,
     Backup,
     HeldRequests,
+    SlowSending,
     Throttled,
     UnknownParty,
     OnDemandParty,

@@ -3,7 +3,7 @@
 from typing import Final, final
 
 from dissectors.values import counted, duration_text
-from ilinkcap.model.finding import ERROR, WARNING, Finding, FindingType
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType
 from ilinkcap.rules.rule import Rule, finding_for
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import sentence, who
@@ -75,4 +75,5 @@ def trouble_of(connection: Connection | None) -> Finding | None:
     """What reports the loss of a connection, or else the outage that it was left in."""
     if connection is None:
         return None
-    return finding_for(connection.ending) or outage_finding(connection.unhealed_outage())
+    ending, outage = finding_for(connection.ending), outage_finding(connection.unhealed_outage())
+    return outage if ending is None or (ending.severity == NOTE and outage is not None) else ending

@@ -1,6 +1,5 @@
 """CME held a request because it, or one before it, was split over packets or reordered."""
 
-from itertools import pairwise
 from typing import Final, final
 
 from dissectors.complaints import Complaint, complaints_in
@@ -10,7 +9,7 @@ from ilinkcap.model.message import Delay, Message
 from ilinkcap.model.place import Place
 from ilinkcap.rules.rule import Rule, recent
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.track.delays import LISTED_FOLLOWERS, LONGEST_DELAY, OUT_OF_ORDER, QUEUED, SPLIT, RequestHeld, SentSlowly
+from ilinkcap.track.delays import LISTED_FOLLOWERS, LONGEST_DELAY, OUT_OF_ORDER, QUEUED, SPLIT, RequestHeld
 from ilinkcap.track.phases import Ended
 from ilinkcap.track.requests import Request
 
@@ -35,38 +34,15 @@ _ADVICE: Final[dict[str | None, str]] = {
     QUEUED: "Mend the split or reordered requests ahead of it.",
 }
 _ADVICE_IF_UNSEEN: Final = "Capture on a tap after the network card, or with offload off, and check the path's MTU."
-_ADVICE_ON_NAGLE: Final = "Write each message to the socket in one call, and set TCP_NODELAY."
 _CAUSE_AGE: Final = 10 * SECOND
 _LONGEST_QUEUE: Final = 256
-_SMALL_SEGMENT: Final = 500
 
 
 @final
 class HeldRequests(Rule):
     def subscribe(self, on: Subscriptions) -> None:
         on.notice(RequestHeld, self._held)
-        on.notice(SentSlowly, self._sent_slowly)
         on.notice(Ended, self._ended)
-
-    def _sent_slowly(self, notice: SentSlowly) -> None:
-        request = notice.request
-        is_nagle = _waited_for_acknowledgement(request)
-
-        def words() -> str:
-            split = (
-                f"{request.pdu.name} spanned {_frames(request.places())}, "
-                f"and its end came {duration_text(request.sending_time())} after its start"
-            )
-            nagle = (
-                ": the client's TCP sent the rest only once CME had acknowledged the first part, "
-                "as Nagle's algorithm does."
-            )
-            return split + (nagle if is_nagle else ".")
-
-        severity, advice = (WARNING, _ADVICE_ON_NAGLE) if is_nagle else (NOTE, _ADVICE[SPLIT])
-        finding = self.report(HELD, request, notice.client, words, is_nagle, severity, advice)
-        if finding.count == 1:
-            finding.cite(request.places())
 
     def _ended(self, notice: Ended) -> None:
         """When CME ends a session over its queue, no response may have said that anything was held."""
@@ -87,7 +63,8 @@ class HeldRequests(Rule):
             return
         behind = sum(each.index > first.index for each in waiting)
         summary = (
-            f"{first.pdu.name} {'spanned' if first.is_split() else 'came out of order in'} {_frames(first.places())}"
+            f"{first.pdu.name} {'spanned' if first.is_split() else 'came out of order in'} "
+            f"{listed_frames(first.places())}"
         )
         summary += (
             f", and {counted(behind, 'later request')} still had no response when CME ended the session."
@@ -122,17 +99,6 @@ class HeldRequests(Rule):
             finding.follows = earlier if delay.kind == QUEUED else None
 
 
-def _waited_for_acknowledgement(request: Message) -> bool:
-    """Whether a small first part was followed by the rest just after its acknowledgement."""
-    carriers = request.carriers or []
-    for part, rest in pairwise(carriers):
-        pause = rest.time - part.time
-        is_longest = 2 * pause > request.sending_time() and part.end - part.start < _SMALL_SEGMENT
-        if is_longest and part.acknowledged_at and 0 <= 4 * (rest.time - part.acknowledged_at) < pause:
-            return True
-    return False
-
-
 def delay_words(delay: Delay) -> str:
     """Held how long, and why."""
     held = delay.nanoseconds
@@ -140,7 +106,7 @@ def delay_words(delay: Delay) -> str:
     return f"CME held the request{how_long}{_WHY.get(delay.kind, '')}"
 
 
-def _frames(places: list[Place]) -> str:
+def listed_frames(places: list[Place]) -> str:
     numbers = list(dict.fromkeys([place.short() for place in places]))
     listed = ", ".join(numbers[:LISTED_FOLLOWERS]) + (" and more" if len(numbers) > LISTED_FOLLOWERS else "")
     return f"frame{'s' if len(numbers) > 1 else ''} {listed}"
@@ -150,9 +116,11 @@ def _observation(held: RequestHeld, request: Request) -> str:
     """What the capture shows of the cause that CME gives."""
     kind, is_seen, where = held.delay.kind, held.delay.seen_in_capture, request.message.where()
     places = request.message.places()
-    followers = f"; {_frames(list(request.followers))} followed before it was answered" if request.followers else ""
+    followers = (
+        f"; {listed_frames(list(request.followers))} followed before it was answered" if request.followers else ""
+    )
     if kind == SPLIT and is_seen:
-        spanned = f"{counted(len(places), 'packet')} ({_frames(places)})"
+        spanned = f"{counted(len(places), 'packet')} ({listed_frames(places)})"
         return (
             f"The request spanned {spanned}, "
             f"{duration_text(places[-1].time - places[0].time)} from first to last{followers}"
@@ -163,11 +131,11 @@ def _observation(held: RequestHeld, request: Request) -> str:
             f"or segmentation offload hides the split{followers}"
         )
     if kind == OUT_OF_ORDER and is_seen:
-        return f"The request was reordered or resent ({_frames(places + held.related)}){followers}"
+        return f"The request was reordered or resent ({listed_frames(places + held.related)}){followers}"
     if kind == OUT_OF_ORDER:
         return f"The request is in order in {where}: the reordering happened past the capture point{followers}"
     if kind == QUEUED and is_seen:
-        return f"The request in {where} followed one that was split or reordered ({_frames(held.related)})"
+        return f"The request in {where} followed one that was split or reordered ({listed_frames(held.related)})"
     if kind == QUEUED:
         return (
             f"No split or reordered request is just ahead of {where}: that happened past the capture point, "

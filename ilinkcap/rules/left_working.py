@@ -8,7 +8,7 @@ from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType
 from ilinkcap.model.place import Place
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.rules.rule import Context, Rule, finding_for
-from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.wording import named_order
 from ilinkcap.track.orders import Order
 from ilinkcap.track.phases import Ended, Promoted
@@ -47,6 +47,7 @@ class LeftWorking(Rule):
         on.notice(Ended, self._ended)
         on.notice(Unsolicited, self._cancelled)
         on.notice(Promoted, self._failed_over)
+        on.notice(Sweep, self._sweep)
 
     def _cancelled(self, notice: Unsolicited) -> None:
         left = self._latest.get(notice.cme.connection.session.identity)
@@ -54,10 +55,15 @@ class LeftWorking(Rule):
             return
         left.cancelled += 1
         left.finding.summary = f"{left.opening} CME later reported {counted(left.cancelled, 'cancel')} on disconnect."
-        oldest = next(iter(notice.cme.connection.session.working.values()), None)
-        if oldest is None or oldest.time > left.finding.last.time:
-            left.finding.summary += " None of the orders is still working."
-            left.finding.severity, left.finding.advice = NOTE, ""
+
+    def _sweep(self, sweep: Sweep) -> None:
+        for session in self.context.trackers.sessions.all if sweep.is_final else []:
+            left = self._latest.get(session.identity)
+            if left is not None and left.cancelled:
+                finding = left.finding
+                if not any(order.time <= finding.last.time for order in session.working.values()):
+                    finding.summary += " None of the orders is still working."
+                    finding.severity, finding.advice = NOTE, ""
 
     def _failed_over(self, notice: Promoted) -> None:
         left = self._latest.get(notice.flow.connection.session.identity)

@@ -4,12 +4,13 @@ from typing import Final, final
 
 from dissectors import directions
 from dissectors.values import SECOND, duration_text
-from ilinkcap.model.finding import ERROR, FindingType
+from ilinkcap.model.finding import ERROR, WARNING, FindingType
 from ilinkcap.model.message import Message
 from ilinkcap.rules.dead_path import outage_finding
 from ilinkcap.rules.framing import FAULTS
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
+from ilinkcap.track.clocks import SlowLogon
 from ilinkcap.track.phases import Ended
 from ilinkcap.track.state import Flow
 
@@ -18,7 +19,7 @@ LOGON_UNANSWERED: Final = FindingType(
     ERROR,
     title="A logon got no answer",
     raised_when="A logon gets no response, reject or Terminate within 5 s or before the connection closes, and CME's "
-    "direction is captured",
+    "direction is captured. A warning if it is accepted later",
     meaning="The connection opened, so something listens there. "
     "CME may say nothing to a logon that it does not expect.",
     advice="Check the gateway's address and port, the session's credentials, and the source address that CME expects.",
@@ -32,7 +33,20 @@ _SEARCH_DEPTH: Final = 32
 class LogonUnanswered(Rule):
     def subscribe(self, on: Subscriptions) -> None:
         on.notice(Ended, self._ended)
+        on.notice(SlowLogon, self._slow)
         on.notice(Sweep, self._sweep)
+
+    def _slow(self, slow: SlowLogon) -> None:
+        logon, waited = slow.logon, slow.ack.moment() - slow.logon.moment()
+        if waited >= _PATIENCE:
+            summary = (
+                f"{logon.pdu.name} in {logon.where()} got no answer for {duration_text(waited)}, "
+                f"until {slow.ack.where()}."
+            )
+            cause = outage_finding(slow.client.outage)
+            advice = "If it happens again, give CME the time and the session."
+            finding = self.report(LOGON_UNANSWERED, logon, slow.client, lambda: summary, WARNING, WARNING, advice)
+            finding.caused_by(cause, same_advice=True)
 
     def _ended(self, notice: Ended) -> None:
         ending = notice.ending
@@ -47,10 +61,10 @@ class LogonUnanswered(Rule):
         for session in self.context.trackers.sessions.all:
             for connection in session.connections:
                 client = connection.flow(directions.TO_CME)
-                if connection.ending is None and client.last_index > client.peer.last_index:
+                if client.last_index > client.peer.last_index:
                     for logon in _waiting(client):
-                        waited = self.context.trackers.time_watched(logon, client, sweep.now)
-                        if waited >= _PATIENCE:
+                        waited = self.context.trackers.waiting.time_watched(logon, client, sweep.now)
+                        if waited >= _PATIENCE or (sweep.is_final and connection.closer is not None):
                             self._report(logon, client, f"in the {duration_text(waited)} that followed")
 
     def _report(self, logon: Message, client: Flow, how_long: str) -> None:

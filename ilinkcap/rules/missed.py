@@ -56,7 +56,11 @@ class Missed(Rule):
                     continue
                 client, end = primary.flow(directions.TO_CME), primary.last_packet
                 has_moved_on = missed.requested is None and client.last_index > missed.last_news.index
-                if not has_moved_on and end and trackers.time_since(missed.last_news, client, end.time) < SECOND:
+                if (
+                    not has_moved_on
+                    and end
+                    and trackers.waiting.time_since(missed.last_news, client, end.time) < SECOND
+                ):
                     finding.summary += " The capture has no more of that connection."
                     finding.severity = NOTE
 

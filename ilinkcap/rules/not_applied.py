@@ -5,9 +5,9 @@ from typing import Final, final
 from dissectors import directions, kinds, tags
 from dissectors.summary import number_range
 from dissectors.values import SECOND
-from ilinkcap.model.finding import ERROR, WARNING, Finding, FindingType
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType
 from ilinkcap.model.message import Message
-from ilinkcap.rules.dead_path import outage_finding
+from ilinkcap.rules.dead_path import outage_finding, trouble_of
 from ilinkcap.rules.framing import MALFORMED, WRONG_CHECKSUM
 from ilinkcap.rules.rule import Rule, recent
 from ilinkcap.rules.subscriptions import Subscriptions
@@ -51,6 +51,9 @@ class NotApplied(Rule):
         advice = f"Resend from {first} what is still wanted, or skip ahead with a Sequence message."
         finding = self.report(NOT_APPLIED, message, cme, lambda: summary, cause, advice=advice)
         finding.caused_by(cause)
+        if cause is None and message.moment() - cme.connection.opened.time < _CAUSE_AGE:
+            drop = trouble_of(cme.connection.predecessor)
+            finding.follows = finding.follows or (drop if drop is not None and drop.severity != NOTE else None)
         if message.request is not None:
             finding.cite([message.request])
 

@@ -9,7 +9,7 @@ from ilinkcap.rules.capture_clock import time_scale_of
 from ilinkcap.rules.rule import Context, Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import who
-from ilinkcap.track.clocks import Step
+from ilinkcap.track.clocks import ClockRead, Step
 from ilinkcap.track.state import Flow
 
 RETRANSMISSION: Final = FindingType(
@@ -42,13 +42,14 @@ class ResentSegments(Rule):
     def subscribe(self, on: Subscriptions) -> None:
         on.event(EventKind.RETRANSMISSION, self._resent)
         on.event(EventKind.OUT_OF_ORDER, self._overtaken)
-        on.notice(Step, self._stepped)
+        on.notice(Step, lambda step: self._stepped(step.size))
+        on.notice(ClockRead, lambda read: self._stepped(read.offset))
 
-    def _stepped(self, step: Step) -> None:
+    def _stepped(self, size: int) -> None:
         if self._long_wait is not None:
             finding, length = self._long_wait
-            if finding.count == 1 and abs(length - int(step.size)) < _LONG_WAIT:
-                finding.summary = f"A segment was sent again in {finding.at.where()}, as the capture's clock stepped."
+            if finding.count == 1 and abs(length - size) < min(_LONG_WAIT, length // 2):
+                finding.summary = f"A segment was sent again in {finding.at.where()}."
                 finding.severity, finding.advice = NOTE, ""
 
     def _resent(self, event: ConnectionEvent, flow: Flow) -> None:

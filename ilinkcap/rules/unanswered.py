@@ -52,12 +52,12 @@ class Unanswered(Rule):
         connection, trackers = cme.connection, self.context.trackers
         ending = connection.ending
         drop = ending if ending is not None and ending.is_fault else None
-        if trackers.time_since(message, cme, now) < patience and drop is None:
+        if trackers.waiting.time_since(message, cme, now) < patience and drop is None:
             return
         # An ending explains only the requests that were in flight at that time.
-        has_dropped = drop is not None and trackers.time_since(message, cme, drop.event.time) < _PATIENCE
+        has_dropped = drop is not None and trackers.waiting.time_since(message, cme, drop.event.time) < _PATIENCE
         cause = _obstacle(message, cme) or (finding_for(drop) if has_dropped else None)
-        watched = trackers.time_watched(message, request.flow, now)
+        watched = trackers.waiting.time_watched(message, request.flow, now)
         has_ended = ending is not None and (ending.is_fault or isinstance(ending.event, Message))
         is_cut_off = watched < patience and not has_ended and not has_dropped
 

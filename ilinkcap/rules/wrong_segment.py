@@ -58,7 +58,8 @@ class WrongSegment(Rule):
         own = _addresses(session)
         for other in trackers.sessions.all:
             accepted = other.accepted_instruments.get(security_id)
-            if accepted is not None and other.gateways and not own & _addresses(other):
+            is_elsewhere = other.identity.segment != session.identity.segment and other.protocol == session.protocol
+            if accepted is not None and other.gateways and (is_elsewhere or not own & _addresses(other)):
                 return f"{min(_addresses(other))} accepted it in {accepted.where()}", accepted
         home = trackers.instruments.segment_of(security_id)
         served = {trackers.instruments.segment_of(each) for each in session.accepted_instruments} - {""}

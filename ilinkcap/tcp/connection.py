@@ -63,10 +63,11 @@ class Sender:
 
         self.comparisons_left: i64 = COMPARED_SEGMENTS  # twins.py
 
-    def start(self, first_seq: i64, from_start: bool, at: Place) -> ReorderBuffer:
+    def start(self, first_seq: i64, from_start: bool, at: Packet) -> ReorderBuffer:
         peer = self.peer
-        # If the capture has the peer's start, its first acknowledgement shows where this side's bytes begin.
-        is_opened = peer.buffer is not None and peer.buffer.from_start and peer.has_acked
+        # The peer's first acknowledgement shows where this side's bytes begin, unless some were in flight as the
+        # capture started. Before a FIN even those matter.
+        is_opened = peer.buffer is not None and (peer.buffer.from_start or at.flags & FIN != 0) and peer.has_acked
         if is_opened and not from_start and 0 < sequence_distance(first_seq, peer._first_ack) < NEAR:
             first_seq = peer._first_ack
         self.buffer = ReorderBuffer(self.route, self.connection.recognition, first_seq, from_start, at)
@@ -181,7 +182,9 @@ class Sender:
 
     def _send(self, buffer: ReorderBuffer, packet: Packet, offset: i64, size: i64) -> None:
         peer = self.peer
-        acknowledged = buffer.offset_of(peer.last_ack) if peer.has_acked else 0
+        acknowledged: i64 = 0
+        if peer.has_acked:
+            acknowledged = offset + sequence_distance(peer.last_ack, packet.seq)
         if offset == acknowledged and offset == buffer.next:
             self._oldest_offset = offset
             self._oldest_in_flight.move_to(packet)

@@ -46,6 +46,8 @@ class Repeats:
         self._newest_offset, self._newest_size, self._newest_id = offset, size, packet.ip_id
 
     def is_copy(self, packet: Packet, is_acknowledged: bool) -> bool:
+        if is_acknowledged and self._recognition.copies >= ENOUGH_COPIES:
+            return True  # a tap that lags far behind has IDs that have wrapped round
         ahead = (packet.ip_id - self._newest_id) & 0xFFFF
         # An offloaded segment is cut into several on its way, each with an ID of its own.
         used = self._newest_size // _SMALLEST_SEGMENT if self._newest_size > _LARGEST_SEGMENT else 0

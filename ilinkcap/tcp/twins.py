@@ -94,6 +94,8 @@ class Twins:
 
     def _among_neighbours(self, sender: Sender, packet: Packet, gateway: i64) -> Sighting | None:
         """A tap that starts late may copy a connection whose first segments are long past."""
+        if len(self._by_gateway) >= _MAX_SIGHTINGS:
+            self._by_gateway = dict(list(self._by_gateway.items())[_MAX_SIGHTINGS // 2 :])
         neighbours = self._by_gateway.setdefault(int(gateway), [])
         if sender.connection in neighbours:
             return None

@@ -166,7 +166,8 @@ class Activity:
         is_hindered = silence.window is not None or (silence.outage is not None and silence.outage.is_certain)
         # A small step fits between the peer's heartbeats without disturbing their rhythm.
         is_beyond_doubt = silence.is_corroborated and 2 * silence.length() > 3 * silence.interval
-        if is_clock_checked or is_beyond_doubt or is_hindered:
+        has_stalled = silence.flow.shut_window is not None and silence.flow.shut_window.opened is None
+        if is_clock_checked or is_beyond_doubt or is_hindered or has_stalled:
             self._notices.append(silence)
         elif silence.flow.peer.prompted_by is None:
             self._notices.append(UnexplainedPause(silence))

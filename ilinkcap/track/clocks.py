@@ -9,7 +9,6 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors import tags
-from dissectors.pdu import ABSENT
 from dissectors.values import MILLISECOND, SECOND
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Source
@@ -51,6 +50,16 @@ class ClockRead(Notice):
 
 
 @final
+class SlowLogon(Notice):
+    """CME took long to accept a logon, and the clock is not to blame."""
+
+    def __init__(self, logon: Message, ack: Message, client: Flow) -> None:
+        self.logon = logon
+        self.ack = ack
+        self.client = client
+
+
+@final
 class Clocks:
     def __init__(self, notices: Notices) -> None:
         self.steps: list[Step] = []
@@ -82,6 +91,8 @@ class Clocks:
             if trip > slack and not self._is_confirmed(message, cme, most, slack):
                 return False
             clock.first_index = message.index
+            if clock.slow_logon is not None:
+                self._check_logon(clock.slow_logon[0], clock.slow_logon[1], client_offset, cme)
             self._notices.append(ClockRead(most, client_offset, message, cme, True))
         elif change < -slack:
             self._step(Step(change, clock.last_index, message, True))
@@ -104,6 +115,14 @@ class Clocks:
         clock.doubted, clock.doubted_by = message, lateness
         return False
 
+    def _check_logon(self, logon: Message, ack: Message, client_offset: int, cme: Flow) -> None:
+        """If the capture's clock has gained on the logon's timestamp just what its answer took, it has stepped."""
+        trip = int(ack.moment() - logon.moment())
+        if abs(client_offset - apparent_age(logon) - trip) < trip // 2:
+            self._step(Step(trip, logon.index, ack, True))
+        else:
+            self._notices.append(SlowLogon(logon, ack, cme.peer))
+
     def ran_backwards(self, message: Message, flow: Flow) -> None:
         """Takes a message that was captured well before its flow's last one."""
         if not message.is_disordered() and not flow.route.is_copied:
@@ -123,7 +142,11 @@ class Clocks:
 
     def logon_accepted(self, logon: Message, ack: Message, cme: Flow) -> None:
         stamp = logon.pdu.number(tags.REQUEST_TIMESTAMP)
-        if stamp != ABSENT and _EARLIEST_STAMP < stamp < _LATEST_STAMP and ack.source not in self.offsets:
+        if not _EARLIEST_STAMP < stamp < _LATEST_STAMP:
+            return
+        if ack.moment() - logon.moment() > SMALLEST_STEP:
+            cme.connection.clock.slow_logon = (logon, ack)
+        if ack.source not in self.offsets:
             self._notices.append(ClockRead(apparent_age(logon), apparent_age(logon), ack, cme, False))
 
     def stepped(self, after_index: int, before_index: int, flow: Flow | None = None) -> int:

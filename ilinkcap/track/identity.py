@@ -115,7 +115,7 @@ class Sessions:
     def _earlier_session(self, pdu: Pdu, connection: Connection, name: str, uuid: int) -> Session | None:
         gateway = connection.flow(directions.TO_CME).route.dst
         candidates = self._candidates(connection, [name, uuid, gateway], name)
-        session = kinship.on_same_gateway(candidates, gateway, name, uuid)
+        session = kinship.on_same_gateway(candidates, gateway, bool(name), uuid)
         if session is not None or pdu.kind is kinds.NEGOTIATE:
             return session
         if pdu.next_number() == 0 or (pdu.is_primary() is False and pdu.kind is kinds.LOGON_ACK):
@@ -128,7 +128,7 @@ class Sessions:
         uuid, is_backup = pdu.number(tags.UUID), pdu.next_number() == 0 or connection.role is Role.BACKUP
         if connection.session.uuid == ABSENT:
             candidates, gateway = self._candidates(connection, [uuid]), connection.flow(directions.TO_CME).route.dst
-            session = kinship.on_same_gateway(candidates, gateway, "", uuid)
+            session = kinship.on_same_gateway(candidates, gateway, False, uuid)
             self._join(connection, session or kinship.lacking(candidates, uuid, is_backup))
             connection.session.uuid = uuid
             self._add_to_index(uuid, connection.session)

@@ -33,14 +33,11 @@ def _only(sessions: list[Session]) -> Session | None:
     return sessions[0] if len(sessions) == 1 else None
 
 
-def on_same_gateway(candidates: list[Session], gateway: str, name: str, uuid: int) -> Session | None:
-    for session in candidates:
-        is_namesake = bool(name) and session.identity.name == name
-        if gateway in session.gateways and (
-            is_namesake or has_uuid(session, uuid) or (bool(name) and live_connection(session, False) is None)
-        ):
-            return session
-    return None
+def on_same_gateway(candidates: list[Session], gateway: str, is_named: bool, uuid: int) -> Session | None:
+    """The one with this UUID; or, for a logon that names the session, one that is not in use."""
+    here = [each for each in candidates if gateway in each.gateways]
+    idle = [each for each in here if is_named and (is_down(each) or live_connection(each, False) is None)]
+    return next((each for each in here if has_uuid(each, uuid)), idle[0] if idle else None)
 
 
 def lacking(candidates: list[Session], uuid: int, backup: bool) -> Session | None:

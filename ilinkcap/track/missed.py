@@ -31,13 +31,27 @@ class MissedMessages:
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
 
-    def add(self, missed: MissedRange, cme: Flow, needs_proof: bool) -> None:
+    def _add(self, missed: MissedRange, cme: Flow, needs_proof: bool) -> None:
         """With `needs_proof` the range counts only once the client asks for it."""
         session = cme.connection.session
         if not any(each.uuid == missed.uuid and each.first == missed.first for each in session.missed):
             session.missed = [*session.missed[-_FOLLOWED_RANGES:], missed]
         if not needs_proof:
             self._post(missed, cme)
+
+    def note_jump(self, missed: MissedRange, cme: Flow) -> None:
+        """CME's number has jumped ahead between connections. The messages may have been delivered unseen."""
+        earlier = cme.connection.predecessor
+        needs_proof = cme.peer.unjudged_skip is not None
+        if earlier is not None:
+            old_cme = earlier.flow(directions.FROM_CME)
+            is_seen_to_fail = old_cme.is_silent or old_cme.peer.is_silent
+            if earlier.unhealed_outage() is not None:
+                needs_proof = False
+            elif not (earlier.ending is not None or is_seen_to_fail) or old_cme.has_unseen_bytes:
+                missed.may_have_been_delivered = True
+                needs_proof = needs_proof or old_cme.last.source is not missed.shown_by.source
+        self._add(missed, cme, needs_proof)
 
     def _post(self, missed: MissedRange, cme: Flow) -> None:
         missed.is_posted = True
@@ -47,7 +61,7 @@ class MissedMessages:
         """CME's last message before this logon was one under UUID 0."""
         session = cme.connection.session
         if last > session.week_start_missed:
-            self.add(MissedRange(ack, codes.WEEK_START_UUID, session.week_start_missed + 1, last), cme, False)
+            self._add(MissedRange(ack, codes.WEEK_START_UUID, session.week_start_missed + 1, last), cme, False)
             session.week_start_missed = last
 
     def note_request(self, message: Message, client: Flow) -> None:

@@ -3,14 +3,12 @@
 from typing import Final, final
 
 from dissectors import codes, directions, kinds, tags
-from dissectors.complaints import Complaint, complaints_in
 from dissectors.pdu import ABSENT
 from ilinkcap.model.message import Message
-from ilinkcap.track.kinship import is_down, live_connection
 from ilinkcap.track.missed import MissedMessages
 from ilinkcap.track.notices import Notice, Notices
 from ilinkcap.track.numbers import MissedRange, UnjudgedSkip, UnusedNumber
-from ilinkcap.track.state import Connection, Flow, Session
+from ilinkcap.track.state import Connection, Flow
 
 _REQUESTS_IN_DOUBT: Final = 16
 
@@ -63,7 +61,7 @@ class Numberings:
                 return self._missed.recover(message, flow, number, number)
             self._unexpected(message, flow, number)
         elif flow.connection.session.unused_number is not None and message.direction == directions.TO_CME:
-            self._passes_unused_number(message, flow, number)
+            self.passes_unused_number(message, flow, number)
         numbering.note_used(number)
         numbering.expected = number + 1
         numbering.is_uncertain = False
@@ -83,7 +81,7 @@ class Numberings:
         if number != numbering.expected:
             self._unexpected(message, flow, number)
         elif to_cme:
-            self._passes_unused_number(message, flow, number)
+            self.passes_unused_number(message, flow, number)
         numbering.expected = number
         numbering.is_uncertain = False
 
@@ -110,13 +108,13 @@ class Numberings:
         to_cme, logon = message.direction == directions.TO_CME, connection.logon
         if not to_cme and (message.pdu.kind is kinds.LOGON_ACK or connection.was_promoted_by is message):
             if number > expected != ABSENT and not numbering.is_uncertain:
-                self._note_missed(MissedRange(message, connection.uuid, expected, number - 1), flow)
+                self._missed.note_jump(MissedRange(message, connection.uuid, expected, number - 1), flow)
             return
         if to_cme and logon is not None and flow.last_index == logon.index:
             expected = logon.pdu.next_number() if logon.pdu.kind is kinds.LOGON else ABSENT
         elif flow.last_index < 0 or connection.ending is not None:  # the capture lacks the logon, or nobody listens
             return
-        if (to_cme and self._passes_unused_number(message, flow, number)) or expected <= 0 or number == expected:
+        if (to_cme and self.passes_unused_number(message, flow, number)) or expected <= 0 or number == expected:
             return
         if number == numbering.resume:
             numbering.resume = ABSENT
@@ -128,73 +126,6 @@ class Numberings:
             self._notices.append(NumbersSkipped(message, flow, number, expected))
         elif to_cme:
             flow.unjudged_skip = UnjudgedSkip(message, number, expected, flow.last_index)
-
-    def _note_missed(self, missed: MissedRange, cme: Flow) -> None:
-        """The messages may instead have been delivered in a stretch that the capture lacks."""
-        earlier = cme.connection.predecessor
-        needs_proof = cme.peer.unjudged_skip is not None
-        if earlier is not None:
-            old_cme = earlier.flow(directions.FROM_CME)
-            is_seen_to_fail = old_cme.is_silent or old_cme.peer.is_silent
-            if earlier.unhealed_outage() is not None:
-                needs_proof = False
-            elif not (earlier.ending is not None or is_seen_to_fail) or old_cme.has_unseen_bytes:
-                missed.may_have_been_delivered = True
-                needs_proof = needs_proof or old_cme.last.source is not missed.shown_by.source
-        self._missed.add(missed, cme, needs_proof)
-
-    def logon_accepted(self, ack: Message, cme: Flow, logon: Message | None) -> None:
-        """What CME has accepted was not too low. If it was too high, CME says so next."""
-        client = cme.peer
-        if ack.pdu.kind is kinds.NEGOTIATED:
-            cme.numbering.expected = client.numbering.expected = ABSENT
-            return
-        numbering = client.numbering
-        if logon is None or logon.pdu.kind is not kinds.LOGON:
-            numbering.expected = ABSENT
-            cme.numbering.is_uncertain = cme.numbering.is_uncertain or not client.route.captured
-        elif client.last_index == logon.index:
-            number = _number_of(logon)
-            if number > numbering.expected != ABSENT and not self._passes_unused_number(logon, client, number):
-                client.unjudged_skip = UnjudgedSkip(logon, number, numbering.expected, logon.index)
-            numbering.expected, numbering.is_uncertain = logon.pdu.next_number(), False
-            if logon.pdu.is_tag_value:
-                numbering.note_used(number)
-
-    def accepted_unseen(self, logon: Message, client: Flow) -> None:
-        client.peer.numbering.expected = ABSENT
-        if client.last_index == logon.index:
-            client.numbering.expected = logon.pdu.next_number()
-
-    def note_previous_uuid(self, ack: Message, cme: Flow) -> None:
-        """An EstablishmentAck says where the UUID before this one stopped."""
-        connection = cme.connection
-        uuid, last = ack.pdu.number(tags.PREVIOUS_UUID), ack.pdu.number(tags.PREVIOUS_SEQ_NO)
-        earlier = connection.session.numberings.get(uuid)
-        if uuid == codes.WEEK_START_UUID and ack.pdu.next_number() == 1:
-            self._missed.note_week_start(ack, cme, last)
-        elif earlier is not None and uuid != connection.uuid:
-            numbering = earlier[1]
-            if 0 < numbering.expected <= last and not numbering.is_uncertain:
-                self._note_missed(MissedRange(ack, uuid, numbering.expected, last), cme)
-                numbering.expected = last + 1
-
-    def ended_by_cme(self, message: Message, client: Flow, logon: Message | None, namesakes: list[Session]) -> None:
-        """Takes a refusal, a Terminate or a Logout. `logon` is the one that it answers."""
-        numbering, complaints = client.numbering, complaints_in(message.pdu)
-        stated = message.pdu.number(tags.NEXT_EXPECTED_MSG_SEQ_NUM)
-        if stated > 0:
-            numbering.expected, numbering.is_uncertain = stated, False
-        if logon is not None and Complaint.NUMBER in complaints:
-            due = numbering.expected if numbering.expected != ABSENT else _due_elsewhere(client.connection, namesakes)
-            if 0 < _number_of(logon) < due:
-                reused = NumberReused(logon, client, _number_of(logon), due)
-                reused.confirmed_by = message
-                self._notices.append(reused)
-        if Complaint.SPLITS in complaints and message.pdu.is_tag_value:
-            client.peer.numbering.is_uncertain = True  # CME may skip numbers that cannot be recovered
-        if logon is not None or stated > 0:  # what the client still sends here does not count
-            client.numbering = numbering.detached()
 
     def gap_reported(self, message: Message, client: Flow, first: int) -> None:
         """CME lacks the client's messages from `first` on. That proves a skip which the capture could not."""
@@ -232,7 +163,7 @@ class Numberings:
             numbering.allow_rewind(number)
             session.unused_number = UnusedNumber(reject, number)
 
-    def _passes_unused_number(self, message: Message, flow: Flow, number: int) -> bool:
+    def passes_unused_number(self, message: Message, flow: Flow, number: int) -> bool:
         """Takes the client's first number after a reject has left one unused."""
         session = flow.connection.session
         unused = session.unused_number
@@ -284,15 +215,3 @@ class Numberings:
 
     def new_series(self, client: Flow) -> None:
         client.connection.session.unused_number = None
-
-
-def _number_of(logon: Message) -> int:
-    return logon.pdu.sequence_number() if logon.pdu.is_tag_value else logon.pdu.next_number()
-
-
-def _due_elsewhere(connection: Connection, namesakes: list[Session]) -> int:
-    """On the one other gateway that the session has left. With a primary still live, this may be its backup."""
-    others = [each for each in namesakes[1:] if connection.uuid in each.numberings and each.primary is not None]
-    if len(others) != 1 or (live_connection(others[0], False) is not None and not is_down(others[0])):
-        return ABSENT
-    return others[0].numberings[connection.uuid][0].expected

@@ -146,11 +146,11 @@ class Phases:
         is_primary, was_backup = pdu.is_primary(), connection.role is Role.BACKUP
         if is_primary is not None:
             connection.role = Role.PRIMARY if is_primary else Role.BACKUP
-        is_promotion = bool(is_primary) and was_backup and not pdu.kind.is_logon and pdu.kind is not kinds.TERMINATE
-        if is_promotion:
-            connection.was_promoted_by = message
-            self._notices.append(Promoted(message, flow))
-        return is_promotion
+        return bool(is_primary) and was_backup and not pdu.kind.is_logon and pdu.kind is not kinds.TERMINATE
+
+    def promote(self, message: Message, cme: Flow) -> None:
+        cme.connection.role, cme.connection.was_promoted_by = Role.PRIMARY, message
+        self._notices.append(Promoted(message, cme))
 
     def may_have_been_promoted(self, cme: Flow) -> bool:
         """Takes business on a backup. The capture may lack the message that made it the primary."""

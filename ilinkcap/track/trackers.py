@@ -11,13 +11,13 @@ from dissectors.rejects import Reject, rejects_in
 from dissectors.summary import unsolicited_cancel_type
 from ilinkcap.model.events import ConnectAttempt, ConnectionEvent, EventKind
 from ilinkcap.model.message import Message
-from ilinkcap.model.place import Source
 from ilinkcap.track import delays, path, segments
 from ilinkcap.track.activity import Activity
 from ilinkcap.track.clocks import Clocks
 from ilinkcap.track.counts import MessageCounts
 from ilinkcap.track.identity import Sessions
 from ilinkcap.track.instruments import Instruments
+from ilinkcap.track.logon_numbers import LogonNumbers
 from ilinkcap.track.matching import forget_oldest_requests, match_response, open_request
 from ilinkcap.track.missed import MissedMessages
 from ilinkcap.track.notices import Notice, Notices
@@ -28,6 +28,7 @@ from ilinkcap.track.path import Paths
 from ilinkcap.track.phases import Phases, answered_logon, is_refusal
 from ilinkcap.track.replays import ReplayFilter
 from ilinkcap.track.state import Connection, Flow, Role
+from ilinkcap.track.waiting import Waiting
 
 _CLOSINGS: Final = frozenset([EventKind.FIN, EventKind.FIN_IN_REPLY, EventKind.FINISHED, EventKind.RESET])
 
@@ -75,13 +76,14 @@ class Trackers:
         self.notices: Notices = []
         self.instruments = instruments
         self.counts = MessageCounts()
-        self.latest_source: Source | None = None
         self.orders = Orders(self.notices)
         self.parties = Parties(self.notices)
         self._missed = MissedMessages(self.notices)
         self._numberings = Numberings(self.notices, self._missed)
+        self._logon_numbers = LogonNumbers(self.notices, self._numberings, self._missed)
         self.sessions = Sessions(self.notices, self._numberings)
         self.clocks = Clocks(self.notices)
+        self.waiting = Waiting(self.clocks, self.counts)
         self._paths = Paths(self.notices)
         self._activity = Activity(self.notices, self.clocks)
         self._phases = Phases(self.notices)
@@ -110,32 +112,6 @@ class Trackers:
         self._activity.settle(connection, False)
         self._phases.end_by_closing(event, flow)
 
-    def time_since(self, message: Message, flow: Flow, now: int) -> int:
-        """The least that has passed by a time of the capture's, whichever direction's clock that is from."""
-        step = self.clocks.stepped(message.index, self.counts.messages, flow)
-        return now - int(max(flow.route.skew, flow.peer.route.skew)) - message.moment() - max(step, 0)
-
-    def time_watched(self, request: Message, client: Flow, now: int) -> int:
-        """For how long after a request the capture would have shown a response.
-
-        A connection may simply drop out of a capture. It is known to be still there while it sends packets, and for
-        a keep-alive interval after CME has acknowledged the request.
-        """
-        connection, last = client.connection, client.connection.last_packet
-        passed = self.time_since(request, client, now)
-        if last is None:
-            return passed
-        is_acknowledged = last.route is not client.route and last.moment() >= request.moment()
-        is_open = connection.closer is None and connection.replaced_by is None and not client.route.is_copied
-        is_current = (
-            passed <= connection.keep_alive
-            if connection.keep_alive
-            else connection.session.connections[-1] is connection
-        )
-        if is_acknowledged and is_open and is_current and last.source is self.latest_source:
-            return passed
-        return min(passed, self.time_since(request, client, last.time))
-
     def let_time_pass(self, now: i64) -> None:
         self._activity.settle_overdue(now)
 
@@ -143,6 +119,10 @@ class Trackers:
         """Tells whether it is CME's traffic in a known direction, which is all that is judged."""
         pdu, connection = message.pdu, flow.connection
         message.index = self.counts.messages
+        if message.direction == directions.UNKNOWN and connection.role is Role.BACKUP and pdu.next_number() > 0:
+            # On a backup that has shown only heartbeats, the first to bear a number is CME's promotion of it.
+            message.direction = directions.FROM_CME
+            flow.route.set_direction(directions.FROM_CME)
         if not connection.is_identified or pdu.kind.is_logon:
             self.sessions.identify(message, connection)
         self._count(message, flow)
@@ -222,6 +202,9 @@ class Trackers:
     def _from_cme(self, message: Message, flow: Flow) -> None:
         pdu, connection = message.pdu, flow.connection
         number = pdu.sequence_number()
+        if connection.role is Role.BACKUP and pdu.kind.is_order_report and number > 0:  # only a primary trades
+            self._promote(message, flow)
+            self._numberings.forget_due(connection)
         is_fresh = number == ABSENT or self._number_from_cme(message, flow, number)
         request = match_response(message, flow)
         if self.clocks.is_due(message, flow) and self.clocks.sample(message, flow) and self._activity.held:
@@ -238,7 +221,7 @@ class Trackers:
             self.orders.update(message, connection.session.working, is_fresh and not message.seen_before)
             if pdu.kind is kinds.ACCEPTED:
                 segments.note_accepted(message, connection.session)
-            elif not message.seen_before and (request is None or pdu.kind is kinds.CANCELLED):
+            elif not message.seen_before and (request is None or request.message.pdu.kind is not kinds.CANCEL):
                 self._note_unsolicited(message, flow)
 
     def _note_unsolicited(self, message: Message, cme: Flow) -> None:
@@ -274,6 +257,10 @@ class Trackers:
         if is_unnumbered and connection.role is not Role.BACKUP and not pdu.is_replay():
             self._numberings.left_unused(message, flow.peer)
 
+    def _promote(self, message: Message, cme: Flow) -> None:
+        self._phases.promote(message, cme)
+        self.sessions.promote(message, cme.connection)
+
     def _during_logon(self, message: Message, connection: Connection, logon: Message) -> None:
         """If the session goes on where the capture may lack CME's answer, the logon was accepted."""
         kind = message.pdu.kind
@@ -283,13 +270,13 @@ class Trackers:
             self._phases.accept_unseen(connection)
             if connection.role is not Role.BACKUP:
                 self.sessions.take_over(message, connection)
-                self._numberings.accepted_unseen(logon, connection.flow(directions.TO_CME))
+                self._logon_numbers.accepted_unseen(logon, connection.flow(directions.TO_CME))
 
     def _before_numbering(self, message: Message, flow: Flow) -> None:
         """Takes the session messages that decide which series the connection's numbers belong to."""
         pdu, connection = message.pdu, flow.connection
         if self._phases.note_role(message, flow):
-            self.sessions.promote(message, connection)
+            self._promote(message, flow)
         if message.direction != directions.FROM_CME or pdu.kind not in (kinds.NEGOTIATED, kinds.LOGON_ACK):
             return
         if connection.logon is not None:
@@ -297,14 +284,14 @@ class Trackers:
         if connection.role is not Role.BACKUP:
             if pdu.kind is kinds.LOGON_ACK:
                 self.sessions.take_over(message, connection)
-            self._numberings.logon_accepted(message, flow, connection.logon)
+            self._logon_numbers.accepted(message, flow, connection.logon)
 
     def _session_message(self, message: Message, flow: Flow) -> None:
         pdu, connection = message.pdu, flow.connection
         kind, from_cme = pdu.kind, message.direction == directions.FROM_CME
         if from_cme and (kind is kinds.TERMINATE or kind is kinds.LOGON_REJECT):
             namesakes = self.sessions.namesakes(connection)
-            self._numberings.ended_by_cme(message, flow.peer, answered_logon(message, flow), namesakes)
+            self._logon_numbers.ended_by_cme(message, flow.peer, answered_logon(message, flow), namesakes)
         if is_refusal(message, flow):
             self._phases.refuse(message, flow)
             return
@@ -313,7 +300,7 @@ class Trackers:
         if (kind is kinds.LOGON_ACK or kind is kinds.HEARTBEAT) and connection.role is not Role.BACKUP:
             self._numberings.announced(message, flow)
         if kind is kinds.LOGON_ACK and connection.role is not Role.BACKUP:
-            self._numberings.note_previous_uuid(message, flow)
+            self._logon_numbers.note_previous_uuid(message, flow)
         elif kind is kinds.HEARTBEAT and pdu.is_set(tags.KEEP_ALIVE_INTERVAL_LAPSED):
             self._activity.lapse_reported(message, flow.peer)
         elif kind is kinds.TEST_REQUEST:

@@ -48,3 +48,5 @@ class ConnectionClock:
         self.doubted: Message | None = None
         """A message that came later than its timestamp allows. It was held up, or the clock has stepped."""
         self.doubted_by: i64 = 0
+        self.slow_logon: tuple[Message, Message] | None = None
+        """With its acceptance. The first timestamp will show whether the clock stepped between the two."""

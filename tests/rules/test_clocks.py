@@ -109,3 +109,8 @@ def test_a_logons_age_is_by_cmes_clock(tap, is_read_before, age, capture_offset,
 def test_with_only_the_captures_clock_37_s_is_stale_only_if_cme_says_so(tap, code, cause):
     refuse_logon(Session(tap), 37 * SECOND + 20 * US, code)
     assert findings(tap)["session.logon_rejected"]["cause"] == cause
+
+
+def test_a_step_during_logon_is_no_slow_answer(day):
+    stepped = day[:6] + later(day[6:], 37 * SECOND)
+    assert "forward by 37 s" in clock_notes(stepped)[0] and "Establish" not in round_trips(stepped)

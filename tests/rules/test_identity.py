@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
 from dissectors.encode import encode_fix
 from samples.ilink2 import FixSession
+from samples.ilink3 import Session
 from samples.tap import MS, SECOND, US
 from tests import scenarios
 from tests.commands import alarms, content, findings, records, run, show
@@ -108,3 +111,29 @@ def test_a_drop_copy_id_has_six_characters(tap):
     assert [each["session"] for each in records("sessions", tap)] == ["DCPAAA", "DCPBBB"]
     assert (len(show(tap, "--session", "DCPBBB")), len(show(tap, "--session", "DCP"))) == (3, 6)
     assert alarms(tap) == {"order.cancelled_by_cme"}
+
+
+def test_a_tap_that_lags_past_the_wrap_of_ip_ids_resends_nothing(session):
+    trade(session, 3)
+    first = [replace(each, ip_id=each.ip_id * 9000 % 65536) for each in session.tap.segments]
+    assert findings(first + later(first, 37 * SECOND)).keys() == {"capture.copies", "capture.clock"}
+
+
+def test_a_backup_that_has_only_ever_idled_in_the_capture_is_promoted(session):
+    backup = backup_of(session, BACKUP_A)
+    del session.tap.segments[:]
+    for _ in range(150):
+        trade(session, 1)
+        backup_heartbeats(backup)
+        session.tap.wait(SECOND)
+    scenarios.promote(backup, session)
+    trade(Session(session.tap, "DEF", SEGMENT_B).log_on(), 100)
+    trade(backup)
+    assert "session.failover" in findings(session.tap) and alarms(session.tap) == set()
+
+
+def test_an_order_that_cme_takes_was_not_sent_to_a_backup(session):
+    backup = backup_of(session, BACKUP_A)
+    backup.next_seq, backup.cme_seq = session.next_seq, session.cme_seq
+    trade(backup)
+    assert "session.failover" in findings(session.tap) and alarms(session.tap) == set()

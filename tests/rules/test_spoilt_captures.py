@@ -32,7 +32,8 @@ INDISTINGUISHABLE = {
     # These end just short of a time limit, and no timestamp of CME's comes after the step.
     "step_the_clock": [
         f"{code}, False" for code in ("request.unanswered", "session.logon_unanswered", "session.stale_timestamp")
-    ],
+    ]
+    + ["tcp.zero_window, True"],
 }
 AFTERMATH = {"order.left_working", "request.unanswered"}
 
