@@ -55,6 +55,10 @@ class Packet(Place):
         self.decoded: list[tuple[int, bytes]] | None = None
         """For extraction: where the payload is known to be messages, and those bytes without secrets."""
 
+    def payload_size(self) -> i64:
+        """On the wire, so with what was not captured."""
+        return self.payload_end - self.payload_at + self.missing
+
     def keep(self) -> "Packet":
         if self.datagram is not None:  # already its own copy
             return self

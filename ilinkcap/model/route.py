@@ -39,3 +39,7 @@ class Route:
 def split_endpoint(endpoint: str) -> tuple[str, int]:
     address, _, port = endpoint.rpartition(":")
     return address.strip("[]"), int(port)
+
+
+def address_of(endpoint: str) -> str:
+    return split_endpoint(endpoint)[0]

@@ -19,8 +19,7 @@ CLOCK: Final = FindingType(
     title="The capture's clock is off",
     raised_when="The capture's clock is offset from CME's, steps, or differs between directions or taps",
     meaning="Times are shown as captured. Nobody is blamed for what the clock explains, "
-    "and `latency` corrects or leaves "
-    "out the round trips that it spoils.",
+    "and `latency` corrects or leaves out the round trips that it spoils.",
     advice="Time both directions by one clock, and keep it on UTC.",
     source="Linux's documentation of hardware timestamps",
 )
@@ -84,9 +83,8 @@ class CaptureClock(Rule):
             summary = f"The capture's clock is {_lead(offset)} CME's timestamp in {message.where()}{_hint(offset)}."
         elif offset > LOGON_AGE_LIMIT:
             summary = (
-                f"In {message.where()} CME accepted a logon that is {duration_text(offset)} old by the "
-                "capture's clock, "
-                "so that clock is ahead of CME's."
+                f"In {message.where()} CME accepted a logon that is {duration_text(offset)} old "
+                "by the capture's clock, so that clock is ahead of CME's."
             )
         else:
             return
@@ -118,8 +116,8 @@ class CaptureClock(Rule):
 
     def _copied(self, event: ConnectionEvent, flow: Flow) -> None:
         original = event.since
-        if original is not None and abs(int(event.time - original.time)) >= SMALLEST_STEP:
-            lag = int(event.time - original.time)
+        lag = 0 if original is None else int(event.time - original.time)
+        if original is not None and abs(lag) >= SMALLEST_STEP:
             summary = (
                 f"Two taps have different clocks: {event.where()} is a copy of {original.where()}, "
                 f"and its time is {_lead(lag)} that one's{_hint(lag)}."

@@ -7,7 +7,7 @@ from dissectors import directions
 from dissectors.values import SECOND, counted, duration_text
 from ilinkcap.model.events import ConnectAttempt, ConnectOutcome
 from ilinkcap.model.finding import ERROR, NOTE, WARNING, FindingType
-from ilinkcap.model.route import Route, split_endpoint
+from ilinkcap.model.route import address_of
 from ilinkcap.rules.dead_path import trouble_of
 from ilinkcap.rules.rule import Context, Rule
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
@@ -47,7 +47,7 @@ class ConnectFailed(Rule):
         attempt = notice.attempt
         if len(self._attempts) >= _MOST_ATTEMPTS:
             gateways = self._gateways()
-            entries = sorted(self._attempts.items(), key=lambda entry: _address(entry[1].route) not in gateways)
+            entries = sorted(self._attempts.items(), key=lambda entry: address_of(entry[1].route.dst) not in gateways)
             self._attempts = dict(entries[: _MOST_ATTEMPTS // 2])
         self._attempts[attempt.route.src, attempt.route.dst] = attempt
 
@@ -56,7 +56,7 @@ class ConnectFailed(Rule):
         gateways: dict[str, list[Connection]] = {}
         for session in self.context.trackers.sessions.all:
             for connection in session.connections:
-                gateways.setdefault(_address(connection.flow(directions.TO_CME).route), []).append(connection)
+                gateways.setdefault(address_of(connection.flow(directions.TO_CME).route.dst), []).append(connection)
         return gateways
 
     def _sweep(self, sweep: Sweep) -> None:
@@ -66,14 +66,14 @@ class ConnectFailed(Rule):
         singles = Counter([each.route.dst for each in due if each.syns == 1 and sweep.now - each.time > SECOND])
         for attempt in due:
             del self._attempts[attempt.route.src, attempt.route.dst]
-            connections = gateways.get(_address(attempt.route), [])
+            connections = gateways.get(address_of(attempt.route.dst), [])
             if (connections or not gateways) and _has_failed(attempt, connections, singles[attempt.route.dst]):
                 self._report(attempt, connections)
 
     def _report(self, attempt: ConnectAttempt, connections: list[Connection]) -> None:
         route, outcome = attempt.route, attempt.outcome
         severity = WARNING if outcome is ConnectOutcome.ACCEPTED else ERROR
-        client = split_endpoint(route.src)[0]
+        client = address_of(route.src)
         finding = self.report_apart(
             CONNECT_FAILED, attempt.first, _words(attempt), (client, route.dst, outcome), severity
         )
@@ -86,10 +86,6 @@ class ConnectFailed(Rule):
         lost = [each for each in connections if _is_replaced_by(each, attempt)]
         if len({each.session for each in lost}) == 1:
             finding.owner, finding.follows = lost[-1].session.identity, trouble_of(lost[-1])
-
-
-def _address(route: Route) -> str:
-    return split_endpoint(route.dst)[0]
 
 
 def _has_failed(attempt: ConnectAttempt, connections: list[Connection], singles: int) -> bool:
@@ -106,15 +102,13 @@ def _has_failed(attempt: ConnectAttempt, connections: list[Connection], singles:
 def _is_replaced_by(connection: Connection, attempt: ConnectAttempt) -> bool:
     """Whether the attempt is likely to be the reconnect after this connection's loss."""
     route, trouble = connection.flow(directions.TO_CME).route, trouble_of(connection)
-    is_same_pair = (
-        route.dst == attempt.route.dst and split_endpoint(route.src)[0] == split_endpoint(attempt.route.src)[0]
-    )
+    is_same_pair = route.dst == attempt.route.dst and address_of(route.src) == address_of(attempt.route.src)
     return is_same_pair and trouble is not None and trouble.severity != NOTE and trouble.at.time <= attempt.time
 
 
 def _words(attempt: ConnectAttempt) -> str:
     route, first = attempt.route, attempt.first
-    opening = f"{split_endpoint(route.src)[0]} tried to connect to {route.dst} in {first.where()}"
+    opening = f"{address_of(route.src)} tried to connect to {route.dst} in {first.where()}"
     span = duration_text(abs(int(attempt.time - first.time)))
     if attempt.outcome is ConnectOutcome.REFUSED:
         return f"{opening}, and was refused with a reset."

@@ -4,7 +4,8 @@ from typing import Final, final
 
 from dissectors import faults
 from ilinkcap.model.events import ConnectionEvent, EventKind
-from ilinkcap.model.finding import ERROR, WARNING, FindingType
+from ilinkcap.model.finding import ERROR, WARNING, Finding, FindingType
+from ilinkcap.model.message import Message
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import who
@@ -64,3 +65,8 @@ class Framing(Rule):
             return f"Bytes from {who(flow)} in {event.where()} are not a validly framed message, and were passed over."
 
         self.report(MALFORMED, event, flow, words, who(flow)).lost_bytes += event.size
+
+
+def fault_finding(message: Message) -> Finding | None:
+    """The one that reports what is wrong with a message's own bytes."""
+    return message.finding_of(FAULTS[message.pdu.fault]) if message.pdu.fault else None

@@ -123,7 +123,7 @@ def _observation(held: RequestHeld, request: Request) -> str:
         spanned = f"{counted(len(places), 'packet')} ({listed_frames(places)})"
         return (
             f"The request spanned {spanned}, "
-            f"{duration_text(places[-1].time - places[0].time)} from first to last{followers}"
+            f"{duration_text(request.message.sending_time())} from first to last{followers}"
         )
     if kind == SPLIT:
         return (

@@ -7,7 +7,7 @@ from dissectors.values import SECOND, duration_text
 from ilinkcap.model.finding import ERROR, WARNING, FindingType
 from ilinkcap.model.message import Message
 from ilinkcap.rules.dead_path import outage_finding
-from ilinkcap.rules.framing import FAULTS
+from ilinkcap.rules.framing import fault_finding
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.track.clocks import SlowLogon
@@ -69,20 +69,17 @@ class LogonUnanswered(Rule):
 
     def _report(self, logon: Message, client: Flow, how_long: str) -> None:
         summary = f"{logon.pdu.name} in {logon.where()} got no answer {how_long}."
-        cause = logon.finding_of(FAULTS[logon.pdu.fault]) if logon.pdu.fault else None
-        cause = cause or outage_finding(client.connection.unhealed_outage())
+        cause = fault_finding(logon) or outage_finding(client.connection.unhealed_outage())
         self.report(LOGON_UNANSWERED, logon, client, lambda: summary, cause).caused_by(cause, same_advice=True)
 
 
 def _waiting(client: Flow) -> list[Message]:
     """The connection's logon messages since CME last said anything, if the capture would have had an answer."""
-    cme = client.peer
     return [
         request.message
         for request in client.connection.session.requests.newest(_SEARCH_DEPTH)
         if request.flow is client
         and request.message.pdu.kind.is_logon
-        and request.message.index > cme.last_index
-        and not any(flow.may_lack_messages_after(request.message.index) for flow in (client, cme))
+        and client.connection.is_known_unanswered(request.message)
         and request.message.finding_of(LOGON_UNANSWERED) is None
     ]

@@ -5,7 +5,7 @@ from typing import Final, final
 from dissectors import directions
 from dissectors.values import SECOND, duration_text
 from ilinkcap.model.finding import ERROR, Finding, FindingType
-from ilinkcap.model.route import split_endpoint
+from ilinkcap.model.route import address_of
 from ilinkcap.rules.rule import Context, Rule, finding_for
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import who
@@ -78,7 +78,7 @@ def _words(endings: list[Ending]) -> str:
         words += f" Each ended with {ways.pop()}."
     routes = [each.flow(directions.TO_CME).route for each in connections]
     for end, endpoints in (("client", [each.src for each in routes]), ("gateway", [each.dst for each in routes])):
-        addresses = {split_endpoint(endpoint)[0] for endpoint in endpoints}
+        addresses = {address_of(endpoint) for endpoint in endpoints}
         if len(addresses) == 1:
             words += f" All had the {end} address {addresses.pop()}."
     return words

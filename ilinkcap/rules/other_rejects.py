@@ -5,7 +5,7 @@ from typing import Final, final
 from dissectors import codes, reasons
 from ilinkcap.model.finding import WARNING, FindingType
 from ilinkcap.rules.backup import BACKUP_MISUSED
-from ilinkcap.rules.framing import FAULTS
+from ilinkcap.rules.framing import fault_finding
 from ilinkcap.rules.rule import Rule, latest
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.trackers import Rejection
@@ -38,6 +38,6 @@ class OtherRejects(Rule):
             return True
         if reject.table == reasons.BUSINESS_3 and reject.code == codes.NOT_ON_BACKUP:
             finding.caused_by(latest(rejection.flow.peer, BACKUP_MISUSED), same_advice=True)
-        elif request is not None and request.pdu.fault:
-            finding.caused_by(request.finding_of(FAULTS[request.pdu.fault]))
+        elif request is not None:
+            finding.caused_by(fault_finding(request))
         return True

@@ -19,8 +19,7 @@ STALE: Final = FindingType(
     WARNING,
     title="RequestTimestamp is over 5 s old",
     raised_when="A logon that CME did not accept is over 5 s old: by CME's clock if the capture shows that, "
-    "else by the "
-    "capture's. A note if CME's answer is not in the capture",
+    "else by the capture's. A note if CME's answer is not in the capture",
     meaning="CME refuses such a logon, often as a failed authentication, since the timestamp is signed.",
     advice="Synchronise the client's clock, and take a fresh timestamp for each attempt.",
     source="CME's documentation of secure logon",
@@ -114,8 +113,7 @@ class StaleTimestamp(Rule):
         if scale and abs(age - apparent) < SECOND and not doubt.is_checked_after and not doubt.is_named():
             summary = (
                 f"{logon.pdu.name} in {logon.where()} is {duration_text(age)} old by the capture's clock, "
-                "as it would be "
-                f"if that kept {scale}. Nothing after it shows CME's clock, so its age is not judged."
+                f"as it would be if that kept {scale}. Nothing after it shows CME's clock, so its age is not judged."
             )
             self.report_apart(CLOCK, logon, summary, scale)
             return ""

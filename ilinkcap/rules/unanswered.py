@@ -6,7 +6,7 @@ from dissectors.values import SECOND, duration_text
 from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType
 from ilinkcap.model.message import Message
 from ilinkcap.rules.dead_path import outage_finding
-from ilinkcap.rules.framing import FAULTS
+from ilinkcap.rules.framing import fault_finding
 from ilinkcap.rules.rule import Rule, finding_for
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.zero_window import still_shut
@@ -59,7 +59,7 @@ class Unanswered(Rule):
         cause = _obstacle(message, cme) or (finding_for(drop) if has_dropped else None)
         watched = trackers.waiting.time_watched(message, request.flow, now)
         has_ended = ending is not None and (ending.is_fault or isinstance(ending.event, Message))
-        is_cut_off = watched < patience and not has_ended and not has_dropped
+        is_cut_off = watched < patience and not has_ended
 
         def words() -> str:
             what = f"The capture shows no response to {self.described(message)}"
@@ -82,7 +82,7 @@ def _position(request: Request) -> int:
 def _obstacle(request: Message, cme: Flow) -> Finding | None:
     """What kept the request, or its response, from getting through."""
     if request.pdu.fault:
-        return request.finding_of(FAULTS[request.pdu.fault])
+        return fault_finding(request)
     outage = cme.connection.unhealed_outage()
     if outage is not None and (
         request.moment() > outage.began() - _PATIENCE

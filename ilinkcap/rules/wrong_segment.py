@@ -5,7 +5,7 @@ from typing import Final, final
 from dissectors import codes, tags
 from ilinkcap.model.finding import ERROR, FindingType
 from ilinkcap.model.place import Place
-from ilinkcap.model.route import split_endpoint
+from ilinkcap.model.route import address_of
 from ilinkcap.rules.rule import Context, Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.track.instruments import security_id_in
@@ -48,8 +48,10 @@ class WrongSegment(Rule):
 
     def _sweep(self, sweep: Sweep) -> None:
         for (session, security_id), rejection in list(self._unknown.items()):
+            if security_id in session.accepted_instruments:
+                continue
             proof, place = self._proof(session, security_id)
-            if proof and security_id not in session.accepted_instruments:
+            if proof:
                 del self._unknown[session, security_id]
                 self._report(rejection, security_id, proof, place)
 
@@ -73,9 +75,7 @@ class WrongSegment(Rule):
         reject = rejection.message
         symbol = self.context.trackers.instruments.symbol(reject)
         instrument = f"SecurityID {security_id}" + (f" ({symbol})" if symbol else "")
-        summary = (
-            f"{split_endpoint(reject.route.src)[0]} rejected {instrument} as unknown in {reject.where()}, but {proof}."
-        )
+        summary = f"{address_of(reject.route.src)} rejected {instrument} as unknown in {reject.where()}, but {proof}."
         finding = self.report(WRONG_SEGMENT, reject, rejection.flow, lambda: summary, security_id)
         finding.cite([each for each in (reject.request, place) if each is not None])
         effect = reject_finding(reject)
@@ -84,4 +84,4 @@ class WrongSegment(Rule):
 
 
 def _addresses(session: Session) -> set[str]:
-    return {split_endpoint(gateway)[0] for gateway in session.gateways}
+    return {address_of(gateway) for gateway in session.gateways}

@@ -108,7 +108,7 @@ class Sender:
             self.route.captured = True
             connection.reset(self, packet)
             return
-        size = packet.payload_end - packet.payload_at + packet.missing
+        size = packet.payload_size()
         seq = packet.seq + 1 if flags & SYN else packet.seq
         last_ack, reached = self.last_ack, self.reached
         is_current = flags & ACK == 0 or self._acknowledge(packet)
@@ -117,7 +117,7 @@ class Sender:
             self._open(packet)
         elif (packet.window == 0) != self.window_closed and is_current and flags & FIN == 0:
             self.window_closed = packet.window == 0
-            self._emit(EventKind.ZERO_WINDOW if self.window_closed else EventKind.WINDOW_OPENED, packet)
+            self.emit(EventKind.ZERO_WINDOW if self.window_closed else EventKind.WINDOW_OPENED, packet)
         # Another tap's late copy must not make the connection seem to go on.
         may_be_copy = connection.recognition.copies > 0 or not is_current
         if not may_be_copy or self.last_ack != last_ack or self.reached != reached:
@@ -139,7 +139,7 @@ class Sender:
         if buffer.finished and peer.buffer is not None and peer.buffer.finished:
             connection.close()
 
-    def _emit(self, kind: EventKind, at: Place) -> None:
+    def emit(self, kind: EventKind, at: Place) -> None:
         self.connection.recognition.emit(ConnectionEvent(kind, self.route, at))
 
     def _open(self, syn: Packet) -> None:
@@ -166,13 +166,13 @@ class Sender:
         self.last_ack = packet.ack
         if peer._stuck_at >= 0 and sequence_distance(packet.ack, peer._stuck_at) > 0:
             peer._stuck_at = -1
-            peer._emit(EventKind.ACKNOWLEDGED, packet)
+            peer.emit(EventKind.ACKNOWLEDGED, packet)
         delay = packet.time - peer._reached_at
         if packet.ack != peer.reached:
             is_overdue = delay - self.route.skew > _LONGEST_ACK_DELAY and peer.route.captured and peer._stuck_at < 0
             if is_overdue and 0 < sequence_distance(peer.reached, packet.ack) < NEAR:
                 peer._stuck_at = packet.ack
-                peer._emit(EventKind.OVERDUE, packet)
+                peer.emit(EventKind.OVERDUE, packet)
         elif peer._is_untimed:
             peer._is_untimed = False
             # If its own time has gone back too, one clock has stepped.
@@ -204,7 +204,7 @@ class Sender:
             self.has_sent_fin = True
             if self.peer.buffer is not None:
                 self.peer.buffer.extractor.give_up_if_overlong()
-            self._emit(EventKind.FIN_IN_REPLY if self.acknowledges_unseen_fin(packet.ack) else EventKind.FIN, packet)
+            self.emit(EventKind.FIN_IN_REPLY if self.acknowledges_unseen_fin(packet.ack) else EventKind.FIN, packet)
         buffer.note_fin(offset, packet)
 
     def acknowledges_unseen_fin(self, ack: i64) -> bool:
@@ -259,8 +259,8 @@ class TcpConnection:
                     side.buffer.note_sent(side.buffer.offset_of(seq), packet)
             self.flush()
             if sender.has_acked and sender.acknowledges_unseen_fin(sender.last_ack):
-                self.recognition.emit(ConnectionEvent(EventKind.FIN_IN_REPLY, sender.route, packet))
-            self.recognition.emit(ConnectionEvent(EventKind.RESET, sender.route, packet))
+                sender.emit(EventKind.FIN_IN_REPLY, packet)
+            sender.emit(EventKind.RESET, packet)
             self.close()
 
     def flush(self) -> None:

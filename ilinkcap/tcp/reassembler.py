@@ -38,7 +38,6 @@ class Reassembler:
         self._queued_cost: i64 = 0
         self._waiter: Sender | None = None
         """The sender of the first packet in the queue."""
-        self._is_live = False
         self._is_one_way = False
         """A direction has been looked for in vain, so it is not done again."""
 
@@ -60,8 +59,7 @@ class Reassembler:
 
     def tick(self, now: i64, is_live: bool) -> None:
         """Lets time pass without a segment."""
-        if is_live and not self._is_live:
-            self._is_live = True
+        if is_live and not self.table.is_live:
             self.table.go_live()
         self._release(now, False)
         if not self._queued_cost:
@@ -75,7 +73,7 @@ class Reassembler:
         waited = now - packet.time
         if -LOOKAHEAD_TIME < waited < LOOKAHEAD_TIME and self._queued_cost < LOOKAHEAD_BYTES:
             return True
-        if self._is_live or self._queued_cost >= LAG_BYTES:
+        if self.table.is_live or self._queued_cost >= LAG_BYTES:
             return False
         return (_leads(sender) and 0 <= waited < sender.peer.route.skew) or self._is_peer_behind(sender, packet)
 
@@ -125,7 +123,7 @@ class Reassembler:
     def _settle(self, sender: Sender, packet: Packet) -> None:
         """Before a packet that has waited is processed, processes the queued packets that belong before it."""
         peer = sender.peer
-        if self._is_peer_behind(sender, packet) and self._queued_cost >= LAG_BYTES:
+        if self._queued_cost >= LAG_BYTES and self._is_peer_behind(sender, packet):
             sender.is_peer_unheard = True
             self._is_one_way = self._is_one_way or not peer.route.captured
         if sender.buffer is None and _is_plain_data(packet):
@@ -183,8 +181,7 @@ class Reassembler:
 
 
 def _end_of(packet: Packet) -> i64:
-    size = packet.payload_end - packet.payload_at + packet.missing
-    return packet.seq + size + (1 if packet.flags & (SYN | FIN) else 0)
+    return packet.seq + packet.payload_size() + (1 if packet.flags & (SYN | FIN) else 0)
 
 
 def _is_plain_data(packet: Packet) -> bool:

@@ -38,10 +38,10 @@ class ReorderBuffer:
         """The offset of the first byte that has not been delivered."""
         self.acknowledged: i64 = 0
         """The peer has the bytes before this offset, so they will not be resent."""
-        self.hole_since: i64 = 0
+        self.hole_at = at.place()
+        """The packet that showed the hole."""
         self.is_hole_awaited = False
         """The peer has asked for the missing bytes since the hole showed, so it lacks them too."""
-        self._hole_at = at.place()
         self.finished = False
         self.held: list[tuple[int, int, Packet]] = []
         """A heap of the segments beyond a hole: offset, arrival and packet."""
@@ -70,7 +70,7 @@ class ReorderBuffer:
 
     def receive(self, packet: Packet, offset: i64, acknowledged: i64) -> bool:
         """Takes a segment that has a payload. Tells whether the sender has resent bytes that the capture has shown."""
-        end = offset + packet.payload_end - packet.payload_at + packet.missing
+        end = offset + packet.payload_size()
         is_resend = offset < self.next
         if offset == self.next and not self.held:
             self._deliver(packet, offset, False)
@@ -91,7 +91,7 @@ class ReorderBuffer:
         """The peer has acknowledged just what has been delivered."""
         self.is_hole_awaited = len(self.held) > 0
         self.extractor.acknowledged(packet)
-        if packet.payload_end > packet.payload_at or packet.missing:
+        if packet.payload_size():
             self.extractor.pause(packet)  # it answers the last message, which must be whole, and handed on first
 
     def _receive_old(self, packet: Packet, offset: i64, end: i64, is_acknowledged: bool) -> bool:
@@ -112,10 +112,10 @@ class ReorderBuffer:
 
     def _receive_displaced(self, packet: Packet, offset: i64, end: i64) -> None:
         if offset <= self.next:
-            reordered = offset == self.next and packet.time - self.hole_since < _REORDER_TIME
+            reordered = offset == self.next and packet.time - self.hole_at.time < _REORDER_TIME
             kind = EventKind.OUT_OF_ORDER if reordered else EventKind.RETRANSMISSION
             event = self.emit(kind, packet, offset, max(self._sent, end) - offset)
-            event.since = self._hole_at if self.is_hole_awaited else None
+            event.since = self.hole_at if self.is_hole_awaited else None
             if offset < 0 and not self.from_start:
                 self.emit(EventKind.LATE, packet, offset, -offset)
             self._deliver(packet, offset, True)
@@ -133,7 +133,7 @@ class ReorderBuffer:
             self.give_up_hole(f"{MAX_HELD_BYTES >> 20} MiB followed without them")
 
     def _start_hole(self, at: Place) -> None:
-        self.hole_since, self._hole_at, self.is_hole_awaited = at.time, at.place(), False
+        self.hole_at, self.is_hole_awaited = at.place(), False
 
     def _deliver(self, packet: Packet, offset: i64, disordered: bool) -> None:
         start = packet.payload_at + self.next - offset
@@ -141,7 +141,7 @@ class ReorderBuffer:
             self.extractor.feed(packet, start, self.next, disordered)
             self.next += packet.payload_end - start
         if packet.missing:
-            end = offset + packet.payload_end - packet.payload_at + packet.missing
+            end = offset + packet.payload_size()
             if end > self.next:
                 self._skip(EventKind.CUT, packet, end, "")
 

@@ -18,7 +18,7 @@ from ilinkcap.tcp.connection import Sender, TcpConnection
 from ilinkcap.tcp.extractor import EventQueue
 from ilinkcap.tcp.reorder import HOLE_TIMEOUT, ReorderBuffer
 from ilinkcap.tcp.repeats import ENOUGH_COPIES
-from ilinkcap.tcp.twins import Alias, Sighting, Twins
+from ilinkcap.tcp.twins import Alias, Sighting, Twins, newer_half
 
 MAX_CONNECTIONS: Final = 16384
 MAX_BUFFERED_BYTES: Final = 64 << 20
@@ -34,7 +34,7 @@ def _slot(src: i64, dst: i64) -> i64:
 class ConnectionTable:
     def __init__(self, queue: EventQueue, log: FindingLog) -> None:
         self.connections_seen: i64 = 0
-        self._is_live = False
+        self.is_live = False
         self._event_queue = queue
         self._twins = Twins(queue.schema)
         self._aliases: dict[tuple[int, int], Alias] = {}
@@ -61,7 +61,7 @@ class ConnectionTable:
                     return None
                 alias.rewrite(packet)
                 return alias.original
-            opens = packet.flags & SYN or packet.payload_end > packet.payload_at or packet.missing
+            opens = packet.flags & SYN or packet.payload_size()
             return self._open(packet) if opens else None
         if sender.connection.is_foreign():
             if packet.flags & SYN == 0 and not self.starts_message(packet):
@@ -132,7 +132,7 @@ class ConnectionTable:
         if buffer.held:
             self._with_holes[sender] = None
         if buffer.held and self._may_time_out(sender, buffer):
-            self._next_timeout = min(self._next_timeout, buffer.hole_since + HOLE_TIMEOUT)
+            self._next_timeout = min(self._next_timeout, buffer.hole_at.time + HOLE_TIMEOUT)
         cost = buffer.cost()
         self._buffered += cost - sender.cost
         sender.cost = cost
@@ -144,7 +144,7 @@ class ConnectionTable:
         original = sighting.sender
         seq_shift, ack_shift = sighting.seq - packet.seq, sighting.ack - packet.ack
         if len(self._aliases) >= 2 * MAX_CONNECTIONS:
-            self._aliases = dict(list(self._aliases.items())[MAX_CONNECTIONS:])
+            self._aliases = newer_half(self._aliases)
         self._aliases[int(copy.src), int(copy.dst)] = Alias(original, packet.seq, seq_shift, ack_shift)
         self._aliases[int(copy.dst), int(copy.src)] = Alias(original.peer, packet.ack, ack_shift, seq_shift)
         original.route.is_copied = original.route.back.is_copied = True
@@ -172,19 +172,19 @@ class ConnectionTable:
         for sender in list(self._with_holes):
             buffer = sender.buffer
             while buffer is not None and buffer.held and self._may_time_out(sender, buffer):
-                if buffer.hole_since + HOLE_TIMEOUT > now:
-                    self._next_timeout = min(self._next_timeout, buffer.hole_since + HOLE_TIMEOUT)
+                if buffer.hole_at.time + HOLE_TIMEOUT > now:
+                    self._next_timeout = min(self._next_timeout, buffer.hole_at.time + HOLE_TIMEOUT)
                     break
                 buffer.give_up_hole(f"they did not come within {HOLE_TIMEOUT // SECOND} s")
             if buffer is None or not buffer.held:
                 del self._with_holes[sender]
 
     def go_live(self) -> None:
-        self._is_live, self._next_timeout = True, 0
+        self.is_live, self._next_timeout = True, 0
 
     def _may_time_out(self, sender: Sender, buffer: ReorderBuffer) -> bool:
         """Where the receiver's packets are captured, they say whether the missing bytes are still to come."""
-        return not buffer.is_hole_awaited and (self._is_live or not sender.peer.has_acked)
+        return not buffer.is_hole_awaited and (self.is_live or not sender.peer.has_acked)
 
     def _shed(self, packet: Packet) -> None:
         """Frees half of what is buffered: other traffic first, then the largest."""

@@ -4,7 +4,7 @@ Two connections are one if they carry the very same message to or from one gatew
 compared. The later one is then read as a second tap of the earlier, so that each fills the other's holes.
 """
 
-from typing import Final, final
+from typing import Final, TypeVar, final
 
 from mypy_extensions import i64
 
@@ -22,6 +22,12 @@ from ilinkcap.tcp.reorder import sequence_distance
 
 _MAX_SIGHTINGS: Final = 8192
 _NEIGHBOURS: Final = 64
+_K = TypeVar("_K")
+_V = TypeVar("_V")
+
+
+def newer_half(table: dict[_K, _V]) -> dict[_K, _V]:
+    return dict(list(table.items())[len(table) // 2 :])
 
 
 @final
@@ -75,7 +81,7 @@ class Twins:
         if known is not None and _is_same(known, sender, packet, pdu):
             return known
         if len(self._sightings) >= _MAX_SIGHTINGS:
-            self._sightings = dict(list(self._sightings.items())[_MAX_SIGHTINGS // 2 :])
+            self._sightings = newer_half(self._sightings)
         self._sightings[key] = Sighting(sender, packet, packet.place())
         if pdu.direction == directions.UNKNOWN:
             return None
@@ -95,7 +101,7 @@ class Twins:
     def _among_neighbours(self, sender: Sender, packet: Packet, gateway: i64) -> Sighting | None:
         """A tap that starts late may copy a connection whose first segments are long past."""
         if len(self._by_gateway) >= _MAX_SIGHTINGS:
-            self._by_gateway = dict(list(self._by_gateway.items())[_MAX_SIGHTINGS // 2 :])
+            self._by_gateway = newer_half(self._by_gateway)
         neighbours = self._by_gateway.setdefault(int(gateway), [])
         if sender.connection in neighbours:
             return None

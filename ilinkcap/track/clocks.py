@@ -147,7 +147,8 @@ class Clocks:
         if ack.moment() - logon.moment() > SMALLEST_STEP:
             cme.connection.clock.slow_logon = (logon, ack)
         if ack.source not in self.offsets:
-            self._notices.append(ClockRead(apparent_age(logon), apparent_age(logon), ack, cme, False))
+            age = apparent_age(logon)
+            self._notices.append(ClockRead(age, age, ack, cme, False))
 
     def stepped(self, after_index: int, before_index: int, flow: Flow | None = None) -> int:
         """How far the clock may have jumped between two messages. With `flow`, a step that is still in doubt counts."""

@@ -212,7 +212,8 @@ class Phases:
             sender = connection.flows[closer.route is not connection.flows[0].route]
             how = EndedBy.RESET if closer.kind is EventKind.RESET else EndedBy.CLOSE
             is_fault = not connection.is_superseded() and not _may_lack_terminate(closer, connection)
-            logon = _unanswered(connection)
+            pending = connection.logon
+            logon = pending if pending is not None and connection.is_known_unanswered(pending) else None
             self._settle_logon(connection, None)
             side = sender.peer if closer.kind is EventKind.FIN_IN_REPLY else sender
             self._end(Ending(how, closer, side, is_fault, logon))
@@ -235,14 +236,6 @@ class Phases:
             connection.ending = ending
         connection.keep_alive = 0
         _step(connection, _Step.END)
-
-
-def _unanswered(connection: Connection) -> Message | None:
-    """A logon whose answer is merely not in the capture does not count."""
-    logon, cme = connection.logon, connection.flow(directions.FROM_CME)
-    if logon is None or cme.last_index > logon.index:
-        return None
-    return None if any(flow.may_lack_messages_after(logon.index) for flow in connection.flows) else logon
 
 
 def _may_lack_terminate(closer: ConnectionEvent, connection: Connection) -> bool:

@@ -185,6 +185,11 @@ class Connection:
             client.last_index < successor.index or client.last_moment() < successor.moment()
         )
 
+    def is_known_unanswered(self, logon: Message) -> bool:
+        """Whether CME has said nothing since. An answer that is merely not in the capture does not count."""
+        is_whole = not any(flow.may_lack_messages_after(logon.index) for flow in self.flows)
+        return is_whole and self.flow(directions.FROM_CME).last_index < logon.index
+
     def is_seen_to_end(self) -> bool:
         """Whether the capture has its ending, and the last of the client's messages."""
         client = self.flow(directions.TO_CME)
