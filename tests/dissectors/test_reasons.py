@@ -59,3 +59,25 @@ def test_an_unknown_code_stays_a_number_and_the_text_is_shown(session):
     assert (message["reject"]["code"], message["reject"]["meaning"]) == (4242, None)
     assert (message["labels"]["RefTagID"], message["labels"]["RefMsgType"]) == ("Price", "NewOrderSingle")
     assert 'BusinessRejectReason 4242 "Something new"' in run("show", "capture.pcap").out
+
+
+@pytest.mark.parametrize(
+    ("table", "code", "says", "never"),
+    [
+        ("business3", 136, "Price as 0", "wire units"),
+        ("business3", 145, "QuoteEntryOpen", "entitlement"),
+        ("business3", 119, "loop", "ClOrdID"),
+        ("business3", 133, "send nothing more", "again"),
+        ("business3", 108, "which account", "Use the ID"),
+        ("business3", 138, "status", "retry"),
+        ("business2", 3, "RefMsgType", "SeqNum"),
+        ("rfq", 3, "limit", "bid"),
+        ("rfq", 5, "QuoteReqID", "bid"),
+        ("rfq", 6, "first one stands", "bid"),
+        ("restatement", 100, "GTC and GTD", "send the message again"),
+        ("negotiate", 1, "closes the port", "orders"),
+    ],
+)
+def test_advice_fits_its_own_code(table, code, says, never):
+    advice = CATALOGUE.find(table, code).advice
+    assert says in advice and never not in advice
