@@ -66,6 +66,20 @@ SECURITY_REJECTED: Final = 5
 QUOTE_CANCEL_STATUSES: Final = (1, 3, 4, 100)
 FILLED: Final = 2
 """OrdStatus."""
+TRADE_CANCELLED: Final = "H"
+"""OrdStatus and ExecType."""
+BUY: Final = 1
+SELL: Final = 2
+GOOD_TILL_CANCEL: Final = 1
+GOOD_TILL_DATE: Final = 6
+
+# MassActionScope, and MassCancelRequestType.
+ONE_INSTRUMENT: Final = 1
+ONE_GROUP: Final = 10
+WHOLE_SEGMENT: Final = (7, 9)
+BY_OPERATOR: Final = 100
+BY_ACCOUNT: Final = 101
+
 DELETE: Final = "D"
 """ListUpdateAction."""
 ON_DEMAND_PARTY_ID: Final = 0

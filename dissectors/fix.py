@@ -186,7 +186,7 @@ class FixPdu(Pdu):
             exec_type, status = self._string(tags.EXEC_TYPE), self._string(tags.ORD_STATUS)
             if exec_type == "I" or self._string(tags.EXEC_TRANS_TYPE) == "3":
                 return kinds.STATUS
-            code = status if status in ("8", "H") or not exec_type else exec_type
+            code = status if status in ("8", "G", "H") or not exec_type else exec_type
             kind = kinds.BY_ORDER_STATUS.get(code, kinds.OTHER)
             return kinds.LEG_FILL if kind is kinds.FILL and self._string(tags.MULTI_LEG_REPORTING_TYPE) == "2" else kind
         kind = kinds.BY_MSG_TYPE.get(self.msg_type, kinds.OTHER)

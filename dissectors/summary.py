@@ -62,7 +62,7 @@ def _quoted(text: str) -> str:
     return f'"{text}"' if text else ""
 
 
-def _short(pdu: Pdu, tag: i64) -> str:
+def short_label(pdu: Pdu, tag: i64) -> str:
     field, value = pdu.field(tag), pdu.value(tag)
     if field is None or value is None:
         return ""
@@ -79,15 +79,21 @@ def order_terms(pdu: Pdu, naming: Naming) -> str:
     """Such as `Buy 5 736 @ 5321.25 Limit Day`."""
     return _join(
         [
-            _short(pdu, tags.SIDE),
+            short_label(pdu, tags.SIDE),
             pdu.text(tags.ORDER_QTY),
             naming.instrument(pdu),
             _price(pdu, tags.PRICE, "@", naming),
             _price(pdu, tags.STOP_PX, "stop", naming),
-            _short(pdu, tags.ORD_TYPE),
-            _short(pdu, tags.TIME_IN_FORCE),
+            short_label(pdu, tags.ORD_TYPE),
+            short_label(pdu, tags.TIME_IN_FORCE),
         ]
     )
+
+
+def quote_entries(pdu: Pdu) -> list[Pdu]:
+    """Tag=value nests them in quote sets."""
+    parents = pdu.entries(tags.NO_QUOTE_SETS) or [pdu]
+    return [entry for parent in parents for entry in parent.entries(tags.NO_QUOTE_ENTRIES)]
 
 
 def unsolicited_cancel_type(pdu: Pdu) -> str:
@@ -218,11 +224,7 @@ def _describe_quoting(pdu: Pdu, naming: Naming) -> str:
         wanted = [order_terms(entry, naming) for entry in pdu.entries(tags.NO_RELATED_SYM)]
         return _join(["Request for quote", _join(wanted, ", ")], ": ")
     if kind is kinds.MASS_QUOTE:
-        quotes = [
-            entry
-            for parent in pdu.entries(tags.NO_QUOTE_SETS) or [pdu]
-            for entry in parent.entries(tags.NO_QUOTE_ENTRIES)
-        ]
+        quotes = quote_entries(pdu)
         words = counted(len(quotes), "quote")
         if not quotes:
             return words

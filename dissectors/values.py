@@ -1,5 +1,6 @@
 """Exact text for times, dates and decimals. No value passes through a float."""
 
+import re
 import time
 from datetime import date
 from functools import lru_cache
@@ -10,6 +11,9 @@ from mypy_extensions import i64
 
 SECOND: Final = 1_000_000_000
 MILLISECOND: Final = 1_000_000
+PLACES: Final = 18
+"""Of a decimal that is held as an integer."""
+_DECIMAL: Final = re.compile(r"(-?)([0-9]{0,30})(?:\.([0-9]{0,18}))?")
 _EPOCH_DAY: Final = 719163
 _THREE_DIGITS: Final = vec[str]([str(number).zfill(3) for number in range(1000)])
 
@@ -57,6 +61,14 @@ def decimal_text(mantissa: int, exponent: int) -> str:
     if len(digits) <= -exponent:
         digits = "0" * (1 - exponent - len(digits)) + digits
     return f"{'-' if mantissa < 0 else ''}{digits[:exponent]}.{digits[exponent:]}"
+
+
+def scaled_decimal(text: str) -> int | None:
+    """The decimal times 10**PLACES, or None if the text is not one."""
+    match = _DECIMAL.fullmatch(text)
+    if match is None or not (match[2] or match[3]):
+        return None
+    return int(match[1] + match[2] + (match[3] or "").ljust(PLACES, "0"))
 
 
 def duration_text(nanoseconds: int) -> str:

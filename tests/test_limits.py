@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import pytest
 
+from dissectors.encode import template_named
+from dissectors.schema_table import builtin_schema
 from samples.ilink3 import Session
 from samples.tap import MS
 from tests.commands import spawn
@@ -107,3 +109,32 @@ def test_tunnel_depth(session):
 
 def test_a_decompression_bomb():
     assert "capture.corrupt" in capped(gzip.compress(pcap([])) + gzip.compress(bytes(16 << 20)) * 40)
+
+
+def numbered_reports(session, name, count, again=(), **values):
+    """`count` reports, each about an order of its own; and then replays of some."""
+    template = session.encode(name, values)
+    at = {field.name: 12 + field.offset for field in template_named(name, builtin_schema()).block.fields}
+
+    def report(number, is_replay=False):
+        data = bytearray(template)
+        struct.pack_into("<I", data, at["SeqNum"], 2 + number)
+        struct.pack_into("<Q", data, at["OrderID"], 1 + number)
+        data[at["PossRetransFlag"]] = is_replay
+        return bytes(data)
+
+    for first in range(0, count, 200):
+        session.cme.send(b"".join(map(report, range(first, min(first + 200, count)))))
+    session.cme.send(b"".join(report(number, True) for number in again))
+    return pcap(timed(session.tap))
+
+
+def test_working_orders(session):
+    said = capped(numbered_reports(session, "ExecutionReportNew", 101_000, OrderQty=1), "orders")
+    assert "100,000 working." in said and "Session ABC: The list is not whole" in said
+
+
+def test_trades_are_still_added_up_past_their_limit(session):
+    trade = {"LastQty": 1, "LastPx": "2", "Side": 1, "OrdStatus": 2}
+    said = capped(numbered_reports(session, "ExecutionReportTradeOutright", 121_000, [0], **trade), "positions")
+    assert "+121,000" in said and "More than 120,000 trades" in said

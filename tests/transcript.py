@@ -8,6 +8,7 @@ sys.path.append(str(Path(__file__).resolve().parent.parent))
 from tests.commands import SAMPLES, SHARED, run
 
 COMMANDS = ["show", "show -Vx", "show --format jsonl", "diagnose", "rejects", "sessions", "latency", "audit"]
+COMMANDS += ["orders --all", "orders --all --format jsonl", "positions"]
 
 if __name__ == "__main__":
     for path in sorted(

@@ -8,10 +8,11 @@ from dissectors.values import counted
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, Inputs, Selecting
 from ilinkcap.cli.status import say
+from ilinkcap.errors import UsageError
 from ilinkcap.export.atomic import whole_file
 from ilinkcap.export.audit.trail import AuditTrail, Fallbacks
 from ilinkcap.export.destination import file_destination
-from ilinkcap.render.text.plain import csv_lines
+from ilinkcap.render.text.plain import unguarded_csv_lines
 
 _MISSING = "For values that the capture lacks"
 
@@ -26,6 +27,12 @@ def audit(
         Literal["ilink2", "ilink3"] | None,
         typer.Option(help="Needed when the capture holds both protocols.", rich_help_panel=OUTPUT),
     ] = None,
+    exact: Annotated[
+        bool,
+        typer.Option(
+            "--exact", help="Write values as sent, even if a spreadsheet would run them.", rich_help_panel=OUTPUT
+        ),
+    ] = False,
     session_id: Annotated[
         str | None, typer.Option(metavar="ID", help="The session ID.", rich_help_panel=_MISSING)
     ] = None,
@@ -37,17 +44,19 @@ def audit(
     """CSV in CME's audit-trail layout."""
     job = Job(inputs, selecting)
     job.open()
-    trail = AuditTrail(layout, Fallbacks(session_id, firm, account), job.instruments, job.reading.log)
+    trail = AuditTrail(layout, Fallbacks(session_id, firm, account), job.instruments, job.reading.log, exact)
     job.reading.trackers.parties.marks_messages = True
-    with whole_file(file_destination(output, job.input_files())) as file:
+    destination = file_destination(output, job.input_files())
+    if exact and destination.is_terminal():
+        raise UsageError("--exact writes control characters as they are, so it needs -o FILE or a pipe.")
+    with whole_file(destination) as file:
         for batch, selected in job.batches(partial_is_useful=False):
             rows = trail.rows(batch, selected)
             if rows:
-                file.write(csv_lines(rows if file.tell() else [trail.header(), *rows]).encode())
+                file.write(unguarded_csv_lines(rows if file.tell() else [trail.header(), *rows]).encode())
         if not file.tell():
-            file.write(csv_lines([trail.header()]).encode())
-    for problem in trail.problems():
-        code, _, words = problem.partition(": ")
+            file.write(unguarded_csv_lines([trail.header()]).encode())
+    for code, words in trail.problems():
         say(words, f"{code}: ", "yellow")
     if any(finding.lost_bytes or finding.code.startswith("capture.") for finding in job.reading.log.findings):
         say("The capture has gaps, so rows may be missing.", "audit.gap: ", "yellow")

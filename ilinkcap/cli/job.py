@@ -142,6 +142,8 @@ class Job:
         stopped = reading.source.stop_requested and not reading.source.live
         if stopped or not reading.source.is_drained:
             read += "; stopped before the end"
+        elif reading.source.has_reached_end:
+            read += "; read up to --at"
         if not counts.messages:
             say(f"No iLink messages were found. The capture holds {reading.source.contents()}.")
         elif nothing_found or not (self.selection.selected or self.criteria.is_empty()):

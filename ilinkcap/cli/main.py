@@ -22,6 +22,8 @@ COMMANDS = {
     "diagnose": "diagnose",
     "sessions": "summaries",
     "order": "order",
+    "orders": "book",
+    "positions": "book",
     "latency": "summaries",
     "browse": "browse",
     "extract": "extract",

@@ -110,7 +110,7 @@ class Selection:
             return False
         if not self._since <= message.time <= self._until:
             return False
-        if self._by_party and not self._is_of(self._session_of(message), (message.route.src, message.route.dst)):
+        if self._by_party and not self._is_between_parties(message):
             return False
         return self._predicate is None or self._predicate.holds(message, self._context)
 
@@ -126,6 +126,14 @@ class Selection:
             return True
         in_time = finding.at.time <= self._until and finding.last.time >= self._since
         return in_time and self._is_of(finding.session, finding.endpoints)
+
+    def _is_between_parties(self, message: Message) -> bool:
+        """A Drop Copy is also of the session that it copies."""
+        endpoints = (message.route.src, message.route.dst)
+        if self._is_of(self._session_of(message), endpoints):
+            return True
+        inner = message.pdu.inner() if self._sessions else None
+        return inner is not None and self._is_of(inner.session_name(), endpoints)
 
     def _session_of(self, message: Message) -> str | None:
         """A Drop Copy session's logon has its six characters before anything shows that they are all its ID."""

@@ -1,6 +1,6 @@
 """What the analysis reads from. TCP reassembly is one source."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO
 
 from mypy_extensions import i64, mypyc_attr
@@ -18,6 +18,10 @@ class EventSource:
         self.last_time: i64 = 0
         self.now: i64 = 0
         """The last time, or later while live input is quiet."""
+        self.end_for: Callable[[int], int] | None = None
+        """Gives, for the first time, the last one to read. The input ends there."""
+        self.has_reached_end = False
+        """Whether the input goes on past that time."""
         self.is_drained = False
         """Set before the last batch is given."""
 

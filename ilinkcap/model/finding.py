@@ -63,6 +63,8 @@ class Finding:
         self.owner: SessionIdentity | None = None
         self.variant: object = None
         """What sets it apart from the session's other findings of its type."""
+        self.topics: list[object] = []
+        """Of the remarks that have been added to its summary."""
         self.endpoints: tuple[str, ...] = ()
         self.evidence: list[Place] = [self.at] if at.frame else []
         self.cause: Finding | None = None

@@ -77,6 +77,8 @@ class Message(Event):
         self.delay: Delay | None = None
         self.parties: dict[int, PartyDetails] | None = None
         """What its PartyDetailsListReqIDs stood for when it was sent, if the command has asked for that."""
+        self.remarks: list[str] | None = None
+        """What rules have found out about a reject, for every view that shows it."""
         self.findings = None
 
     def unwrapped(self) -> Pdu:
@@ -105,6 +107,10 @@ class Message(Event):
     def sending_time(self) -> i64:
         """From its first packet to its last."""
         return 0 if self.carriers is None else self.time - self.carriers[0].time
+
+    def is_acknowledged(self) -> bool:
+        """By the receiver's TCP, as far as the input has been read."""
+        return self.route.acknowledged >= self.offset + len(self.pdu.data)
 
     def is_split(self) -> bool:
         return self.carriers is not None and len(self.carriers) > 1

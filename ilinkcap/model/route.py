@@ -25,6 +25,8 @@ class Route:
         self.back: Route = self
         self.captured = False
         """Whether any packet went this way."""
+        self.acknowledged: i64 = 0
+        """The receiver's TCP has acknowledged the bytes before this offset."""
         self.skew: i64 = 0
         """How far the clock that timed this direction is ahead of the other direction's."""
         self.is_skew_exact = False

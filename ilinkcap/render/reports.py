@@ -12,8 +12,8 @@ from ilinkcap.render.screen import SEVERITY_STYLES, Screen, styled
 from ilinkcap.render.table import type_name
 from ilinkcap.render.text.info import client_id, details, info, request_words
 from ilinkcap.render.text.rows import Rows, arrow
+from ilinkcap.summaries.final_state import final_state
 from ilinkcap.summaries.latency import SLOWEST, Distribution, Latencies
-from ilinkcap.summaries.order_history import final_state
 from ilinkcap.summaries.reject_counts import ReasonCount
 
 _BARS = "·▁▂▃▄▅▆▇█"
@@ -45,6 +45,9 @@ def print_rejects(screen: Screen, counts: list[ReasonCount], rows: Rows, span: t
         facts = [("When", seen), ("CME said", f'"{reject.text()}"' if reject.text() else "")]
         if example.request:
             facts.append(("Example", request_words(example, example.request, rows.instruments)))
+        if row.remarked:
+            where = "" if row.remarked is example else f"In {row.remarked.where()}: "
+            facts.append(("Found", where + " ".join(row.remarked.remarks or [])))
         if reject.reason:
             facts += [("Usually", reject.reason.cause), ("Do", reject.reason.advice)]
         screen.line((_sparkline(row.timeline.spread(*span, _CHART_SLOTS)), "red"), indent=8)

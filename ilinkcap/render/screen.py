@@ -40,13 +40,15 @@ class Screen:
             emoji=False,
         )
 
-    def line(self, *parts: str | tuple[str, str], indent: int = 0, lead: str | tuple[str, str] = "") -> None:
-        """A paragraph. Its further lines hang under the text, after the `lead`."""
+    def line(
+        self, *parts: str | tuple[str, str], indent: int = 0, lead: str | tuple[str, str] = "", hang: int = 0
+    ) -> None:
+        """A paragraph. Its further lines hang under the text, after the `lead`, and `hang` further in."""
         opening, text = styled(" " * indent, lead), styled(*parts)
         width = min(self.console.width, _READABLE) if self.is_terminal else _UNLIMITED
-        for number, line in enumerate(text.wrap(self.console, max(width - len(opening), 20))):
+        for number, line in enumerate(text.wrap(self.console, max(width - len(opening) - hang, 20))):
             line.rstrip()
-            self.console.print((opening if number == 0 else Text(" " * len(opening))) + line, soft_wrap=True)
+            self.console.print((opening if number == 0 else Text(" " * (len(opening) + hang))) + line, soft_wrap=True)
 
     def table(self, columns: list[str], rows: list[list[str | Text]], right: tuple[str, ...] = ()) -> None:
         table = Table(box=None, pad_edge=False, header_style="bold")

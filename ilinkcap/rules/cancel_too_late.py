@@ -2,13 +2,15 @@
 
 from typing import Final, final
 
-from dissectors import codes, kinds, reasons, tags
+from dissectors import codes, kinds, reasons
 from dissectors.values import MILLISECOND, duration_text
 from ilinkcap.model.finding import NOTE, WARNING, FindingType
+from ilinkcap.model.place import Place
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.track.books import Order
 from ilinkcap.track.clocks import SMALLEST_STEP
-from ilinkcap.track.orders import ClosedOrder, OrderState
+from ilinkcap.track.order_state import OrderState
 from ilinkcap.track.trackers import Rejection
 
 TOO_LATE: Final = FindingType(
@@ -31,18 +33,15 @@ class CancelTooLate(Rule):
             on.reject(table, [codes.NOT_IN_BOOK, codes.ORDER_NOT_FOUND], self._not_in_book)
 
     def _not_in_book(self, rejection: Rejection) -> bool:
-        message, request = rejection.message, rejection.message.request
-        for each in [message] if request is None else [message, request]:
-            order_id = each.pdu.value(tags.ORDER_ID)
-            closed = self.context.trackers.orders.closed(rejection.flow.connection.session.working, order_id)
-            if closed is not None:
-                self._too_late(rejection, order_id, closed)
-                return True
-        return False
+        order = rejection.order
+        if order is None or order.ended is None or rejection.reject.pdu is not rejection.message.pdu:
+            return False
+        self._too_late(rejection, order, order.ended)
+        return True
 
-    def _too_late(self, rejection: Rejection, order_id: object, closed: ClosedOrder) -> None:
+    def _too_late(self, rejection: Rejection, order: Order, closed: Place) -> None:
         message, request = rejection.message, rejection.message.request
-        how = closed.state.name.lower()
+        how = order.state.name.lower()
         gap = int(closed.time - message.route.skew - request.moment()) if request is not None else 0
         step = self.context.trackers.clocks.stepped(-1, message.index + 1, rejection.flow)
         is_timed = message.round_trip() is not None and not (step and abs(gap + step) < SMALLEST_STEP)
@@ -50,14 +49,14 @@ class CancelTooLate(Rule):
 
         def words() -> str:
             what = "replace" if message.pdu.kind is kinds.REPLACE_REJECT else "cancel"
-            order = f"order {order_id} was {how} in {closed.where()}"
+            fate = f"order {order.key} was {how} in {closed.where()}"
             if request is None:
-                return f"{order}, so {message.where()} rejects a {what} of it."
+                return f"{fate}, so {message.where()} rejects a {what} of it."
             if knew:
-                return f"{order}, yet {duration_text(-gap)} later the client sent a {what} in {request.where()}."
+                return f"{fate}, yet {duration_text(-gap)} later the client sent a {what} in {request.where()}."
             timing = f", {duration_text(abs(gap))} {'after' if gap >= 0 else 'before'} it was sent" if is_timed else ""
-            rival = "a fill" if closed.state is OrderState.FILLED else "the order's end"
-            return f"The {what} in {request.where()} lost the race with {rival}: {order}{timing}."
+            rival = "a fill" if order.state is OrderState.FILLED else "the order's end"
+            return f"The {what} in {request.where()} lost the race with {rival}: {fate}{timing}."
 
         advice = None if knew else f"Nothing to mend: treat the order as {how}."
         finding = self.report(TOO_LATE, message, rejection.flow, words, (how, knew), WARNING if knew else NOTE, advice)

@@ -25,6 +25,8 @@ from ilinkcap.rules.missed import Missed
 from ilinkcap.rules.not_applied import NotApplied
 from ilinkcap.rules.on_demand_party import OnDemandParty
 from ilinkcap.rules.other_rejects import OtherRejects
+from ilinkcap.rules.party_in_use import PartyInUse
+from ilinkcap.rules.refused_cancel import RefusedCancel
 from ilinkcap.rules.resent_segments import ResentSegments
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.silence import Silent
@@ -59,6 +61,8 @@ RULES: Final[list[type[Rule]]] = [
     DuplicateId,
     CancelTooLate,
     OtherRejects,
+    PartyInUse,
+    RefusedCancel,
     StaleTimestamp,
     Silent,
     LogonRejected,

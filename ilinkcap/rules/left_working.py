@@ -10,7 +10,7 @@ from ilinkcap.model.session import SessionIdentity
 from ilinkcap.rules.rule import Context, Rule, finding_for
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.wording import named_order
-from ilinkcap.track.orders import Order
+from ilinkcap.track.books import Order
 from ilinkcap.track.phases import Ended, Promoted
 from ilinkcap.track.state import Session
 from ilinkcap.track.trackers import Unsolicited
@@ -22,7 +22,8 @@ LEFT_WORKING: Final = FindingType(
     raised_when="The capture shows orders that were working when the session dropped. "
     "A note once cancel on disconnect has ended them all, after a failover, or if the capture may have lost their ends",
     meaning="The client cannot see or cancel them until it is back. Cancel on disconnect spares GTC and GTD orders.",
-    advice="Treat them as live until CME says otherwise: after logon, recover its messages and ask for their status.",
+    advice="Treat them as live until CME says otherwise: after logon, recover its messages and ask for their status. "
+    "`ilinkcap orders` lists them.",
     source="CME's documentation of cancel on disconnect",
 )
 _NAMED: Final = 3
@@ -61,7 +62,7 @@ class LeftWorking(Rule):
             left = self._latest.get(session.identity)
             if left is not None and left.cancelled:
                 finding = left.finding
-                if not any(order.time <= finding.last.time for order in session.working.values()):
+                if not any(order.time <= finding.last.time for order in session.book.working.values()):
                     finding.summary += " None of the orders is still working."
                     finding.severity, finding.advice = NOTE, ""
 
@@ -75,7 +76,7 @@ class LeftWorking(Rule):
     def _ended(self, notice: Ended) -> None:
         ending = notice.ending
         connection = ending.flow.connection
-        working = connection.session.working
+        working = connection.session.book.working
         if not working or not ending.is_drop() or notice.earlier is not None:
             return
         first = [order for _, order in zip(range(_CITED), working.values(), strict=False)]
@@ -83,13 +84,9 @@ class LeftWorking(Rule):
         loss = _latest_loss(connection.session)
         is_certain = loss is None or next(reversed(working.values())).time > loss.time
         caveat = "" if loss is None else " It has lost some of CME's messages, which may have ended orders."
+        severity = WARNING if is_certain else NOTE
         finding = self.report(
-            LEFT_WORKING,
-            ending.event,
-            ending.flow,
-            lambda: self._words(first, len(working)) + caveat,
-            cause,
-            WARNING if is_certain else NOTE,
+            LEFT_WORKING, ending.event, ending.flow, lambda: self._words(first, len(working)) + caveat, cause, severity
         )
         if finding.count == 1:
             finding.cite(list(first))
@@ -98,11 +95,11 @@ class LeftWorking(Rule):
         else:  # it has dropped again, and what became of the earlier orders says nothing of these
             left = self._latest.get(connection.session.identity)
             if left is not None and left.finding is finding:
-                finding.summary, finding.severity, finding.advice = left.opening, WARNING, LEFT_WORKING.advice
+                finding.summary, finding.severity, finding.advice = left.opening, severity, LEFT_WORKING.advice
 
     def _words(self, first: list[Order], count: int) -> str:
         naming = self.context.trackers.instruments
-        named = [named_order(each.report, naming) for each in first[:_NAMED]]
+        named = [named_order(each.terms, naming) for each in first[:_NAMED]]
         more = f"; and {count - len(named):,} more" if count > len(named) else ""
         return (
             f"The capture shows {counted(count, 'order')} still working when the session dropped: "

@@ -62,9 +62,14 @@ class Rule:
         return self.context.log.add((what, key), Finding(what, at, sentence(summary), severity))
 
     def report_reject(
-        self, what: FindingType, rejection: Rejection, explanation: Callable[[], str], variant: object = None
+        self,
+        what: FindingType,
+        rejection: Rejection,
+        explanation: Callable[[], str],
+        variant: object = None,
+        advice: str | None = None,
     ) -> Finding:
-        """Says who rejected what and why, then the `explanation`. The advice is that of the reject's reason."""
+        """Says who rejected what and why, then the `explanation`. The usual advice is that of the reject's reason."""
         message = rejection.message
         finding = self.report(
             what,
@@ -72,11 +77,25 @@ class Rule:
             rejection.flow,
             lambda: f"{self._rejected(rejection)} {explanation()}".rstrip(),
             variant,
-            advice=rejection.reject.advice(),
+            advice=advice or rejection.reject.advice(),
         )
         if finding.count == 1 and message.request is not None:
             finding.cite([message.request])
         return finding
+
+    def remark(self, rejection: Rejection, topic: object, words: str) -> bool:
+        """Says more about a reject that has been reported, wherever it is shown.
+
+        Its finding takes the first remark on each topic. Tells whether this is the one.
+        """
+        message = rejection.message
+        message.remarks = [*(message.remarks or []), words]
+        finding = reject_finding(message)
+        if finding is None or topic in finding.topics:
+            return False
+        finding.topics.append(topic)
+        finding.summary += f" {words}" if finding.count == 1 else f" Also in {message.where()}: {words}"
+        return True
 
     def _rejected(self, rejection: Rejection) -> str:
         message, request = rejection.message, rejection.message.request

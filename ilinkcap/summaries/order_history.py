@@ -5,10 +5,10 @@ from typing import final
 from dissectors import kinds, tags
 from dissectors.field import Value
 from dissectors.pdu import Pdu
-from dissectors.summary import describe_rejects
 from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
-from ilinkcap.track.orders import NO_ORDER, OrderState, next_state
+from ilinkcap.summaries.final_state import is_not_applied
+from ilinkcap.track.books import NO_ORDER
 
 
 def _order_id(pdu: Pdu) -> Value:
@@ -28,12 +28,16 @@ def _parts(message: Message) -> list[Pdu]:
 class OrderSearch:
     def __init__(self, identifier: str) -> None:
         self._identifier = identifier
-        self._order_ids: set[Value] = {identifier}
-        if identifier.isascii() and identifier.isdigit() and len(identifier) <= 20:
-            self._order_ids.add(int(identifier))
+        self._order_ids: set[Value] = set()
+        self._add_order_id(identifier)
         self._aliases: set[tuple[SessionIdentity | None, Value]] = set()
         """The other ClOrdIDs that the order has had."""
         self._found: dict[int, Message] = {}
+
+    def _add_order_id(self, text: str) -> None:
+        self._order_ids.add(text)
+        if text.isascii() and text.isdigit() and len(text) <= 20:
+            self._order_ids.add(int(text))
 
     def scout(self, messages: list[Message]) -> None:
         for message in messages:
@@ -43,13 +47,16 @@ class OrderSearch:
                 ):
                     order_id = _order_id(pdu)
                     if order_id is not None:
-                        self._order_ids.add(order_id)
+                        self._add_order_id(str(order_id))
 
     def _is_named(self, pdu: Pdu) -> bool:
         return pdu.value(tags.CL_ORD_ID) == self._identifier or pdu.value(tags.ORIG_CL_ORD_ID) == self._identifier
 
     def collect(self, messages: list[Message]) -> None:
         for message in messages:
+            if message.pdu.kind is kinds.NOT_APPLIED:
+                self._collect_not_applied(message)
+                continue
             request = message.request
             answers_it = request is not None and request.index in self._found and request.pdu.kind is not kinds.CROSS
             if answers_it and message.pdu.kind is kinds.MASS_ACTION_REPORT:
@@ -60,6 +67,11 @@ class OrderSearch:
                     self._found[request.index] = request
                 if message.pdu.kind in (kinds.ACCEPTED, kinds.REPLACED):
                     self._aliases.add((message.owner, message.pdu.value(tags.CL_ORD_ID)))
+
+    def _collect_not_applied(self, message: Message) -> None:
+        answered = {each.request for each in self._found.values()}
+        if any(each not in answered and is_not_applied(each, message) for each in self._found.values()):
+            self._found[message.index] = message
 
     def _concerns(self, message: Message, pdu: Pdu) -> bool:
         order_id = _order_id(pdu) or pdu.value(tags.AFFECTED_ORDER_ID)
@@ -81,9 +93,9 @@ class OrderSearch:
             named = [_order_id(pdu), *[part.value(tags.AFFECTED_ORDER_ID) for part in _parts(message)]]
             order_id = next((each for each in named if each is not None and each in self._order_ids), None)
             if order_id is not None:
-                key_of[message.index] = order_id
+                key_of[message.index] = str(order_id)  # a Drop Copy has it as text
                 if message.request is not None:
-                    key_of.setdefault(message.request.index, order_id)
+                    key_of.setdefault(message.request.index, str(order_id))
         groups: dict[object, list[Message]] = {}
         latest: object = None
         for message in self.messages():
@@ -95,38 +107,3 @@ class OrderSearch:
             key_of[message.index] = latest = key
             groups.setdefault(key, []).append(message)
         return list(groups.values())
-
-
-def final_state(life: list[Message]) -> str:
-    """The order's state after the last of its messages."""
-    state, words, filled, size = OrderState.IN_DOUBT, "no response from CME in the capture", 0, 0
-    waiting: dict[int, Message] = {}
-    for message in life:
-        pdu = message.unwrapped()
-        kind = pdu.kind
-        if kind in (kinds.CANCEL, kinds.REPLACE):
-            waiting[message.index] = message
-        elif message.request is not None and kind not in (kinds.PENDING_CANCEL, kinds.PENDING_REPLACE):
-            waiting.pop(message.request.index, None)
-        if message.seen_before or not kind.is_response or kind is kinds.LEG_FILL:
-            continue
-        filled = max(filled, pdu.number(tags.CUM_QTY))
-        size = pdu.number(tags.ORDER_QTY) if pdu.number(tags.ORDER_QTY) > 0 and message.rejects is None else size
-        before, state = state, next_state(state, message, pdu)
-        if state is not before or kind is kinds.CANCELLED:
-            words = _state_words(state, message, pdu)
-    if filled > 0:
-        words += f" {filled}" if state is OrderState.FILLED else f", {filled}{f' of {size}' if size else ''} filled"
-    unanswered = [f"; {each.pdu.name} in {each.where()} has no final response" for each in waiting.values()]
-    return words + "".join(unanswered[-1:])
-
-
-def _state_words(state: OrderState, message: Message, pdu: Pdu) -> str:
-    if state is OrderState.REJECTED:
-        return f"{'probably ' if message.inferred else ''}rejected: {describe_rejects(message.rejects or [])}"
-    if state is OrderState.GONE:
-        return "gone: CME says that it is not in the book"
-    if pdu.kind is kinds.MASS_ACTION_REPORT:
-        return "cancelled by a mass action"
-    reason = pdu.words(tags.EXEC_RESTATEMENT_REASON) if pdu.kind is kinds.CANCELLED else ""
-    return state.name.lower() + (f" ({reason})" if reason else "")

@@ -42,6 +42,8 @@ class ReasonCount:
         self.group = group
         """The value of what `--by` names."""
         self.count = 0
+        self.remarked: Message | None = None
+        """The first of them about which the rules have more to say."""
         self.last = example.place()
         self.timeline = Timeline()
 
@@ -59,6 +61,8 @@ class ReasonCount:
             "text": self.reject.text() or None,
             "cause": reason.cause if reason else None,
             "advice": self.reject.advice(),
+            "remarks": [] if self.remarked is None else self.remarked.remarks,
+            "remarks_frame": None if self.remarked is None else self.remarked.frame,
         }
 
 
@@ -82,6 +86,8 @@ class RejectCounts:
                 self._rows[key] = ReasonCount(message, reject, group)
             row = self._rows[key]
             row.count += 1
+            if row.remarked is None and message.remarks is not None:
+                row.remarked = message
             row.last = message.place()
             row.timeline.add(message.time)
 

@@ -26,7 +26,7 @@ def _role(connection: Connection) -> str | None:
     return None if connection.role is Role.UNKNOWN else connection.role.name.lower()
 
 
-def _ending(connection: Connection) -> str:
+def ending_words(connection: Connection) -> str:
     ending = connection.ending
     if ending is None:
         return STILL_OPEN if connection.closer is None else "closed"
@@ -50,7 +50,7 @@ def _connection_record(connection: Connection) -> dict[str, Any]:
         "uuid": _or_null(connection.uuid),
         "first_frame": connection.opened.frame,
         "first_time": time_text(connection.opened.time),
-        "ending": _ending(connection),
+        "ending": ending_words(connection),
         "ending_severity": finding.severity if finding else None,
     }
 

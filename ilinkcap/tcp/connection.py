@@ -164,6 +164,8 @@ class Sender:
         if not self.has_acked:
             self.has_acked, self._first_ack = True, packet.ack
         self.last_ack = packet.ack
+        if peer.buffer is not None:
+            peer.route.acknowledged = peer.buffer.offset_of(packet.ack)
         if peer._stuck_at >= 0 and sequence_distance(packet.ack, peer._stuck_at) > 0:
             peer._stuck_at = -1
             peer.emit(EventKind.ACKNOWLEDGED, packet)

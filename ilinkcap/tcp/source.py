@@ -19,6 +19,7 @@ from ilinkcap.tcp.reassembler import Reassembler
 
 _BATCH_PACKETS: Final = 256
 """Few enough for their messages to stay in the processor's cache through all the stages."""
+_NEVER: Final = (1 << 63) - 1
 _RECENT: Final = 60 * SECOND
 _PATIENCE: Final = 60 * SECOND
 _LIVE_PATIENCE: Final = SECOND // 2
@@ -36,6 +37,7 @@ class TcpSource(EventSource):
         self._queue = EventQueue(schema, keep_packets)
         self._reassembler = Reassembler(self._queue, log)
         self._directions = DirectionHold()
+        self._end: i64 = _NEVER
 
     def batches(self) -> Iterator[list[Event]]:
         quiet_since, more_buffered = time.monotonic_ns(), False
@@ -46,6 +48,8 @@ class TcpSource(EventSource):
                 quiet_since = time.monotonic_ns()
                 self.live = self.live or (self._is_pipe and self._age() < 2 * SECOND)
                 yield self._events(self.last_time)
+            if self.has_reached_end:
+                break
             if more_buffered:
                 continue
             status = self._feed.fill()
@@ -75,8 +79,14 @@ class TcpSource(EventSource):
                 return False
             if decoder.packets == 0:
                 self.first_time = packet.time
-            self.last_time = packet.time
-            if decoder.is_segment(packet):
+                self._end = _NEVER if self.end_for is None else min(self.end_for(packet.time), _NEVER)
+            is_segment = decoder.is_segment(packet)
+            if packet.time <= self._end:
+                self.last_time = packet.time
+            elif is_segment:  # other traffic may have another interface's clock
+                self.has_reached_end = True
+                return False
+            if is_segment:
                 reassembler.accept(packet)
             elif decoder.reassembled:
                 for segment in decoder.reassembled:

@@ -34,7 +34,9 @@ class Instruments(Naming):
         symbol = _own_symbol(pdu)
         if symbol or not (self._definitions or self._learned):
             return symbol
-        security_id = security_id_in(pdu)
+        return self.symbol_of(security_id_in(pdu))
+
+    def symbol_of(self, security_id: int) -> str:
         defined = self._definitions.get(security_id)
         if defined is not None:
             return defined.partition("\x01")[0]
@@ -58,9 +60,12 @@ class Instruments(Naming):
         return self._defined(security_id, 2)
 
     def price(self, pdu: Pdu, wire_price: str) -> str:
+        return self.price_of(security_id_in(pdu), wire_price) if self.display_prices else wire_price
+
+    def price_of(self, security_id: int, wire_price: str) -> str:
         if not self.display_prices:
             return wire_price
-        factor = self._defined(security_id_in(pdu), 1)
+        factor = self._defined(security_id, 1)
         try:
             shown = _EXACT.multiply(Decimal(plain_decimal(wire_price)), Decimal(factor))
         except ArithmeticError:

@@ -55,6 +55,7 @@ class LogonNumbers:
             self._missed.note_week_start(ack, cme, last)
         elif earlier is not None and uuid != connection.uuid:
             numbering = earlier[1]
+            numbering.seen.announce(last + 1, False)
             if 0 < numbering.expected <= last and not numbering.is_uncertain:
                 self._missed.note_jump(MissedRange(ack, uuid, numbering.expected, last), cme)
                 numbering.expected = last + 1

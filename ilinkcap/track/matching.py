@@ -146,6 +146,8 @@ def _answered(message: Message, flow: Flow, requests: OpenRequests) -> Request |
         candidates = [each for each in candidates if _is_fresh(each, message, flow)] or candidates[::-1]
     elif len(candidates) > 1:  # if a request was sent again because CME did not take it, the newer one is meant
         candidates = _likeliest_first(candidates, requests)
+        if pdu.kind is kinds.ORDER_REJECT:  # it can answer a replace too, but seldom does
+            candidates.sort(key=_is_replace)
     for request in candidates:
         if _fits(pdu, request) and (key_type is not kinds.ORDER_KEY or _same_order(pdu, request.message.pdu)):
             return request
@@ -166,6 +168,10 @@ def _is_other_order(response: Pdu, request: Pdu) -> bool:
 
 def _likeliest_first(candidates: list[Request], requests: OpenRequests) -> list[Request]:
     return sorted(candidates, key=lambda each: each.doubtful or each is requests.lingering)
+
+
+def _is_replace(request: Request) -> bool:
+    return request.message.pdu.kind is kinds.REPLACE
 
 
 def _by_any_key(pdu: Pdu, requests: OpenRequests) -> Request | None:

@@ -77,19 +77,17 @@ class MissedMessages:
             missed.may_be_uncaptured = True
             self._notices.append(RecoveryChanged(missed, None))
 
-    def recover(self, message: Message, flow: Flow, first: int, last: int) -> bool:
-        """Ticks off replayed or gap-filled numbers. Tells whether any had been missed."""
+    def recover(self, message: Message, flow: Flow, first: int, last: int) -> None:
+        """Ticks off replayed or gap-filled numbers."""
         session = flow.connection.session
         if message.direction != directions.FROM_CME:
-            return False
+            return
         for missed in session.missed:
             if missed.uuid == message.pdu.number(tags.UUID) and first <= missed.last and last >= missed.first:
-                before = len(missed.recovered)
                 start = max(first, missed.first)
                 missed.recovered.update(range(start, min(last, missed.last, missed.first + _MAX_NUMBERS) + 1))
                 self._notices.append(RecoveryChanged(missed, message))
                 missed.last_news = message
                 if missed.is_recovered():
                     session.missed.remove(missed)
-                return len(missed.recovered) > before
-        return False
+                return

@@ -3,7 +3,7 @@
 from typing import Final, final
 
 from dissectors import codes, directions, kinds, tags
-from dissectors.pdu import ABSENT
+from dissectors.pdu import ABSENT, ILINK3
 from ilinkcap.model.message import Message
 from ilinkcap.track.missed import MissedMessages
 from ilinkcap.track.notices import Notice, Notices
@@ -50,22 +50,22 @@ class Numberings:
         self._notices = notices
         self._missed = missed
 
-    def numbered(self, message: Message, flow: Flow, number: int) -> bool:
-        """Takes a message that uses up a number. Tells whether it is known to be new, and no replay of a seen one."""
+    def numbered(self, message: Message, flow: Flow, number: int) -> None:
+        """Takes a message that uses up a number."""
         numbering = flow.numbering
         pdu = message.pdu
         if pdu.is_tag_value and self._is_outside_series(message, flow, number):
-            return True
+            return
         if number != numbering.expected:
             if pdu.is_replay():
-                return self._missed.recover(message, flow, number, number)
+                self._missed.recover(message, flow, number, number)
+                return
             self._unexpected(message, flow, number)
         elif flow.connection.session.unused_number is not None and message.direction == directions.TO_CME:
             self.passes_unused_number(message, flow, number)
         numbering.note_used(number)
         numbering.expected = number + 1
         numbering.is_uncertain = False
-        return True
 
     def announced(self, message: Message, flow: Flow) -> None:
         """Takes the NextSeqNo of a heartbeat, or of CME's answer to a logon."""
@@ -74,6 +74,7 @@ class Numberings:
             flow.peer.numbering.expected = ABSENT
         if number <= 0:
             return
+        numbering.seen.announce(number, message.pdu.kind is kinds.LOGON_ACK)
         to_cme = message.direction == directions.TO_CME
         if to_cme and message.pdu.kind is kinds.HEARTBEAT and connection.may_skip_ahead:
             connection.may_skip_ahead = False
@@ -93,6 +94,7 @@ class Numberings:
             return True
         if pdu.kind is kinds.SEQUENCE_RESET:
             new = pdu.number(tags.NEW_SEQ_NO)
+            numbering.seen.pass_over(number, new - 1)
             if pdu.is_set(tags.GAP_FILL_FLAG):
                 self._missed.recover(message, flow, number, new - 1)
                 new = max(new, numbering.expected)
@@ -193,10 +195,13 @@ class Numberings:
         """A message may or may not have used up a number."""
         flow.numbering.is_uncertain = True
         flow.excused_after = index
+        if flow.connection.session.protocol == ILINK3:  # tag=value shows its number even when garbled
+            flow.numbering.seen.note_loss()
 
     def lost(self, flow: Flow) -> None:
         """The capture lacks some of the flow's messages."""
         flow.numbering.is_uncertain = True
+        flow.numbering.seen.note_loss()
         if flow.route.direction == directions.FROM_CME:
             self._missed.note_loss(flow.connection.session)
             # What was lost may have told the client to use a number again.

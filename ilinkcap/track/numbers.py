@@ -11,22 +11,74 @@ _MAX_RUNS: Final = 4096
 
 @final
 class SeenNumbers:
-    """The numbers that the capture has shown, as runs."""
+    """The numbers that the capture has shown, as runs, and those that it should have."""
 
     def __init__(self) -> None:
         self._first = self._last = ABSENT - 1
         self._earlier: list[tuple[int, int]] = []
+        self._start = ABSENT
+        """The first number that was used after the capture began."""
+        self._announced = 0
+        self._lacked_before = 0
+        self._lacked_more_before = False
+        """Before the numbers began again."""
+        self._may_lack_start = False
+        self._may_lack_end = False
+        """Bytes were lost before the first number, and after the last."""
 
-    def add(self, number: int) -> None:
+    def add(self, number: int, is_replay: bool) -> None:
         if number != self._last + 1:
-            if len(self._earlier) >= 2 * _MAX_RUNS:
-                del self._earlier[:_MAX_RUNS]
-            self._earlier.append((self._first, self._last))
-            self._first = number
+            self._start_run(number)
         self._last = number
+        if not is_replay and (self._may_lack_end or self._start == ABSENT):
+            self._account_up_to(number, False)
+
+    def _account_up_to(self, number: int, is_logon: bool) -> None:
+        if number > 0:
+            if self._start == ABSENT:
+                self._start, self._may_lack_start = number, self._may_lack_end and number > 1 and not is_logon
+            self._may_lack_end = False
+
+    def _start_run(self, first: int) -> None:
+        if len(self._earlier) >= 2 * _MAX_RUNS:
+            del self._earlier[:_MAX_RUNS]
+        self._earlier.append((self._first, self._last))
+        self._first = first
+
+    def pass_over(self, first: int, last: int) -> None:
+        """The sender says that no message will come for these."""
+        if 0 < first <= last:
+            self._start_run(first)
+            self._last = last
+
+    def announce(self, next_number: int, is_logon: bool) -> None:
+        self._announced = max(self._announced, next_number - 1)
+        self._account_up_to(next_number, is_logon)
+
+    def note_loss(self) -> None:
+        self._may_lack_end = True
+
+    def may_lack_more(self) -> bool:
+        """Whether bytes were lost where no number tells how many messages they held."""
+        return self._may_lack_start or self._may_lack_end or self._lacked_more_before
+
+    def started_again(self) -> "SeenNumbers":
+        fresh = SeenNumbers()
+        fresh._lacked_before, fresh._lacked_more_before = self.lacking(), self.may_lack_more()
+        return fresh
 
     def has(self, number: int) -> bool:
         return self._first <= number <= self._last or any(first <= number <= last for first, last in self._earlier)
+
+    def lacking(self) -> int:
+        """How many numbers the sender has used since the capture began that it does not show."""
+        count, due = self._lacked_before, self._start
+        if due == ABSENT:
+            return count
+        for first, last in sorted([*self._earlier, (self._first, self._last)]):
+            count += max(first - due, 0)
+            due = max(due, last + 1)
+        return count + max(self._announced + 1 - due, 0)
 
 
 @final

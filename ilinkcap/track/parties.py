@@ -3,9 +3,10 @@
 from enum import Enum
 from typing import Final, final
 
-from dissectors import codes, directions, kinds, tags
+from dissectors import codes, kinds, tags
 from dissectors.pdu import Pdu
 from ilinkcap.model.message import Message, PartyDetails
+from ilinkcap.track.books import Order
 from ilinkcap.track.notices import Limit, LimitReached, Notices
 from ilinkcap.track.state import Connection
 
@@ -19,7 +20,7 @@ class PartyState(Enum):
     REJECTED = 3
     DELETED = 4
     LISTED = 5
-    """Only a list report has shown it."""
+    """It was registered before the capture: a list report has shown it, or CME has said that it exists."""
 
 
 @final
@@ -68,7 +69,7 @@ class Parties:
         known = self.by_id.get(_id_in(pdu))
         if known is None:
             self._set(_id_in(pdu), PartyState.SENT, message, details_in(pdu))
-        elif not known.details:  # it is being tried again after a reject
+        elif known.state is PartyState.REJECTED:  # it is being tried again
             known.details = details_in(pdu)
 
     def note_response(self, message: Message) -> None:
@@ -79,14 +80,14 @@ class Parties:
         if message.rejects is not None:
             # A reject for an ID that exists leaves that ID as it was.
             exists = pdu.number(tags.BUSINESS_REJECT_REASON) == codes.PARTY_ID_EXISTS
-            if not exists and (known is None or known.state is not PartyState.ACCEPTED):
-                self._set(party_id, PartyState.REJECTED, message, {})
+            if known is None or known.state not in (PartyState.ACCEPTED, PartyState.LISTED):
+                self._set(party_id, PartyState.LISTED if exists else PartyState.REJECTED, message, {})
             return
         details = details_in(pdu) or (known.details if known is not None else {})
         if pdu.kind is kinds.PARTY_DEFINED:
             deleted = pdu.text(tags.LIST_UPDATE_ACTION) == codes.DELETE
             self._set(party_id, PartyState.DELETED if deleted else PartyState.ACCEPTED, message, details)
-        elif known is None:
+        elif known is None or known.state is PartyState.LISTED:
             self._set(party_id, PartyState.LISTED, message, details)
         else:
             known.details = details
@@ -97,17 +98,46 @@ class Parties:
         elif party_id > 0:
             self.by_id[party_id] = PartyDefinition(state, message, details)
 
-    def mark(self, message: Message, connection: Connection) -> None:
+    def mark_request(self, message: Message, connection: Connection) -> None:
         """Notes on a message what its IDs stand for now, since later messages may change that."""
         pdu = message.pdu
-        own = details_in(pdu)
         parts = [pdu, *pdu.entries(tags.NO_SIDES)] if pdu.kind is kinds.CROSS else [pdu]
-        message.parties = {_id_in(part): own or self._details_for(_id_in(part), message, connection) for part in parts}
+        # ID 0 stands for the definition just before.
+        pair = connection.on_demand[-1] if connection.on_demand else []
+        on_demand = (
+            details_in(pair[0].pdu) if pair and (pair[-1] is message or not pair[-1].pdu.kind.is_business) else {}
+        )
+        message.parties = {_id_in(part): _own_details(pdu) or self._details_of(part, on_demand) for part in parts}
+        for order in connection.session.book.unanswered.get(message.index) or []:
+            own = _own_details(order.side) if order.side is not None else None
+            order.parties = own or message.parties.get(order.number(tags.PARTY_DETAILS_LIST_REQ_ID))
 
-    def _details_for(self, party_id: int, message: Message, connection: Connection) -> PartyDetails:
-        if party_id != codes.ON_DEMAND_PARTY_ID:
-            known = self.by_id.get(party_id)
-            return {} if known is None else known.details
-        # ID 0 stands for the definition just before a request, so it says nothing about a later report.
-        pair = connection.on_demand[-1] if connection.on_demand and message.direction == directions.TO_CME else []
-        return details_in(pair[0].pdu) if pair and (pair[-1] is message or not pair[-1].pdu.kind.is_business) else {}
+    def mark_report(
+        self, message: Message, report: Pdu, connection: Connection, order: Order | None, quote: Message | None
+    ) -> None:
+        """`report` is the message, unwrapped. `quote` is the mass quote behind a fill."""
+        request = quote or (None if message.inferred else message.request)
+        asked = None if request is None else (request.parties or {}).get(codes.ON_DEMAND_PARTY_ID)
+        on_demand = asked or (order.parties if order is not None else None) or connection.announced_parties or {}
+        details = _own_details(report) or self._details_of(report, on_demand)
+        message.parties = {_id_in(report): details}
+        is_announcement = report.kind is kinds.PARTY_DEFINED and _id_in(report) == codes.ON_DEMAND_PARTY_ID
+        connection.announced_parties = details if is_announcement and message.rejects is None else None
+        if order is not None and details and (not order.parties or order.terms is message.pdu):
+            order.parties = details
+
+    def _details_of(self, pdu: Pdu, on_demand: PartyDetails) -> PartyDetails:
+        if _id_in(pdu) == codes.ON_DEMAND_PARTY_ID:
+            return on_demand
+        known = self.by_id.get(_id_in(pdu))
+        return {} if known is None else known.details
+
+    def account_of(self, party_id: int) -> str:
+        """For an ID that was in use before anything showed what it stands for."""
+        known = self.by_id.get(party_id)
+        return known.details.get("account", "") if known is not None and known.state is PartyState.LISTED else ""
+
+
+def _own_details(pdu: Pdu) -> PartyDetails:
+    account = (pdu.text(tags.ACCOUNT) or pdu.text(tags.MM_ACCOUNT)) if pdu.is_tag_value else ""
+    return {"account": account} if account else details_in(pdu)

@@ -8,7 +8,7 @@ from mypy_extensions import i64
 from dissectors import kinds, tags
 from dissectors.pdu import Pdu
 from ilinkcap.model.message import Message
-from ilinkcap.track.numbers import Numbering, SeenNumbers
+from ilinkcap.track.numbers import Numbering
 
 REMEMBERED_EXECUTIONS: Final = 65536
 
@@ -61,8 +61,8 @@ class ReplayFilter:
             self._executions.add(execution)
         if numbering is not None:
             if pdu.is_tag_value and pdu.kind.is_logon and number == 1:  # iLink 2 has started its numbers again
-                numbering.seen = SeenNumbers()
-            numbering.seen.add(number)
+                numbering.seen = numbering.seen.started_again()
+            numbering.seen.add(number, is_replay)
 
 
 def _execution_of(report: Pdu) -> i64:

@@ -10,12 +10,12 @@ from dissectors.pdu import ABSENT
 from dissectors.values import SECOND
 from ilinkcap.model.events import ConnectionEvent, Event
 from ilinkcap.model.finding import Finding, FindingType
-from ilinkcap.model.message import Message
+from ilinkcap.model.message import Message, PartyDetails
 from ilinkcap.model.place import Place
 from ilinkcap.model.route import Route
 from ilinkcap.model.session import SessionIdentity
+from ilinkcap.track.books import Book
 from ilinkcap.track.numbers import MissedRange, Numbering, UnjudgedSkip, UnusedNumber
-from ilinkcap.track.orders import Order
 from ilinkcap.track.rates import Rates
 from ilinkcap.track.requests import OpenRequests, Request
 from ilinkcap.track.troubles import ConnectionClock, Outage, ShutWindow
@@ -169,6 +169,8 @@ class Connection:
         self.on_demand: list[list[Message]] = []
         """The latest on-demand party definitions, each with the message after it."""
         self.awaits_on_demand_use = False
+        self.announced_parties: PartyDetails | None = None
+        """Those that CME has just sent under ID 0. They describe its next report."""
 
     def flow(self, direction: i64) -> Flow:
         """With the direction unknown, the first to send stands for the client."""
@@ -246,7 +248,7 @@ class Session:
         self.accepted_instruments: dict[int, Place] = {}  # segments.py, by SecurityID
         self.last_instrument = ABSENT
         self.requests = OpenRequests()  # matching.py
-        self.working: dict[object, Order] = {}  # orders.py, by OrderID
+        self.book = Book(self.identity)  # orders.py
         self.rates = Rates()
 
     def add_connection(self, connection: Connection) -> None:
@@ -270,12 +272,13 @@ class Session:
         for request in other.requests.by_slot.values():
             request.slot = request.number
             self.requests.add(request)
+        self.book.absorb(other.book)
         other.release()
 
     def release(self) -> None:
         """Lets go of its requests. They refer back to it, and the garbage collector cannot see them."""
         self.requests = OpenRequests()
-        self.working = {}
+        self.book.release()
         for connection in self.connections:
             connection.release()
 

@@ -13,6 +13,7 @@ from ilinkcap.model.events import ConnectAttempt, ConnectionEvent, EventKind
 from ilinkcap.model.message import Message
 from ilinkcap.track import delays, path, segments
 from ilinkcap.track.activity import Activity
+from ilinkcap.track.books import Order
 from ilinkcap.track.clocks import Clocks
 from ilinkcap.track.counts import MessageCounts
 from ilinkcap.track.identity import Sessions
@@ -28,6 +29,7 @@ from ilinkcap.track.path import Paths
 from ilinkcap.track.phases import Phases, answered_logon, is_refusal
 from ilinkcap.track.replays import ReplayFilter
 from ilinkcap.track.state import Connection, Flow, Role
+from ilinkcap.track.trades import Trades
 from ilinkcap.track.waiting import Waiting
 
 _CLOSINGS: Final = frozenset([EventKind.FIN, EventKind.FIN_IN_REPLY, EventKind.FINISHED, EventKind.RESET])
@@ -46,11 +48,13 @@ class Faulty(Notice):
 class Rejection(Notice):
     """Any reject but that of a logon, and never a replay of one that has been seen."""
 
-    def __init__(self, message: Message, reject: Reject, flow: Flow) -> None:
+    def __init__(self, message: Message, reject: Reject, flow: Flow, order: Order | None = None) -> None:
         self.message = message
         self.reject = reject
         """The first of its reasons."""
         self.flow = flow
+        self.order = order
+        """The one that the request was about."""
 
 
 @final
@@ -76,18 +80,25 @@ class Trackers:
         self.notices: Notices = []
         self.instruments = instruments
         self.counts = MessageCounts()
-        self.orders = Orders(self.notices)
         self.parties = Parties(self.notices)
         self._missed = MissedMessages(self.notices)
         self._numberings = Numberings(self.notices, self._missed)
         self._logon_numbers = LogonNumbers(self.notices, self._numberings, self._missed)
         self.sessions = Sessions(self.notices, self._numberings)
+        self.orders = Orders(self.notices, self.sessions)
+        self.trades: Trades | None = None
         self.clocks = Clocks(self.notices)
         self.waiting = Waiting(self.clocks, self.counts)
         self._paths = Paths(self.notices)
         self._activity = Activity(self.notices, self.clocks)
         self._phases = Phases(self.notices)
         self._replays = ReplayFilter()
+
+    def follow_trades(self) -> Trades:
+        """Only some commands need them. They ask before the first message."""
+        self.parties.marks_messages = True
+        self.trades = Trades(self.notices)
+        return self.trades
 
     def take_event(self, event: ConnectionEvent, flow: Flow) -> None:
         kind, connection = event.kind, flow.connection
@@ -147,8 +158,6 @@ class Trackers:
             self._from_cme(message, flow)
         if not pdu.kind.is_business:
             self._session_message(message, flow)
-        elif self.parties.marks_messages:
-            self.parties.mark(message, connection)
         return True
 
     def pass_message(self, message: Message, flow: Flow) -> None:
@@ -192,10 +201,13 @@ class Trackers:
             delays.note_request(request, flow)
             if delays.is_sent_slowly(message):
                 self.notices.append(delays.SentSlowly(message, flow))
-        if pdu.kind.is_business:
-            connection.session.rates.count(pdu.kind, message.time)
         if connection.awaits_on_demand_use or pdu.kind is kinds.DEFINE_PARTY:
             self.parties.note_request(message, connection)
+        if pdu.kind.is_business:
+            connection.session.rates.count(pdu.kind, message.time)
+            self.orders.take_request(message, connection.session.book)
+            if self.parties.marks_messages:
+                self.parties.mark_request(message, connection)
         if message.rejects is not None and not message.seen_before:
             self.notices.append(Rejection(message, message.rejects[0], flow))
 
@@ -205,50 +217,63 @@ class Trackers:
         if connection.role is Role.BACKUP and pdu.kind.is_order_report and number > 0:  # only a primary trades
             self._promote(message, flow)
             self._numberings.forget_due(connection)
-        is_fresh = number == ABSENT or self._number_from_cme(message, flow, number)
+        if number != ABSENT:
+            self._number_from_cme(message, flow, number)
         request = match_response(message, flow)
         if self.clocks.is_due(message, flow) and self.clocks.sample(message, flow) and self._activity.held:
             self._activity.settle(connection, True)
         message.delay = delay = delays.delay_in(pdu)
         if delay is not None:
             self.notices.append(delays.compare(message, delay, flow, request))
+        report = message.unwrapped() if pdu.kind is kinds.DROP_COPY else pdu
+        order = self._take_report(message, report, flow) if pdu.kind.is_response or message.rejects else None
         if message.rejects is not None:
             if pdu.kind is not kinds.LOGON_REJECT and not message.seen_before:
-                self._rejected(message, message.rejects[0], flow)
+                self._rejected(Rejection(message, message.rejects[0], flow, order))
         elif pdu.kind is kinds.PARTY_DEFINED or pdu.kind is kinds.PARTY_LIST:
             self.parties.note_response(message)
-        if pdu.kind.is_response:
-            self.orders.update(message, connection.session.working, is_fresh and not message.seen_before)
-            if pdu.kind is kinds.ACCEPTED:
-                segments.note_accepted(message, connection.session)
-            elif not message.seen_before and (request is None or request.message.pdu.kind is not kinds.CANCEL):
-                self._note_unsolicited(message, flow)
+        if pdu.kind is kinds.ACCEPTED:
+            segments.note_accepted(message, connection.session)
+        elif not message.seen_before and (request is None or request.message.pdu.kind is not kinds.CANCEL):
+            self._note_unsolicited(message, report, flow)
 
-    def _note_unsolicited(self, message: Message, cme: Flow) -> None:
-        report = message.unwrapped() if message.pdu.kind is kinds.DROP_COPY else message.pdu
+    def _take_report(self, message: Message, report: Pdu, cme: Flow) -> Order | None:
+        session = cme.connection.session
+        order = self.orders.take_report(message, report, session)
+        if self.parties.marks_messages:
+            book = self.orders.book_for(message, report, session)
+            is_unowned = order is None and report.kind in (kinds.FILL, kinds.LEG_FILL) and not report.is_tag_value
+            quote = self.orders.quotes.behind(report, book) if is_unowned else None
+            self.parties.mark_report(message, report, cme.connection, order, quote)
+            if self.trades is not None:
+                self.trades.take(message, report, order, book, cme)
+        return order
+
+    def _note_unsolicited(self, message: Message, report: Pdu, cme: Flow) -> None:
         if (report.kind is kinds.CANCELLED and report.number(tags.EXEC_RESTATEMENT_REASON) != ABSENT) or (
             report.kind is kinds.QUOTE_CANCEL_ACK and unsolicited_cancel_type(report)
         ):
             self.notices.append(Unsolicited(message, report, cme))
 
-    def _number_from_cme(self, message: Message, flow: Flow, number: int) -> bool:
+    def _number_from_cme(self, message: Message, flow: Flow, number: int) -> None:
         pdu, connection = message.pdu, flow.connection
         uuid = connection.uuid if pdu.is_tag_value or not connection.is_identified else pdu.number(tags.UUID)
         if uuid == connection.uuid:
             self._replays.note(message, flow.numbering, number, connection.replaced_by is not None)
-            if connection.role is Role.BACKUP:
-                return True
-            return self._numberings.numbered(message, flow, number)
+            if connection.role is not Role.BACKUP:
+                self._numberings.numbered(message, flow, number)
+            return
         earlier = connection.session.numberings.get(uuid)
         self._replays.note(message, None if earlier is None else earlier[1], number, False)
-        return self._missed.recover(message, flow, number, number)
+        self._missed.recover(message, flow, number, number)
 
-    def _rejected(self, message: Message, reject: Reject, flow: Flow) -> None:
+    def _rejected(self, rejection: Rejection) -> None:
+        message, reject, flow = rejection.message, rejection.reject, rejection.flow
         pdu, connection, request = message.pdu, flow.connection, message.request
         is_business_reject = pdu.kind is kinds.BUSINESS_REJECT and not pdu.is_tag_value
         if is_business_reject and reject.code == codes.NOT_ON_BACKUP and connection.role is not Role.BACKUP:
             self._phases.sent_to_backup(request, flow.peer)
-        self.notices.append(Rejection(message, reject, flow))
+        self.notices.append(rejection)
         if pdu.kind is kinds.PARTY_DEFINED or (request is not None and request.pdu.kind is kinds.DEFINE_PARTY):
             self.parties.note_response(message)
         if request is not None and request.pdu.kind is kinds.SEQUENCE_RESET:
@@ -309,6 +334,7 @@ class Trackers:
             self._terminate(message, flow)
         elif kind is kinds.NOT_APPLIED:
             self._numberings.not_applied(message, flow.peer)
+            self.orders.take_not_applied(message, connection)
         elif kind is kinds.RESEND_REQUEST and from_cme:
             self._numberings.gap_reported(message, flow.peer, pdu.number(tags.BEGIN_SEQ_NO))
         elif kind is kinds.RESEND_REQUEST:
@@ -324,4 +350,4 @@ class Trackers:
     def release(self) -> None:
         for session in self.sessions.all:
             session.release()
-        self.orders.clear()
+        self.orders.release()

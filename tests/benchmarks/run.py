@@ -35,7 +35,10 @@ class Work:
 WORK = [
     *(Work(command, capture, most=8) for capture in ("day.pcap", "day.pcapng") for command in SELECTIVE),
     *(Work(command, "udp.pcap", most=4) for command in SELECTIVE),
-    *(Work(f"ilinkcap {name} {{}}", "day.pcap", most=12) for name in ("diagnose", "latency", "sessions")),
+    *(
+        Work(f"ilinkcap {name} {{}}", "day.pcap", most=12)
+        for name in ("diagnose", "latency", "sessions", "orders", "positions")
+    ),
     Work("ilinkcap show {}", "day.pcap", most=40),
     Work("ilinkcap show {} --format jsonl", "day.pcap", most=40),
     Work("ilinkcap rejects {}", "day.pcap.gz", "gzip -dc {}"),

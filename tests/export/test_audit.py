@@ -1,7 +1,7 @@
 import csv
 import io
 
-from tests.commands import SAMPLES, run
+from tests.commands import SAMPLES, on_terminal, run
 from tests.packets import saved
 
 
@@ -167,3 +167,53 @@ def test_an_ilink2_resend_gets_no_second_row(fix):
     fix.next_seq -= 1
     fix.send("D", order | {43: "Y"})
     assert len(audit(fix.tap).rows) == 1
+
+
+def test_on_demand_details_follow_their_order_and_outrank_the_option(session):
+    define(session, 0, "FIRST")
+    first = session.order(PartyDetailsListReqID=0)
+    second_definition = define(session, 0, "SECOND")
+    second = session.order(PartyDetailsListReqID=0)
+    session.answer("PartyDetailsDefinitionRequestAck", second_definition)
+    first, second = session.accept(first), session.accept(second)
+    session.answer("ExecutionReportElimination", first)
+    parties = [{"PartyDetailID": "LASTWEEK", "PartyDetailRole": 24}]
+    session.answer("PartyDetailsDefinitionRequestAck", PartyDetailsListReqID=0, NoPartyDetails=parties)
+    for order_id in (7, 8):
+        session.answer("ExecutionReportCancel", first, OrderID=order_id, ClOrdID="OLD", OrderRequestID=77)
+    rows = audit(session.tap, "--account", "OPTION").rows
+    reports = [row["Account Number"] for row in rows if row["Message Type"].startswith("8")]
+    assert reports == ["FIRST", "SECOND", "FIRST", "LASTWEEK", "OPTION"]
+
+
+def test_positions_that_a_page_leaves_out_stay_blank(session):
+    order = session.accept(session.order(DisplayQty=2))
+    session.answer("ExecutionReportCancel", order, ExecRestatementReason=100, CumQty=1)
+    affected = [{"OrigCIOrdID": "X", "AffectedOrderID": 5}]
+    session.answer("OrderMassActionReport", MassActionResponse=1, MassActionScope=9, NoAffectedOrders=affected)
+    cancelled, mass = map(filled, audit(session.tap).rows[-2:])
+    assert [position for position in cancelled if position < 28] == [*range(1, 13), 27]
+    assert mass[9] == "5" and not mass.keys() & {8, 10}
+
+
+def test_an_ilink2_cancel_reject_has_no_account_or_instrument(fix):
+    fix.answer("9", {1: "ACCT200", 11: "C", 37: 5, 39: "U", 102: 2045, 107: "ESM6", 434: 1, 7928: "9"})
+    assert not filled(audit(fix.tap).rows[0]).keys() & {5, 6, 17}
+
+
+def test_ilink3_allows_fewer_characters_in_an_operator(session, fix):
+    session.order(SenderID="DESK(1)")
+    fix.send("D", {11: "A", 50: "DESK(1)"})
+    assert "audit.format: Operator ID" in audit(session.tap, "--layout", "ilink3").err
+    assert "audit.format" not in audit(session.tap, "--layout", "ilink2").err
+
+
+def test_an_altered_value_is_reported_and_can_be_had_exactly(session):
+    sent = ["=1+1", "-A", "A\x1b[2J", "A\rB", "-5"]
+    for client_id in sent:
+        session.order(ClOrdID=client_id)
+    guarded, exact = audit(session.tap), audit(session.tap, "--exact")
+    assert [row["Client Order ID"] for row in guarded.rows[2:]] == ["'=1+1", "'-A", "A\\x1b[2J", "A\\rB", "-5"]
+    assert "audit.altered: Client Order ID (position 10)" in guarded.err and "4 times, first in frame 10" in guarded.err
+    assert [row["Client Order ID"] for row in exact.rows[2:]] == sent and "audit.altered" not in exact.err
+    assert "needs -o FILE" in on_terminal("audit", "capture.pcap", "--exact")

@@ -40,15 +40,15 @@ def test_order_mistakes():
     found = findings(SAMPLES / "order-mistakes.pcap")
     assert found["order.cancel_too_late"]["evidence"] == [12, 13, 14]
     assert "lost the race with a fill" in found["order.cancel_too_late"]["summary"]
-    assert "ABC-0004 was first used in frame 15" in found["order.duplicate_id"]["summary"]
+    assert "ABC-0004 belongs to the order of frame 15" in found["order.duplicate_id"]["summary"]
     assert found["session.backup_misused"]["frame"] == 24
 
 
-def test_the_first_use_of_an_id_may_be_a_finished_order(session):
-    session.cancel(session.accept(session.order(ClOrdID="A")))
+def test_a_finished_order_is_never_named_as_the_holder_of_an_id(session):
     session.cancel(session.accept(session.order(ClOrdID="B")))
     session.business_reject(session.order(ClOrdID="B"), 133, "")
-    assert "first used in frame 14" in findings(session.tap)["order.duplicate_id"]["summary"]
+    found = findings(session.tap)["order.duplicate_id"]
+    assert "is working, which the capture does not show" in found["summary"] and found["evidence"] == [14, 15]
 
 
 def test_no_race_is_claimed_without_a_fill(session):

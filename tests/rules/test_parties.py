@@ -1,6 +1,6 @@
 import pytest
 
-from tests.commands import findings
+from tests.commands import findings, records
 
 
 def unknown_party(session, party_id):
@@ -55,3 +55,21 @@ def test_a_proper_on_demand_pair_is_quiet(session):
     session.accept(session.order(PartyDetailsListReqID=0))
     session.heartbeats(2 * 10**9)
     assert findings(session.tap) == {}
+
+
+def define_again(session, party_id, account):
+    parties = [{"PartyDetailID": "F01", "PartyDetailRole": 1}, {"PartyDetailID": account, "PartyDetailRole": 24}]
+    session.business_reject(session.define_party(party_id, NoPartyDetails=parties), 108, "")
+    return findings(session.tap)["reject.other"]["summary"]
+
+
+def test_an_id_that_exists_is_shown_with_its_account(session):
+    assert "already holds account ACCT100 (frame 9), as the request has it." in define_again(session, 1001, "ACCT100")
+    assert "holds account ACCT100 (frame 9), not account NEW. Orders" in define_again(session, 1001, "NEW")
+
+
+def test_refused_details_are_never_taken_for_those_of_an_id_from_before_the_capture(session):
+    for _ in range(2):
+        assert "does not show which account ID 7 holds" in define_again(session, 7, "NEW")
+    session.accept(session.order(PartyDetailsListReqID=7))
+    assert [(each["account"], each["party_id"]) for each in records("orders", session.tap)] == [(None, 7)]

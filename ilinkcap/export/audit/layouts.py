@@ -7,8 +7,8 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Positions:
     mandatory: frozenset[int]
-    allowed: frozenset[int] | None
-    """None where CME's list is not known in full: every value that the message has is then written."""
+    blank: frozenset[int]
+    """Those that CME's page leaves out."""
 
 
 @dataclass(frozen=True)
@@ -21,16 +21,21 @@ class Layout:
     rules: dict[str, tuple[re.Pattern[str], str]]
 
 
-def _positions(text: str) -> Positions:
-    """`?` marks a position that is written only when present, and `...` a list that goes on."""
+def _positions(text: str, count: int) -> Positions:
+    """`?` marks a position that is written only when present.
+
+    `...` ends a list whose page is known only that far, and `*` one that has no page of CME's. Where nothing is known,
+    every value that the message has is written.
+    """
     mandatory: set[int] = set()
-    allowed: set[int] = set()
-    for word in text.removesuffix("...").split():
+    listed: set[int] = set()
+    for word in text.rstrip(".*").split():
         first, _, last = word.rstrip("?").partition("-")
         span = range(int(first), int(last or first) + 1)
-        allowed.update(span)
+        listed.update(span)
         mandatory.update(() if word.endswith("?") else span)
-    return Positions(frozenset(mandatory), None if text.endswith("...") else frozenset(allowed))
+    known = 0 if text.endswith("*") else max(listed) if text.endswith("...") else count
+    return Positions(frozenset(mandatory), frozenset(range(1, known + 1)) - listed)
 
 
 def _layout(columns: str, joiner: str, positions: dict[str, str], rules: dict[str, tuple[str, str]]) -> Layout:
@@ -38,13 +43,12 @@ def _layout(columns: str, joiner: str, positions: dict[str, str], rules: dict[st
     return Layout(
         [(name, int(source) if source.isdigit() else source) for name, _, source in pairs],
         joiner,
-        {key: _positions(text) for keys, text in positions.items() for key in keys.split(" ")},
+        {key: _positions(text, len(pairs)) for keys, text in positions.items() for key in keys.split(" ")},
         {name: (re.compile(pattern), words) for name, (pattern, words) in rules.items()},
     )
 
 
 _COMMON_RULES = {
-    "Operator ID": (r"[A-Za-z0-9_\-:@.+()/\\]{1,18}", r"at most 18 letters, digits or _-:@.+()/\ "),
     "Session ID": (r".{3}", "exactly 3 characters"),
     "Client Order ID": (r"[!-~]+", "letters, digits and punctuation only"),
 }
@@ -64,21 +68,27 @@ ILINK3 = _layout(
     Executing Firm ID firm; Account Number account; Take Up Firm take_up_firm; Take up Account take_up_account""",
     "--",
     {
-        "D": "1-8 10-13 16 ...",
-        "G": "1-8 10-13 ...",
-        "F s": "1-8 10-12 ...",
+        "D": "1-8 10-13 14? 15? 16 ...",
+        "G": "1-8 9? 10-13 14? ...",
+        "F": "1-8 9? 10-12 21 ...",
+        "s": "1-8 10-12 ...",
         "8--8": "1-6 8-11 28 40",
         "j": "1 2 3? 4 5? 6 8 21? 28? 40?",
-        "8--0 8--4 8--5": "1-12 ...",
+        "8--0 8--5": "1-12 *",
+        "8--4": "1-12 27? ...",
         "8--1 8--2": "1-4 5? 6-10 11? 12 22-24 25? 26? 29 40",
-        "8--H 8--G": "1-4 6-10 21-23 29 ...",
-        "BZ": "1-6 11 21 ...",
+        "8--H 8--G": "1-10 21-23 29 ...",
+        "BZ": "1-6 7? 9? 11 12? 16? 17? 21 ...",
         "R": "1-7 21 31? 40",
-        "i": "1-7 21 34 ...",
+        "i": "1-7 21 31? 32? 33? 34 ...",
         "rfq_ack": "1-6 21 28? 31? 40",
-        "": "1 2 4 6 ...",
+        "": "1 2 4 6 *",
     },
-    _COMMON_RULES | {"Manual Order Indicator": ("[01]", "0 or 1")},
+    _COMMON_RULES
+    | {
+        "Operator ID": (r"[A-Za-z0-9_\-:@.+]{1,18}", "at most 18 letters, digits or _-:@.+"),
+        "Manual Order Indicator": ("[01]", "0 or 1"),
+    },
 )
 
 ILINK2 = _layout(
@@ -95,19 +105,23 @@ ILINK2 = _layout(
     "/",
     {
         "8/8": "2-4 5? 6-10 13? 14? 15 17 18? 19-21 37",
-        "D s G": "1 3 4 6-12 15 ...",
-        "F": "1 3 4 6-10 15 17 ...",
-        "8/0": "2-4 6-10 15 17 ...",
-        "8/1 8/2": "2-4 6-10 13 ...",
-        "8/C 9/2": "2-4 6-10 15 ...",
-        "9/1": "2-4 7-10 15 ...",
-        "i": "1 3 4 6-12 17 30 ...",
-        "b": "2-4 7-10 ...",
-        "Z": "1 3 4 7-10 41 ...",
-        "": "3 7 8 10 ...",
+        "D s G": "1 3 4 5? 6-12 14? 15 ...",
+        "F": "1 3 4 6-10 14? 15 17 18? ...",
+        "8/0": "2-4 5? 6-10 13? 14? 15 17 ...",
+        "8/1 8/2": "2-4 5? 6-10 13 14? ...",
+        "8/C": "2-4 5? 6-10 13? 14? 15 ...",
+        "9/1": "2-4 7-10 13? 14? 15 18? ...",
+        "9/2": "2-4 6-10 13? 14? 15 18? ...",
+        "i": "1 3 4 5? 6-12 17 18? 30 40? ...",
+        "b/0": "2-4 5? 6? 7-10 18? 37? 38? ...",
+        "b": "2-4 7-10 *",
+        "Z/1 Z/3": "1 3 4 5? 7-10 17? 18? 41 ...",
+        "Z": "1 3 4 5? 7-10 18? 41 ...",
+        "": "3 7 8 10 *",
     },
     _COMMON_RULES
     | {
+        "Operator ID": (r"[A-Za-z0-9_\-:@.+()/\\]{1,18}", "at most 18 letters, digits or _-:@.+()/\\"),
         "Executing Firm ID": (r".{3}", "exactly 3 characters"),
         "Manual Order Identifier": ("[YN]", "Y or N"),
         "Buy/Sell Indicator": ("[12]", "1 or 2"),

@@ -7,7 +7,7 @@ from dissectors.pdu import Pdu
 from ilinkcap.model.finding import NOTE
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
-from ilinkcap.track.orders import NO_ORDER
+from ilinkcap.track.books import NO_ORDER
 
 MAX_REMEMBERED = 400_000
 _REQUESTS = (kinds.NEW_ORDER, kinds.REPLACE, kinds.CANCEL, kinds.CROSS)

@@ -14,6 +14,7 @@ from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
 from ilinkcap.model.session import SessionIdentity
+from ilinkcap.render.text.plain import csv_cell
 from ilinkcap.track.instruments import Instruments
 
 _NO_ROWS = {
@@ -61,26 +62,31 @@ def _row_entries(pdu: Pdu) -> list[list[Pdu]]:
 
 
 class AuditTrail:
-    def __init__(self, layout: str | None, fallbacks: Fallbacks, instruments: Instruments, log: FindingLog) -> None:
+    def __init__(
+        self, layout: str | None, fallbacks: Fallbacks, instruments: Instruments, log: FindingLog, is_exact: bool
+    ) -> None:
+        self._is_exact = is_exact
         self.protocol = layout
         self.rows_written = 0
         self._layout_was_given = layout is not None
         self._fallbacks = fallbacks
         self._instruments = instruments
         self._flows = OrderFlowIds(log)
-        self._problems: dict[str, tuple[int, Place]] = {}
+        self._problems: dict[tuple[str, str], tuple[int, Place]] = {}
 
     def header(self) -> list[str]:
         return [name for name, _ in LAYOUTS[self.protocol or ILINK3].columns]
 
-    def problems(self) -> list[str]:
+    def problems(self) -> list[tuple[str, str]]:
+        """Each with its code."""
         return [
-            f"{what}: {counted(count, 'time')}, first in {at.where()}" for what, (count, at) in self._problems.items()
+            (code, f"{words}: {counted(count, 'time')}, first in {at.where()}")
+            for (code, words), (count, at) in self._problems.items()
         ]
 
-    def _problem(self, what: str, message: Message) -> None:
-        count, first = self._problems.get(what) or (0, message.place())
-        self._problems[what] = (count + 1, first)
+    def _problem(self, code: str, words: str, message: Message) -> None:
+        count, first = self._problems.get((code, words)) or (0, message.place())
+        self._problems[code, words] = (count + 1, first)
 
     def rows(self, batch: list[Message], selected: list[Message]) -> list[list[str]]:
         """Every message moves the state on, so that a selection does not change what a row says."""
@@ -96,7 +102,7 @@ class AuditTrail:
                 continue
             wanted = message in chosen and self._fits_layout(message, pdu) and not message.seen_before
             if wanted and pdu.kind is kinds.NEW_ORDER and self._flows.is_known(message, pdu.text(tags.CL_ORD_ID)):
-                self._problem("audit.format: Client Order ID is used for more than one new order", message)
+                self._problem("audit.format", "Client Order ID is used for more than one new order", message)
             for entries in _row_entries(pdu):
                 flow = self._flows.flow(message, pdu, entries[0] if entries else None)
                 if wanted:
@@ -115,7 +121,7 @@ class AuditTrail:
                 "The capture holds both iLink 2 and iLink 3, whose layouts differ. "
                 "Choose one with --layout ilink2 or --layout ilink3."
             )
-        self._problem(f"audit.left_out: a message is {pdu.protocol}, and not in this layout", message)
+        self._problem("audit.left_out", f"a message is {pdu.protocol}, and not in this layout", message)
         return False
 
     def _row(
@@ -144,23 +150,28 @@ class AuditTrail:
         row = []
         for position, (name, source) in enumerate(layout.columns, 1):
             cell = ""
-            if positions.allowed is None or position in positions.allowed:
+            if position not in positions.blank:
                 cell = worked_out.get(source, "") if isinstance(source, str) else value(source)
                 cell = _timestamp(pdu.number(source)) if source == tags.SENDING_TIME_EPOCH else cell
-            if (
-                not cell
-                and position in positions.mandatory
-                and not (source == "flow" and _is_about_no_order(message, pdu))
-            ):
+            if cell:
+                cell = self._checked(cell, layout, name, position, message)
+            elif position in positions.mandatory and not (source == "flow" and _is_about_no_order(message, pdu)):
                 self._problem(
-                    f"audit.missing: {name} (position {position}) is mandatory and not in the capture", message
-                )
-            elif cell and name in layout.rules and not layout.rules[name][0].fullmatch(cell):
-                self._problem(
-                    f"audit.format: {name} (position {position}) must be {layout.rules[name][1].strip()}", message
+                    "audit.missing", f"{name} (position {position}) is mandatory and not in the capture", message
                 )
             row.append(cell)
         return row
+
+    def _checked(self, cell: str, layout: Layout, name: str, position: int, message: Message) -> str:
+        """The cell as it is to be written."""
+        rule = layout.rules.get(name)
+        if rule is not None and not rule[0].fullmatch(cell):
+            self._problem("audit.format", f"{name} (position {position}) must be {rule[1]}", message)
+        written = cell if self._is_exact else csv_cell(cell)
+        if written != cell:
+            words = f"{name} (position {position}) was altered to keep it harmless, which --exact would not do"
+            self._problem("audit.altered", words, message)
+        return written
 
     def _identity(
         self, message: Message, pdu: Pdu, value: Callable[[int], str], parties: dict[str, str]

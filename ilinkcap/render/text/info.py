@@ -51,6 +51,7 @@ def details(message: Message, instruments: Instruments, clock: Clock, show_secre
             lines.append(f"RefTagID {pdu.number(tags.REF_TAG_ID)}: the request had {sent[0]} = {sent[1]}")
         elif pdu.number(tags.REF_TAG_ID) != ABSENT:
             lines.append(f"RefTagID {pdu.number(tags.REF_TAG_ID)} {pdu.referenced_field_name() or ''}".rstrip())
+        lines += message.remarks or []
     delay = message.delay
     if delay is not None:
         received = (

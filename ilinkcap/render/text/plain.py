@@ -63,6 +63,14 @@ def csv_cell(value: object) -> str:
 
 
 def csv_lines(rows: Iterable[Iterable[object]]) -> str:
+    return unguarded_csv_lines([[csv_cell(value) for value in row] for row in rows])
+
+
+def unguarded_csv_lines(rows: list[list[str]]) -> str:
     out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows([[csv_cell(value) for value in row] for row in rows])
+    plain = csv.writer(out, lineterminator="\n")
+    # The writer does not take a carriage return for a reason to quote.
+    quoting = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    for row in rows:
+        (quoting if "\r" in "".join(row) else plain).writerow(row)
     return out.getvalue()

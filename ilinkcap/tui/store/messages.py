@@ -81,7 +81,7 @@ class Store:
         flags |= (_SEEN_BEFORE if message.seen_before else 0) | (_TAG_VALUE if pdu.is_tag_value else 0)
         flags |= (_MALFORMED if pdu.fault == faults.MALFORMED else 0) | (_REJECT if message.rejects is not None else 0)
         plain = message.carriers is None and message.delay is None and message.findings is None
-        extras = b"" if plain else self._pack_extras(message)
+        extras = b"" if plain and message.remarks is None else self._pack_extras(message)
         write_i64_le(out, message.time)
         write_i64_le(out, message.frame)
         write_i64_le(out, message.offset)
@@ -110,10 +110,11 @@ class Store:
             if delay is None
             else (delay.kind, delay.nanoseconds, delay.received_time, delay.seen_in_capture, delay.observation)
         )
-        return marshal.dumps((carriers, held, [self._number_of(finding) for finding in message.findings or []]))
+        findings = [self._number_of(finding) for finding in message.findings or []]
+        return marshal.dumps((carriers, held, findings, message.remarks))
 
     def _unpack_extras(self, message: Message, data: bytes) -> None:
-        carriers, held, findings = marshal.loads(data)
+        carriers, held, findings, message.remarks = marshal.loads(data)
         restored: list[Carrier] = []
         for number, frame, time, ordinal, start, end, disordered in carriers:
             source = self._shared[number]

@@ -1,0 +1,155 @@
+"""The `orders` and `positions` commands."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import typer
+
+from ilinkcap.cli.job import Job
+from ilinkcap.cli.options import OUTPUT, SELECTION, DisplayPricesOption, Inputs, Selecting
+from ilinkcap.cli.status import say
+from ilinkcap.errors import UsageError
+from ilinkcap.model.message import Message
+from ilinkcap.render.book_notes import Note, order_notes, position_notes
+from ilinkcap.render.writers import write_records
+from ilinkcap.summaries.open_orders import OrderListing
+from ilinkcap.summaries.positions import Positions
+
+AtOption = Annotated[
+    str | None,
+    typer.Option(
+        "--at", metavar="TIME", help="As of this time, inclusive; not the capture's end.", rich_help_panel=SELECTION
+    ),
+]
+ListFormat = Annotated[
+    Literal["table", "jsonl", "csv"],
+    typer.Option("--format", metavar="FORMAT", help="table, jsonl or csv.", rich_help_panel=OUTPUT),
+]
+
+
+class _AsOf:
+    """A reading that ends at `--at`."""
+
+    def __init__(self, inputs: Inputs, selecting: Selecting, at: str | None, display_prices: bool) -> None:
+        # Stopping at a count of messages would give an earlier state as the last, so it counts rows.
+        self.job = Job(inputs, replace(selecting, count=None), display_prices=display_prices)
+        self.everything = self.job.criteria.is_empty()
+        self._moment = None if at is None else self.job.clock.parse(at)
+        self._end: int | None = None
+        self._is_next_day = False
+        self.job.open()
+        self.source = self.job.reading.source
+        if self._moment is not None:
+            self.source.end_for = self._end_for
+
+    def _end_for(self, first_time: int) -> int:
+        """A time of day before the capture's start may be that of the next morning."""
+        assert self._moment is not None
+        self._is_next_day = not self._moment.has_date and self._moment.resolve(first_time) < first_time
+        self._end = self._moment.resolve(first_time, int(self._is_next_day))
+        return self._end
+
+    def selections(self) -> Iterator[list[Message] | None]:
+        """The selected messages of each batch, or None for all. The trackers last until the last is taken."""
+        for _, selected in self.job.batches(partial_is_useful=False):
+            if self.source.is_drained:
+                self._refuse_too_early()
+            yield None if self.everything else selected
+
+    def _refuse_too_early(self) -> None:
+        source, clock = self.source, self.job.clock
+        if self._end is None:
+            return
+        is_day_unreached = self._is_next_day and clock.text(source.last_time)[:10] < clock.text(self._end)[:10]
+        if self._end < source.first_time or (is_day_unreached and not source.has_reached_end):
+            raise UsageError(f"--at is before the capture, which starts at {self.time_words(source.first_time)}.")
+
+    def time_words(self, time: int) -> str:
+        return f"{self.job.clock.text(time)[:26].replace('T', ' ')} {self.job.clock.name}"
+
+    def end(self) -> int:
+        return self._end if self._end is not None and self.source.has_reached_end else int(self.source.last_time)
+
+    def end_words(self) -> str:
+        return self.time_words(self.end()) + ("" if self.source.has_reached_end else " (the capture's end)")
+
+    def span_words(self) -> str:
+        start, end = self.time_words(self.source.first_time), self.time_words(self.end())
+        return f"{start[:19]} to {end[:19].removeprefix(start[:11])} {self.job.clock.name}"
+
+
+def _cut_note(total: int, count: int | None, what: str) -> list[Note]:
+    return [("-c", f"Only the first {count:,} of {total:,} {what} are given.")] if count and total > count else []
+
+
+def _write(records: Sequence[Mapping[str, object]], notes: list[Note], format: str) -> None:
+    write_records(records, format)
+    for title, words in notes:
+        say(words, f"{title}: ", "yellow")
+
+
+def orders(
+    inputs: Inputs,
+    selecting: Selecting,
+    at: AtOption = None,
+    with_closed: Annotated[
+        bool, typer.Option("--all", help="Also the orders that are finished.", rich_help_panel=SELECTION)
+    ] = False,
+    format: ListFormat = "table",
+    display_prices: DisplayPricesOption = False,
+) -> None:
+    """Which orders are working, or in doubt?
+
+    An order is listed if any message about it is selected. -c counts orders.
+    """
+    reading = _AsOf(inputs, selecting, at, display_prices)
+    job, notes = reading.job, []
+    listing = OrderListing(job.reading.trackers, with_closed)
+    for selected in reading.selections():
+        listing.add(selected)
+        if reading.source.is_drained:
+            listing.finish(reading.everything)
+            notes = order_notes(listing, job.clock, reading.everything)
+    rows = listing.rows[: selecting.count]
+    notes += _cut_note(len(listing.rows), selecting.count, "orders")
+    if format != "table":
+        _write([row.record() for row in rows], notes, format)
+    elif job.reading.trackers.counts.messages:
+        from ilinkcap.render.book import print_orders
+        from ilinkcap.render.screen import Screen
+
+        print_orders(Screen(), rows, notes, reading.end_words(), job.instruments)
+    job.close()
+
+
+def positions(
+    inputs: Inputs,
+    selecting: Selecting,
+    at: AtOption = None,
+    format: ListFormat = "table",
+    display_prices: DisplayPricesOption = False,
+) -> None:
+    """What has traded within the capture?
+
+    A fill counts if any report of it is selected. -c counts rows.
+    """
+    reading = _AsOf(inputs, selecting, at, display_prices)
+    job, notes = reading.job, []
+    held = Positions(job.reading.trackers)
+    for selected in reading.selections():
+        held.add(selected, reading.source.last_time)
+        if reading.source.is_drained:
+            held.finish(reading.source.last_time)
+            notes = position_notes(held, job.clock, reading.everything)
+    rows = held.rows[: selecting.count]
+    notes += _cut_note(len(held.rows), selecting.count, "rows")
+    if format != "table":
+        scope = ("Positions", "They are the change within the capture; what was held before is not included.")
+        _write([row.record() for row in rows], [scope, *notes], format)
+    elif job.reading.trackers.counts.messages:
+        from ilinkcap.render.book import print_positions
+        from ilinkcap.render.screen import Screen
+
+        print_positions(Screen(), rows, notes, reading.span_words(), job.instruments)
+    job.close()

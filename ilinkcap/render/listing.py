@@ -1,0 +1,41 @@
+"""A table of many rows. rich's own takes a millisecond for each, and folds identifiers that people want to copy."""
+
+from dataclasses import dataclass
+
+from rich.segment import Segment, Segments
+from rich.style import Style
+
+from ilinkcap.render.screen import Screen
+from ilinkcap.render.text.plain import printable
+
+_GAP = "  "
+
+
+@dataclass
+class Column:
+    title: str
+    right: bool = False
+    rank: int = 0
+    """Where the screen is too narrow, the highest goes first. 0 always stays."""
+
+
+def print_listing(
+    screen: Screen, columns: list[Column], rows: list[list[str]], styles: list[str], remarks: list[str]
+) -> None:
+    """A row's remark stands at its end, or under it if there is no room."""
+    table = [[column.title for column in columns], *([printable(cell) for cell in row] for row in rows)]
+    widths = {position: max(len(row[position]) for row in table) for position in range(len(columns))}
+    room = screen.console.width
+    for position in sorted(widths, key=lambda each: -columns[each].rank):
+        if columns[position].rank and sum(widths.values()) + len(_GAP) * (len(widths) - 1) > room:
+            del widths[position]
+    layout = _GAP.join(f"{{{each}:{'>' if columns[each].right else '<'}{width}}}" for each, width in widths.items())
+    lines: list[tuple[str, str]] = []
+    for row, style, remark in zip(table, ["bold", *styles], ["", *map(printable, remarks)], strict=True):
+        line = layout.format(*row)
+        if remark and len(line) + len(_GAP) + len(remark) > room:
+            lines += [(line.rstrip(), style), (f"  ↳ {remark}", style)]
+        else:
+            lines.append((f"{line}{_GAP}{remark}".rstrip(), style))
+    segments = (each for text, style in lines for each in (Segment(text, Style.parse(style or "none")), Segment.line()))
+    screen.console.print(Segments(segments), crop=False)

@@ -1,0 +1,193 @@
+"""The answer of `positions`: what the capture's fills add up to."""
+
+from fractions import Fraction
+from typing import Final, final
+
+from dissectors import codes
+from dissectors.pdu import ABSENT
+from dissectors.values import PLACES, SECOND, decimal_text
+from ilinkcap.model.message import Message
+from ilinkcap.summaries.standing import Standing, standings
+from ilinkcap.track.books import Book
+from ilinkcap.track.trackers import Trackers
+from ilinkcap.track.trades import OrderTrades, Trade
+
+_AVERAGE_PLACES: Final = 9
+
+
+@final
+class Tally:
+    """One side of a position."""
+
+    def __init__(self) -> None:
+        self.quantity = 0
+        self.cost = 0
+
+    def add(self, quantity: int, cost: int) -> None:
+        self.quantity += quantity
+        self.cost += cost
+
+    def average(self) -> str | None:
+        if not self.quantity:
+            return None
+        scaled = Fraction(self.cost, self.quantity * 10 ** (PLACES - _AVERAGE_PLACES))
+        return decimal_text(round(scaled), -_AVERAGE_PLACES)
+
+
+@final
+class Position:
+    def __init__(self, book: Book, account: str, security_id: int, symbol: str) -> None:
+        self.books = [book]
+        self.account = account
+        self.security_id = security_id
+        self.symbol = symbol
+        self.party_ids: list[int] = []
+        self.bought = Tally()
+        self.sold = Tally()
+        self.fills = 0
+        self.amended = 0
+        """Of those fills."""
+        self.unacknowledged: list[Trade] = []
+        self.is_complete = True
+        self.label = ""
+        """Of its session."""
+
+    def absorb(self, other: "Position") -> None:
+        self.books += other.books
+        self.symbol = self.symbol or other.symbol
+        self.party_ids = sorted({*self.party_ids, *other.party_ids})
+        self.bought.add(other.bought.quantity, other.bought.cost)
+        self.sold.add(other.sold.quantity, other.sold.cost)
+        self.fills += other.fills
+        self.amended += other.amended
+        self.unacknowledged = sorted(self.unacknowledged + other.unacknowledged, key=lambda each: each.time)
+
+    def record(self) -> dict[str, object]:
+        return {
+            "session": self.books[0].name(),
+            "account": self.account or None,
+            "security_id": None if self.security_id == ABSENT else self.security_id,
+            "symbol": self.symbol or None,
+            "bought": self.bought.quantity,
+            "sold": self.sold.quantity,
+            "net": self.bought.quantity - self.sold.quantity,
+            "average_buy": self.bought.average(),
+            "average_sell": self.sold.average(),
+            "complete": self.is_complete,
+            "fills": self.fills,
+            "amended": self.amended,
+            "party_ids": self.party_ids,
+            "unacknowledged": [trade.frame for trade in self.unacknowledged],
+        }
+
+
+@final
+class Doubts:
+    """Reports of one kind that could not be counted: how many, and the first."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.first: Trade | None = None
+        self.books: set[Book] = set()
+
+    def add(self, trade: Trade) -> None:
+        self.count += 1
+        self.books.add(trade.book)
+        if self.first is None or trade.time < self.first.time:
+            self.first = trade
+
+
+@final
+class Positions:
+    def __init__(self, trackers: Trackers) -> None:
+        self.rows: list[Position] = []
+        self.standings: list[Standing] = []
+        self.unmatched = Doubts()
+        """Busts and corrections of fills that the capture does not show."""
+        self.unreadable = Doubts()
+        self.legless = Doubts()
+        self.past_limit = Doubts()
+        """Reports that may concern a trade which the limit had dropped."""
+        self._trackers = trackers
+        self._trades = trackers.follow_trades()
+        self._parts: dict[tuple[Book, str, int, int, str], Position] = {}
+        self._everything = True
+
+    def add(self, selected: list[Message] | None, now: int) -> None:
+        """After each batch. A fill counts if any report of it is selected; with None, all do."""
+        self._everything = selected is None
+        chosen = set(selected or [])
+        for message, trade in self._trades.touched:
+            trade.is_selected = trade.is_selected or selected is None or message in chosen
+        for trades in self._trades.forgotten:
+            self._count(trades, now)
+        self._trades.touched.clear()
+        self._trades.forgotten.clear()
+
+    def _count(self, trades: OrderTrades, now: int) -> None:
+        for trade in [*trades.fills, *trades.amendments]:
+            if trade.is_selected and trade.may_be_forgotten and not trade.is_applied:
+                self.past_limit.add(trade)
+        for amendment in trades.amendments:
+            if amendment.is_selected and not amendment.is_applied and not amendment.first.is_spread:
+                self.unmatched.add(amendment)
+        spreads = [each for each in (*trades.fills, *trades.amendments) if each.first.is_spread]
+        if trades.legs_due > 0 and (spreads[-1].is_selected or self._everything):
+            self.legless.add(spreads[-1])
+        for trade in trades.fills:
+            if trade.is_selected and not trade.first.is_spread:
+                self._count_fill(trade, now)
+
+    def _count_fill(self, trade: Trade, now: int) -> None:
+        fill = trade.first
+        if trade.price is None or fill.quantity <= 0 or fill.side not in (codes.BUY, codes.SELL):
+            self.unreadable.add(trade)
+            return
+        security_id = max([execution.security_id for _, execution in trade.reports])
+        key = (trade.book, trade.account, trade.party_id, security_id, fill.symbol)
+        position = self._parts.get(key)
+        if position is None:
+            position = self._parts[key] = Position(trade.book, trade.account, security_id, fill.symbol)
+            position.party_ids = [trade.party_id] if trade.party_id else []
+        tally = position.bought if fill.side == codes.BUY else position.sold
+        tally.add(trade.quantity, trade.quantity * trade.price)
+        position.fills += 1
+        position.amended += trade.amendments is not None
+        if trade.quantity and self._is_undelivered(trade, now):
+            position.unacknowledged.append(trade)
+
+    def _is_undelivered(self, trade: Trade, now: int) -> bool:
+        """A fill in the capture's last moments may simply be on its way."""
+        trade.check_delivery()
+        if trade.delivery is None:
+            return False
+        message, cme = trade.delivery
+        connection = cme.connection
+        is_over = connection.closer is not None or connection.replaced_by is not None
+        return is_over or self._trackers.waiting.time_watched(message, cme, now) >= SECOND
+
+    def finish(self, now: int) -> None:
+        for trades in self._trades.by_order.values():
+            self._count(trades, now)
+        by_book = standings(self._trackers)
+        self.standings = list(by_book.values())
+        merged: dict[tuple[str, str, int, str], Position] = {}
+        for part in self._parts.values():
+            part.label = (by_book.get(part.books[0]) or Standing(part.books[0], None)).label()
+            part.symbol = part.symbol or self._trackers.instruments.symbol_of(part.security_id)
+            if not part.account and part.party_ids:
+                part.account = self._trackers.parties.account_of(part.party_ids[0])
+            # A Drop Copy has the account in capitals.
+            key = (part.label, part.account.upper(), part.security_id, part.symbol if part.security_id < 0 else "")
+            if merged.setdefault(key, part) is not part:
+                merged[key].absorb(part)
+        self.rows = [merged[key] for key in sorted(merged)]
+        for row in self.rows:
+            row.is_complete = all(self._is_whole(book, by_book) for book in row.books)
+
+    def _is_whole(self, book: Book, by_book: dict[Book, Standing]) -> bool:
+        if book not in by_book or any(book in each.books for each in (self.unreadable, self.legless, self.past_limit)):
+            return False
+        # What only a Drop Copy shows is also missing from the session's own messages, if those are captured.
+        kin = [each for each in by_book if each is book or (book.carrier is not None and each.name() == book.name())]
+        return not any(by_book[each].gaps for each in kin)
