@@ -32,6 +32,7 @@ QUOTES_PROTECTED: Final = "F"
 # CxlRejReason.
 NOT_IN_BOOK: Final = 2045
 ORDER_NOT_FOUND: Final = 7016
+DISPLAY_TOO_LARGE: Final = 2046
 
 # SessionRejectReason in iLink 2.
 QUOTES_THROTTLED: Final = (70, 71)
@@ -41,6 +42,7 @@ CANCELS_THROTTLED: Final = 73
 # ErrorCodes in NegotiationReject and EstablishmentReject.
 NOT_AUTHENTICATED: Final = 0
 TIMESTAMP_OUT_OF_RANGE: Final = 3
+SIGNATURE_MISSING: Final = 4
 TIMESTAMP_MISSING: Final = 9
 
 # ErrorCodes in Terminate.
@@ -56,6 +58,8 @@ KEEP_ALIVE_LAPSED: Final = 20
 PRIMARY_DISCONNECTED: Final = 26
 SPLIT_QUEUE_DROPPED: Final = 28
 SPLIT_QUEUE_OVERFLOWED: Final = 29
+UNSPECIFIC_ENDINGS: Final = (0, 23)
+"""In answer to a logon, these do not say what was wrong with it."""
 
 # The values with which a response that is not always a reject says that it is one.
 MASS_ACTION_REJECTED: Final = 0

@@ -67,7 +67,7 @@ class Execution:
             return 0
         # Tag=value repeats only the last nine characters.
         if self.original_exec_id and original.exec_id.endswith(self.original_exec_id):
-            return 4
+            return 5 if original.exec_id == self.original_exec_id else 4
         number = self.original_number if self.original_number > 0 else self.number
         if number > 0 and number == original.number:
             return 3

@@ -382,6 +382,10 @@ class FixPdu(Pdu):
         body = len(data) - TRAILER_SIZE
         return data[:body] + f"10={checksum(data, 0, body):03}\x01".encode()
 
+    def has_value(self, tag: i64) -> bool:
+        index = self._find(tag)
+        return index >= 0 and self._spans[index + 1] < self._spans[index + 2]
+
     def same_text(self, tag: i64, other: Pdu) -> bool:
         return self._string(tag) == other._string(tag) if isinstance(other, FixPdu) else super().same_text(tag, other)
 

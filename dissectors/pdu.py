@@ -140,6 +140,9 @@ class Pdu:
         value = self.value(tag)
         return "" if value is None else str(value)
 
+    def has_value(self, tag: i64) -> bool:
+        return self.value(tag) is not None
+
     def same_text(self, tag: i64, other: "Pdu") -> bool:
         return self.value(tag) == other.value(tag)
 

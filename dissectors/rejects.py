@@ -50,6 +50,10 @@ class Reject:
         """With no code only the Text tells reasons apart, once its identifiers and numbers are taken out."""
         return _VARYING.sub("#", self.text()[:_LONGEST_GIST]) if self.code is None else ""
 
+    def key(self) -> object:
+        """The same for all rejects of one reason."""
+        return self.field, self.code, self.gist() if self.reason is None else self.reason.worded
+
     def advice(self) -> str:
         if self.reason is not None:
             return self.reason.advice

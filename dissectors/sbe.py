@@ -117,6 +117,13 @@ class SbePdu(Pdu):
         field = self.field(tag)
         return None if field is None else read_value(field, self.data, self._start)
 
+    def has_value(self, tag: i64) -> bool:
+        field = self.field(tag)
+        if field is None or field.form != DECIMAL or field.size == 0:
+            return super().has_value(tag)
+        # Without making text of a price.
+        return not field.nullable or bits_le(self.data, self._start + field.offset, field.size, True) != field.null_bits
+
     def same_text(self, tag: i64, other: Pdu) -> bool:
         mine, theirs = self.field(tag), other.field(tag)
         if mine is None or theirs is None or not isinstance(other, SbePdu) or mine.size != theirs.size:

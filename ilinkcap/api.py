@@ -1,5 +1,6 @@
 """The Python API: the records of `show --format jsonl` as typed objects."""
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Iterable, Iterator
@@ -36,6 +37,8 @@ class Reject:
     """What the request had in that field."""
     entries: list[dict[str, Any]]
     """The reasons for which single quote entries were refused."""
+    remarks: list[str] = dataclasses.field(default_factory=list)
+    """What the capture shows beyond the code, such as the request's faulty field."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,8 @@
 """Builds the synthetic samples, the same bytes every time: `python -m samples.build [DIRECTORY]`."""
 
+import base64
+import hmac
+import random
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -7,6 +10,8 @@ from pathlib import Path
 from samples.ilink2 import FixSession
 from samples.ilink3 import ES, NQ, ZN, Session
 from samples.tap import MS, SECOND, US, Tap
+
+SECRET = base64.urlsafe_b64encode(b"synthetic key?synthetic key>>>>!").decode().rstrip("=")
 
 
 def morning(tap: Tap) -> None:
@@ -180,6 +185,29 @@ def stale_clock(tap: Tap) -> None:
         session.cme.close()
 
 
+def new_operator(tap: Tap) -> None:
+    """One of three operators is not entitled to trade."""
+    session, rng = Session(tap).log_on(), random.Random(7)
+    for _ in range(40):
+        operator, side = rng.choice(["ALGO1", "ALGO1", "ALGO2", "NEWOP"]), rng.choice(["Buy", "Sell"])
+        request = session.order(side, rng.randint(1, 9), SenderID=operator, TimeInForce="FillAndKill", after=40 * MS)
+        if operator == "NEWOP":
+            session.business_reject(request, 6, "Not authorized")
+        else:
+            session.answer("ExecutionReportElimination", session.accept(request), after=5 * US)
+    session.log_off()
+
+
+def bad_signature(tap: Tap) -> None:
+    """The client signs with the text of its secret, and not with the bytes that the text stands for."""
+    session = Session(tap)
+    text = f"{tap.now}\n{session.uuid}\nABC\nF01".encode()
+    signed = {"RequestTimestamp": tap.now, "HMACSignature": hmac.digest(SECRET.encode(), text, "sha256").hex()}
+    request = session.send("Negotiate", **session.credentials() | signed)
+    session.answer("NegotiationReject", request, ErrorCodes=0, Reason="HMAC not authenticated")
+    session.cme.close()
+
+
 def ilink2(tap: Tap) -> None:
     """A tag=value session with each kind of reject."""
     session = FixSession(tap).log_on()
@@ -210,6 +238,8 @@ SAMPLES: list[Callable[[Tap], None]] = [
     stalled_client,
     kill_switch,
     stale_clock,
+    new_operator,
+    bad_signature,
     ilink2,
 ]
 _INSTRUMENTS = [(ES, "ESM6", "0.01"), (NQ, "NQM6", "0.01"), (ZN, "ZNU6", "1")]
@@ -222,6 +252,7 @@ def build(directory: Path) -> None:
         tap.write(directory / f"{script.__name__.replace('_', '-')}.pcap")
     lines = [f"35=d|55={name}|48={number}|22=8|167=FUT|9787={factor}|\n" for number, name, factor in _INSTRUMENTS]
     (directory / "secdef.dat").write_bytes("".join(lines).replace("|", "\x01").encode())
+    (directory / "synthetic-key.txt").write_text(f"{SECRET}\n")
 
 
 if __name__ == "__main__":

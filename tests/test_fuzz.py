@@ -27,6 +27,7 @@ COMMANDS = [
     ["orders", "--all"],
     ["orders", "--format", "csv"],
     ["positions"],
+    ["diagnose", "--hmac-key", SAMPLES / "synthetic-key.txt", "--secdef", SAMPLES / "secdef.dat"],
     ["diagnose", "--format", "jsonl", "--timestamps", "arista"],
     ["rejects", "--timestamps", "metamako"],
     ["rejects", "--by", "instrument", "--timestamps", "exablaze"],

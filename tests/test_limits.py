@@ -138,3 +138,19 @@ def test_trades_are_still_added_up_past_their_limit(session):
     trade = {"LastQty": 1, "LastPx": "2", "Side": 1, "OrdStatus": 2}
     said = capped(numbered_reports(session, "ExecutionReportTradeOutright", 121_000, [0], **trade), "positions")
     assert "+121,000" in said and "More than 120,000 trades" in said
+
+
+def test_orders_in_doubt(session):
+    template = session.prepare("NewOrderSingle", **session.terms())[1]
+    at = {field.name: 12 + field.offset for field in template_named("NewOrderSingle", builtin_schema()).block.fields}
+
+    def order(number):
+        data = bytearray(template)
+        struct.pack_into("<I", data, at["SeqNum"], 2 + number)
+        struct.pack_into("<Q", data, at["OrderRequestID"], 2 + number)
+        struct.pack_into("20s", data, at["ClOrdID"], b"%d" % number)
+        return bytes(data)
+
+    for first in range(0, 41_000, 200):
+        session.client.send(b"".join(map(order, range(first, first + 200))))
+    assert "Session ABC: The list is not whole" in capped(session.tap, "orders")

@@ -5,7 +5,9 @@ from tests.commands import SAMPLES, show
 def test_the_samples_are_what_their_script_builds(tmp_path):
     build(tmp_path)
     built = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
-    assert built == {path.name: path.read_bytes() for path in SAMPLES.iterdir() if path.suffix in (".pcap", ".dat")}
+    assert built == {
+        path.name: path.read_bytes() for path in SAMPLES.iterdir() if path.suffix in (".pcap", ".dat", ".txt")
+    }
 
 
 def test_addresses_come_from_the_documentation_ranges():

@@ -12,7 +12,13 @@ COMMANDS += ["orders --all", "orders --all --format jsonl", "positions"]
 
 if __name__ == "__main__":
     for path in sorted(
-        [*SAMPLES.glob("*.pcap"), *SHARED.glob("cases/*.pcap*"), *SHARED.glob("captures/ilink*/*.pcap")]
+        [
+            *SAMPLES.glob("*.pcap"),
+            *SHARED.glob("cases/*.pcap*"),
+            *SHARED.glob("cases/book/*.pcap"),
+            *SHARED.glob("cases/why/*.pcap"),
+            *SHARED.glob("captures/ilink*/*.pcap"),
+        ]
     ):
         for command in COMMANDS:
             result = run(*command.split(), path)

@@ -19,9 +19,9 @@ class Analyzer:
     def __init__(self, log: FindingLog, instruments: Instruments, rate_limits: dict[str, int]) -> None:
         self.trackers = Trackers(instruments)
         self._rules = Subscriptions()
-        context = Context(log, self.trackers, rate_limits)
+        self.context = Context(log, self.trackers, rate_limits)
         for rule in RULES:
-            rule(context).subscribe(self._rules)
+            rule(self.context).subscribe(self._rules)
 
     def analyse(self, events: list[Event]) -> list[Message]:
         trackers, rules, notices = self.trackers, self._rules, self.trackers.notices

@@ -7,6 +7,7 @@ from dissectors.layout import Schema
 from dissectors.values import SECOND
 from ilinkcap.analysis.analyzer import Analyzer
 from ilinkcap.model.event_source import EventSource
+from ilinkcap.model.finding import Finding
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.track.instruments import Instruments
@@ -28,6 +29,12 @@ class Reading:
         self.instruments = instruments
         self._analyzer = Analyzer(log, instruments, rate_limits)
         self.trackers = self._analyzer.trackers
+
+    def follow_marks(self) -> list[tuple[Message, Finding]]:
+        """A list that gains each finding with its message, and that the caller empties."""
+        marks: list[tuple[Message, Finding]] = []
+        self._analyzer.context.marks = marks
+        return marks
 
     def batches(self) -> Iterator[list[Message]]:
         """Analysed messages, in batches that may be empty. Each is given before the input is read again."""

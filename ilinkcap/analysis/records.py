@@ -32,7 +32,7 @@ def message_record(message: Message, instruments: Instruments, show_secrets: boo
     if not pdu.is_tag_value:
         record["template"], record["version"] = pdu.template, pdu.version
     if message.rejects is not None:
-        record["reject"] = _reject_record(message.rejects, message.offending_value(show_secrets))
+        record["reject"] = _reject_record(message.rejects, message.offending_value(show_secrets), message.remarks)
     if request is not None:
         record["request_frame"], record["request_inferred"] = request.frame, message.inferred
         record["latency_ns"] = message.latency()
@@ -55,7 +55,7 @@ def frames_of(message: Message) -> list[int]:
 def _inner_record(pdu: Pdu, show_secrets: bool) -> Record:
     fields, labels = pdu.decode(show_secrets)
     rejects = rejects_in(pdu)
-    reject = None if rejects is None else _reject_record(rejects, None)
+    reject = None if rejects is None else _reject_record(rejects, None, None)
     return {"protocol": pdu.protocol, "type": pdu.name, "fields": fields, "labels": labels, "reject": reject}
 
 
@@ -69,12 +69,13 @@ def reason_record(reject: Reject) -> Record:
     }
 
 
-def _reject_record(rejects: list[Reject], sent: tuple[str, str] | None) -> Record:
+def _reject_record(rejects: list[Reject], sent: tuple[str, str] | None, remarks: list[str] | None) -> Record:
     record = reason_record(rejects[0])
     record["text"] = rejects[0].text() or None
     record["ref_field"] = rejects[0].pdu.referenced_field_name()
     record["ref_value"] = None if sent is None else sent[1]
     record["entries"] = [reason_record(reject) for reject in rejects if reject.entry is not None]
+    record["remarks"] = remarks or []
     return record
 
 

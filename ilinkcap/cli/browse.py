@@ -4,7 +4,7 @@ import os
 import sys
 
 from ilinkcap.cli.job import Job
-from ilinkcap.cli.options import DisplayPricesOption, Inputs, Listening, SecretsOption, Selecting
+from ilinkcap.cli.options import DisplayPricesOption, HmacKeyOption, Inputs, Listening, SecretsOption, Selecting
 from ilinkcap.errors import UsageError
 
 
@@ -14,10 +14,11 @@ def browse(
     listening: Listening,
     display_prices: DisplayPricesOption = False,
     show_secrets: SecretsOption = False,
+    hmac_key: HmacKeyOption = None,
 ) -> None:
     """Wireshark's three panes in the terminal: messages, fields and bytes."""
-    job = Job(inputs, selecting, listening, show_secrets=show_secrets, display_prices=display_prices)
-    job.open()
+    job = Job(inputs, selecting, listening, show_secrets=show_secrets, display_prices=display_prices, hmac_key=hmac_key)
+    job.open(find_patterns=True)
     if not sys.stdout.isatty():
         raise UsageError("browse needs a terminal. For a pipe or a file, use `ilinkcap show`.")
     from ilinkcap.tui.app import Browser

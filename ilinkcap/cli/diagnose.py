@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from ilinkcap.cli.job import Job
-from ilinkcap.cli.options import FormatOption, Inputs, Listening, Selecting
+from ilinkcap.cli.options import FormatOption, HmacKeyOption, Inputs, Listening, Selecting
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.criteria import split_commas
 from ilinkcap.model.finding import SEVERITIES, Finding
@@ -40,12 +40,14 @@ def diagnose(
         typer.Option(metavar="GROUP=N", help=f"Your session's messages a second, if not {_DEFAULT_LIMITS}."),
     ] = None,
     format: FormatOption = "table",
+    hmac_key: HmacKeyOption = None,
 ) -> None:
     """What went wrong, and what caused it?"""
-    job = Job(inputs, selecting, listening)
-    job.open(rate_limits=_rate_limits(rate_limit or []))
+    job = Job(inputs, selecting, listening, hmac_key=hmac_key)
+    job.open(rate_limits=_rate_limits(rate_limit or []), find_patterns=True)
     log, selection = job.reading.log, job.selection
     at_selected: set[Finding] = set()
+    marks = job.reading.follow_marks() if selection.by_content else []
     told: dict[Finding, dict[str, object]] = {}
 
     def chosen() -> list[Finding]:
@@ -57,16 +59,20 @@ def diagnose(
 
     for _, selected in job.batches():
         if selection.by_content:
-            at_selected.update(finding for message in selected for finding in message.findings or [])
+            at_selected.update(finding for message in selected for finding in message.shown_findings())
+            with job.filtering():
+                at_selected.update(
+                    each for at, each in marks if each not in at.shown_findings() and selection.admits(at)
+                )
+            marks.clear()
         if job.reading.source.live and format != "csv" and not job.reading.source.is_drained:
             _tell_new([finding for finding in chosen() if finding not in told], told, job, format)
     grouped = incidents(log.findings, chosen())
-    numbered = [
-        (finding, finding.record(), number) for number, incident in enumerate(grouped, 1) for finding in incident
-    ]
+    numbered = [(finding, number) for number, incident in enumerate(grouped, 1) for finding in incident]
     # Live findings that were written already come again only if they have changed.
     if not write_records(
-        [record | {"incident": number} for finding, record, number in numbered if told.get(finding) != record], format
+        [each.diagnosis_record(number) for each, number in numbered if told.get(each) != each.diagnosis_record(None)],
+        format,
     ):
         from ilinkcap.render.diagnosis import print_diagnosis
         from ilinkcap.render.screen import Screen
@@ -81,14 +87,14 @@ def diagnose(
             job.blind_spots(),
         )
     job.close(warn=not (sys.stdout.isatty() and format == "table" and job.criteria.is_empty()))
-    if fail_on and any(rank(finding) >= SEVERITIES.index(fail_on) for finding, _, _ in numbered):
+    if fail_on and any(rank(finding) >= SEVERITIES.index(fail_on) for finding, _ in numbered):
         raise typer.Exit(_FAILED)
 
 
 def _tell_new(findings: list[Finding], told: dict[Finding, dict[str, object]], job: Job, format: str) -> None:
     for finding in findings:
-        told[finding] = finding.record()
-        if not write_records([told[finding] | {"incident": None}], format):
+        told[finding] = finding.diagnosis_record(None)
+        if not write_records([told[finding]], format):
             from ilinkcap.render.diagnosis import print_finding
             from ilinkcap.render.screen import Screen
 

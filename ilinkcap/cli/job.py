@@ -20,6 +20,9 @@ from ilinkcap.model.message import Message
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
 from ilinkcap.render.text.rows import Rows
 from ilinkcap.summaries.blind_spots import blind_spots
+from ilinkcap.track.key_file import read_secret
+from ilinkcap.track.outcomes import Samples
+from ilinkcap.track.signatures import Signatures
 
 _GRACE_SECONDS = 0.5
 _MOST_GRACES = 20
@@ -41,6 +44,7 @@ class Job:
         *,
         show_secrets: bool = False,
         display_prices: bool = False,
+        hmac_key: str | None = None,
     ) -> None:
         if display_prices and not inputs.secdef:
             raise UsageError("--display-prices needs --secdef, which has each instrument's DisplayFactor.")
@@ -52,20 +56,26 @@ class Job:
         self.instruments = load_instruments(inputs.secdef, display_prices)
         self.selection = Selection(self.criteria, self.schema, self.instruments, self.clock)
         self.rows = Rows(self.instruments, self.clock, show_secrets)
+        self._key_files = [] if hmac_key is None else [hmac_key]
+        self._signatures = None if hmac_key is None else Signatures(read_secret(hmac_key))
         self.progress = Progress()
         self._warned: dict[Finding, str] = {}
         self._is_filtering = False
 
-    def open(self, *, keep_packets: bool = False, rate_limits: dict[str, int] | None = None) -> None:
+    def open(
+        self, *, keep_packets: bool = False, rate_limits: dict[str, int] | None = None, find_patterns: bool = False
+    ) -> None:
         if "-" in self.origin.paths and sys.stdin.isatty():
             raise UsageError("Standard input is a terminal. Pipe a capture into it, or name a file.")
         self.opened = open_reading(
             self.origin, self.schema, self.instruments, rate_limits=rate_limits, keep_packets=keep_packets
         )
         self.reading = self.opened.reading
+        self.reading.trackers.signatures = self._signatures
+        self.reading.trackers.outcomes.samples = Samples() if find_patterns else None
 
     def input_files(self) -> list[str]:
-        return [source.name for source in self.opened.sources] + self.inputs.reference_files()
+        return [source.name for source in self.opened.sources] + self.inputs.reference_files() + self._key_files
 
     def all_batches(self, *, partial_is_useful: bool = True) -> Iterator[list[Message]]:
         """Batches of messages. A signal ends them if a partial result is of use, and else ends the program."""

@@ -27,6 +27,15 @@ SchemaOption = Annotated[
         rich_help_panel=INPUT,
     ),
 ]
+HmacKeyOption = Annotated[
+    str | None,
+    typer.Option(
+        "--hmac-key",
+        metavar="FILE",
+        help="A file with the secret key, to check failed logons' signatures.",
+        rich_help_panel=INPUT,
+    ),
+]
 SecretsOption = Annotated[
     bool,
     typer.Option("--show-secrets", help="Do not mask signatures, access keys and passwords.", rich_help_panel=OUTPUT),

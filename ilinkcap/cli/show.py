@@ -13,6 +13,7 @@ from ilinkcap.cli.options import (
     DisplayPricesOption,
     Format,
     FormatOption,
+    HmacKeyOption,
     Inputs,
     Listening,
     SecretsOption,
@@ -97,13 +98,14 @@ def show(
     ] = 0,
     display_prices: DisplayPricesOption = False,
     show_secrets: SecretsOption = False,
+    hmac_key: HmacKeyOption = None,
 ) -> None:
     """What was said? One row per message, with rejects in words."""
     for_programs = format in ("jsonl", "csv")
     if (tree and for_programs) or (with_bytes and (for_programs or columns)):
         raise UsageError("-V and -x are for people, and do not combine with -e, --format jsonl or --format csv.")
     format = "tree" if tree else format
-    job = Job(inputs, selecting, listening, show_secrets=show_secrets, display_prices=display_prices)
+    job = Job(inputs, selecting, listening, show_secrets=show_secrets, display_prices=display_prices, hmac_key=hmac_key)
     chosen = columns_for(job, format, columns)
     job.open()
     writer = writer_for(job, format, chosen, with_bytes)

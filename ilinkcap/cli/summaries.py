@@ -8,7 +8,7 @@ import typer
 from dissectors.values import counted
 from ilinkcap.cli import completion
 from ilinkcap.cli.job import Job
-from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, FormatOption, Inputs, Selecting
+from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, FormatOption, HmacKeyOption, Inputs, Selecting
 from ilinkcap.cli.status import say
 from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.subjects import Subject
@@ -50,11 +50,12 @@ def rejects(
     ] = None,
     format: FormatOption = "table",
     display_prices: DisplayPricesOption = False,
+    hmac_key: HmacKeyOption = None,
 ) -> None:
     """What was rejected, why, how often, and what should change?"""
-    job = Job(inputs, replace(selecting, rejects=True), display_prices=display_prices)
+    job = Job(inputs, replace(selecting, rejects=True), display_prices=display_prices, hmac_key=hmac_key)
     subject = Registry(job.schema).find(by) if by and by.lower() != "instrument" else None
-    job.open()
+    job.open(find_patterns=True)
     counts = RejectCounts(job.reading.log)
     for _, selected in job.batches():
         for message in selected:

@@ -8,7 +8,11 @@ from ilinkcap.errors import UsageError, did_you_mean
 from ilinkcap.filter.subjects import KEY_ALIASES, KEYS, FieldSubject, Subject
 
 # Fields that the two protocols number differently, and names that only older FIX uses.
-_SAME_THING = [(tags.SEQ_NUM, tags.MSG_SEQ_NUM), (1138, 210), (tags.POSS_RETRANS_FLAG, tags.POSS_DUP_FLAG)]
+_SAME_THING = [
+    (tags.SEQ_NUM, tags.MSG_SEQ_NUM),
+    (tags.DISPLAY_QTY, tags.MAX_SHOW),
+    (tags.POSS_RETRANS_FLAG, tags.POSS_DUP_FLAG),
+]
 _OLDER_NAMES = {
     "LastShares": tags.LAST_QTY,
     "QuoteAckStatus": tags.QUOTE_STATUS,

@@ -12,6 +12,7 @@ ERROR: Final = "error"
 SEVERITIES: Final[list[str]] = [NOTE, WARNING, ERROR]
 
 MAX_EVIDENCE: Final = 12
+FURTHER_KEYS: Final = ("field", "factor", "mistake")
 DECLARED: Final[dict[str, "FindingType"]] = {}
 """By code, as far as they have been imported. `rules.catalogue` has them all."""
 
@@ -74,6 +75,12 @@ class Finding:
         self.count = 1
         self.last = self.at
         self.lost_bytes = 0
+        self.further: dict[str, str] = {}
+        """The values of those `FURTHER_KEYS` that it has."""
+        self.reason: object = None
+        """Its reject's `key`, if it has a pattern."""
+        self.pattern: dict[str, object] | None = None
+        """What the requests of its reject's reason share, as the record of `rejects` has it."""
 
     @property
     def session(self) -> str | None:
@@ -132,3 +139,8 @@ class Finding:
             "last_frame": self.last.frame or None,
             "lost_bytes": self.lost_bytes,
         }
+
+    def diagnosis_record(self, incident: int | None) -> dict[str, object]:
+        """Every finding has every key, so that they can be CSV's columns."""
+        further: dict[str, object] = {key: self.further.get(key) for key in FURTHER_KEYS}
+        return {**self.record(), "incident": incident, **further, "pattern": self.pattern}

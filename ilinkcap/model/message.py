@@ -8,6 +8,7 @@ from dissectors import tags
 from dissectors.pdu import Pdu
 from dissectors.rejects import Reject
 from ilinkcap.model.events import Event
+from ilinkcap.model.finding import Finding
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place, Source
 from ilinkcap.model.route import Route
@@ -77,9 +78,13 @@ class Message(Event):
         self.delay: Delay | None = None
         self.parties: dict[int, PartyDetails] | None = None
         """What its PartyDetailsListReqIDs stood for when it was sent, if the command has asked for that."""
+        self.last_good: Message | None = None
+        """For a reject: the latest accepted request of its request's type, in its session or else in any."""
         self.remarks: list[str] | None = None
-        """What rules have found out about a reject, for every view that shows it."""
+        """What rules have found out about a reject or a refused logon, for every view that shows it."""
         self.findings = None
+        self.marks_when_read: i64 = 0
+        """How many of its findings were raised before the next event."""
 
     def unwrapped(self) -> Pdu:
         """The message inside a Drop Copy wrapper, or else this one."""
@@ -130,5 +135,9 @@ class Message(Event):
             values.append(f"{request.shown(item.field, item.value, show_secrets)}" + (f" ({label})" if label else ""))
         return name, ", ".join(values) or ("null" if request.field(tag) is not None else "absent")
 
+    def shown_findings(self) -> list[Finding]:
+        """Later ones are left out: whether they come before the message is printed is a matter of chance."""
+        return [] if self.findings is None else self.findings[: self.marks_when_read]
+
     def finding_codes(self) -> list[str]:
-        return [] if self.findings is None else list(dict.fromkeys([finding.code for finding in self.findings]))
+        return [] if self.findings is None else list(dict.fromkeys([finding.code for finding in self.shown_findings()]))

@@ -1,6 +1,7 @@
 """`orders` and `positions`, for people."""
 
 from collections import Counter
+from decimal import Context
 
 from dissectors import tags
 from dissectors.summary import short_label
@@ -14,6 +15,7 @@ from ilinkcap.track.order_state import OrderState, is_open
 
 _STATES = [OrderState.WORKING, OrderState.IN_DOUBT, *(each for each in OrderState if not is_open(each))]
 _LONG_LIST = 40
+_AVERAGE_DIGITS = 10
 _ACKNOWLEDGEMENTS = {
     True: "CME's TCP acknowledged it",
     False: "CME's TCP did not acknowledge it",
@@ -53,7 +55,8 @@ def _urgency(row: OrderRow) -> tuple[bool, bool]:
 
 def _print_order_rows(screen: Screen, rows: list[OrderRow], naming: Instruments) -> None:
     # A list with closed orders is a history, and keeps its order.
-    rows = sorted(rows, key=_urgency) if all(is_open(row.order.state) for row in rows) else rows
+    if all(is_open(row.order.state) for row in rows):
+        rows = sorted(rows, key=lambda row: (_urgency(row), row.standing.label()))
     is_one_session = len({row.standing.label() for row in rows}) == 1
     columns = [
         Column("Frame", right=True, rank=2),
@@ -140,8 +143,13 @@ def _position_cells(row: Position, naming: Instruments) -> list[str]:
         f"{row.bought.quantity:,}",
         f"{row.sold.quantity:,}",
         f"{net:+,}" if net else "0",
-        *("" if each is None else naming.price_of(row.security_id, each) for each in averages),
+        *("" if each is None else naming.price_of(row.security_id, _shortened(each)) for each in averages),
     ]
+
+
+def _shortened(average: str) -> str:
+    """Nine places would not leave room for the table at 80 columns."""
+    return f"{Context(prec=_AVERAGE_DIGITS).create_decimal(average).normalize():f}"
 
 
 def _remark(row: Position) -> str:

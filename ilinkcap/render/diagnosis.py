@@ -18,6 +18,9 @@ def print_finding(
     )
     indent = 8 if lead else 2
     screen.line(finding.account(), indent=indent)
+    if finding.pattern:
+        screen.line(str(finding.pattern["summary"]), indent=indent, lead=("Pattern: ", "bold"))
+        screen.line(f"-Y '{finding.pattern['filter']}'", indent=indent, lead=("Filter: ", "dim"), wrap=False)
     if finding.advice and advise:
         screen.line(finding.advice, indent=indent, lead=("Do: ", "bold green"))
     if finding.evidence:

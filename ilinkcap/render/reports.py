@@ -48,12 +48,15 @@ def print_rejects(screen: Screen, counts: list[ReasonCount], rows: Rows, span: t
         if row.remarked:
             where = "" if row.remarked is example else f"In {row.remarked.where()}: "
             facts.append(("Found", where + " ".join(row.remarked.remarks or [])))
+        if row.pattern:
+            facts += [("Pattern", str(row.pattern["summary"])), ("Filter", f"-Y '{row.pattern['filter']}'")]
         if reject.reason:
             facts += [("Usually", reject.reason.cause), ("Do", reject.reason.advice)]
         screen.line((_sparkline(row.timeline.spread(*span, _CHART_SLOTS)), "red"), indent=8)
         for title, fact in facts:
+            lead = (f"{title:9}", "bold green" if title == "Do" else "dim")
             if fact:
-                screen.line(fact, indent=8, lead=(f"{title:9}", "bold green" if title == "Do" else "dim"))
+                screen.line(fact, indent=8, lead=lead, wrap=title != "Filter")
 
 
 def print_rejects_by(screen: Screen, counts: list[ReasonCount], by: str, clock: Clock, span: tuple[int, int]) -> None:

@@ -41,11 +41,19 @@ class Screen:
         )
 
     def line(
-        self, *parts: str | tuple[str, str], indent: int = 0, lead: str | tuple[str, str] = "", hang: int = 0
+        self,
+        *parts: str | tuple[str, str],
+        indent: int = 0,
+        lead: str | tuple[str, str] = "",
+        hang: int = 0,
+        wrap: bool = True,
     ) -> None:
-        """A paragraph. Its further lines hang under the text, after the `lead`, and `hang` further in."""
+        """A paragraph. Its further lines hang under the text, after the `lead`, and `hang` further in.
+
+        What is to be copied does not `wrap`, so that no line break gets into it.
+        """
         opening, text = styled(" " * indent, lead), styled(*parts)
-        width = min(self.console.width, _READABLE) if self.is_terminal else _UNLIMITED
+        width = min(self.console.width, _READABLE) if self.is_terminal and wrap else _UNLIMITED
         for number, line in enumerate(text.wrap(self.console, max(width - len(opening) - hang, 20))):
             line.rstrip()
             self.console.print((opening if number == 0 else Text(" " * (len(opening) + hang))) + line, soft_wrap=True)

@@ -13,12 +13,14 @@ from dissectors.summary import describe_rejects
 from dissectors.values import counted
 from dissectors.wire import u16le
 from ilinkcap.model.message import Message
+from ilinkcap.render.comparison import differences
 from ilinkcap.render.screen import SEVERITY_STYLES, styled
 from ilinkcap.render.text.info import details, info, request_words
 from ilinkcap.render.text.plain import printable
 from ilinkcap.render.text.rows import Rows
 from ilinkcap.rules.held_requests import HELD
 
+_MOST_DIFFERENCES = 20
 _PROTOCOLS = {"ilink3": "iLink 3", "ilink2": "iLink 2", "fix": "FIX"}
 _HEADER_FIELDS = ["Length", "EncodingType", "BlockLength", "TemplateID", "SchemaID", "Version"]
 
@@ -54,17 +56,35 @@ def _analysis(message: Message, rows: Rows) -> list[Node]:
                 Node(styled(("Usual cause: ", "bold"), reason.cause)),
                 Node(styled(("What to do: ", "bold"), reason.advice)),
             ]
+        for pattern in filter(None, (finding.pattern for finding in message.shown_findings())):
+            notes.append(
+                Node(styled(("Pattern: ", "bold"), str(pattern["summary"])), [Node(styled(str(pattern["filter"])))])
+            )
+        if message.request and message.last_good:
+            notes.append(_beside_last_good(message.request, message.last_good, rows))
         heading = styled((f"Rejected: {describe_rejects(message.rejects)}", "bold red"))
     else:
         if message.request:
             notes.insert(0, Node(styled(request_words(message, message.request, rows.instruments))))
         heading = styled((info(message, rows.instruments) or message.pdu.name, "bold"))
-    for finding in message.findings or []:
+    for finding in message.shown_findings():
         if not message.rejects and finding.code != message.pdu.fault and finding.type is not HELD:
             first = (finding.at.frame, finding.at.source) == (message.frame, message.source)
             words = finding.summary if first else f"again, as in {finding.at.where()}"
             notes.append(Node(styled((f"{finding.code}: ", SEVERITY_STYLES[finding.severity]), words)))
     return [Node(heading, notes)]
+
+
+def _beside_last_good(request: Message, good: Message, rows: Rows) -> Node:
+    found = differences(request.pdu, good.pdu, rows.instruments)
+    session = f" of session {good.session}" if good.session and good.session != request.session else ""
+    title = f"Beside the last accepted {good.pdu.name}{session}, in {good.where()}"
+    lines = [
+        styled((name, "cyan"), f": {bad}, ", (f"was {was}", "dim")) for name, bad, was in found[:_MOST_DIFFERENCES]
+    ]
+    if len(found) > _MOST_DIFFERENCES:
+        lines.append(styled((f"and {len(found) - _MOST_DIFFERENCES:,} more", "dim")))
+    return Node(styled((title, "bold"), "" if found else ": only identifiers and times differ"), list(map(Node, lines)))
 
 
 def _packets(message: Message, rows: Rows) -> Node:

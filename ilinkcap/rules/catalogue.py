@@ -5,6 +5,7 @@ from typing import Final
 import ilinkcap.model.input_findings  # noqa: F401  (declares the findings of the input)
 from ilinkcap.model.finding import DECLARED, FindingType
 from ilinkcap.rules.backup import Backup
+from ilinkcap.rules.bad_signature import AcceptedSignatures
 from ilinkcap.rules.cancel_too_late import CancelTooLate
 from ilinkcap.rules.cancelled_by_cme import CancelledByCme
 from ilinkcap.rules.capture_clock import CaptureClock
@@ -15,6 +16,7 @@ from ilinkcap.rules.disconnects import Disconnects
 from ilinkcap.rules.duplicate_id import DuplicateId
 from ilinkcap.rules.framing import Framing
 from ilinkcap.rules.held_requests import HeldRequests
+from ilinkcap.rules.invalid_request import InvalidRequest
 from ilinkcap.rules.left_working import LeftWorking
 from ilinkcap.rules.limits import Limits
 from ilinkcap.rules.logon_rejected import LogonRejected
@@ -26,6 +28,8 @@ from ilinkcap.rules.not_applied import NotApplied
 from ilinkcap.rules.on_demand_party import OnDemandParty
 from ilinkcap.rules.other_rejects import OtherRejects
 from ilinkcap.rules.party_in_use import PartyInUse
+from ilinkcap.rules.pattern_words import SharedTraits
+from ilinkcap.rules.price_scale import PriceScale
 from ilinkcap.rules.refused_cancel import RefusedCancel
 from ilinkcap.rules.resent_segments import ResentSegments
 from ilinkcap.rules.rule import Rule
@@ -60,9 +64,13 @@ RULES: Final[list[type[Rule]]] = [
     OnDemandParty,
     DuplicateId,
     CancelTooLate,
+    PriceScale,
+    InvalidRequest,
     OtherRejects,
     PartyInUse,
     RefusedCancel,
+    SharedTraits,
+    AcceptedSignatures,
     StaleTimestamp,
     Silent,
     LogonRejected,

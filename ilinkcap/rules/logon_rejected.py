@@ -6,6 +6,8 @@ from dissectors import tags
 from dissectors.complaints import Complaint, complaints_in
 from ilinkcap.model.finding import ERROR, FindingType
 from ilinkcap.model.message import Message
+from ilinkcap.rules.bad_signature import SignatureCheck
+from ilinkcap.rules.invalid_request import INVALID
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.stale_timestamp import STALE
 from ilinkcap.rules.subscriptions import Subscriptions
@@ -36,17 +38,20 @@ class LogonRejected(Rule):
         if notice.ending.how is not EndedBy.REFUSAL or not isinstance(message, Message):
             return
         pdu, cause, complaints = message.pdu, None, complaints_in(message.pdu)
+        signature = SignatureCheck(self, logon, message, notice.ending.flow.peer)
         if logon is not None and Complaint.NUMBER in complaints:
             cause = logon.finding_of(TOO_LOW)
         elif logon is not None and Complaint.TIMESTAMP in complaints:
             cause = logon.finding_of(STALE)
+        cause = signature.cause or cause or (None if logon is None else logon.finding_of(INVALID))
         what = f"{logon.pdu.name} in {logon.where()}" if logon is not None else "the logon"
         summary = f"CME refused {what}: {stated_reason(message) or 'no reason given'}."
         advice = None
         if message.rejects is not None:
             advice = message.rejects[0].advice() if message.rejects[0].reason is not None else ""
-        variant = (pdu.template, pdu.number(tags.ERROR_CODES), tuple(complaints), cause)
+        variant = (pdu.template, pdu.number(tags.ERROR_CODES), tuple(complaints), cause, signature.variant())
         finding = self.report(LOGON_REJECTED, message, notice.ending.flow, lambda: summary, variant, advice=advice)
         finding.caused_by(cause, same_advice=True)
+        signature.add_to(finding)
         if logon is not None:
             finding.cite([logon])

@@ -6,6 +6,7 @@ from dissectors import directions
 from dissectors.values import SECOND, duration_text
 from ilinkcap.model.finding import ERROR, WARNING, FindingType
 from ilinkcap.model.message import Message
+from ilinkcap.rules.bad_signature import SignatureCheck
 from ilinkcap.rules.dead_path import outage_finding
 from ilinkcap.rules.framing import fault_finding
 from ilinkcap.rules.rule import Rule
@@ -70,7 +71,12 @@ class LogonUnanswered(Rule):
     def _report(self, logon: Message, client: Flow, how_long: str) -> None:
         summary = f"{logon.pdu.name} in {logon.where()} got no answer {how_long}."
         cause = fault_finding(logon) or outage_finding(client.connection.unhealed_outage())
-        self.report(LOGON_UNANSWERED, logon, client, lambda: summary, cause).caused_by(cause, same_advice=True)
+        # A logon that did not arrive whole was not refused for its signature.
+        signature = SignatureCheck(self, logon if cause is None else None, None, client)
+        cause = cause or signature.cause
+        finding = self.report(LOGON_UNANSWERED, logon, client, lambda: summary, (cause, signature.variant()))
+        finding.caused_by(cause, same_advice=True)
+        signature.add_to(finding)
 
 
 def _waiting(client: Flow) -> list[Message]:

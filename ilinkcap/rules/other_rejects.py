@@ -15,7 +15,7 @@ OTHER_REJECT: Final = FindingType(
     WARNING,
     title="Rejects for any other reason",
     raised_when="Any reject with no finding of its own",
-    meaning="There is one finding for each reason, with that reason's advice. `explain` with its code tells more.",
+    meaning="There is one finding for each reason and cause, and `explain` with the reason's code tells more.",
     reports_reject=True,
 )
 
@@ -30,14 +30,17 @@ class OtherRejects(Rule):
 
         def explanation() -> str:
             sent = message.offending_value()
-            return f"The request had {sent[0]} = {sent[1]}." if sent is not None else ""
+            return f"The request had {sent[0]} = {sent[1]}." if sent is not None and rejection.cause is None else ""
 
-        finding = self.report_reject(OTHER_REJECT, rejection, explanation, (reject.tag, reject.code, reject.gist()))
+        variant = (reject.tag, reject.code, reject.gist(), rejection.cause)
+        finding = self.report_reject(OTHER_REJECT, rejection, explanation, variant)
         request = message.request
         if finding.count > 1:
             return True
         if reject.table == reasons.BUSINESS_3 and reject.code == codes.NOT_ON_BACKUP:
             finding.caused_by(latest(rejection.flow.peer, BACKUP_MISUSED), same_advice=True)
+        elif rejection.cause is not None:
+            finding.caused_by(rejection.cause, same_advice=True)
         elif request is not None:
             finding.caused_by(fault_finding(request))
         return True

@@ -5,6 +5,7 @@ from typing import Final, final
 from dissectors import kinds, tags
 from dissectors.kinds import Kind
 from ilinkcap.model.finding import Finding
+from ilinkcap.model.finding_log import MAX_FINDINGS
 from ilinkcap.model.message import Message
 from ilinkcap.rules.rule import Context, Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
@@ -54,6 +55,8 @@ class RefusedCancel(Rule):
         if not words or finding is None:
             return
         self.remark(rejection, RefusedCancel, words)
+        if finding not in self._orders and len(self._orders) >= MAX_FINDINGS:
+            return
         followed = self._orders.setdefault(finding, {})
         if order is not None and is_open(order.state) and len(followed) < _FOLLOWED_ORDERS:
             followed[order] = None
@@ -77,7 +80,9 @@ class RefusedCancel(Rule):
             if left or finding in self._unknown:
                 finding.advice = f"{_ADVICE} {finding.advice}".rstrip()
             if len(orders) > 1:
-                finding.summary += f" Of {len(orders):,} such orders, the capture shows no end for {left or 'none'}."
+                finding.summary += (
+                    f" Of {len(orders):,} such orders, {len(orders) - left:,} ended later in the capture."
+                )
             elif orders and not left:
                 order = next(iter(orders))
                 finding.summary += (

@@ -22,6 +22,8 @@ class Context:
         self.log = log
         self.trackers = trackers
         self.rate_limits = rate_limits
+        self.marks: list[tuple[Message, Finding]] | None = None
+        """If a command asks: every finding with the message that it was raised at, however long after."""
 
 
 class Rule:
@@ -53,6 +55,8 @@ class Rule:
         flow.latest_findings[what] = (finding, at.moment() if isinstance(at, Event) else at.time)
         if isinstance(at, Event):
             at.mark(finding)
+        if self.context.marks is not None and isinstance(at, Message):
+            self.context.marks.append((at, finding))
         return finding
 
     def report_apart(

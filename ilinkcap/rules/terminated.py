@@ -8,6 +8,7 @@ from dissectors.reasons import CATALOGUE
 from dissectors.values import SECOND
 from ilinkcap.model.finding import ERROR, NOTE, Finding, FindingType
 from ilinkcap.model.message import Message
+from ilinkcap.rules.bad_signature import SignatureCheck
 from ilinkcap.rules.dead_path import outage_finding
 from ilinkcap.rules.framing import MALFORMED, UNKNOWN_TEMPLATE
 from ilinkcap.rules.held_requests import HELD
@@ -66,9 +67,13 @@ class Terminated(Rule):
             elif self._is_contradicted(ending, message):
                 summary += f" Yet the capture shows {who(flow.peer)} sending in {flow.peer.last.where()}."
                 advice = f"Look past the capture point: at the path to {who(flow)}, and at how it reads its socket."
-        variant, severity = (who(flow), code, ending.is_fault, cause), ERROR if ending.is_fault else NOTE
+        signature = SignatureCheck(self, ending.logon, message, flow.peer)
+        cause = cause or signature.cause
+        variant = (who(flow), code, ending.is_fault, cause, signature.variant())
+        severity = ERROR if ending.is_fault else NOTE
         finding = self.report(TERMINATED, message, flow, lambda: summary, variant, severity, advice)
         finding.caused_by(cause, same_advice=True)
+        signature.add_to(finding)
 
     def _is_contradicted(self, ending: Ending, terminate: Message) -> bool:
         """Whether the side that is said to be silent has sent a message within the interval."""

@@ -171,12 +171,18 @@ class Positions:
             self._count(trades, now)
         by_book = standings(self._trackers)
         self.standings = list(by_book.values())
-        merged: dict[tuple[str, str, int, str], Position] = {}
+        accounts: dict[tuple[str, int], str] = {}
         for part in self._parts.values():
             part.label = (by_book.get(part.books[0]) or Standing(part.books[0], None)).label()
+            if part.account and part.party_ids:
+                accounts[part.label, part.party_ids[0]] = part.account
+        merged: dict[tuple[str, str, int, str], Position] = {}
+        for part in self._parts.values():
             part.symbol = part.symbol or self._trackers.instruments.symbol_of(part.security_id)
             if not part.account and part.party_ids:
-                part.account = self._trackers.parties.account_of(part.party_ids[0])
+                # With no definition in the capture, the Drop Copy of another fill may have named it.
+                party_id = part.party_ids[0]
+                part.account = self._trackers.parties.account_of(party_id) or accounts.get((part.label, party_id), "")
             # A Drop Copy has the account in capitals.
             key = (part.label, part.account.upper(), part.security_id, part.symbol if part.security_id < 0 else "")
             if merged.setdefault(key, part) is not part:

@@ -44,6 +44,8 @@ class ReasonCount:
         self.count = 0
         self.remarked: Message | None = None
         """The first of them about which the rules have more to say."""
+        self.pattern: dict[str, object] | None = None
+        """Of its reason in the whole capture, whatever is selected."""
         self.last = example.place()
         self.timeline = Timeline()
 
@@ -61,6 +63,7 @@ class ReasonCount:
             "text": self.reject.text() or None,
             "cause": reason.cause if reason else None,
             "advice": self.reject.advice(),
+            "pattern": self.pattern,
             "remarks": [] if self.remarked is None else self.remarked.remarks,
             "remarks_frame": None if self.remarked is None else self.remarked.frame,
         }
@@ -75,9 +78,7 @@ class RejectCounts:
         """A message counts once for each reason in it, and its replay not at all."""
         if message.seen_before:
             return
-        distinct = {
-            (group, each.field, each.code, each.reason.worded if each.reason else each.gist()): each for each in rejects
-        }
+        distinct = {(group, each.key()): each for each in rejects}
         for key, reject in distinct.items():
             if key not in self._rows:
                 if len(self._rows) >= MAX_ROWS:
@@ -92,4 +93,7 @@ class RejectCounts:
             row.timeline.add(message.time)
 
     def rows(self) -> list[ReasonCount]:
+        patterns = {finding.reason: finding.pattern for finding in self._log.findings}
+        for row in self._rows.values():
+            row.pattern = patterns.get(row.reject.key())
         return sorted(self._rows.values(), key=lambda row: -row.count)

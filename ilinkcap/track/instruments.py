@@ -12,15 +12,28 @@ from ilinkcap.model.message import Message
 DISPLAY_MARK: Final = "*"
 _MAX_LEARNED: Final = 200_000
 _EXACT: Final = Context(prec=80)
+DEFINITION_TAGS: Final = (9787, 1300, 969, 562, 1140, 1148, 1149)
+
+
+@final
+class Definition:
+    """What secdef.dat says of an instrument, as text that is empty where it says nothing."""
+
+    def __init__(self, packed: str) -> None:
+        """`packed` has the symbol and the values of DEFINITION_TAGS, with SOH between them."""
+        values = packed.split("\x01")
+        self.symbol, self.display_factor, self.segment, self.tick = values[0], values[1], values[2], values[3]
+        self.least, self.most, self.low, self.high = values[4], values[5], values[6], values[7]
 
 
 @final
 class Instruments(Naming):
     def __init__(self, definitions: dict[int, str], display_prices: bool = False) -> None:
-        """`definitions` has each SecurityID's symbol, DisplayFactor and market segment, with SOH between them."""
+        """`definitions` has each SecurityID's `Definition`, packed."""
         self._definitions = definitions
         self.display_prices = display_prices
         self._learned: dict[int, str] = {}
+        self._by_symbol: dict[str, str] | None = None
 
     def learn(self, message: Message) -> None:
         pdu = message.unwrapped()
@@ -52,22 +65,32 @@ class Instruments(Naming):
     def instrument(self, pdu: Pdu) -> str:
         return self.symbol_in(pdu) or super().instrument(pdu)
 
-    def _defined(self, security_id: int, position: int) -> str:
-        parts = self._definitions.get(security_id, "").split("\x01")
-        return parts[position] if position < len(parts) else ""
+    def _definition(self, security_id: int) -> Definition | None:
+        packed = self._definitions.get(security_id)
+        return None if packed is None else Definition(packed)
+
+    def definition_for(self, pdu: Pdu) -> Definition | None:
+        """iLink 2's requests name an instrument only by its symbol."""
+        symbol = _own_symbol(pdu)
+        if not symbol or pdu.number(tags.SECURITY_ID) > 0:
+            return self._definition(pdu.number(tags.SECURITY_ID))
+        if self._by_symbol is None:
+            self._by_symbol = {packed.partition("\x01")[0]: packed for packed in self._definitions.values()}
+        return Definition(self._by_symbol[symbol]) if symbol in self._by_symbol else None
 
     def segment_of(self, security_id: int) -> str:
-        return self._defined(security_id, 2)
+        known = self._definition(security_id)
+        return "" if known is None else known.segment
 
     def price(self, pdu: Pdu, wire_price: str) -> str:
         return self.price_of(security_id_in(pdu), wire_price) if self.display_prices else wire_price
 
     def price_of(self, security_id: int, wire_price: str) -> str:
-        if not self.display_prices:
+        known = self._definition(security_id) if self.display_prices else None
+        if known is None:
             return wire_price
-        factor = self._defined(security_id, 1)
         try:
-            shown = _EXACT.multiply(Decimal(plain_decimal(wire_price)), Decimal(factor))
+            shown = _EXACT.multiply(Decimal(plain_decimal(wire_price)), Decimal(known.display_factor))
         except ArithmeticError:
             return wire_price
         return (

@@ -7,14 +7,16 @@ from collections.abc import Iterator
 
 from dissectors.user_text import encoding_of
 from ilinkcap.errors import IlinkcapError, file_error
+from ilinkcap.track.instruments import DEFINITION_TAGS
 
 _BLOCK = 4 << 20
 _MAX_LINE = 1 << 20
+_MARKERS = [f"\x01{tag}=" for tag in DEFINITION_TAGS]
 _SEPARATORS = ("\x01", "|", "^A", "␁")
 
 
 def read_secdef(path: str) -> dict[int, str]:
-    """Each SecurityID's symbol, DisplayFactor and segment, with SOH between: a tuple takes twice the memory."""
+    """Each SecurityID's `Definition` as one string with SOH between its values: a tuple takes twice the memory."""
     definitions: dict[int, str] = {}
     try:
         for lines in _blocks_of_lines(path):
@@ -59,5 +61,4 @@ def _add_definitions(lines: list[str], definitions: dict[int, str]) -> None:
         # In the old form tag 107 is the name, and 55 only the product group.
         symbol = _value(line, "\x01107=") or _value(line, "\x0155=")
         if symbol and security_id.isascii() and security_id.isdigit() and len(security_id) < 20:
-            factor = _value(line, "\x019787=")
-            definitions[int(security_id)] = "\x01".join([symbol, factor, _value(line, "\x011300=")])
+            definitions[int(security_id)] = "\x01".join([symbol, *[_value(line, marker) for marker in _MARKERS]])

@@ -3,9 +3,11 @@
 from enum import Enum
 from typing import Final, final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from dissectors import directions
+from dissectors.kinds import KINDS
 from dissectors.pdu import ABSENT
 from dissectors.values import SECOND
 from ilinkcap.model.events import ConnectionEvent, Event
@@ -249,6 +251,7 @@ class Session:
         self.last_instrument = ABSENT
         self.requests = OpenRequests()  # matching.py
         self.book = Book(self.identity)  # orders.py
+        self.last_accepted = vec[Message | None]([None] * len(KINDS))  # outcomes.py, by the slot of each kind
         self.rates = Rates()
 
     def add_connection(self, connection: Connection) -> None:

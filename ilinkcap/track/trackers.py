@@ -10,6 +10,7 @@ from dissectors.pdu import ABSENT, FIX, Pdu
 from dissectors.rejects import Reject, rejects_in
 from dissectors.summary import unsolicited_cancel_type
 from ilinkcap.model.events import ConnectAttempt, ConnectionEvent, EventKind
+from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
 from ilinkcap.track import delays, path, segments
 from ilinkcap.track.activity import Activity
@@ -24,10 +25,12 @@ from ilinkcap.track.missed import MissedMessages
 from ilinkcap.track.notices import Notice, Notices
 from ilinkcap.track.numbering import Numberings
 from ilinkcap.track.orders import Orders
+from ilinkcap.track.outcomes import Outcomes
 from ilinkcap.track.parties import Parties
 from ilinkcap.track.path import Paths
 from ilinkcap.track.phases import Phases, answered_logon, is_refusal
 from ilinkcap.track.replays import ReplayFilter
+from ilinkcap.track.signatures import Signatures
 from ilinkcap.track.state import Connection, Flow, Role
 from ilinkcap.track.trades import Trades
 from ilinkcap.track.waiting import Waiting
@@ -55,6 +58,8 @@ class Rejection(Notice):
         self.flow = flow
         self.order = order
         """The one that the request was about."""
+        self.cause: Finding | None = None
+        """What a rule has found wrong with the request, for the rule that reports the reject."""
 
 
 @final
@@ -87,6 +92,9 @@ class Trackers:
         self.sessions = Sessions(self.notices, self._numberings)
         self.orders = Orders(self.notices, self.sessions)
         self.trades: Trades | None = None
+        self.outcomes = Outcomes()
+        self.signatures: Signatures | None = None
+        """Only if the user has given a key."""
         self.clocks = Clocks(self.notices)
         self.waiting = Waiting(self.clocks, self.counts)
         self._paths = Paths(self.notices)
@@ -164,6 +172,8 @@ class Trackers:
         """After the rules, which see the flow as it was before the message."""
         self._activity.passed(message, flow)
         path.note_message(flow)
+        if message.findings is not None:
+            message.marks_when_read = len(message.findings)
 
     def _count(self, message: Message, flow: Flow) -> None:
         pdu, identity = message.pdu, flow.connection.session.identity
@@ -232,6 +242,10 @@ class Trackers:
                 self._rejected(Rejection(message, message.rejects[0], flow, order))
         elif pdu.kind is kinds.PARTY_DEFINED or pdu.kind is kinds.PARTY_LIST:
             self.parties.note_response(message)
+        if request is not None:
+            self.outcomes.take(message, request.message, connection.session)
+        if pdu.kind is kinds.ACCEPTED or pdu.kind is kinds.REPLACED or pdu.kind is kinds.FILL:
+            self.outcomes.note_price(message)
         if pdu.kind is kinds.ACCEPTED:
             segments.note_accepted(message, connection.session)
         elif not message.seen_before and (request is None or request.message.pdu.kind is not kinds.CANCEL):

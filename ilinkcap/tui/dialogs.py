@@ -50,8 +50,9 @@ class FindingsPanel(ModalScreen[Finding]):
 
 def _describe(finding: Finding, is_root: bool) -> Text:
     lead = "" if is_root else "↳ so " if finding.cause else "↳ then "
+    pattern = f" {finding.pattern['summary']}" if finding.pattern else ""
     advice = (f" {finding.advice}" if finding.advice else "", "green")
-    return styled(lead, (finding.code, SEVERITY_STYLES[finding.severity]), f" {finding.account()}", advice)
+    return styled(lead, (finding.code, SEVERITY_STYLES[finding.severity]), f" {finding.account()}{pattern}", advice)
 
 
 class Help(ModalScreen[None]):

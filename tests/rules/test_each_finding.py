@@ -268,6 +268,17 @@ def _(session, fault):
     session.business_reject(session.order(), 2, "")
 
 
+@script("request.invalid")
+def _(session, fault):
+    session.answer("ExecutionReportReject", session.order(DisplayQty=6 if fault else 5), OrdRejReason=2046)
+
+
+@script("order.price_scale")
+def _(session, fault):
+    session.accept(session.order())
+    session.answer("ExecutionReportReject", session.order(price="5322" if fault else "519000"), OrdRejReason=2179)
+
+
 @pytest.mark.parametrize("fault", [True, False], ids=["fires", "stays quiet"])
 @pytest.mark.parametrize("code", SCRIPTS)
 def test_a_finding(session, code, fault):
@@ -277,4 +288,5 @@ def test_a_finding(session, code, fault):
 
 def test_each_finding_of_the_rules_has_a_script():
     of_the_input = {each.code for each in vars(input_findings).values() if isinstance(each, FindingType)}
-    assert FINDING_TYPES.keys() - of_the_input - {"limit.reached"} == SCRIPTS.keys()
+    tested_apart = {"limit.reached", "session.bad_signature"}  # these need a flood, and a key
+    assert FINDING_TYPES.keys() - of_the_input - tested_apart == SCRIPTS.keys()

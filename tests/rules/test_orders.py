@@ -138,6 +138,15 @@ def test_an_order_that_outlived_a_refused_cancel_may_end_later(session):
     assert found["summary"].endswith("It was cancelled later, in frame 15.") and "Treat" not in found["advice"]
 
 
+def test_several_orders_that_outlived_a_refused_cancel(session):
+    orders = [session.accept(session.order()) for _ in range(3)]
+    for order in orders:
+        refuse(session, session.amend("OrderCancelRequest", order), 7024)
+    session.cancel(orders[0])
+    found = findings(session.tap)["reject.other"]
+    assert "Of 3 such orders, 1 ended later" in found["summary"] and found["advice"].startswith("Treat")
+
+
 def test_nothing_is_called_working_that_the_capture_does_not_show_so(session):
     order = session.accept(session.order())
     cancel = session.amend("OrderCancelRequest", order)

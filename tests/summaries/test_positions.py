@@ -131,6 +131,27 @@ def test_a_drop_copy_names_the_account_and_the_session_that_the_capture_does_not
     assert held(session.tap.segments[start:], keys=("session", "account", "bought")) == [("ABC", "A1", 2)]
 
 
+def test_fills_that_the_drop_copy_lacks_share_the_row_of_their_party(session):
+    start = len(session.tap.segments)
+    session.establish()
+    copy = DropCopy(session.tap)
+    order = session.accept(session.order(quantity=3))
+    session.fill(order, 1, left=2, SideTradeID=31303)
+    body = {1: "A1", 14: 1, 17: "64485:M:412850TN0031303", 31: 532125, 32: 1, 37: order["OrderID"]}
+    copy.copy(body | {39: "1", 48: ES, 54: 1, 150: "1"})
+    session.fill(order, 2, SideTradeID=31304)
+    assert held(session.tap.segments[start:], keys=("account", "bought")) == [("A1", 3)]
+
+
+def test_a_bust_prefers_the_fill_whose_whole_exec_id_it_names(tap):
+    copy = DropCopy(tap)
+    fill = {1: "A1", 31: 100, 37: 7, 39: "1", 48: ES, 54: 1, 150: "1"}
+    copy.copy(fill | {14: 1, 17: "5", 32: 1})
+    copy.copy(fill | {14: 3, 17: "15", 32: 2})
+    copy.copy(fill | {14: 3, 17: "16", 19: "5", 32: 1, 39: "H", 150: "H"})
+    assert held(tap, keys=("bought",)) == [(2,)]
+
+
 def test_on_demand_accounts_of_orders_and_quotes(session):
     def define(account):
         session.define_party(0, NoPartyDetails=[{"PartyDetailID": account, "PartyDetailRole": 24}])

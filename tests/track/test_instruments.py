@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from ilinkcap.track.instruments import Definition
 from ilinkcap.track.secdef import read_secdef
 from samples.ilink3 import ES
 from tests.commands import SAMPLES, SHARED, needs_shared, run, show
@@ -56,4 +57,6 @@ def test_symbols_that_need_no_file(session, fix):
 
 @needs_shared
 def test_real_definitions():
-    assert read_secdef(str(SHARED / "cme/secdef_sample.dat"))[736] == "ESM9\x010.0100000\x0164"
+    known = Definition(read_secdef(str(SHARED / "cme/secdef_sample.dat"))[736])
+    assert (known.symbol, known.display_factor, known.segment, known.tick) == ("ESM9", "0.0100000", "64", "25.0000000")
+    assert (known.least, known.most, known.low, known.high) == ("1", "3000", "249950.0000000", "275950.0000000")

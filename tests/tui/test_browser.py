@@ -5,6 +5,7 @@ import pytest
 from ilinkcap.analysis.records import message_record
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import Inputs, Selecting
+from ilinkcap.render.tree import as_plain_lines, message_tree
 from ilinkcap.tui.app import Browser
 from ilinkcap.tui.model import Model
 from tests.commands import SAMPLES, run, show
@@ -32,7 +33,7 @@ class User:
 
 def browse(script, name="morning"):
     job = Job(Inputs([str(SAMPLES / f"{name}.pcap")]), Selecting())
-    job.open()
+    job.open(find_patterns=True)
 
     async def drive():
         with Model(job.opened, job.origin, job.criteria, job.rows, job.input_files()) as model:
@@ -54,6 +55,20 @@ def test_moving_between_rejects_requests_and_frames():
         assert visited == [26, 32, 31, 32, 26, 41, 51, 4]
 
     browse(script)
+
+
+def test_a_reject_comes_with_what_was_found_out():
+    async def script(user):
+        await user.press("n")
+        shown = "\n".join(as_plain_lines(message_tree(user.app.selected(), user.model.rows)))
+        assert "operator NEWOP, against none" in shown and "SenderID: NEWOP, was ALGO" in shown
+
+    async def with_a_price(user):
+        await user.press("n")
+        assert "Price 5322 looks like display units" in user.screen()
+
+    browse(script, "new-operator")
+    browse(with_a_price)
 
 
 def test_a_runaway_regular_expression_is_given_up(monkeypatch):

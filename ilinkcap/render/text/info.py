@@ -51,7 +51,7 @@ def details(message: Message, instruments: Instruments, clock: Clock, show_secre
             lines.append(f"RefTagID {pdu.number(tags.REF_TAG_ID)}: the request had {sent[0]} = {sent[1]}")
         elif pdu.number(tags.REF_TAG_ID) != ABSENT:
             lines.append(f"RefTagID {pdu.number(tags.REF_TAG_ID)} {pdu.referenced_field_name() or ''}".rstrip())
-        lines += message.remarks or []
+    lines += message.remarks or []
     delay = message.delay
     if delay is not None:
         received = (
@@ -69,4 +69,4 @@ def is_alarming(message: Message) -> bool:
     """Whether a message that is no reject should stand out."""
     if message.delay is not None or message.pdu.fault:
         return True
-    return message.findings is not None and any(finding.severity != NOTE for finding in message.findings)
+    return message.findings is not None and any(finding.severity != NOTE for finding in message.shown_findings())

@@ -39,7 +39,7 @@ class Rows:
 
     def _line(self, message: Message) -> str:
         words = info(message, self.instruments)
-        if message.rejects is not None or message.delay is not None or message.pdu.fault:
+        if message.rejects is not None or message.remarks is not None or message.delay is not None or message.pdu.fault:
             words = " | ".join([words, *details(message, self.instruments, self.clock, self.show_secrets)])
         frame, seq, order = message.short(), sequence_text(message) or "-", client_id(message) or "-"
         session, name = message.session or "-", message.pdu.name

@@ -81,7 +81,7 @@ class Store:
         flags |= (_SEEN_BEFORE if message.seen_before else 0) | (_TAG_VALUE if pdu.is_tag_value else 0)
         flags |= (_MALFORMED if pdu.fault == faults.MALFORMED else 0) | (_REJECT if message.rejects is not None else 0)
         plain = message.carriers is None and message.delay is None and message.findings is None
-        extras = b"" if plain and message.remarks is None else self._pack_extras(message)
+        extras = b"" if plain and message.remarks is None and message.last_good is None else self._pack_extras(message)
         write_i64_le(out, message.time)
         write_i64_le(out, message.frame)
         write_i64_le(out, message.offset)
@@ -110,11 +110,13 @@ class Store:
             if delay is None
             else (delay.kind, delay.nanoseconds, delay.received_time, delay.seen_in_capture, delay.observation)
         )
-        findings = [self._number_of(finding) for finding in message.findings or []]
-        return marshal.dumps((carriers, held, findings, message.remarks))
+        findings = [self._number_of(finding) for finding in message.shown_findings()]
+        last_good = NONE if message.last_good is None else message.last_good.index
+        return marshal.dumps((carriers, held, findings, message.remarks, last_good))
 
     def _unpack_extras(self, message: Message, data: bytes) -> None:
-        carriers, held, findings, message.remarks = marshal.loads(data)
+        carriers, held, findings, message.remarks, last_good = marshal.loads(data)
+        message.last_good = None if last_good == NONE else self.get(last_good)
         restored: list[Carrier] = []
         for number, frame, time, ordinal, start, end, disordered in carriers:
             source = self._shared[number]
@@ -128,6 +130,7 @@ class Store:
             finding = self._shared[number]
             assert isinstance(finding, Finding)
             message.mark(finding)
+        message.marks_when_read = len(findings)
 
     def _restore(self, data: bytes, at: i64, index: i64) -> Message:
         source, route, session = self._origins[read_i32_le(data, at + 32)]
