@@ -6,7 +6,7 @@ VENV ?= .venv
 
 demo: .venv/installed
 	.venv/bin/ilinkcap show samples/morning.pcap --secdef samples/secdef.dat
-	.venv/bin/ilinkcap diagnose samples/not-applied.pcap --secdef samples/secdef.dat
+	.venv/bin/ilinkcap samples/busy-day.pcap.gz
 
 test: $(VENV)/installed-for-tests
 	$(VENV)/bin/pytest -q -n auto

@@ -27,6 +27,10 @@ _VARYING: Final = re.compile(r"(?<=ID: )\S+|(?<![^\s:=(])(?<![Tt]ag )(?<![Tt]ag 
 """A word with a digit in it, unless it is a tag's number; or any word after a name such as ClOrdID."""
 
 
+def gist_of(text: str) -> str:
+    return _VARYING.sub("#", text[:_LONGEST_GIST])
+
+
 @final
 class Reject:
     """One reason for which a message, or an entry of it, was refused."""
@@ -48,7 +52,7 @@ class Reject:
 
     def gist(self) -> str:
         """With no code only the Text tells reasons apart, once its identifiers and numbers are taken out."""
-        return _VARYING.sub("#", self.text()[:_LONGEST_GIST]) if self.code is None else ""
+        return gist_of(self.text()) if self.code is None else ""
 
     def key(self) -> object:
         """The same for all rejects of one reason."""

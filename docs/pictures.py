@@ -1,4 +1,4 @@
-"""Draws the pictures in docs/ from the real output of the samples: `make pictures`."""
+"""Draws the pictures in docs/ from the real output of the samples: `make docs`."""
 
 import asyncio
 import io
@@ -29,10 +29,10 @@ def save(name: str, svg: str) -> None:
     (DOCS / f"{name}.svg").write_text(svg.replace("Fira Code, monospace", "DejaVu Sans Mono, Menlo, monospace"))
 
 
-def draw_command(name: str, arguments: str) -> None:
+def draw_command(name: str, arguments: str, columns: int = COLUMNS) -> None:
     process, terminal = pty.fork()
     if process == 0:
-        termios.tcsetwinsize(0, (50, COLUMNS))
+        termios.tcsetwinsize(0, (50, columns))
         os.execve(sys.executable, [sys.executable, "-m", "ilinkcap", *arguments.split()], {"TERM": "xterm-256color"})
     written = b""
     try:
@@ -40,14 +40,14 @@ def draw_command(name: str, arguments: str) -> None:
             written += more
     except OSError:  # the end of a terminal's output
         os.waitpid(process, 0)
-    console = Console(file=io.StringIO(), width=COLUMNS, record=True)
+    console = Console(file=io.StringIO(), width=columns, record=True)
     console.print(Text.from_ansi(written.decode().replace("\r\n", "\n").rstrip()))
     save(name, console.export_svg(title=f"ilinkcap {arguments}", theme=MONOKAI))
 
 
 async def draw_browser() -> None:
     job = Job(Inputs(["morning.pcap"], secdef="secdef.dat"), Selecting())
-    job.open()
+    job.open(tcp_rows=True)
     with Model(job.opened, job.origin, job.criteria, job.rows, []) as model:
         async with Browser(model).run_test(size=(120, 36)) as pilot:
             await pilot.pause(0.5)
@@ -57,6 +57,7 @@ async def draw_browser() -> None:
 
 if __name__ == "__main__":
     os.chdir(DOCS.parent / "samples")
+    draw_command("overview", "busy-day.pcap.gz", 80)
     draw_command("show", "show morning.pcap --secdef secdef.dat --since 13:30:01.8 -c 13")
     draw_command("diagnose", "diagnose not-applied.pcap --secdef secdef.dat")
     asyncio.run(draw_browser())

@@ -12,6 +12,7 @@ from ilinkcap.capture.files import Captures
 from ilinkcap.errors import IlinkcapError, UsageError, file_error
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.place import Source
+from ilinkcap.tcp.extractor import EventQueue
 from ilinkcap.tcp.source import TcpSource
 from ilinkcap.track.instruments import Instruments
 from ilinkcap.track.rates import PUBLISHED_LIMITS
@@ -75,14 +76,15 @@ def open_reading(
     *,
     rate_limits: dict[str, int] | None = None,
     keep_packets: bool = False,
+    tcp_rows: bool = False,
 ) -> Opened:
     _check(origin)
     log = FindingLog()
 
     def reading(feed: Feed, live: bool, is_pipe: bool = False) -> Reading:
-        source = TcpSource(feed, log, schema, keep_packets, is_pipe)
+        source = TcpSource(feed, log, EventQueue(schema, keep_packets, tcp_rows), is_pipe)
         source.live = live
-        return Reading(source, log, schema, instruments, PUBLISHED_LIMITS | (rate_limits or {}))
+        return Reading(source, log, schema, instruments, PUBLISHED_LIMITS | (rate_limits or {}), tcp_rows)
 
     if origin.interface:
         from ilinkcap.capture.live import Live

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from samples.busy_day import busy_day
 from samples.ilink2 import FixSession
 from samples.ilink3 import ES, NQ, ZN, Session
 from samples.tap import MS, SECOND, US, Tap
@@ -250,6 +251,9 @@ def build(directory: Path) -> None:
         tap = Tap()
         script(tap)
         tap.write(directory / f"{script.__name__.replace('_', '-')}.pcap")
+    tap = Tap()
+    busy_day(tap)
+    tap.write(directory / "busy-day.pcap.gz")
     lines = [f"35=d|55={name}|48={number}|22=8|167=FUT|9787={factor}|\n" for number, name, factor in _INSTRUMENTS]
     (directory / "secdef.dat").write_bytes("".join(lines).replace("|", "\x01").encode())
     (directory / "synthetic-key.txt").write_text(f"{SECRET}\n")

@@ -1,9 +1,11 @@
 """TCP conversations as a tap would see them. Time moves only when the script says so."""
 
+import gzip
 import logging
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
+from typing import IO, cast
 
 US, MS, SECOND = 1_000, 1_000_000, 1_000_000_000
 OPENING_BELL = 1_781_011_800 * SECOND
@@ -48,7 +50,9 @@ class Tap:
         from scapy.layers.l2 import Ether
         from scapy.utils import EDecimal, PcapWriter
 
-        with PcapWriter(str(path), linktype=1, nano=True, endianness="<") as writer:
+        # With no time in its header, a compressed sample is the same bytes every time.
+        with gzip.GzipFile(path, "wb", mtime=0) if path.suffix == ".gz" else path.open("wb") as file:
+            writer = PcapWriter(cast(IO[bytes], file), linktype=1, nano=True, endianness="<")
             for each in self.segments:
                 packet = (
                     Ether(src=_mac(each.src), dst=_mac(each.dst))

@@ -27,6 +27,11 @@ COMMANDS = [
     ["orders", "--all"],
     ["orders", "--format", "csv"],
     ["positions"],
+    ["overview"],
+    ["report", "-o", "report.html"],
+    ["show", "--tcp", "-V"],
+    ["extract", "--tcp", "-o", "rows.pcapng"],
+    ["latency", "--by", "session"],
     ["diagnose", "--hmac-key", SAMPLES / "synthetic-key.txt", "--secdef", SAMPLES / "secdef.dat"],
     ["diagnose", "--format", "jsonl", "--timestamps", "arista"],
     ["rejects", "--timestamps", "metamako"],
@@ -81,6 +86,8 @@ def survives(path, command, may_be_refused=False):
     assert "\x1b" not in result.out + result.err
     if may_be_refused and result.status == 1:
         assert result.err.startswith(f"ilinkcap: {path}: ") and result.err.count("\n") == 1
+    elif name == "overview" and result.out:
+        assert result.status == 0 and len((result.out + result.err).splitlines()) <= 45
     else:
         assert result.status == 0 and ("Wrote" if name == "export" else " packet") in result.err, result.err
 

@@ -8,12 +8,13 @@ sys.path.append(str(Path(__file__).resolve().parent.parent))
 from tests.commands import SAMPLES, SHARED, run
 
 COMMANDS = ["show", "show -Vx", "show --format jsonl", "diagnose", "rejects", "sessions", "latency", "audit"]
-COMMANDS += ["orders --all", "orders --all --format jsonl", "positions"]
+COMMANDS += ["orders --all", "orders --all --format jsonl", "positions", "overview", "show --tcp", "report -o -"]
+COMMANDS += ["diagnose --all", "latency --by session --format jsonl"]
 
 if __name__ == "__main__":
     for path in sorted(
         [
-            *SAMPLES.glob("*.pcap"),
+            *SAMPLES.glob("*.pcap*"),
             *SHARED.glob("cases/*.pcap*"),
             *SHARED.glob("cases/book/*.pcap"),
             *SHARED.glob("cases/why/*.pcap"),

@@ -4,9 +4,11 @@ from typing import final
 
 from mypy_extensions import i64
 
+from ilinkcap.analysis.tcp_rows import TcpRows
 from ilinkcap.model.events import ConnectAttempt, ConnectionEvent, Event
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
+from ilinkcap.model.tcp_row import TcpRow
 from ilinkcap.rules.catalogue import RULES
 from ilinkcap.rules.rule import Context
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
@@ -16,7 +18,10 @@ from ilinkcap.track.trackers import ConnectTried, Trackers
 
 @final
 class Analyzer:
-    def __init__(self, log: FindingLog, instruments: Instruments, rate_limits: dict[str, int]) -> None:
+    def __init__(
+        self, log: FindingLog, instruments: Instruments, rate_limits: dict[str, int], rows: TcpRows | None
+    ) -> None:
+        self._rows = rows
         self.trackers = Trackers(instruments)
         self._rules = Subscriptions()
         self.context = Context(log, self.trackers, rate_limits)
@@ -26,6 +31,7 @@ class Analyzer:
     def analyse(self, events: list[Event]) -> list[Message]:
         trackers, rules, notices = self.trackers, self._rules, self.trackers.notices
         messages: list[Message] = []
+        rows = self._rows
         for event in events:
             if isinstance(event, Message):
                 flow = trackers.sessions.flow_of(event)
@@ -36,6 +42,8 @@ class Analyzer:
                     rules.deliver_message(event, flow)
                 trackers.pass_message(event, flow)
                 messages.append(event)
+                if rows is not None:
+                    rows.add_message(event)
             elif isinstance(event, ConnectionEvent):
                 flow = trackers.sessions.flow_of(event)
                 trackers.take_event(event, flow)
@@ -43,6 +51,10 @@ class Analyzer:
                 rules.deliver(notices)
             elif isinstance(event, ConnectAttempt):
                 rules.deliver([ConnectTried(event)])
+                if rows is not None:
+                    rows.note_failure(event.route)
+            elif isinstance(event, TcpRow) and rows is not None:
+                rows.add_row(event, trackers.sessions.owner_of(event.route))
         if messages:
             trackers.waiting.latest_source = messages[-1].source
         return messages

@@ -6,6 +6,7 @@ from typing import final
 from dissectors.layout import Schema
 from dissectors.values import SECOND
 from ilinkcap.analysis.analyzer import Analyzer
+from ilinkcap.analysis.tcp_rows import TcpRows
 from ilinkcap.model.event_source import EventSource
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.finding_log import FindingLog
@@ -22,12 +23,14 @@ class Reading:
         schema: Schema,
         instruments: Instruments,
         rate_limits: dict[str, int],
+        with_tcp_rows: bool = False,
     ) -> None:
         self.source = source
         self.log = log
         self.schema = schema
         self.instruments = instruments
-        self._analyzer = Analyzer(log, instruments, rate_limits)
+        self._rows = TcpRows() if with_tcp_rows else None
+        self._analyzer = Analyzer(log, instruments, rate_limits, self._rows)
         self.trackers = self._analyzer.trackers
 
     def follow_marks(self) -> list[tuple[Message, Finding]]:
@@ -47,7 +50,7 @@ class Reading:
                 elif source.live and source.now - last_sweep > SECOND:
                     last_sweep = source.now
                     self._analyzer.sweep(source.now, False)
-                yield messages
+                yield messages if self._rows is None else self._rows.release(source.now, source.live, source.is_drained)
         finally:
             self.close()
 

@@ -8,6 +8,7 @@ from dissectors.pdu import Pdu
 from dissectors.rejects import Reject, rejects_in
 from dissectors.values import time_text
 from ilinkcap.model.message import Delay, Message
+from ilinkcap.model.tcp_row import TcpPdu
 from ilinkcap.track.instruments import Instruments
 
 Record = dict[str, object]
@@ -29,7 +30,9 @@ def message_record(message: Message, instruments: Instruments, show_secrets: boo
     symbol = instruments.symbol(message)
     if symbol is not None:
         record["symbol"] = symbol
-    if not pdu.is_tag_value:
+    if isinstance(pdu, TcpPdu):
+        record["tcp"] = {"seq": pdu.seq, "length": pdu.size}
+    elif not pdu.is_tag_value:
         record["template"], record["version"] = pdu.template, pdu.version
     if message.rejects is not None:
         record["reject"] = _reject_record(message.rejects, message.offending_value(show_secrets), message.remarks)

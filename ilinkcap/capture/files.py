@@ -15,12 +15,18 @@ from ilinkcap.capture.pcapng import SECTION, PcapngReader
 from ilinkcap.capture.records import CHUNK, RecordReader
 from ilinkcap.capture.stamps import Stamper
 from ilinkcap.errors import IlinkcapError, file_error
-from ilinkcap.model.finding import Finding
+from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.input_findings import SKIPPED
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place, Source
 
+_STRAY = re.compile(
+    r"^(?:readme|notes|licen[cs]e|manifest|\w+sums?$)"
+    r"|\.(?:txt|md|rst|log|csv|json|xml|ya?ml|ini|conf|html?|pdf|docx?|xlsx?|png|jpe?g|sh|py|md5|sha\d+|idx|db)$",
+    re.IGNORECASE,
+)
+"""Names that nobody gives to a capture."""
 _HANDLES = 32
 """With more files than this, each is opened anew for every read, so as not to run out of descriptors."""
 _ALL_BUFFERS = 32 << 20
@@ -77,8 +83,9 @@ def files_in(directory: str, with_vanished: bool = False) -> list[str]:
     return sorted(files, key=natural_order)
 
 
-def report_skipped(log: FindingLog, source: Source, error: IlinkcapError) -> None:
-    log.add((SKIPPED, source.name), Finding(SKIPPED, Place(source, 0, 0), str(error)))
+def report_skipped(log: FindingLog, source: Source, error: IlinkcapError, is_named: bool = False) -> None:
+    is_stray = not is_named and _STRAY.search(os.path.basename(source.name)) is not None
+    log.add((SKIPPED, source.name), Finding(SKIPPED, Place(source, 0, 0), str(error), NOTE if is_stray else None))
 
 
 class Captures:
@@ -121,7 +128,7 @@ class Captures:
         try:
             return self._open(source, log)
         except IlinkcapError as error:
-            report_skipped(self._log, source, error)
+            report_skipped(self._log, source, error, source.name in self._named)
             if source.name in self._named:
                 self.unusable.append(error)
             return None

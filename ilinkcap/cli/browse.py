@@ -18,7 +18,7 @@ def browse(
 ) -> None:
     """Wireshark's three panes in the terminal: messages, fields and bytes."""
     job = Job(inputs, selecting, listening, show_secrets=show_secrets, display_prices=display_prices, hmac_key=hmac_key)
-    job.open(find_patterns=True)
+    job.open(find_patterns=True, tcp_rows=True)
     if not sys.stdout.isatty():
         raise UsageError("browse needs a terminal. For a pipe or a file, use `ilinkcap show`.")
     from ilinkcap.tui.app import Browser

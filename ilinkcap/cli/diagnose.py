@@ -5,15 +5,19 @@ from typing import Annotated, Literal
 
 import typer
 
+from dissectors.values import counted
+from ilinkcap.cli.chosen import ChosenFindings
 from ilinkcap.cli.job import Job
-from ilinkcap.cli.options import FormatOption, HmacKeyOption, Inputs, Listening, Selecting
+from ilinkcap.cli.options import OUTPUT, SELECTION, FormatOption, HmacKeyOption, Inputs, Listening, Selecting
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.criteria import split_commas
-from ilinkcap.model.finding import SEVERITIES, Finding
+from ilinkcap.model.finding import NOTE, SEVERITIES, Finding
 from ilinkcap.render.writers import write_records
 from ilinkcap.summaries.incidents import incidents, rank
+from ilinkcap.summaries.problems import Diagnosis
 from ilinkcap.track.rates import PUBLISHED_LIMITS
 
+Severity = Literal["note", "warning", "error"]
 _FAILED = 3
 _DEFAULT_LIMITS = ",".join(f"{name}={limit}" for name, limit in PUBLISHED_LIMITS.items())
 
@@ -31,9 +35,17 @@ def diagnose(
     inputs: Inputs,
     selecting: Selecting,
     listening: Listening,
+    severity: Annotated[
+        Severity | None,
+        typer.Option(
+            metavar="LEVEL", help="Only incidents that reach note, warning or error.", rich_help_panel=SELECTION
+        ),
+    ] = None,
+    one_by_one: Annotated[
+        bool, typer.Option("--all", help="List every incident, and group none.", rich_help_panel=OUTPUT)
+    ] = False,
     fail_on: Annotated[
-        Literal["note", "warning", "error"] | None,
-        typer.Option(help="Exit with status 3 if a finding is at least this severe."),
+        Severity | None, typer.Option(help="Exit with status 3 if a finding is at least this severe.")
     ] = None,
     rate_limit: Annotated[
         list[str] | None,
@@ -45,57 +57,60 @@ def diagnose(
     """What went wrong, and what caused it?"""
     job = Job(inputs, selecting, listening, hmac_key=hmac_key)
     job.open(rate_limits=_rate_limits(rate_limit or []), find_patterns=True)
-    log, selection = job.reading.log, job.selection
-    at_selected: set[Finding] = set()
-    marks = job.reading.follow_marks() if selection.by_content else []
+    log, source, chosen = job.reading.log, job.reading.source, ChosenFindings(job)
+    least = SEVERITIES.index(severity or NOTE)
     told: dict[Finding, dict[str, object]] = {}
-
-    def chosen() -> list[Finding]:
-        return [
-            each
-            for each in log.findings
-            if selection.covers(each) and (not selection.by_content or each in at_selected)
-        ]
-
     for _, selected in job.batches():
-        if selection.by_content:
-            at_selected.update(finding for message in selected for finding in message.shown_findings())
-            with job.filtering():
-                at_selected.update(
-                    each for at, each in marks if each not in at.shown_findings() and selection.admits(at)
-                )
-            marks.clear()
-        if job.reading.source.live and format != "csv" and not job.reading.source.is_drained:
-            _tell_new([finding for finding in chosen() if finding not in told], told, job, format)
-    grouped = incidents(log.findings, chosen())
-    numbered = [(finding, number) for number, incident in enumerate(grouped, 1) for finding in incident]
-    # Live findings that were written already come again only if they have changed.
-    if not write_records(
-        [each.diagnosis_record(number) for each, number in numbered if told.get(each) != each.diagnosis_record(None)],
-        format,
-    ):
-        from ilinkcap.render.diagnosis import print_diagnosis
-        from ilinkcap.render.screen import Screen
-
+        chosen.add(selected)
+        if source.live and format != "csv" and not source.is_drained:
+            _tell_new([each for each in chosen.all() if each not in told and rank(each) >= least], told, job, format)
+    everything = incidents(log.findings, chosen.all())
+    kept = [incident for incident in everything if max(map(rank, incident)) >= least]
+    diagnosis = Diagnosis(kept, source.last_time - source.first_time)
+    problems = diagnosis.numbers()
+    records = [
+        each.diagnosis_record(number, problems.get(each))
+        for number, incident in enumerate(kept, 1)
+        for each in incident
+        # Live findings that were written already come again only if they have changed.
+        if each not in told or told[each] != each.diagnosis_record(None, None)
+    ]
+    if not write_records(records, format):
         if told:
             print()
-        print_diagnosis(
-            Screen(),
-            grouped,
-            job.clock,
-            job.reading.trackers.counts.messages if job.criteria.is_empty() else selection.selected,
-            job.blind_spots(),
-        )
-    job.close(warn=not (sys.stdout.isatty() and format == "table" and job.criteria.is_empty()))
-    if fail_on and any(rank(finding) >= SEVERITIES.index(fail_on) for finding, _ in numbered):
+        _print(job, diagnosis, kept if one_by_one else None, len(everything) - len(kept), severity)
+    is_told = sys.stdout.isatty() and format == "table" and job.criteria.is_empty() and not least
+    job.close(warn=not is_told)
+    if fail_on and any(rank(each) >= SEVERITIES.index(fail_on) for incident in everything for each in incident):
         raise typer.Exit(_FAILED)
+
+
+def _print(
+    job: Job, diagnosis: Diagnosis, one_by_one: list[list[Finding]] | None, below: int, severity: str | None
+) -> None:
+    from ilinkcap.render import diagnosis as view
+    from ilinkcap.render.screen import Screen
+
+    screen, messages, blind_spots = Screen(), job.messages_judged(), job.blind_spots()
+    is_clear = not diagnosis.problems and not diagnosis.scattered
+    if is_clear and not below:
+        view.print_all_clear(screen, diagnosis, messages, blind_spots)
+    if one_by_one is None:
+        view.print_problems(screen, diagnosis, job.clock)
+    else:
+        view.print_incidents(screen, one_by_one, job.clock)
+    if below:
+        opening = f"No incident reaches {severity}. " if is_clear else ""
+        screen.line((opening, "bold"), f"--severity has left out {counted(below, 'lesser incident')}.")
+    if blind_spots and messages:
+        view.print_blind_spots(screen, blind_spots)
 
 
 def _tell_new(findings: list[Finding], told: dict[Finding, dict[str, object]], job: Job, format: str) -> None:
     for finding in findings:
-        told[finding] = finding.diagnosis_record(None)
+        told[finding] = finding.diagnosis_record(None, None)
         if not write_records([told[finding]], format):
             from ilinkcap.render.diagnosis import print_finding
             from ilinkcap.render.screen import Screen
 
-            print_finding(Screen(), finding, job.clock)
+            print_finding(Screen(), finding, job.clock, name_session=True)

@@ -6,7 +6,7 @@ import typer
 
 from dissectors.values import counted
 from ilinkcap.cli.job import Job
-from ilinkcap.cli.options import OUTPUT, Inputs, SecretsOption, Selecting
+from ilinkcap.cli.options import OUTPUT, Inputs, SecretsOption, Selecting, TcpOption
 from ilinkcap.cli.status import say
 from ilinkcap.export.atomic import spool_for, whole_file
 from ilinkcap.export.extract import Extractor, capture_destination, writer_for
@@ -25,14 +25,16 @@ def extract(
             rich_help_panel=OUTPUT,
         ),
     ],
+    tcp: TcpOption = False,
     show_secrets: SecretsOption = False,
 ) -> None:
     """The packets behind the selected messages, and each reject's request, as a capture."""
     job = Job(inputs, selecting, show_secrets=show_secrets)
-    job.open(keep_packets=True)
+    tcp = tcp or job.criteria.names_tcp_rows()
+    job.open(keep_packets=True, tcp_rows=tcp)
     destination = capture_destination(output, job.input_files())
     with whole_file(destination) as file, spool_for(destination) as spool:
-        extractor = Extractor(job.rows, spool)
+        extractor = Extractor(job.rows, spool, tcp)
         for batch, selected in job.batches(partial_is_useful=False, stop_at_count=False):
             extractor.add(batch, selected)
             if job.selection.is_full() and not extractor.is_waiting():

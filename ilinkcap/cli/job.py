@@ -19,11 +19,12 @@ from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.message import Message
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
 from ilinkcap.render.text.rows import Rows
-from ilinkcap.summaries.blind_spots import blind_spots
+from ilinkcap.summaries.blind_spots import blind_spots, hides_messages
 from ilinkcap.track.key_file import read_secret
 from ilinkcap.track.outcomes import Samples
 from ilinkcap.track.signatures import Signatures
 
+_WARNINGS_OF_A_KIND = 5
 _GRACE_SECONDS = 0.5
 _MOST_GRACES = 20
 """A program that is asked to stop by anything but Ctrl-C ends after this many, even if its reader takes no output."""
@@ -63,12 +64,22 @@ class Job:
         self._is_filtering = False
 
     def open(
-        self, *, keep_packets: bool = False, rate_limits: dict[str, int] | None = None, find_patterns: bool = False
+        self,
+        *,
+        keep_packets: bool = False,
+        rate_limits: dict[str, int] | None = None,
+        find_patterns: bool = False,
+        tcp_rows: bool = False,
     ) -> None:
         if "-" in self.origin.paths and sys.stdin.isatty():
             raise UsageError("Standard input is a terminal. Pipe a capture into it, or name a file.")
         self.opened = open_reading(
-            self.origin, self.schema, self.instruments, rate_limits=rate_limits, keep_packets=keep_packets
+            self.origin,
+            self.schema,
+            self.instruments,
+            rate_limits=rate_limits,
+            keep_packets=keep_packets,
+            tcp_rows=tcp_rows,
         )
         self.reading = self.opened.reading
         self.reading.trackers.signatures = self._signatures
@@ -93,6 +104,14 @@ class Job:
         finally:
             stopping.cancel_calls()
             self.progress.clear()
+
+    def read_again(self) -> Iterator[list[Message]]:
+        """With connection events. The findings and counts stay those of the first reading."""
+        reading = open_reading(self.origin, self.schema, self.instruments, tcp_rows=True).reading
+        reading.trackers.signatures = self._signatures
+        for batch in reading.batches():
+            self.progress.update(reading.source.position(), self.opened.size)
+            yield batch
 
     def batches(
         self, *, partial_is_useful: bool = True, stop_at_count: bool = True
@@ -127,29 +146,68 @@ class Job:
 
     def warn(self, only_new: bool = False) -> None:
         """Reports whatever kept bytes from being decoded."""
-        for finding in self.reading.log.findings:
-            if finding.type.always_reported and not (only_new and finding in self._warned):
-                account = finding.account()
-                if self._warned.get(finding) != account:
-                    self._warned[finding] = account
+        due = [each for each in self.reading.log.findings if each.type.always_reported]
+        told: Counter[str] = Counter()
+        for finding in due:
+            if not (only_new and finding in self._warned) and self._warned.get(finding) != (
+                account := finding.account()
+            ):
+                self._warned[finding] = account
+                told[finding.code] += 1
+                if told[finding.code] <= _WARNINGS_OF_A_KIND:
                     self.progress.clear()
                     say(account, f"{finding.code}: ", "blue" if finding.severity == NOTE else "yellow")
+        for code, count in told.items():
+            if count > _WARNINGS_OF_A_KIND:
+                say(f"{count - _WARNINGS_OF_A_KIND:,} more; `diagnose --all` lists them.", f"{code}: ", "yellow")
+
+    def round_trip_ends(self, batch: list[Message], selected: list[Message]) -> list[Message]:
+        """A round trip counts if its request or its response is selected."""
+        if self.criteria.is_empty() or self.criteria.count:
+            return selected
+        with self.filtering():
+            return self.selection.with_responses(batch, selected)
+
+    def span(self) -> tuple[int, int]:
+        """Of the capture, also if its clock has stepped back."""
+        first, last = int(self.reading.source.first_time), int(self.reading.source.last_time)
+        return min(first, last), max(first, last)
+
+    def selected_span(self) -> tuple[int, int]:
+        return self.selection.within(*self.span())
+
+    def messages_judged(self) -> int:
+        return int(self.reading.trackers.counts.messages if self.criteria.is_empty() else self.selection.selected)
 
     def blind_spots(self) -> list[str]:
         return blind_spots(self.reading.log.findings, list(self.reading.trackers.sessions.all))
 
-    def close(self, nothing_found: str = "", warn: bool = True) -> None:
+    def close(self, nothing_found: str = "", warn: bool = True, sum_up: bool = True) -> None:
         """Prints the warnings and the summary. `nothing_found` says what the command looked for in vain."""
-        reading, counts = self.reading, self.reading.trackers.counts
+        source = self.reading.source
         if warn:
             self.warn()
+        stopped = source.stop_requested and not source.live
+        if sum_up:
+            self._name_files()
+        if sum_up or stopped or not source.is_drained:
+            self._sum_up(nothing_found, stopped)
+        if self.opened.unusable:
+            sys.exit(1)
+        if stopped:
+            sys.stdout.flush()
+            raise stopping.Stopped(stopping.received_signal())
+
+    def _name_files(self) -> None:
         sources = self.opened.sources
         if len(sources) > 1 and sys.stdout.isatty():
             named = [f"{source.index + 1}={source.name}" for source in sources]
             say(", ".join(named if len(named) <= 6 else [*named[:3], "...", *named[-2:]]), "Files: ", "dim")
+
+    def _sum_up(self, nothing_found: str, stopped: bool) -> None:
+        reading, counts = self.reading, self.reading.trackers.counts
         read = f"{counted(counts.messages, 'message')} in {reading.source.extent()}"
         read += f", {counted(counts.rejects, 'reject')}"
-        stopped = reading.source.stop_requested and not reading.source.live
         if stopped or not reading.source.is_drained:
             read += "; stopped before the end"
         elif reading.source.has_reached_end:
@@ -157,7 +215,7 @@ class Job:
         if not counts.messages:
             say(f"No iLink messages were found. The capture holds {reading.source.contents()}.")
         elif nothing_found or not (self.selection.selected or self.criteria.is_empty()):
-            is_whole = not any(finding.type.always_reported for finding in reading.log.findings)
+            is_whole = not any(map(hides_messages, reading.log.findings))
             say(
                 f"{nothing_found or 'Nothing matches'}. "
                 f"{'The capture holds' if is_whole else 'What could be read is'} {read}."
@@ -165,11 +223,6 @@ class Job:
             self._describe_contents()
         else:
             say(f"{read}{'' if self.criteria.is_empty() else f'; {self.selection.selected:,} selected'}.", style="dim")
-        if self.opened.unusable:
-            sys.exit(1)
-        if stopped:
-            sys.stdout.flush()
-            raise stopping.Stopped(stopping.received_signal())
 
     def _describe_contents(self) -> None:
         reading, counts = self.reading, self.reading.trackers.counts

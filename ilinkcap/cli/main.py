@@ -3,6 +3,7 @@
 import errno
 import gc
 import importlib
+import os
 import sys
 from typing import Annotated
 
@@ -17,6 +18,7 @@ from ilinkcap.stopping import Stopped, handling_signals
 
 # Each command and its module, in the order of the help. Only the one that runs is imported.
 COMMANDS = {
+    "overview": "overview",
     "show": "show",
     "rejects": "summaries",
     "diagnose": "diagnose",
@@ -26,12 +28,14 @@ COMMANDS = {
     "positions": "book",
     "latency": "summaries",
     "browse": "browse",
+    "report": "report",
     "extract": "extract",
     "audit": "audit",
     "export": "export",
     "explain": "reference",
     "fields": "reference",
 }
+_ROOT_OPTIONS = ("-h", "--help", "--version", "--install-completion", "--show-completion", "--")
 
 
 def _print_version(wanted: bool) -> None:
@@ -50,7 +54,7 @@ def _root(
 ) -> None:
     """Explains rejects and dropped sessions in CME iLink order-entry captures.
 
-    Start with `ilinkcap diagnose FILE`, or `ilinkcap show FILE --rejects`.
+    Start with `ilinkcap FILE`, which gives the overview and names the next command.
     """
 
 
@@ -65,7 +69,17 @@ def build_app(only: str | None = None) -> typer.Typer:
     return app
 
 
+def _with_command(arguments: list[str]) -> list[str]:
+    """A capture or an option in the place of the command stands for `overview`. A misspelt command does not."""
+    first = arguments[0] if arguments else "--help"
+    if first in COMMANDS or first in _ROOT_OPTIONS:
+        return arguments
+    is_word = first.isalpha() and not os.path.lexists(first)
+    return arguments if is_word else ["overview", *arguments]
+
+
 def run(arguments: list[str]) -> None:
+    arguments = _with_command(arguments)
     with handling_signals():
         try:
             build_app(arguments[0] if arguments else None)(arguments, prog_name="ilinkcap")

@@ -40,6 +40,12 @@ SecretsOption = Annotated[
     bool,
     typer.Option("--show-secrets", help="Do not mask signatures, access keys and passwords.", rich_help_panel=OUTPUT),
 ]
+TcpOption = Annotated[
+    bool,
+    typer.Option(
+        "--tcp", help="Add connects, closes, resets, resends, zero windows and gaps.", rich_help_panel=SELECTION
+    ),
+]
 ColumnsOption = Annotated[
     list[str] | None,
     typer.Option(

@@ -1,38 +1,15 @@
 """The `order` command."""
 
-import os
-import shutil
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import Annotated
 
 import typer
 
-from ilinkcap.capture.inputs import open_descriptor
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import ColumnsOption, DisplayPricesOption, FormatOption, Inputs, SecretsOption, Selecting
+from ilinkcap.cli.pipes import copy_pipes
 from ilinkcap.cli.show import columns_for, writer_for
-from ilinkcap.errors import file_error
 from ilinkcap.summaries.order_history import OrderSearch
-from ilinkcap.temporary import temporary_file
-
-
-def _copy_pipes(job: Job, cleanup: ExitStack) -> None:
-    """The captures are read twice, which a pipe cannot be."""
-    copies = {}
-    for path in job.origin.paths:
-        if (path == "-" and not os.isatty(0)) or (
-            os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
-        ):
-            copy = cleanup.enter_context(temporary_file())
-            try:
-                with open(open_descriptor(path), "rb") as pipe:
-                    shutil.copyfileobj(pipe, copy)
-            except OSError as error:
-                raise file_error(path, error) from None
-            copy.flush()
-            copies[path] = copy.fileno()
-    job.origin = replace(job.origin, copies=copies)
 
 
 def order(
@@ -49,7 +26,7 @@ def order(
     chosen = columns_for(job, format, columns)
     search = OrderSearch(identifier)
     with ExitStack() as cleanup:
-        _copy_pipes(job, cleanup)
+        copy_pipes(job, cleanup)
         for look in (search.scout, search.collect):
             job.open()
             for batch in job.all_batches(partial_is_useful=False):

@@ -18,6 +18,7 @@ from ilinkcap.cli.options import (
     Listening,
     SecretsOption,
     Selecting,
+    TcpOption,
 )
 from ilinkcap.cli.status import say
 from ilinkcap.errors import UsageError
@@ -56,7 +57,7 @@ def writer_for(job: Job, format: Format, columns: writers.Columns, with_bytes: b
         return rich_writers.TreeWriter(rows, with_bytes)
     if not sys.stdout.isatty():
         return rich_writers.PipedBytes(rows, with_bytes)
-    return rich_writers.TerminalTable(rows, with_bytes, job.opened.frame_width())
+    return rich_writers.TerminalTable(rows, with_bytes, job.opened.frame_width(), job.reading.trackers.sessions)
 
 
 def show(
@@ -96,6 +97,7 @@ def show(
             rich_help_panel=SELECTION,
         ),
     ] = 0,
+    tcp: TcpOption = False,
     display_prices: DisplayPricesOption = False,
     show_secrets: SecretsOption = False,
     hmac_key: HmacKeyOption = None,
@@ -107,7 +109,7 @@ def show(
     format = "tree" if tree else format
     job = Job(inputs, selecting, listening, show_secrets=show_secrets, display_prices=display_prices, hmac_key=hmac_key)
     chosen = columns_for(job, format, columns)
-    job.open()
+    job.open(tcp_rows=tcp or job.criteria.names_tcp_rows())
     writer = writer_for(job, format, chosen, with_bytes)
     around = Surroundings(before, after) if before or after else None
     for batch, selected in job.batches(stop_at_count=not after):

@@ -7,25 +7,41 @@ import typer
 
 from dissectors.values import counted
 from ilinkcap.cli import completion
+from ilinkcap.cli.chosen import ChosenSessions
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, FormatOption, HmacKeyOption, Inputs, Selecting
 from ilinkcap.cli.status import say
 from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.subjects import Subject
 from ilinkcap.model.message import Message
-from ilinkcap.model.session import SessionIdentity
 from ilinkcap.render.writers import write_records
 from ilinkcap.rules.capture_clock import CLOCK
 from ilinkcap.rules.copies import COPIES
-from ilinkcap.summaries.latency import Latencies
+from ilinkcap.summaries.latency import MOST_VALUES, OTHER_VALUES, Latencies
 from ilinkcap.summaries.reject_counts import RejectCounts
+from ilinkcap.summaries.session_rows import session_rows
 from ilinkcap.summaries.sessions import session_record
 from ilinkcap.track.instruments import security_id_in
 
+ByOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FIELD",
+        help="Count by session, instrument, operator or any field too.",
+        autocompletion=completion.fields,
+        rich_help_panel=OUTPUT,
+    ),
+]
+_FEW_SESSIONS = 3
 
-def _group_of(message: Message, subject: Subject | None, job: Job) -> str | None:
-    """The reject's value, or else its request's. Without a subject, that of the instrument."""
-    for each in filter(None, (message, message.request)):
+
+def _subject_for(by: str | None, job: Job) -> Subject | None:
+    return Registry(job.schema).find(by) if by and by.lower() != "instrument" else None
+
+
+def _group_of(messages: list[Message | None], subject: Subject | None, job: Job) -> str | None:
+    """The value of the first that has one. Without a subject, that of the instrument."""
+    for each in filter(None, messages):
         if subject:
             value = job.rows.cell(each, subject)
         else:
@@ -39,33 +55,26 @@ def _group_of(message: Message, subject: Subject | None, job: Job) -> str | None
 def rejects(
     inputs: Inputs,
     selecting: Selecting,
-    by: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FIELD",
-            help="Count by session, instrument, operator or any field too.",
-            autocompletion=completion.fields,
-            rich_help_panel=OUTPUT,
-        ),
-    ] = None,
+    by: ByOption = None,
     format: FormatOption = "table",
     display_prices: DisplayPricesOption = False,
     hmac_key: HmacKeyOption = None,
 ) -> None:
     """What was rejected, why, how often, and what should change?"""
     job = Job(inputs, replace(selecting, rejects=True), display_prices=display_prices, hmac_key=hmac_key)
-    subject = Registry(job.schema).find(by) if by and by.lower() != "instrument" else None
+    subject = _subject_for(by, job)
     job.open(find_patterns=True)
     counts = RejectCounts(job.reading.log)
     for _, selected in job.batches():
         for message in selected:
-            counts.add(message, job.selection.reasons_of(message), _group_of(message, subject, job) if by else None)
+            group = _group_of([message, message.request], subject, job) if by else None
+            counts.add(message, job.selection.reasons_of(message), group)
     rows = counts.rows()
     if not write_records([row.record(by) for row in rows], format) and rows:
         from ilinkcap.render import reports
         from ilinkcap.render.screen import Screen
 
-        span = (job.reading.source.first_time, job.reading.source.last_time)
+        span = job.span()
         if by:
             reports.print_rejects_by(Screen(), rows, by, job.clock, span)
         else:
@@ -76,49 +85,67 @@ def rejects(
         job.close("No reject is among the messages that could be read" if job.blind_spots() else "Nothing was rejected")
 
 
-def sessions(inputs: Inputs, selecting: Selecting, format: FormatOption = "table") -> None:
+def sessions(
+    inputs: Inputs,
+    selecting: Selecting,
+    verbose: Annotated[
+        bool,
+        typer.Option("-V", "--details", help="Connections and numbers, however many sessions.", rich_help_panel=OUTPUT),
+    ] = False,
+    format: FormatOption = "table",
+) -> None:
     """Who was connected, when, and how did it end?"""
     job = Job(inputs, selecting)
     job.open()
-    chosen: set[SessionIdentity] = set()
-    everything = job.criteria.is_empty()
+    chosen = ChosenSessions(job)
     for _, selected in job.batches():
-        if not everything:
-            chosen.update(message.owner for message in selected if message.owner)
-    chosen = {each.resolved() for each in chosen}
-    records = [
-        session_record(each)
-        for each in job.reading.trackers.sessions.all
-        if each.messages and (everything or each.identity in chosen)
-    ]
-    if not write_records(records, format):
-        from ilinkcap.render import reports
+        chosen.add(selected)
+    if format in ("jsonl", "csv"):
+        write_records([session_record(each) for each in chosen.all()], format)
+    else:
         from ilinkcap.render.screen import Screen
+        from ilinkcap.render.sessions import print_session_details, print_session_rows
 
-        reports.print_sessions(Screen(), records, job.clock)
+        rows = session_rows(chosen.all())
+        if verbose or format == "tree" or len(rows) <= _FEW_SESSIONS:
+            print_session_details(Screen(), [session_record(row.session) for row in rows], job.clock)
+        else:
+            print_session_rows(Screen(), rows, job.clock)
     job.close()
 
 
-def latency(inputs: Inputs, selecting: Selecting, format: FormatOption = "table") -> None:
+def latency(inputs: Inputs, selecting: Selecting, by: ByOption = None, format: FormatOption = "table") -> None:
     """How long did CME take, and what did split messages cost?
 
     A round trip counts if its request or its response is selected.
     """
     job = Job(inputs, selecting)
+    subject = _subject_for(by, job)
     job.open()
-    latencies = Latencies(job.reading.trackers.clocks)
+
+    def value_of(response: Message) -> str | None:
+        return _group_of([response.request, response], subject, job)
+
+    latencies = Latencies(job.reading.trackers.clocks, value_of if by else None)
     for batch, selected in job.batches():
-        if not job.criteria.is_empty() and not job.criteria.count:
-            with job.filtering():
-                selected = job.selection.with_responses(batch, selected)
-        latencies.add(selected)
+        latencies.add(job.round_trip_ends(batch, selected))
     latencies.finish()
-    records = [trips.record(name) for name, trips in latencies.busiest_first()]
+    if by:
+        records = [
+            {**trips.record(name), "by": by, "value": value} for name, value, trips in latencies.values_by_type()
+        ]
+    else:
+        records = [trips.record(name) for name, trips in latencies.busiest_first()]
     if not write_records(records, format) and records:
-        from ilinkcap.render import reports
+        from ilinkcap.render.latency import print_latency, print_latency_by
         from ilinkcap.render.screen import Screen
 
-        reports.print_latency(Screen(), latencies, job.rows)
+        if by:
+            print_latency_by(Screen(), latencies, by)
+        else:
+            print_latency(Screen(), latencies, job.clock, job.selected_span())
+    if latencies.has_too_many_values:
+        say(f"Past {MOST_VALUES:,} rows, further values are counted together as {OTHER_VALUES}.", "--by: ", "yellow")
     if latencies.corrected or latencies.left_out:
         _explain_clocks(latencies, job)
     job.close("" if records or latencies.left_out else "There is no request with its response")

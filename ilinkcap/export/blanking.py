@@ -1,18 +1,22 @@
 """Makes a packet fit to send to others: only its headers and its decoded messages stay, without their secrets."""
 
 import re
+from collections import deque
 
 import dpkt
 
+from dissectors.pdu import Pdu
 from ilinkcap.capture.stamps import has_stamped_trailer
 from ilinkcap.model.message import Message
 from ilinkcap.model.packet import Datagram, Packet
+from ilinkcap.model.route import Route
 
 _BLANK = b"*"
 _MESSAGE_HEADER = re.compile(
     rb"..\xfe\xca.{0,8}|8=FIX[T.0-9]*(?:\x019=[0-9]*\x01?)?|(?:.{1,2}|..\xfe|8=FI?)\Z", re.DOTALL
 )
 _FCS_SIZE, _STAMP_SIZE = 4, 20
+_RECENT_ROUTES, _RECENT_MESSAGES = 512, 256
 
 
 def note_decoded(message: Message) -> None:
@@ -25,6 +29,37 @@ def note_decoded(message: Message) -> None:
             if packet.decoded is None:
                 packet.decoded = []
             packet.decoded.append((packet.payload_end - (carrier.end - start), part))
+
+
+class RecentMessages:
+    """The latest messages of each direction. They vouch for a segment that repeats them whole."""
+
+    def __init__(self) -> None:
+        self._by_route: dict[Route, deque[Pdu]] = {}
+
+    def add(self, message: Message) -> None:
+        if message.route not in self._by_route:
+            if len(self._by_route) >= _RECENT_ROUTES:
+                del self._by_route[next(iter(self._by_route))]
+            self._by_route[message.route] = deque(maxlen=_RECENT_MESSAGES)
+        self._by_route[message.route].append(message.pdu)
+
+    def vouch_for(self, packet: Packet, route: Route) -> None:
+        found = []
+        for pdu in self._by_route.get(route, ()) if packet.payload_at < packet.payload_end else ():
+            at = packet.data.find(pdu.data, packet.payload_at, packet.payload_end)
+            if at >= 0:
+                found.append((at, pdu.without_secrets()))
+        # Of two that overlap, one lies inside a field of the other, which may be a secret.
+        packet.decoded = []
+        for at, clean in sorted(found):
+            if at >= _decoded_until(packet):
+                packet.decoded.append((at, clean))
+
+
+def least_blanked(copies: list[bytes]) -> bytes:
+    """Of one packet, which was chosen more than once."""
+    return min(reversed(copies), key=lambda data: data.count(_BLANK))
 
 
 def with_siblings(packet: Packet) -> list[Packet]:

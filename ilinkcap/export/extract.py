@@ -7,10 +7,11 @@ from typing import IO
 
 from ilinkcap.capture.writers import PcapngWriter, PcapWriter
 from ilinkcap.errors import UsageError
-from ilinkcap.export.blanking import blanked, is_settled, note_decoded, with_siblings
+from ilinkcap.export.blanking import RecentMessages, blanked, is_settled, least_blanked, note_decoded, with_siblings
 from ilinkcap.export.destination import Destination, file_destination
 from ilinkcap.model.message import Message
 from ilinkcap.model.packet import Packet
+from ilinkcap.model.tcp_row import is_tcp_row
 from ilinkcap.render.text.info import details, info
 from ilinkcap.render.text.plain import printable
 from ilinkcap.render.text.rows import Rows
@@ -30,7 +31,8 @@ def writer_for(path: str, file: IO[bytes]) -> PcapWriter | PcapngWriter:
 class Extractor:
     """Takes messages that were read with their packets kept."""
 
-    def __init__(self, rows: Rows, spool: IO[bytes]) -> None:
+    def __init__(self, rows: Rows, spool: IO[bytes], with_tcp_rows: bool) -> None:
+        self._recent = RecentMessages() if with_tcp_rows and not rows.show_secrets else None
         self._rows = rows
         self._spool = spool
         self._waiting: dict[Packet, list[str]] = {}
@@ -40,14 +42,30 @@ class Extractor:
 
     def add(self, batch: list[Message], selected: list[Message]) -> None:
         for message in () if self._rows.show_secrets else batch:
-            note_decoded(message)
+            if not is_tcp_row(message):
+                note_decoded(message)
+                if self._recent is not None:
+                    self._recent.add(message)
         for message in selected:
+            if is_tcp_row(message):
+                self._choose_row(message)
+                continue
             self._choose(message, self._explanation(message))
             if message.rejects and (request := message.request):
                 role = "the likely request" if message.inferred else "the request"
                 self._choose(request, self._explanation(request))
                 self._choose(request, f"This is {role} of the reject that was in {message.where()}")
         for packet in [packet for packet in self._waiting if self._rows.show_secrets or is_settled(packet)]:
+            self._put_aside(packet)
+
+    def _choose_row(self, row: Message) -> None:
+        packet = row.carriers[0].packet if row.carriers else None
+        if packet is None:  # a gap
+            return
+        self._choose(row, self._explanation(row))
+        if packet.datagram is None:  # the row has its own copy, for which no later message will vouch
+            if self._recent is not None:
+                self._recent.vouch_for(packet, row.route)
             self._put_aside(packet)
 
     def _explanation(self, message: Message) -> str:
@@ -81,11 +99,13 @@ class Extractor:
         ordinal_of = self._ordinals.__getitem__
         for _, entries in groupby(sorted(range(len(self._ordinals)), key=ordinal_of), key=ordinal_of):
             comments: list[str] = []
+            copies: list[bytes] = []
             for entry in entries:  # a packet may have been chosen again, as a request
                 self._spool.seek(self._positions[entry])
                 link_type, time, data, cut, more = marshal.load(self._spool)
                 comments += more
-            writer.write(link_type, time, data, cut, "\n".join(dict.fromkeys(comments)))
+                copies.append(data)
+            writer.write(link_type, time, least_blanked(copies), cut, "\n".join(dict.fromkeys(comments)))
             count += 1
         writer.finish()
         return count

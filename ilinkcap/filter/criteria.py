@@ -1,6 +1,7 @@
 """The selection options, and what the words in them stand for."""
 
 import ipaddress
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
@@ -11,8 +12,13 @@ from dissectors.layout import Schema
 from dissectors.reasons import CATALOGUE, NOT_REJECTS, TABLES, Reason
 from ilinkcap.errors import UsageError, did_you_mean
 from ilinkcap.filter.registry import type_names
+from ilinkcap.model.tcp_row import RETRANSMISSION, TCP_TYPES
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+_TCP_ONLY = [name.lower() for name in TCP_TYPES if name != RETRANSMISSION]  # iLink 3 has a message of that name
+_TCP_IN_FILTER = re.compile(
+    rf"""\b(?:type|protocol)\s*(?:==|eq\b|in\b)[^&|]*?\b(?:tcp|{"|".join(_TCP_ONLY)})\b(?!\.)""", re.IGNORECASE
+)
 
 
 @mypyc_attr(native_class=False)  # workers get it by pickle
@@ -34,6 +40,12 @@ class Criteria:
 
     def is_empty(self) -> bool:
         return not any(getattr(self, each.name) for each in fields(self))
+
+    def names_tcp_rows(self) -> bool:
+        """Whether it asks for what only a connection event can be, so that without them nothing would match."""
+        return any(word.lower() in _TCP_ONLY for word in split_commas(self.types)) or bool(
+            _TCP_IN_FILTER.search(self.filter or "")
+        )
 
 
 def split_commas(values: Sequence[str]) -> list[str]:

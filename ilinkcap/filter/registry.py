@@ -6,6 +6,7 @@ from dissectors.fix_dictionary import DICTIONARY
 from dissectors.layout import Schema
 from ilinkcap.errors import UsageError, did_you_mean
 from ilinkcap.filter.subjects import KEY_ALIASES, KEYS, FieldSubject, Subject
+from ilinkcap.model.tcp_row import TCP_TYPES
 
 # Fields that the two protocols number differently, and names that only older FIX uses.
 _SAME_THING = [
@@ -21,7 +22,9 @@ _OLDER_NAMES = {
 
 
 def type_names(schema: Schema) -> list[str]:
-    return sorted({template.name for template in schema.templates} | {*DICTIONARY.message_names.values(), "Unknown"})
+    return sorted(
+        {template.name for template in schema.templates} | {*DICTIONARY.message_names.values(), *TCP_TYPES, "Unknown"}
+    )
 
 
 class Registry:

@@ -85,6 +85,11 @@ class Selection:
                 low, high = since.resolve(first_time, 1), until.resolve(high, 1)
         self._since, self._until = _clamped(low), _clamped(high)
 
+    def within(self, start: int, end: int) -> tuple[int, int]:
+        """The part of that time which is selected; all of it if none is."""
+        low, high = max(start, int(self._since)), min(end, int(self._until))
+        return (low, high) if low <= high else (start, end)
+
     def is_full(self) -> bool:
         return self.selected >= self._limit
 

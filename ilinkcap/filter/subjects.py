@@ -12,6 +12,7 @@ from dissectors.values import time_text
 from ilinkcap.analysis.records import frames_of
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import split_endpoint
+from ilinkcap.model.tcp_row import TCP
 from ilinkcap.rules.catalogue import FINDING_TYPES
 from ilinkcap.track.instruments import Instruments
 
@@ -119,7 +120,7 @@ KEYS: Final[list[Subject]] = [
         lambda m, _: _one(directions.NAMES[m.direction]),
         ["to_cme", "from_cme"],
     ),
-    KeySubject("protocol", TEXT, "Its protocol", lambda m, _: [m.pdu.protocol], [ILINK3, ILINK2, FIX]),
+    KeySubject("protocol", TEXT, "Its protocol", lambda m, _: [m.pdu.protocol], [ILINK3, ILINK2, FIX, TCP]),
     KeySubject("type", TEXT, "The message's name", lambda m, _: [m.pdu.name]),
     KeySubject("template", INTEGER, "The iLink 3 template ID", lambda m, _: _header(m.pdu.template)),
     KeySubject("version", INTEGER, "The iLink 3 schema version", lambda m, _: _header(m.pdu.version)),

@@ -2,8 +2,10 @@
 
 from typing import Final, final
 
+from dissectors.rejects import Reject
 from dissectors.values import counted, time_text
 from ilinkcap.model.place import Place
+from ilinkcap.model.runs import Runs
 from ilinkcap.model.session import SessionIdentity
 
 NOTE: Final = "note"
@@ -60,6 +62,10 @@ class Finding:
         self.severity = severity or what.severity
         self.at = at.place()
         self.summary = summary
+        self.headline = what.title
+        """A few words that name no session, frame or order, so that it can stand for others like it."""
+        self.beyond_headline = ""
+        """Where the summary repeats the headline: what else it says."""
         self.advice = what.advice if advice is None else advice
         self.owner: SessionIdentity | None = None
         self.variant: object = None
@@ -74,11 +80,13 @@ class Finding:
         """An earlier finding of the same incident, which need not be the cause."""
         self.count = 1
         self.last = self.at
+        self.runs: Runs | None = None
+        """When it happened, if more than once."""
         self.lost_bytes = 0
         self.further: dict[str, str] = {}
         """The values of those `FURTHER_KEYS` that it has."""
-        self.reason: object = None
-        """Its reject's `key`, if it has a pattern."""
+        self.reject: Reject | None = None
+        """The first of those that it reports."""
         self.pattern: dict[str, object] | None = None
         """What the requests of its reject's reason share, as the record of `rejects` has it."""
 
@@ -110,6 +118,9 @@ class Finding:
     def repeat(self, at: Place) -> None:
         self.count += 1
         self.last = at.place()
+        if self.runs is None:
+            self.runs = Runs(self.at)
+        self.runs.add(self.last)
         if len(self.evidence) < MAX_EVIDENCE and at.frame:
             self.cite([at])
 
@@ -140,7 +151,7 @@ class Finding:
             "lost_bytes": self.lost_bytes,
         }
 
-    def diagnosis_record(self, incident: int | None) -> dict[str, object]:
+    def diagnosis_record(self, incident: int | None, problem: int | None) -> dict[str, object]:
         """Every finding has every key, so that they can be CSV's columns."""
         further: dict[str, object] = {key: self.further.get(key) for key in FURTHER_KEYS}
-        return {**self.record(), "incident": incident, **further, "pattern": self.pattern}
+        return {**self.record(), "incident": incident, **further, "pattern": self.pattern, "problem": problem}

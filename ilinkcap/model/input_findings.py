@@ -46,7 +46,7 @@ UNDECODABLE: Final = _fault(
 SKIPPED: Final = _fault(
     "capture.skipped",
     "A file is not a usable capture",
-    "One of several files is not a usable capture",
+    "One of several files is not a usable capture. A note for a stray one in a directory, such as a README",
     "The other files were read.",
 )
 TIMESTAMPS: Final = _fault(

@@ -4,7 +4,7 @@ from typing import final
 
 from mypy_extensions import i64, mypyc_attr
 
-from dissectors import tags
+from dissectors import directions, tags
 from dissectors.pdu import Pdu
 from dissectors.rejects import Reject
 from ilinkcap.model.events import Event
@@ -89,6 +89,11 @@ class Message(Event):
     def unwrapped(self) -> Pdu:
         """The message inside a Drop Copy wrapper, or else this one."""
         return self.pdu.inner() or self.pdu
+
+    def client_and_gateway(self) -> tuple[str, str]:
+        """With the direction unknown, the sender stands for the client."""
+        route = self.route
+        return (route.dst, route.src) if self.direction == directions.FROM_CME else (route.src, route.dst)
 
     def places(self) -> list[Place]:
         return [self] if self.carriers is None else list(self.carriers)

@@ -5,7 +5,7 @@ from decimal import Context
 
 from dissectors import tags
 from dissectors.summary import short_label
-from ilinkcap.render.book_notes import Note
+from ilinkcap.render.book_notes import ACKNOWLEDGEMENTS, Note
 from ilinkcap.render.listing import Column, print_listing
 from ilinkcap.render.screen import Screen
 from ilinkcap.summaries.open_orders import OrderRow
@@ -16,11 +16,6 @@ from ilinkcap.track.order_state import OrderState, is_open
 _STATES = [OrderState.WORKING, OrderState.IN_DOUBT, *(each for each in OrderState if not is_open(each))]
 _LONG_LIST = 40
 _AVERAGE_DIGITS = 10
-_ACKNOWLEDGEMENTS = {
-    True: "CME's TCP acknowledged it",
-    False: "CME's TCP did not acknowledge it",
-    None: "",
-}
 
 
 def _print_notes(screen: Screen, notes: list[Note]) -> None:
@@ -107,7 +102,7 @@ def _account(account: str, party_ids: list[int]) -> str:
 
 
 def _order_remark(row: OrderRow, naming: Instruments) -> str:
-    parts = [row.note(), _ACKNOWLEDGEMENTS[row.is_acknowledged()]]
+    parts = [row.note(), ACKNOWLEDGEMENTS[row.is_acknowledged()]]
     if row.waiting is not None:
         pdu, action = row.waiting.pdu, row.pending()
         if action == "replace" and pdu.kind.is_request:

@@ -13,6 +13,7 @@ from ilinkcap.track.trades import MOST_TRADES, Trade
 
 Note = tuple[str, str]
 """What it is about, and the words."""
+ACKNOWLEDGEMENTS = {True: "CME's TCP acknowledged it", False: "CME's TCP did not acknowledge it", None: ""}
 _NAMED_FILLS = 5
 
 

@@ -7,10 +7,11 @@ from dissectors import faults
 from ilinkcap.model.message import Message
 from ilinkcap.render.hexdump import hex_lines
 from ilinkcap.render.screen import Screen
-from ilinkcap.render.table import DIM, MessageTable
+from ilinkcap.render.table import DIM, MessageTable, session_width
 from ilinkcap.render.text.rows import Rows
 from ilinkcap.render.tree import as_plain_lines, as_rich_tree, message_tree
 from ilinkcap.render.writers import Writer, write_text
+from ilinkcap.track.identity import Sessions
 from ilinkcap.track.instruments import DISPLAY_MARK
 
 DISPLAY_NOTE = f"{DISPLAY_MARK} marks a display price"
@@ -23,7 +24,7 @@ class _ScreenWriter(Writer):
         self._with_bytes = with_bytes
 
     def put_bytes(self, message: Message) -> None:
-        if not self._with_bytes and message.pdu.fault != faults.UNKNOWN_TEMPLATE:
+        if not message.pdu.data or (not self._with_bytes and message.pdu.fault != faults.UNKNOWN_TEMPLATE):
             return
         lines = hex_lines(message.pdu, self.rows.show_secrets, 16 if self.screen.console.width >= 72 else 8)
         if self.screen.is_terminal:
@@ -36,19 +37,26 @@ class _ScreenWriter(Writer):
 
 
 class TerminalTable(_ScreenWriter):
-    def __init__(self, rows: Rows, with_bytes: bool, frame_width: int) -> None:
+    def __init__(self, rows: Rows, with_bytes: bool, frame_width: int, sessions: Sessions) -> None:
         super().__init__(rows, with_bytes)
-        self._table = MessageTable(rows, self.screen.console.width, frame_width)
+        self._frame_width = frame_width
+        self._sessions = sessions
+        self._session_width = -1
         self._date = ""
 
     def begin(self, messages: list[Message]) -> None:
         self._date = self.rows.clock.text(messages[0].time)[:10]
         prices = f"; {DISPLAY_NOTE}" if self.rows.instruments.display_prices else ""
         self.screen.line((f"{self._date}, times in {self.rows.clock.name}; → to CME, ← from CME{prices}", "dim"))
-        self._print([self._table.header()])
 
     def put(self, messages: list[Message]) -> None:
         lines: list[list[Segment]] = []
+        if (needed := session_width(self._sessions)) > self._session_width:  # a further session may come at any time
+            table = MessageTable(self.rows, self.screen.console.width, self._frame_width, needed)
+            if self._session_width < 0 or table.header() != self._table.header():
+                lines.append(table.header())
+            self._table: MessageTable = table
+            self._session_width = needed
         for message in messages:
             if (date := self.rows.clock.text(message.time)[:10]) != self._date:
                 self._date = date

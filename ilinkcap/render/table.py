@@ -10,14 +10,19 @@ from rich.style import Style
 from dissectors import kinds
 from dissectors.values import duration_text
 from ilinkcap.model.message import Message
+from ilinkcap.model.route import split_endpoint
+from ilinkcap.model.tcp_row import RETRANSMISSION, is_tcp_row
 from ilinkcap.render.text.info import client_id, details, info, is_alarming, sequence_text
 from ilinkcap.render.text.plain import printable
 from ilinkcap.render.text.rows import Rows, arrow
+from ilinkcap.track.identity import Sessions
 
 PLAIN, DIM, BOLD = Style(), Style(dim=True), Style(bold=True)
 REJECT, ALARM = Style(color="red", bold=True), Style(color="yellow")
 _WAY_STYLES = [PLAIN, Style(color="cyan"), Style(color="green")]
 _DURATION = re.compile(r"(round trip )?[0-9.]+ [nµm]?s\b")
+_NAME_WIDTH, _PORT_WIDTH = 4, 6
+_TCP_NAMES = {RETRANSMISSION: "TCP Resend"}
 _SHORTER = [
     ("ExecutionReport", "Exec"),
     ("OrderCancelReplace", "Replace"),
@@ -54,13 +59,26 @@ def message_style(message: Message) -> Style | None:
     return REJECT if message.rejects else ALARM if is_alarming(message) else None
 
 
+def session_width(sessions: Sessions) -> int:
+    """What the column needs for the sessions that have been read so far."""
+    names = [each.identity.name for each in list(sessions.all)[:200]]
+    return (
+        0
+        if len(names) < 2
+        else _NAME_WIDTH
+        if all(0 < len(each or "") <= _NAME_WIDTH for each in names)
+        else _PORT_WIDTH
+    )
+
+
 class MessageTable:
-    def __init__(self, rows: Rows, width: int, frame_width: int) -> None:
+    def __init__(self, rows: Rows, width: int, frame_width: int, session_width: int) -> None:
+        """`session_width` is 0 while there is only one session."""
         self._rows = rows
         self._width = width
         self._widths = {"Frame": frame_width, "Time": 18 if width >= 150 else 15 if width >= 72 else 8}
-        if width >= 100:
-            self._widths["Sess"] = 4
+        if width >= 100 or session_width:
+            self._widths["Sess"] = max(session_width, _NAME_WIDTH)
         self._widths |= {"": 1, "Type": 26 if width >= 140 else 15}
         if width >= 120:
             self._widths |= {"Seq": 7, "ClOrdID": 14 if width >= 140 else 10}
@@ -76,17 +94,24 @@ class MessageTable:
         return [Segment("".join(self._aligned(title, title) for title in self._widths) + "Info", BOLD)]
 
     def _cells(self, message: Message) -> dict[str, str]:
-        latency = message.round_trip()
+        latency, name = message.round_trip(), message.pdu.name
         return {
             "Frame": message.short(),
             "Time": self._rows.clock.text(message.time)[11 : 11 + self._widths["Time"]],
-            "Sess": printable(message.session or ""),
+            "Sess": printable(message.session or self._client_port(message)),
             "": arrow(message),
-            "Type": type_name(message.pdu.name, self._widths["Type"]),
+            "Type": _TCP_NAMES.get(name, f"TCP {name}")
+            if is_tcp_row(message)
+            else type_name(name, self._widths["Type"]),
             "Seq": sequence_text(message),
             "ClOrdID": printable(client_id(message)),
             "Latency": "" if latency is None else duration_text(latency),
         }
+
+    def _client_port(self, message: Message) -> str:
+        """It tells apart the sessions whose logons the capture lacks."""
+        client = message.client_and_gateway()[0]
+        return f":{split_endpoint(client)[1]}" if self._widths.get("Sess", 0) >= _PORT_WIDTH else ""
 
     def row(self, message: Message, words: str | None = None) -> list[Segment]:
         """One line. Without `words`, the Info is cropped to fit."""

@@ -13,6 +13,7 @@ from dissectors.summary import describe_rejects
 from dissectors.values import counted
 from dissectors.wire import u16le
 from ilinkcap.model.message import Message
+from ilinkcap.model.tcp_row import TcpPdu
 from ilinkcap.render.comparison import differences
 from ilinkcap.render.screen import SEVERITY_STYLES, styled
 from ilinkcap.render.text.info import details, info, request_words
@@ -45,7 +46,12 @@ def message_tree(message: Message, rows: Rows) -> Node:
         (pdu.name, "bold red" if message.rejects else "bold cyan"),
         way,
     )
-    return Node(label, [*_analysis(message, rows), _packets(message, rows), _pdu_node(pdu, rows, 0)])
+    packets = _packets(message, rows)
+    if isinstance(pdu, TcpPdu):
+        facts = [("Sequence number", pdu.seq), ("Length", pdu.size)]
+        packets.children = [Node(styled((name, "cyan"), f": {value}")) for name, value in facts if value is not None]
+        return Node(label, [*_analysis(message, rows), packets])
+    return Node(label, [*_analysis(message, rows), packets, _pdu_node(pdu, rows, 0)])
 
 
 def _analysis(message: Message, rows: Rows) -> list[Node]:

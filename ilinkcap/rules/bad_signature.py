@@ -89,19 +89,19 @@ class SignatureCheck:
         elif mistakes == [UNKNOWN] and signatures.is_for_another_key(logon.pdu):
             self.words = "Its signature was not judged: by the logons that CME accepted, the key given is not its own."
         elif fits:
-            self._report(rule, logon, flow, mistakes)
+            self._report(rule, logon, answer, flow, mistakes)
         else:
             self.words = f"Apart from that, its signature {_fault_words(mistakes)}."
         if answer is not None:
             answer.remarks = [*(answer.remarks or []), self.words]
-        if answer is not None and answer.rejects is not None and self.cause is not None:
-            answer.mark(self.cause)
 
-    def _report(self, rule: Rule, logon: Message, flow: Flow, mistakes: list[str]) -> None:
+    def _report(self, rule: Rule, logon: Message, answer: Message | None, flow: Flow, mistakes: list[str]) -> None:
         self.words = f"The signature of {logon.pdu.name} in {logon.where()} {_fault_words(mistakes)}."
         advice = " ".join([_MISTAKES[each][1] for each in mistakes if each in _MISTAKES]) or None
         self.cause = rule.report(BAD_SIGNATURE, logon, flow, lambda: self.words, tuple(mistakes), advice=advice)
         self.cause.further["mistake"] = mistakes[0]
+        if answer is not None and answer.rejects is not None:
+            answer.mark(self.cause)
 
     def add_to(self, finding: Finding) -> None:
         """The finding that reports the logon's failure."""

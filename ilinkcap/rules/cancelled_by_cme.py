@@ -61,14 +61,16 @@ class CancelledByCme(Rule):
         message, report = notice.message, notice.report
         code = report.number(tags.EXEC_RESTATEMENT_REASON)
         cause = _drop(notice) if code == codes.CANCELLED_ON_DISCONNECT else None
+        reason = CATALOGUE.meaning(reasons.RESTATEMENT, code) or "ExecRestatementReason"
 
         def words() -> str:
             order = named_order(report, self.context.trackers.instruments)
-            reason = CATALOGUE.meaning(reasons.RESTATEMENT, code) or "ExecRestatementReason"
             return f"{message.where()} says that CME ended order {order}: {reason} [{code}]."
 
         severity, advice = (WARNING, _ORDER_ADVICE[code]) if code in _ORDER_ADVICE else (NOTE, "")
         finding = self.report(ORDER_CANCELLED, message, notice.cme, words, code, severity, advice)
+        if finding.count == 1:
+            finding.headline = f"CME cancelled orders: {reason} [{code}]"
         if finding.cause is None:
             finding.caused_by(cause)
 
@@ -80,6 +82,7 @@ class CancelledByCme(Rule):
         finding = self.report(
             QUOTES_CANCELLED, notice.message, notice.cme, lambda: summary, code, severity, _QUOTE_ADVICE.get(code)
         )
+        finding.headline = f"CME cancelled quotes: {why_quotes_were_pulled(notice.report)}"
         if code == codes.QUOTES_DISCONNECTED and finding.cause is None:
             finding.caused_by(_drop(notice))
 

@@ -26,6 +26,11 @@ CONNECT_FAILED: Final = FindingType(
 _ADVICE_IF_REFUSED: Final = (
     "Check the address and port, that the gateway is open at this hour, and that CME has not closed the port."
 )
+_HEADLINES: Final[dict[ConnectOutcome, str]] = {
+    ConnectOutcome.REFUSED: "refused the connection",
+    ConnectOutcome.UNANSWERED: "did not answer the attempt to connect",
+    ConnectOutcome.ACCEPTED: "was slow to accept the connection",
+}
 _MOST_ATTEMPTS: Final = 20_000
 _LIVE_PATIENCE: Final = 3 * SECOND
 
@@ -81,6 +86,7 @@ class ConnectFailed(Rule):
         if finding.count > 1:
             return
         finding.endpoints = (route.src, route.dst)
+        finding.headline = f"{route.dst} {_HEADLINES[outcome]}"
         if outcome is ConnectOutcome.REFUSED:
             finding.advice = _ADVICE_IF_REFUSED
         lost = [each for each in connections if _is_replaced_by(each, attempt)]

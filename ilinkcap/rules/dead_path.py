@@ -35,6 +35,7 @@ class DeadPath(Rule):
         finding = outage_finding(outage)
         if finding is None:
             finding = self.report(UNACKNOWLEDGED, outage.first_resend, flow, lambda: "", outage.first_resend.place())
+            finding.headline = f"The path did not deliver what {who(flow)} sent"
             finding.cite([outage.start])
         finding.cite([outage.healed or outage.last_resend])
         finding.summary = sentence(_words(outage, flow))

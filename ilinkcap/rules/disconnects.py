@@ -12,7 +12,7 @@ from ilinkcap.rules.logon_unanswered import LOGON_UNANSWERED
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.silence import ongoing_silence
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.rules.wording import who
+from ilinkcap.rules.wording import sentence, who
 from ilinkcap.rules.zero_window import still_shut
 from ilinkcap.track.phases import Ended, ResetAfterEnding
 from ilinkcap.track.state import EndedBy, Ending
@@ -36,6 +36,10 @@ DISCONNECTED: Final = FindingType(
     source="CME's documentation of cancel on disconnect",
     ends_connection=True,
 )
+_HEADLINES: Final[dict[EndedBy, str]] = {
+    EndedBy.RESET: "the connection was reset from {}'s side",
+    EndedBy.CLOSE: "{} closed the connection without a logout",
+}
 _ADVICE_ON_CME: Final = "Rule out a firewall or proxy that acts in CME's name, then give CME the time and the session."
 
 
@@ -62,6 +66,8 @@ class Disconnects(Rule):
         advice = _ADVICE_ON_CME if flow.route.direction == directions.FROM_CME else what.advice
         advice = "" if severity == NOTE else advice if before is None else before.advice
         finding = self.report(what, event, flow, lambda: _words(ending), (who(flow), severity, cause), severity, advice)
+        if ending.is_fault:
+            finding.headline = sentence(_HEADLINES[ending.how].format(who(flow)))
         finding.caused_by(cause)
         finding.follows = finding.follows or before
         if connection.replaced_by is not None:

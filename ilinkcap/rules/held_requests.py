@@ -34,6 +34,7 @@ _ADVICE: Final[dict[str | None, str]] = {
     QUEUED: "Mend the split or reordered requests ahead of it.",
 }
 _ADVICE_IF_UNSEEN: Final = "Capture on a tap after the network card, or with offload off, and check the path's MTU."
+_SPLIT: Final = "Requests were split over packets"
 _CAUSE_AGE: Final = 10 * SECOND
 _LONGEST_QUEUE: Final = 256
 
@@ -76,7 +77,9 @@ class HeldRequests(Rule):
             own.cite(first.places())
             return
         advice = _ADVICE[SPLIT if first.is_split() else OUT_OF_ORDER]
-        self.report(HELD, first, cme, lambda: summary, Complaint.SPLITS, advice=advice).cite(first.places())
+        self.report(HELD, first, cme, lambda: summary, Complaint.SPLITS, advice=advice, headline=_SPLIT).cite(
+            first.places()
+        )
 
     def _held(self, held: RequestHeld) -> None:
         response, delay, request = held.response, held.delay, held.request
@@ -95,6 +98,7 @@ class HeldRequests(Rule):
         advice = _ADVICE_IF_UNSEEN if is_unseen else _ADVICE.get(delay.kind)
         finding = self.report(HELD, response, held.cme, words, (delay.kind, delay.seen_in_capture), advice=advice)
         if finding.count == 1:
+            finding.headline = f"CME held a request{_WHY.get(delay.kind, '')}"
             finding.cite(request.message.places() + held.related if request is not None else [])
             finding.follows = earlier if delay.kind == QUEUED else None
 

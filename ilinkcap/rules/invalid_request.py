@@ -69,6 +69,7 @@ class InvalidRequest(Rule):
         advice = f"Mend {' and '.join([fault.field for fault in faults[:_NAMED_FAULTS]])}."
         finding = self.report(INVALID, request, client, lambda: summary, (field, reject.key()), advice=advice)
         finding.further["field"] = field
+        finding.headline = f"The request's {field} is not valid"
         answer.mark(finding)
         return finding
 

@@ -11,7 +11,7 @@ from ilinkcap.rules.invalid_request import INVALID
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.stale_timestamp import STALE
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.rules.wording import stated_reason
+from ilinkcap.rules.wording import general_reason, stated_reason
 from ilinkcap.rules.wrong_numbers import TOO_LOW
 from ilinkcap.track.phases import Ended
 from ilinkcap.track.state import EndedBy
@@ -51,6 +51,7 @@ class LogonRejected(Rule):
             advice = message.rejects[0].advice() if message.rejects[0].reason is not None else ""
         variant = (pdu.template, pdu.number(tags.ERROR_CODES), tuple(complaints), cause, signature.variant())
         finding = self.report(LOGON_REJECTED, message, notice.ending.flow, lambda: summary, variant, advice=advice)
+        finding.headline = f"CME refused the logon{general_reason(message)}"
         finding.caused_by(cause, same_advice=True)
         signature.add_to(finding)
         if logon is not None:

@@ -18,10 +18,10 @@ MASS_DISCONNECT: Final = FindingType(
     title="Many sessions were lost at once",
     raised_when="Three or more sessions end abnormally within a second",
     meaning="They are one incident. Its cause is likely to be something that they share.",
-    advice="Look at what they share: a process, a host, a firewall, a link or a gateway.",
+    advice="Look at what the sessions share: a process, a host, a firewall, a link or a gateway.",
 )
 _FEWEST: Final = 3
-_NAMED: Final = 6
+_NAMED: Final = 8
 _HOW: Final[dict[EndedBy, str]] = {EndedBy.RESET: "a reset", EndedBy.CLOSE: "a FIN", EndedBy.TERMINATE: "a logout"}
 
 
@@ -51,7 +51,7 @@ class MassDisconnect(Rule):
         finding = self._finding = self._finding or self.report_apart(
             MASS_DISCONNECT, endings[0].event, "", endings[0].event.place()
         )
-        finding.summary = _words(endings)
+        _describe(finding, endings)
         for each in joining:
             finding.cite([each.event])
             _join(finding_for(each), finding)
@@ -67,18 +67,20 @@ def _join(member: Finding | None, group: Finding) -> None:
         root.follows = group
 
 
-def _words(endings: list[Ending]) -> str:
-    connections = [each.flow.connection for each in endings]
-    names = [each.session.identity.name or each.flow(directions.TO_CME).route.src for each in connections[:_NAMED]]
+def _describe(finding: Finding, endings: list[Ending]) -> None:
+    routes = [each.flow.connection.flow(directions.TO_CME).route for each in endings]
+    identities = [each.flow.connection.session.identity for each in endings[:_NAMED]]
+    names = [identity.name or route.src for identity, route in zip(identities, routes, strict=False)]
     more = f" and {len(endings) - _NAMED:,} more" if len(endings) > _NAMED else ""
     span = duration_text(abs(_apart(endings[0], endings[-1])))
-    words = f"{len(endings):,} sessions ended abnormally within {span}: {', '.join(names)}{more}."
     ways = {f"{_HOW[each.how]} from {who(each.flow)}'s side" for each in endings}
-    if len(ways) == 1:
-        words += f" Each ended with {ways.pop()}."
-    routes = [each.flow(directions.TO_CME).route for each in connections]
+    shared = [f"Each ended with {ways.pop()}."] if len(ways) == 1 else []
     for end, endpoints in (("client", [each.src for each in routes]), ("gateway", [each.dst for each in routes])):
         addresses = {address_of(endpoint) for endpoint in endpoints}
         if len(addresses) == 1:
-            words += f" All had the {end} address {addresses.pop()}."
-    return words
+            shared.append(f"All had the {end} address {addresses.pop()}.")
+    fate = "were reset" if all(each.how is EndedBy.RESET for each in endings) else "were lost"
+    finding.headline = f"{len(endings):,} sessions {fate} within {span}"
+    finding.beyond_headline = " ".join([f"They are {', '.join(names)}{more}.", *shared])
+    opening = f"{len(endings):,} sessions ended abnormally within {span}: {', '.join(names)}{more}."
+    finding.summary = " ".join([opening, *shared])

@@ -9,6 +9,7 @@ from ilinkcap.model.finding_log import MAX_FINDINGS
 from ilinkcap.rules.patterns import AT_LEAST, FIELDS, ONE_OF, SIZE, TIME, Condition, Pattern, Patterns
 from ilinkcap.rules.rule import Context, Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
+from ilinkcap.rules.wording import listed
 from ilinkcap.track.instruments import Instruments
 from ilinkcap.track.outcomes import MOST_REASONS
 from ilinkcap.track.trackers import Rejection
@@ -51,7 +52,7 @@ class SharedTraits(Rule):
             pattern = patterns.of(reason)
             if pattern is not None:
                 largest = max(findings, key=_count)
-                largest.reason, largest.pattern = reason, _record(pattern, self.context.trackers.instruments)
+                largest.pattern = _record(pattern, self.context.trackers.instruments)
 
 
 def _count(finding: Finding) -> int:
@@ -81,7 +82,8 @@ def _trait(condition: Condition, pattern: Pattern, instruments: Instruments) -> 
     if field == SIZE:
         return f"had OrderQty {first} or {'more' if condition.operator == AT_LEAST else 'less'}"
     verb, noun = _PHRASES.get(field, ("had", field))
-    return f"{verb} {noun} {' or '.join([_named(field, value, pattern, instruments) for value in condition.values])}"
+    names = sorted([_named(field, value, pattern, instruments) for value in condition.values])
+    return f"{verb} {noun} {listed(names, len(names), 'or')}"
 
 
 def _named(field: str, value: Value, pattern: Pattern, instruments: Instruments) -> str:

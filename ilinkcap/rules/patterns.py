@@ -9,7 +9,7 @@ Sets of requests are integers, with a bit for each one in a sample.
 
 import math
 from collections import Counter
-from itertools import combinations
+from itertools import accumulate, combinations
 from typing import Final, final
 
 from dissectors import tags
@@ -44,6 +44,7 @@ FIELDS: Final[dict[str, int]] = {
 _FEWEST: Final = 3
 _COVERAGE: Final = 0.9
 _MOST_VALUES: Final = 3
+_MOST_IN_WHOLE_SET: Final = 10
 _CHANCE_OF_ONE: Final = math.log(0.004)
 _CHANCE_OF_TWO: Final = math.log(0.002)
 
@@ -221,10 +222,17 @@ class _Search:
         self._varying += 1
         if field == TIME or field == SIZE:
             return self._thresholds(field, _numbers(rejected), _numbers(accepted))
-        common: list[Value] = [value for value, _ in Counter(rejected).most_common(_MOST_VALUES) if value is not None]
+        common: list[Value] = [
+            value for value, _ in Counter(rejected).most_common(_MOST_IN_WHOLE_SET) if value is not None
+        ]
+        # More than a few values are tried only as the fewest that take in nearly all, and as all of them.
+        counts = Counter(rejected)
+        covered = list(accumulate([counts[value] for value in common]))
+        enough = [count for count, total in enumerate(covered, 1) if total >= self._needed][:1]
+        whole = [len(common)] if covered and covered[-1] == len(rejected) else []
         return [
             Condition(field, ONE_OF, common[:count], math.comb(distinct, count) * count * count)
-            for count in range(1, len(common) + 1)
+            for count in sorted({*range(1, min(len(common), _MOST_VALUES) + 1), *enough, *whole})
         ]
 
     def _thresholds(self, field: str, rejected: list[int], accepted: list[int]) -> list[Condition]:
@@ -252,8 +260,8 @@ def _is_everything(conditions: list[Condition], tables: list[tuple[Table, Table]
     return accepted * 20 <= rejected
 
 
-def _rank(candidate: _Candidate) -> float:
-    return candidate.chance
+def _rank(candidate: _Candidate) -> tuple[float, int]:
+    return candidate.chance, max([len(condition.values) for condition in candidate.conditions])
 
 
 def _numbers(values: list[Value]) -> list[int]:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import final
 
+from dissectors import directions
+from dissectors.rejects import Reject
 from dissectors.summary import describe, describe_rejects
 from dissectors.values import SECOND
 from ilinkcap.model.events import Event
@@ -42,6 +44,7 @@ class Rule:
         variant: object = None,
         severity: str | None = None,
         advice: str | None = None,
+        headline: str = "",
     ) -> Finding:
         """Findings of the same type, session and `variant` fold into one. Only the first is put into words."""
         connection, log = flow.connection, self.context.log
@@ -50,7 +53,12 @@ class Rule:
         if finding is None:
             finding = Finding(what, at, sentence(words()), severity, advice)
             finding.owner, finding.variant = connection.session.identity, variant
-            finding.endpoints = (connection.flows[0].route.src, connection.flows[0].route.dst)
+            route = connection.flow(directions.TO_CME).route
+            finding.endpoints = (route.src, route.dst)
+            if what.reports_reject and isinstance(at, Message) and at.rejects is not None:
+                finding.reject = at.rejects[0]
+                headline = headline or _reason_words(finding.reject)
+            finding.headline = sentence(headline) or what.title
             finding = log.add(key, finding)
         flow.latest_findings[what] = (finding, at.moment() if isinstance(at, Event) else at.time)
         if isinstance(at, Event):
@@ -110,6 +118,10 @@ class Rule:
     def described(self, message: Message) -> str:
         terms = describe(message.pdu, self.context.trackers.instruments)
         return f"{message.pdu.name} in {message.where()}" + (f" ({terms})" if terms else "")
+
+
+def _reason_words(reject: Reject) -> str:
+    return f'"{reject.gist()}"' if reject.gist() else reject.worded()
 
 
 def latest(flow: Flow, what: FindingType) -> Finding | None:

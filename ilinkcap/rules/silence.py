@@ -44,6 +44,7 @@ class Silent(Rule):
             (who(flow), cause, severity),
             severity,
             advice,
+            f"no message came from {who(flow)} within the keep-alive interval",
         )
         finding.caused_by(cause, same_advice=True)
         finding.follows = finding.follows or still_shut(flow)

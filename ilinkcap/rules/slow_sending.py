@@ -36,7 +36,9 @@ class SlowSending(Rule):
             return split + (nagle if is_nagle else ".")
 
         severity, advice = (WARNING, _ADVICE_ON_NAGLE) if is_nagle else (NOTE, None)
-        finding = self.report(HELD, request, notice.client, words, is_nagle, severity, advice)
+        finding = self.report(
+            HELD, request, notice.client, words, is_nagle, severity, advice, "A request's packets were far apart"
+        )
         if finding.count == 1:
             finding.cite(request.places())
 

@@ -17,7 +17,7 @@ from ilinkcap.rules.silence import advice_on, ongoing_silence
 from ilinkcap.rules.stale_timestamp import STALE
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.throttled import THROTTLED
-from ilinkcap.rules.wording import stated_reason, who
+from ilinkcap.rules.wording import general_reason, stated_reason, who
 from ilinkcap.rules.wrong_numbers import TOO_LOW
 from ilinkcap.track.phases import Ended, EndingConfirmed
 from ilinkcap.track.state import EndedBy, Ending
@@ -71,7 +71,8 @@ class Terminated(Rule):
         cause = cause or signature.cause
         variant = (who(flow), code, ending.is_fault, cause, signature.variant())
         severity = ERROR if ending.is_fault else NOTE
-        finding = self.report(TERMINATED, message, flow, lambda: summary, variant, severity, advice)
+        headline = f"{who(flow)} ended the session{general_reason(message)}"
+        finding = self.report(TERMINATED, message, flow, lambda: summary, variant, severity, advice, headline)
         finding.caused_by(cause, same_advice=True)
         signature.add_to(finding)
 

@@ -23,6 +23,7 @@ UNANSWERED: Final = FindingType(
     meaning="CME may or may not have processed it, so an order may be live.",
     advice="CME may have carried it out: ask for the status before sending it again.",
 )
+_HEADLINE: Final = "A request has no response in the capture"
 _PATIENCE: Final = SECOND
 """A request this near the end of the capture may simply be in flight."""
 _LIVE_PATIENCE: Final = 5 * SECOND
@@ -70,7 +71,7 @@ class Unanswered(Rule):
             )
 
         severity = NOTE if is_cut_off else WARNING
-        finding = self.report(UNANSWERED, message, request.flow, words, (cause, severity), severity)
+        finding = self.report(UNANSWERED, message, request.flow, words, (cause, severity), severity, headline=_HEADLINE)
         if finding.count == 1:
             finding.caused_by(cause)
 

@@ -2,6 +2,8 @@
 
 from dissectors import directions, kinds, tags
 from dissectors.pdu import ABSENT, FIX, Pdu
+from dissectors.reasons import CATALOGUE, TERMINATE
+from dissectors.rejects import gist_of
 from dissectors.summary import Naming, describe, describe_rejects, order_terms
 from ilinkcap.model.message import Message
 from ilinkcap.track.state import Flow
@@ -9,6 +11,12 @@ from ilinkcap.track.state import Flow
 
 def sentence(words: str) -> str:
     return words[:1].upper() + words[1:]
+
+
+def listed(names: list[str], most: int, conjunction: str = "and") -> str:
+    """Such as "A, B and C", or "A, B and 5 more"."""
+    shown = names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return f"{', '.join(shown[:-1])} {conjunction} {shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
 def who(flow: Flow) -> str:
@@ -33,3 +41,13 @@ def stated_reason(message: Message) -> str:
     if message.pdu.kind is kinds.LOGON_REJECT:
         return describe_rejects(message.rejects or [])
     return describe(message.pdu, Naming())
+
+
+def general_reason(message: Message) -> str:
+    """The same after a colon, without what differs from session to session; or nothing."""
+    code, text = message.pdu.number(tags.ERROR_CODES), message.pdu.text(tags.TEXT)
+    if message.rejects is not None:
+        return f": {message.rejects[0].worded()}"
+    if code != ABSENT:
+        return f": {CATALOGUE.meaning(TERMINATE, code) or 'ErrorCodes'} [{code}]"
+    return f': "{gist_of(text)}"' if text else ""

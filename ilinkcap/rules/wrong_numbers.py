@@ -8,7 +8,7 @@ from dissectors.values import counted
 from ilinkcap.model.finding import ERROR, NOTE, FindingType
 from ilinkcap.rules.rule import Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.rules.wording import sent_number, who
+from ilinkcap.rules.wording import sent_number, sentence, who
 from ilinkcap.track.numbering import NumberReused, NumbersSkipped, UnusedNumberPassed, WrongNumber
 
 _KEEP_NUMBERS: Final = "Keep the next number over restarts, and take it under the same lock as the write to the socket."
@@ -63,6 +63,7 @@ class WrongNumbers(Rule):
 
         advice = None if message.direction == directions.TO_CME else advice_on_cme
         finding = self.report(what, message, flow, words, (message.direction, severity), severity, advice)
+        finding.headline = sentence(f"{who(flow)} {'skipped' if what is SEQ_GAP else 'reused'} sequence numbers")
         witness = wrong.confirmed_by or flow.last
         if witness.frame:
             finding.cite([witness])

@@ -36,7 +36,7 @@ class ZeroWindow(Rule):
             return f"{who(flow)} advertised a zero window in {event.where()}: it was not reading what it had received."
 
         advice = _ADVICE_ON_CME if flow.route.direction == directions.FROM_CME else None
-        self.report(ZERO_WINDOW, event, flow, words, who(flow), advice=advice)
+        self.report(ZERO_WINDOW, event, flow, words, who(flow), advice=advice, headline=f"{who(flow)} stopped reading")
 
     def _opened(self, event: ConnectionEvent, flow: Flow) -> None:
         window, finding = flow.shut_window, window_finding(flow.shut_window)

@@ -3,13 +3,14 @@
 from dissectors import directions
 from dissectors.pdu import FIX
 from dissectors.values import counted
-from ilinkcap.model.finding import Finding
+from ilinkcap.model.finding import NOTE, Finding
+from ilinkcap.model.input_findings import SKIPPED
 from ilinkcap.rules.framing import MALFORMED, WRONG_CHECKSUM
 from ilinkcap.track.state import Session
 
 
 def blind_spots(findings: list[Finding], sessions: list[Session]) -> list[str]:
-    lossy = sorted({finding.code for finding in findings if _hides_messages(finding)})
+    lossy = sorted({finding.code for finding in findings if hides_messages(finding)})
     spots = [f"what could not be read ({', '.join(lossy)})"] if lossy else []
     connections = [each for session in sessions if session.protocol != FIX for each in session.connections]
     directed = [each for each in connections if each.flows[0].route.direction != directions.UNKNOWN]
@@ -23,6 +24,13 @@ def blind_spots(findings: list[Finding], sessions: list[Session]) -> list[str]:
     return [*spots, f"the conduct of {counted(other, 'FIX session')} with others than CME"] if other else spots
 
 
-def _hides_messages(finding: Finding) -> bool:
+def is_about_capture(finding: Finding) -> bool:
+    """Whether it is a fault of the recording or of its reading, and not of what the two sides did."""
+    is_about_input = finding.type.always_reported or finding.code.startswith("capture.")
+    return is_about_input and finding.type not in (MALFORMED, WRONG_CHECKSUM)
+
+
+def hides_messages(finding: Finding) -> bool:
     is_still_shown = finding.type in (MALFORMED, WRONG_CHECKSUM) and not finding.lost_bytes
-    return finding.type.always_reported and not is_still_shown
+    is_stray_file = finding.type is SKIPPED and finding.severity == NOTE
+    return finding.type.always_reported and not is_still_shown and not is_stray_file

@@ -1,85 +1,64 @@
 """Round trips from request to first response, by the capture's clock, where that can be trusted."""
 
+from collections.abc import Callable
 from typing import Final, final
 
-from librt.vecs import append, vec
 from mypy_extensions import i64
 
+from dissectors import tags
+from dissectors.pdu import ABSENT
+from dissectors.values import MILLISECOND
 from ilinkcap.model.message import Message
+from ilinkcap.model.session import SessionIdentity
+from ilinkcap.summaries.distribution import Distribution
+from ilinkcap.summaries.timeline import LatencyTimeline
+from ilinkcap.track.books import NO_ORDER
 from ilinkcap.track.clocks import SMALLEST_STEP, Clocks
 
-EXACT_SAMPLES: Final = 20_000
-"""Past this many, samples are rounded to 11 significant bits: within 0.05%."""
-_SIGNIFICANT: Final = 2048
 SLOWEST: Final = 5
+MOST_VALUES: Final = 5_000
+OTHER_VALUES: Final = "(other)"
 _MOST_WAITING: Final = 10_000
-_STEPS: Final[list[int]] = [step * 10**power for power in range(19) for step in (1, 2, 5)]
-
-
-def _rounded(value: i64) -> i64:
-    if value < 0:
-        return -_rounded(-value)
-    shift: i64 = 0
-    while value >> shift >= _SIGNIFICANT:
-        shift += 1
-    return value if shift == 0 else (value >> (shift - 1) | 1) << (shift - 1)
-
-
-@final
-class Distribution:
-    def __init__(self) -> None:
-        self.count: i64 = 0
-        self.largest: i64 = 0
-        self._samples = vec[i64]()
-        self._rounded: dict[int, int] = {}
-
-    def add(self, value: i64) -> None:
-        if self.count == 0 or value > self.largest:
-            self.largest = value
-        self.count += 1
-        if self.count <= EXACT_SAMPLES:
-            self._samples = append(self._samples, value)
-        else:
-            key = int(_rounded(value))
-            self._rounded[key] = self._rounded.get(key, 0) + 1
-
-    def _counts(self) -> list[tuple[int, int]]:
-        return sorted([(int(sample), 1) for sample in self._samples] + list(self._rounded.items()))
-
-    def percentiles(self, per_mille: list[int]) -> list[int]:
-        """By nearest rank: the smallest sample with at least that share of all at or below it."""
-        found: list[int] = []
-        seen = 0
-        for value, count in self._counts():
-            seen += count
-            while len(found) < len(per_mille) and seen * 1000 >= per_mille[len(found)] * self.count:
-                found.append(min(value, int(self.largest)))
-        return found
-
-    def histogram(self) -> list[tuple[int, int]]:
-        """The count below each bound of a 1, 2, 5 series, from the first bucket in use to the last."""
-        buckets = [0] * len(_STEPS)
-        step = 0
-        for value, count in self._counts():
-            while step < len(_STEPS) - 1 and value >= _STEPS[step]:
-                step += 1
-            buckets[step] += count
-        used = [index for index, count in enumerate(buckets) if count]
-        return [(_STEPS[index], buckets[index]) for index in range(used[0], used[-1] + 1)] if used else []
-
-    def record(self) -> dict[str, object]:
-        values: list[int | None] = [*self.percentiles([500, 990, 999]), int(self.largest)] if self.count else [None] * 4
-        return {
-            "count": self.count,
-            "p50_ns": values[0],
-            "p99_ns": values[1],
-            "p999_ns": values[2],
-            "max_ns": values[3],
-        }
+_MOST_SESSIONS: Final = 1_000
 
 
 def _longest_first(trip: tuple[Message, int]) -> int:
     return -trip[1]
+
+
+def time_inside_cme(response: Message, trip: i64) -> i64:
+    """From CME's stamp on the request to its stamp on the response; ABSENT unless those fit into the round trip."""
+    pdu = response.pdu
+    sent, received = pdu.sent_at(), pdu.released_at()
+    # Tag=value's SendingTime may have only milliseconds.
+    if sent <= 0 or received <= 0 or (pdu.is_tag_value and sent % MILLISECOND == 0):
+        return ABSENT
+    inside = sent - received
+    return inside if 0 < inside <= int(trip) else ABSENT
+
+
+@final
+class Inside:
+    """The part of round trips that lies between CME's own timestamps."""
+
+    def __init__(self) -> None:
+        self.count: i64 = 0
+        self._inside = 0
+        self._whole = 0
+
+    def add(self, inside: i64, trip: i64) -> None:
+        if inside != ABSENT:
+            self.count += 1
+            self._inside += int(inside)
+            self._whole += int(trip)
+
+    def share(self) -> float | None:
+        return self._inside / self._whole if self.count else None
+
+    def record(self) -> dict[str, object]:
+        share = self.share()
+        mean = self._inside // int(self.count) if self.count else None
+        return {"count": self.count, "mean_ns": mean, "share": None if share is None else round(share, 4)}
 
 
 @final
@@ -90,12 +69,14 @@ class RoundTrips:
         self.undelayed = Distribution()
         self.sending = Distribution()
         """From first packet to last, of the requests that spanned several. A round trip starts at the last."""
+        self.inside = Inside()
         self.slowest: list[tuple[Message, int]] = []
         self._threshold: i64 = -(1 << 62)
 
-    def add(self, response: Message, latency: i64) -> None:
+    def add(self, response: Message, latency: i64, inside: i64) -> None:
         self.all.add(latency)
         (self.undelayed if response.delay is None else self.delayed).add(latency)
+        self.inside.add(inside, latency)
         if response.request is not None and response.request.is_split():
             self.sending.add(response.request.sending_time())
         if latency > self._threshold:
@@ -104,30 +85,60 @@ class RoundTrips:
                 self._threshold = self.slowest[-1][1]
 
     def record(self, request_type: str) -> dict[str, object]:
-        slowest = [
-            {"frame": each.frame, "request_frame": each.request.frame, "latency_ns": latency}
-            for each, latency in self.slowest
-            if each.request is not None
-        ]
         return {
             "type": request_type,
             **self.all.record(),
             "delayed": self.delayed.record(),
             "undelayed": self.undelayed.record(),
-            "slowest": slowest,
+            "slowest": [_trip_record(response, latency) for response, latency in self.slowest],
             "histogram": [{"below_ns": bound, "count": count} for bound, count in self.all.histogram()],
             "sending": self.sending.record(),
+            "inside_cme": self.inside.record(),
         }
+
+
+def order_of(response: Message) -> str:
+    """The ClOrdID, or else the OrderID."""
+    pdu = response.pdu
+    order_id = pdu.text(tags.ORDER_ID)
+    return (response.request or response).pdu.text(tags.CL_ORD_ID) or ("" if order_id in NO_ORDER else order_id)
+
+
+def _trip_record(response: Message, latency: int) -> dict[str, object]:
+    return {
+        "frame": response.frame,
+        "request_frame": (response.request or response).frame,
+        "latency_ns": latency,
+        "session": response.session,
+        "order": order_of(response) or None,
+    }
+
+
+@final
+class SessionTrips:
+    """Those of one type of request."""
+
+    def __init__(self, example: Message) -> None:
+        self.example = example
+        self.all = Distribution()
+        self.inside = Inside()
 
 
 @final
 class Latencies:
-    def __init__(self, clocks: Clocks) -> None:
+    def __init__(self, clocks: Clocks, value_of: Callable[[Message], str | None] | None = None) -> None:
+        """`value_of` gives, for a response, the value by which round trips are also counted."""
         self.by_type: dict[str, RoundTrips] = {}
+        self.by_value: dict[tuple[str, str | None], RoundTrips] = {}
+        self.by_session: dict[str, dict[SessionIdentity, SessionTrips]] = {}
+        """By type first. This and `timeline` leave out session messages, such as logons."""
+        self.timeline = LatencyTimeline()
         self.corrected: i64 = 0
         self.left_out: i64 = 0
         """This and `corrected` count the round trips that were not timed by one steady clock."""
+        self.has_too_many_values = False
         self._clocks = clocks
+        self._value_of = value_of
         self._long: list[Message] = []
         """Those that may yet prove to span a step of the clock."""
 
@@ -155,10 +166,50 @@ class Latencies:
             return
         if response.route.skew != request.route.skew:
             self.corrected += 1
-        trips = self.by_type.get(request.pdu.name)
+        name, inside = request.pdu.name, time_inside_cme(response, trip)
+        trips = self.by_type.get(name)
         if trips is None:
-            trips = self.by_type[request.pdu.name] = RoundTrips()
-        trips.add(response, trip)
+            trips = self.by_type[name] = RoundTrips()
+        trips.add(response, trip, inside)
+        if self._value_of is not None:
+            self._trips_of(name, self._value_of(response)).add(response, trip, inside)
+        if request.pdu.kind.is_business and response.owner is not None:
+            self.timeline.add(request.time, trip)
+            self._count_for_session(name, response.owner, request, trip, inside)
+
+    def _trips_of(self, name: str, value: str | None) -> RoundTrips:
+        if (name, value) not in self.by_value and len(self.by_value) >= MOST_VALUES:
+            value, self.has_too_many_values = OTHER_VALUES, True
+        trips = self.by_value.get((name, value))
+        if trips is None:
+            trips = self.by_value[name, value] = RoundTrips()
+        return trips
+
+    def _count_for_session(self, name: str, owner: SessionIdentity, request: Message, trip: i64, inside: i64) -> None:
+        sessions = self.by_session.get(name)
+        if sessions is None:
+            sessions = self.by_session[name] = {}
+        own = sessions.get(owner)
+        if own is None:
+            if len(sessions) >= _MOST_SESSIONS:
+                return
+            own = sessions[owner] = SessionTrips(request)
+        own.all.add(trip)
+        own.inside.add(inside, trip)
 
     def busiest_first(self) -> list[tuple[str, RoundTrips]]:
         return sorted(self.by_type.items(), key=lambda entry: -entry[1].all.count)
+
+    def main_type(self) -> tuple[str, RoundTrips]:
+        """The busiest business request, or else the busiest of any."""
+        by_type = self.busiest_first()
+        return next((each for each in by_type if each[0] in self.by_session), by_type[0])
+
+    def values_by_type(self) -> list[tuple[str, str | None, RoundTrips]]:
+        """The busiest type first, and within each the slowest value."""
+        order = [name for name, _ in self.busiest_first()]
+        entries = [(name, value, trips) for (name, value), trips in self.by_value.items()]
+        return sorted(entries, key=lambda entry: (order.index(entry[0]), -entry[2].all.median()))
+
+    def slowest(self) -> list[tuple[Message, int]]:
+        return sorted([each for trips in self.by_type.values() for each in trips.slowest], key=_longest_first)[:SLOWEST]

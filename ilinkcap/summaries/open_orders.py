@@ -12,6 +12,7 @@ from ilinkcap.track.books import Order
 from ilinkcap.track.order_reports import pending_action
 from ilinkcap.track.order_state import OrderState, is_open
 from ilinkcap.track.trackers import Trackers
+from ilinkcap.track.trades import Trades
 
 
 @final
@@ -146,7 +147,8 @@ def _is_in_market(terms: Pdu, scope: Pdu) -> bool:
 
 @final
 class OrderListing:
-    def __init__(self, trackers: Trackers, with_closed: bool) -> None:
+    def __init__(self, trackers: Trackers, with_closed: bool, in_detail: bool = True) -> None:
+        """Without `in_detail`, which is slower, rows lack accounts, busts and corrections."""
         self.rows: list[OrderRow] = []
         """Oldest first."""
         self.standings: list[Standing] = []
@@ -154,7 +156,7 @@ class OrderListing:
         """Those with no answer."""
         self._trackers = trackers
         self._touched: list[tuple[Message, Order]] = []
-        self._trades = trackers.follow_trades()
+        self._trades = trackers.follow_trades() if in_detail else Trades([])
         trackers.orders.touched, trackers.orders.closed.keeps_all = self._touched, with_closed
         self._trades.keeps_all = with_closed
 

@@ -1,38 +1,12 @@
 """Counts rejects by reason."""
 
-from collections import Counter
-
 from dissectors.rejects import Reject
 from dissectors.values import time_text
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
+from ilinkcap.summaries.timeline import Timeline
 
 MAX_ROWS = 20_000
-_MAX_BUCKETS = 2048
-
-
-class Timeline:
-    """Counts over time, in buckets that widen as needed."""
-
-    def __init__(self) -> None:
-        self._shift = 0
-        self._counts: Counter[int] = Counter()
-
-    def add(self, time: int) -> None:
-        self._counts[time >> self._shift] += 1
-        while len(self._counts) > _MAX_BUCKETS:
-            self._shift += 1
-            wider: Counter[int] = Counter()
-            for bucket, count in self._counts.items():
-                wider[bucket >> 1] += count
-            self._counts = wider
-
-    def spread(self, start: int, end: int, slots: int) -> list[int]:
-        counts = [0] * slots
-        for bucket, count in self._counts.items():
-            slot = ((bucket << self._shift) - start) * slots // (max(end - start, 0) + 1)
-            counts[min(max(slot, 0), slots - 1)] += count
-        return counts
 
 
 class ReasonCount:
@@ -93,7 +67,7 @@ class RejectCounts:
             row.timeline.add(message.time)
 
     def rows(self) -> list[ReasonCount]:
-        patterns = {finding.reason: finding.pattern for finding in self._log.findings}
+        patterns = {each.reject.key(): each.pattern for each in self._log.findings if each.reject and each.pattern}
         for row in self._rows.values():
             row.pattern = patterns.get(row.reject.key())
         return sorted(self._rows.values(), key=lambda row: -row.count)

@@ -12,6 +12,7 @@ from ilinkcap.track.numbers import Numbering
 from ilinkcap.track.state import Connection, EndedBy, Role, Session
 
 STILL_OPEN = "open when the capture ends"
+NO_LOGOUT = " without Terminate or Logout"
 
 
 def _or_null(number: int) -> int | None:
@@ -31,9 +32,7 @@ def ending_words(connection: Connection) -> str:
     if ending is None:
         return STILL_OPEN if connection.closer is None else "closed"
     if not isinstance(ending.event, Message):
-        return (
-            f"{'reset' if ending.how is EndedBy.RESET else 'closed'} by {who(ending.flow)} without Terminate or Logout"
-        )
+        return f"{'reset' if ending.how is EndedBy.RESET else 'closed'} by {who(ending.flow)}{NO_LOGOUT}"
     why = stated_reason(ending.event)
     if ending.how is EndedBy.REFUSAL:
         return f"logon refused: {why or 'no reason given'}"
@@ -55,11 +54,14 @@ def _connection_record(connection: Connection) -> dict[str, Any]:
     }
 
 
+def main_connection(session: Session) -> Connection:
+    """The latest that is no backup."""
+    serving = [each for each in session.connections if each.role is not Role.BACKUP]
+    return (serving or session.connections)[-1]
+
+
 def session_record(session: Session) -> dict[str, Any]:
-    main = next(
-        (connection for connection in reversed(session.connections) if connection.role is not Role.BACKUP),
-        session.connections[-1],
-    )
+    main = main_connection(session)
     latest = _connection_record(main)
     numbers = [
         {"uuid": _or_null(uuid), "to_cme": _range(to_cme), "from_cme": _range(from_cme)}

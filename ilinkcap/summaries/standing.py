@@ -80,7 +80,7 @@ def _down(session: Session) -> Down | None:
 
 
 def _outage_of(connection: Connection) -> Down | None:
-    ending, stall = connection.ending, _stall(connection)
+    ending, stall = connection.ending, stall_of(connection)
     if ending is None:
         return stall or (None if connection.closer is None else Down(connection.closer, "the connection was closed"))
     words = f"{ending_words(connection)} ({ending.event.where()})"
@@ -89,7 +89,7 @@ def _outage_of(connection: Connection) -> Down | None:
     return Down(ending.event, words, not ending.is_fault and isinstance(ending.event, Message))
 
 
-def _stall(connection: Connection) -> Down | None:
+def stall_of(connection: Connection) -> Down | None:
     """CME's news had stopped coming while the connection was still open."""
     cme, outage = connection.flow(directions.FROM_CME), connection.unhealed_outage()
     if outage is not None:

@@ -6,12 +6,13 @@ from mypy_extensions import i64
 
 from dissectors import directions
 from dissectors.values import SECOND
+from ilinkcap.model import tcp_row
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.packet import ACK, FIN, RST, SYN, Packet
 from ilinkcap.model.place import Place
 from ilinkcap.model.route import Route
 from ilinkcap.tcp.extractor import EventQueue, Recognition
-from ilinkcap.tcp.handshake import Handshake
+from ilinkcap.tcp.handshake import SOONEST_RESEND, Handshake
 from ilinkcap.tcp.reorder import ReorderBuffer, sequence_distance
 from ilinkcap.tcp.repeats import ENOUGH_COPIES
 from ilinkcap.tcp.skew import TOLERANCE, Skew
@@ -45,6 +46,7 @@ class Sender:
         self.has_sent_fin = False
         self.cost: i64 = 0
         self._first_ack: i64 = 0
+        self._syn_time: i64 = 0
         self._latest_time: i64 = 0
         self._reached_at: i64 = 0
         self._is_untimed = False
@@ -117,7 +119,9 @@ class Sender:
             self._open(packet)
         elif (packet.window == 0) != self.window_closed and is_current and flags & FIN == 0:
             self.window_closed = packet.window == 0
-            self.emit(EventKind.ZERO_WINDOW if self.window_closed else EventKind.WINDOW_OPENED, packet)
+            event = self.emit(EventKind.ZERO_WINDOW if self.window_closed else EventKind.WINDOW_OPENED, packet)
+            if self.window_closed:
+                self.add_row(tcp_row.ZERO_WINDOW, packet, event)
         # Another tap's late copy must not make the connection seem to go on.
         may_be_copy = connection.recognition.copies > 0 or not is_current
         if not may_be_copy or self.last_ack != last_ack or self.reached != reached:
@@ -139,14 +143,22 @@ class Sender:
         if buffer.finished and peer.buffer is not None and peer.buffer.finished:
             connection.close()
 
-    def emit(self, kind: EventKind, at: Place) -> None:
-        self.connection.recognition.emit(ConnectionEvent(kind, self.route, at))
+    def emit(self, kind: EventKind, at: Place) -> ConnectionEvent:
+        event = ConnectionEvent(kind, self.route, at)
+        self.connection.recognition.emit(event)
+        return event
+
+    def add_row(self, name: str, packet: Packet, event: ConnectionEvent | None) -> None:
+        self.connection.recognition.queue.add_row(name, self.route, packet, event)
 
     def _open(self, syn: Packet) -> None:
         if not self.route.confirmed:
             self.route.set_direction(directions.FROM_CME if syn.flags & ACK else directions.TO_CME)
         if self.buffer is not None and self.buffer.next > 0:  # nobody resends a SYN after data
             self.connection.recognition.copies += ENOUGH_COPIES
+        elif self.buffer is None or syn.time - self._syn_time >= SOONEST_RESEND:  # else it is another tap's copy
+            self._syn_time = syn.time
+            self.add_row(tcp_row.ACCEPT if syn.flags & ACK else tcp_row.CONNECT, syn, None)
 
     def _reach(self, packet: Packet, end: i64, is_acknowledgeable: bool) -> None:
         if not self.route.captured or sequence_distance(end, self.reached) > 0:
@@ -206,7 +218,8 @@ class Sender:
             self.has_sent_fin = True
             if self.peer.buffer is not None:
                 self.peer.buffer.extractor.give_up_if_overlong()
-            self.emit(EventKind.FIN_IN_REPLY if self.acknowledges_unseen_fin(packet.ack) else EventKind.FIN, packet)
+            kind = EventKind.FIN_IN_REPLY if self.acknowledges_unseen_fin(packet.ack) else EventKind.FIN
+            self.add_row(tcp_row.CLOSE, packet, self.emit(kind, packet))
         buffer.note_fin(offset, packet)
 
     def acknowledges_unseen_fin(self, ack: i64) -> bool:
@@ -262,7 +275,7 @@ class TcpConnection:
             self.flush()
             if sender.has_acked and sender.acknowledges_unseen_fin(sender.last_ack):
                 sender.emit(EventKind.FIN_IN_REPLY, packet)
-            sender.emit(EventKind.RESET, packet)
+            sender.add_row(tcp_row.RESET, packet, sender.emit(EventKind.RESET, packet))
             self.close()
 
     def flush(self) -> None:

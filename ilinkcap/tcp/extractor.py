@@ -14,6 +14,7 @@ from ilinkcap.model.message import Carrier, Message
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place
 from ilinkcap.model.route import Route
+from ilinkcap.model.tcp_row import GAP, TcpPdu, TcpRow
 
 _MAX_DEFERRED: Final = 16
 _CARRIER_COST: Final = 128
@@ -28,10 +29,28 @@ def _ordinal_of(carrier: Carrier) -> int:
 class EventQueue:
     """Where the events of all connections collect."""
 
-    def __init__(self, schema: Schema, keep_packets: bool) -> None:
+    def __init__(self, schema: Schema, keep_packets: bool, with_rows: bool) -> None:
         self.schema = schema
         self.keep_packets = keep_packets
         self.events: list[Event] = []
+        self._with_rows = with_rows
+
+    def add_row(self, name: str, route: Route, packet: Packet, event: ConnectionEvent | None) -> None:
+        """A packet that users may want to see among the messages."""
+        if self._with_rows:
+            pdu = TcpPdu(self.schema, name, int(packet.payload_size()), int(packet.seq))
+            message = Message(pdu, route, 0, packet.source, packet.frame, packet.time)
+            if self.keep_packets:
+                carrier = Carrier(packet, packet.ordinal, 0, 0, False)
+                carrier.packet = packet.keep()
+                message.carriers = [carrier]
+            self.events.append(TcpRow(message, event))
+
+    def add_gap_row(self, event: ConnectionEvent) -> None:
+        if self._with_rows:
+            pdu = TcpPdu(self.schema, GAP, int(event.size), None)
+            message = Message(pdu, event.route, event.offset, event.source, event.frame, event.time)
+            self.events.append(TcpRow(message, event))
 
 
 @final

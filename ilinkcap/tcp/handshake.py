@@ -11,7 +11,7 @@ from ilinkcap.model.place import Place
 from ilinkcap.model.route import Route
 from ilinkcap.tcp.extractor import EventQueue
 
-_SOONEST_RESEND: Final = 100 * MILLISECOND
+SOONEST_RESEND: Final = 100 * MILLISECOND
 
 
 @final
@@ -27,7 +27,7 @@ class Handshake:
 
     def repeated(self, syn: Packet) -> None:
         is_copy = syn.ip_id == self._last_id and syn.source is not self._last.source
-        if not is_copy and syn.time - self._last.time >= _SOONEST_RESEND:
+        if not is_copy and syn.time - self._last.time >= SOONEST_RESEND:
             self._syns += 1
             self._last, self._last_id = syn.place(), syn.ip_id
             self._tell(ConnectOutcome.UNANSWERED, syn)
@@ -35,7 +35,7 @@ class Handshake:
     def is_refusal(self, reset: Packet) -> bool:
         """If not, it ends a connection of which the capture has missed the rest."""
         answers_syn = reset.ack == (self._seq + 1) & 0xFFFFFFFF or reset.seq == 0
-        return answers_syn or 0 <= reset.time - self._last.time < _SOONEST_RESEND
+        return answers_syn or 0 <= reset.time - self._last.time < SOONEST_RESEND
 
     def refused(self, reset: Place) -> None:
         self._tell(ConnectOutcome.REFUSED, reset)

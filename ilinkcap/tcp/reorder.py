@@ -6,6 +6,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors.values import MILLISECOND, SECOND
+from ilinkcap.model import tcp_row
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place
@@ -107,7 +108,8 @@ class ReorderBuffer:
             self._repeats.note_copy(packet, offset)
             return False
         self._repeats.note_original(packet, offset, end - offset)
-        self.emit(EventKind.RETRANSMISSION, packet, offset, self._sent - offset)
+        event = self.emit(EventKind.RETRANSMISSION, packet, offset, self._sent - offset)
+        self._recognition.queue.add_row(tcp_row.RETRANSMISSION, self.route, packet, event)
         return True
 
     def _receive_displaced(self, packet: Packet, offset: i64, end: i64) -> None:
@@ -116,6 +118,8 @@ class ReorderBuffer:
             kind = EventKind.OUT_OF_ORDER if reordered else EventKind.RETRANSMISSION
             event = self.emit(kind, packet, offset, max(self._sent, end) - offset)
             event.since = self.hole_at if self.is_hole_awaited else None
+            if not reordered:
+                self._recognition.queue.add_row(tcp_row.RETRANSMISSION, self.route, packet, event)
             if offset < 0 and not self.from_start:
                 self.emit(EventKind.LATE, packet, offset, -offset)
             self._deliver(packet, offset, True)
@@ -154,10 +158,11 @@ class ReorderBuffer:
 
     def _skip(self, kind: EventKind, at: Place, until: i64, detail: str) -> None:
         dropped = self.extractor.interrupt(at, until, True)
-        self.emit(kind, at, self.next, until - self.next, detail)
+        event = self.emit(kind, at, self.next, until - self.next, detail)
         if dropped:
             self.emit(EventKind.SKIPPED_MORE, at, self.next, dropped)
         if kind is not EventKind.CUT:
+            self._recognition.queue.add_gap_row(event)
             self._given_up = [*self._given_up[-_REMEMBERED_GAPS:], (int(self.next), int(until))]
         self.next = until
 

@@ -6,7 +6,6 @@ from typing import IO, Final, final
 
 from mypy_extensions import i64
 
-from dissectors.layout import Schema
 from dissectors.values import SECOND, counted
 from ilinkcap.capture.decoder import PacketDecoder
 from ilinkcap.capture.feed import END, IDLE, Feed
@@ -28,13 +27,13 @@ _LIVE_PATIENCE: Final = SECOND // 2
 
 @final
 class TcpSource(EventSource):
-    def __init__(self, feed: Feed, log: FindingLog, schema: Schema, keep_packets: bool, is_pipe: bool) -> None:
+    def __init__(self, feed: Feed, log: FindingLog, queue: EventQueue, is_pipe: bool) -> None:
         """A pipe counts as live once it has been quiet, or has brought a packet of just now."""
         super().__init__()
         self.decoder = PacketDecoder(log)
         self._feed = feed
         self._is_pipe = is_pipe
-        self._queue = EventQueue(schema, keep_packets)
+        self._queue = queue
         self._reassembler = Reassembler(self._queue, log)
         self._directions = DirectionHold()
         self._end: i64 = _NEVER

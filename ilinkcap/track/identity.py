@@ -9,6 +9,7 @@ from dissectors.pdu import ABSENT, FIX, Pdu
 from ilinkcap.model.events import Event
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import Route
+from ilinkcap.model.session import SessionIdentity
 from ilinkcap.track import kinship
 from ilinkcap.track.notices import Limit, LimitReached, Notices
 from ilinkcap.track.numbering import Numberings
@@ -39,6 +40,11 @@ class Sessions:
         if flow is None or flow.route is not event.route:
             flow = self._recent[slot] = self._flows.get(event.route) or self._connect(event)
         return flow
+
+    def owner_of(self, route: Route) -> SessionIdentity | None:
+        """Without starting to follow its connection."""
+        flow = self._flows.get(route)
+        return None if flow is None else flow.connection.session.identity
 
     def forget_routes(self, connection: Connection) -> None:
         for flow in connection.flows:

@@ -25,6 +25,7 @@ from ilinkcap.render.screen import styled
 from ilinkcap.render.text.info import client_id
 from ilinkcap.render.tree import Node, message_tree
 from ilinkcap.summaries.incidents import incidents
+from ilinkcap.summaries.problems import Diagnosis
 from ilinkcap.track.books import NO_ORDER
 from ilinkcap.tui.dialogs import FindingsPanel, Help, Question
 from ilinkcap.tui.filter_bar import FilterBar
@@ -49,16 +50,17 @@ _KEYS = [
     Binding("o", "follow_order", "Follow this order"),
     Binding("s", "follow_session", "Follow this session"),
     Binding("g", "go_to_frame", "Go to a frame", priority=True),
+    Binding("t", "go_to_time", "Go to a time", priority=True),
     Binding("f", "filter_field", "Filter on the field selected in the tree"),
     Binding("d", "findings", "Findings, with a jump to their evidence"),
     Binding("e", "evidence", "Next frame of that evidence"),
-    Binding("x", "extract", "Extract the listed messages as a capture", priority=True),
+    Binding("x", "extract", "Extract the listed rows as a capture", priority=True),
     Binding("b", "toggle_bytes", "Hide or show the bytes, for a wider tree"),
     Binding("tab", "focus_next", "Next pane", key_display="Tab"),
     Binding("question_mark", "help", "This help", key_display="?"),
     Binding("q,ctrl+c", "quit", "Quit", key_display="q"),
 ]
-_HINTS = "/ filter  n p reject  r request  o order  d findings  ? help  q quit"
+_HINTS = "/ filter  n p reject  r request  o order  t time  d findings  ? help  q quit"
 
 
 def _quoted(value: object) -> str:
@@ -102,7 +104,7 @@ class Browser(App[None]):
         self._detailed: int | None = None
         self._return_to: int | None = None
         """The message to put the cursor on once a new filter has got that far."""
-        self._evidence: list[Place] = []
+        self._evidence: list[tuple[Place, Finding]] = []
 
     def compose(self) -> ComposeResult:
         self.fields.border_title, self.bytes.border_title = "Fields", "Bytes"
@@ -146,9 +148,10 @@ class Browser(App[None]):
         if model.is_filtering() and model.filter_text:
             state = f"filtering {model.scanned * 100 // model.store.count}%"
         shown = len(model.shown())
-        counts = [counted(model.store.count, "message"), counted(len(model.store.rejects), "reject")]
+        messages = max(model.store.count - len(model.store.tcp_rows), 0)
+        counts = [counted(messages, "message"), counted(len(model.store.rejects), "reject")]
         if shown != model.scanned:
-            counts[0] = f"{shown:,} of {counts[0]}"
+            counts[0] = f"{counted(shown, 'row')} listed; {counts[0]}"
         serious = sum(finding.severity != NOTE for finding in model.reading.log.findings)
         summary = ", ".join(filter(None, [*counts, counted(serious, "finding") if serious else "", state]))
         remark = self.remark or str(model.failure or "")
@@ -210,7 +213,7 @@ class Browser(App[None]):
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         is_busy = isinstance(self.focused, Input) or self.screen.is_modal
-        return not (is_busy and action in ("edit_filter", "go_to_frame", "extract"))
+        return not (is_busy and action in ("edit_filter", "go_to_frame", "go_to_time", "extract"))
 
     async def _ask(self, question: Question, then: Callable[[str | None], None]) -> None:
         await self.push_screen(question, then)
@@ -278,7 +281,31 @@ class Browser(App[None]):
                 f"No message is in or after frame {answer}.",
             )
         elif answer:
-            self.say("A frame is a number.")
+            self.say("A frame is a number. For a time, press t.")
+
+    async def action_go_to_time(self) -> None:
+        await self._ask(Question(f"Go to a time, such as 13:30:05.2 ({self.model.rows.clock.name})"), self._go_to_time)
+
+    def _go_to_time(self, answer: str | None) -> None:
+        if not answer:
+            return
+        try:
+            moment = self.model.rows.clock.parse(answer)
+        except UsageError as error:
+            self.say(str(error))
+            return
+        source = self.model.reading.source
+        # A time of day before the capture's start may be that of the next morning.
+        is_next_day = (
+            moment.resolve(source.first_time) < source.first_time
+            and moment.resolve(source.first_time, 1) <= source.last_time
+        )
+        index = self.model.index_at_time(moment.resolve(source.first_time, int(is_next_day)))
+        shown = self.model.shown()
+        if index is not None and (position := bisect_left(shown, index)) < len(shown):
+            self.messages.go(position)
+        else:
+            self.say(f"No row is listed at or after {answer}.")
 
     @work
     async def action_findings(self) -> None:
@@ -286,23 +313,31 @@ class Browser(App[None]):
         if not findings:
             self.say("There are no findings.")
             return
-        finding: Finding | None = await self.push_screen_wait(FindingsPanel(incidents(findings, findings)))
+        source = self.model.reading.source
+        diagnosis = Diagnosis(incidents(findings, findings), source.last_time - source.first_time)
+        finding: Finding | None = await self.push_screen_wait(FindingsPanel(diagnosis, self.model.rows.clock))
         if finding:
-            self._evidence = sorted(finding.evidence, key=lambda place: place.frame != finding.at.frame)
+            places = sorted(finding.evidence, key=lambda place: place.frame != finding.at.frame)
+            self._evidence = [(place, finding) for place in places]
             self.action_evidence()
 
     def action_evidence(self) -> None:
         if not self._evidence:
             self.say("Choose a finding with frames first: press d.")
             return
-        place, *rest = self._evidence
-        self._evidence = [*rest, place]
-        self.go_to(self.model.index_at(place), "The capture has no messages.")
-        self.say(f"Evidence: {place.where()}" + ("; e for the next." if rest else "."))
+        (place, finding), *rest = self._evidence
+        self._evidence = [*rest, (place, finding)]
+        index, is_exact = self.model.index_at(place, finding)
+        self.go_to(index, "")
+        nearest = "" if index is None else "; this is the nearest of its connection"
+        self.say(
+            f"Evidence: {place.where()}{'' if is_exact else f' has no row{nearest}'}"
+            + ("; e for the next." if rest else ".")
+        )
 
     async def action_extract(self) -> None:
         listed = self.model.shown()[:]
-        question = Question(f"Write the {counted(len(listed), 'listed message')} to", "selection.pcapng")
+        question = Question(f"Write the {counted(len(listed), 'listed row')} to", "selection.pcapng")
 
         def start(path: str | None) -> None:
             if path and path != "-":

@@ -9,8 +9,10 @@ from textual.containers import Vertical, VerticalScroll
 from textual.screen import ModalScreen
 from textual.widgets import Input, OptionList, Static
 
+from ilinkcap.clock import Clock
 from ilinkcap.model.finding import Finding
 from ilinkcap.render.screen import SEVERITY_STYLES, styled
+from ilinkcap.summaries.problems import Diagnosis, session_label
 
 
 class Question(ModalScreen[str]):
@@ -34,12 +36,18 @@ class Question(ModalScreen[str]):
 class FindingsPanel(ModalScreen[Finding]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,d,q", "dismiss", show=False)]
 
-    def __init__(self, incidents: list[list[Finding]]) -> None:
+    def __init__(self, diagnosis: Diagnosis, clock: Clock) -> None:
         super().__init__()
+        problems = [*diagnosis.problems, *diagnosis.scattered, *diagnosis.notes]
+        incidents = [incident for problem in problems for incident in problem.incidents]
         self._findings = [(finding, finding is incident[0]) for incident in incidents for finding in incident]
+        self._clock = clock
 
     def compose(self) -> ComposeResult:
-        options = OptionList(*(_describe(finding, is_root) for finding, is_root in self._findings), classes="dialog")
+        options = OptionList(classes="dialog")
+        for position, (finding, is_root) in enumerate(self._findings):
+            rule = [None] if is_root and position else []
+            options.add_options([*rule, _describe(finding, is_root, self._clock)])
         options.border_title = "Findings: Enter goes to the evidence, Esc closes"
         options.highlighted = 0
         yield options
@@ -48,11 +56,15 @@ class FindingsPanel(ModalScreen[Finding]):
         self.dismiss(self._findings[event.option_index][0])
 
 
-def _describe(finding: Finding, is_root: bool) -> Text:
+def _describe(finding: Finding, is_root: bool, clock: Clock) -> Text:
     lead = "" if is_root else "↳ so " if finding.cause else "↳ then "
     pattern = f" {finding.pattern['summary']}" if finding.pattern else ""
     advice = (f" {finding.advice}" if finding.advice else "", "green")
-    return styled(lead, (finding.code, SEVERITY_STYLES[finding.severity]), f" {finding.account()}{pattern}", advice)
+    place = " ".join(
+        filter(None, (clock.brief(finding.at.time)[:12] if finding.at.frame else "", session_label(finding)))
+    )
+    code = (finding.code, SEVERITY_STYLES[finding.severity])
+    return styled((f"{place} ".lstrip(), "bold"), lead, code, f" {finding.account()}{pattern}", advice)
 
 
 class Help(ModalScreen[None]):

@@ -17,6 +17,7 @@ from ilinkcap.export.atomic import spool_for, whole_file
 from ilinkcap.export.extract import Extractor, capture_destination, writer_for
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
+from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
 from ilinkcap.opening import Opened, Origin, open_reading
@@ -32,7 +33,7 @@ _NEARBY = 2000
 
 def _identity(message: Message) -> int:
     """The same in a second reading, also if the messages come in another order."""
-    return hash((message.time, message.route.src, message.route.dst, message.offset))
+    return hash((message.time, message.route.src, message.route.dst, message.offset, message.pdu.name))
 
 
 class Model:
@@ -144,14 +145,26 @@ class Model:
         ahead = (rejects[each] for each in range(at, len(rejects) if step > 0 else -1, step))
         return next((each for each in ahead if self.position_of(each) is not None), None)
 
-    def index_at(self, place: Place) -> int | None:
-        """The message that a packet carried, or else the one after it."""
+    def index_at_time(self, time: int) -> int | None:
+        """The first row at or after a time."""
         count = self.store.count
-        near = bisect_left(range(count), place.time, key=lambda index: self.store.get(index).time)
-        for message in self.store.read(max(near - _NEARBY, 0), min(near + _NEARBY, count)):
-            if any(each.frame == place.frame and each.source is place.source for each in message.places()):
-                return message.index
-        return min(near, count - 1) if count else None
+        near = bisect_left(range(count), time, key=lambda index: self.store.get(index).time)
+        return near if near < count else None
+
+    def index_at(self, place: Place, finding: Finding) -> tuple[int | None, bool]:
+        """The row of a packet that a finding cites, and True. Without one, the nearest of the finding's connection."""
+        count, near = self.store.count, self.index_at_time(place.time)
+        near = count if near is None else near
+        around = self.store.read(max(near - _NEARBY, 0), min(near + _NEARBY, count))
+        carried = [
+            message
+            for message in around
+            if any(each.frame == place.frame and each.source is place.source for each in message.places())
+        ]
+        if carried:
+            return next((each for each in carried if finding in each.shown_findings()), carried[0]).index, True
+        own = [each for each in around if {each.route.src, each.route.dst} == set(finding.endpoints)]
+        return (min(own, key=lambda each: abs(int(each.time - place.time))).index if own else None), False
 
     def index_of_frame(self, frame: int, file_number: int) -> int | None:
         """The first message that a frame carried, or else the first after it in that file."""
@@ -174,9 +187,11 @@ class Model:
         path = os.path.expanduser(path)
         destination = capture_destination(path, self._inputs + [source.name for source in self.opened.sources])
         wanted = {_identity(self.store.get(index)) for index in indexes}
-        reading = open_reading(self._origin, self.reading.schema, self.rows.instruments, keep_packets=True).reading
+        reading = open_reading(
+            self._origin, self.reading.schema, self.rows.instruments, keep_packets=True, tcp_rows=True
+        ).reading
         with whole_file(destination) as file, spool_for(destination) as spool:
-            extractor = Extractor(self.rows, spool)
+            extractor = Extractor(self.rows, spool, True)
             for batch in reading.batches():
                 if stopping.received_signal():  # only the main thread is interrupted
                     raise IlinkcapError(f"{path}: not written")

@@ -16,11 +16,13 @@ from textual.widgets.tree import TreeNode
 
 from dissectors.pdu import Pdu
 from ilinkcap.render.hexdump import hex_lines
-from ilinkcap.render.table import MessageTable
+from ilinkcap.render.table import MessageTable, session_width
 from ilinkcap.render.tree import Node
 from ilinkcap.tui.model import Model
 
 _CURSOR = Style(color="bright_white", bgcolor="blue", bold=True, dim=False)
+_TREE_MARGIN = 3
+"""For the mark that folds a node, and the scroll bar."""
 
 
 class MessageList(ScrollView, can_focus=True):
@@ -43,10 +45,12 @@ class MessageList(ScrollView, can_focus=True):
         self._model = model
         self.position = 0
         self.follows_tail = model.reading.source.live
-        self._table = MessageTable(model.rows, 80, model.opened.frame_width())
+        self._session_width = 0
+        self._table = MessageTable(model.rows, 80, model.opened.frame_width(), 0)
 
     def on_resize(self) -> None:
-        self._table = MessageTable(self._model.rows, self.size.width - 1, self._model.opened.frame_width())
+        model = self._model
+        self._table = MessageTable(model.rows, self.size.width - 1, model.opened.frame_width(), self._session_width)
         self.refresh()
 
     def current(self) -> int | None:
@@ -55,6 +59,9 @@ class MessageList(ScrollView, can_focus=True):
 
     def sync(self) -> None:
         """Catches up with the model."""
+        if (needed := session_width(self._model.reading.trackers.sessions)) > self._session_width:
+            self._session_width = needed
+            self.on_resize()
         count = len(self._model.shown())
         if self.virtual_size.height != count + 1:
             self.virtual_size = Size(0, count + 1)
@@ -99,16 +106,28 @@ class FieldTree(Tree[Node]):
         super().__init__("")
         self.show_root = False
         self.guide_depth = 2
+        self._shown: Node | None = None
+        self._wrapped_for = 0
 
     def show(self, tree: Node | None) -> None:
+        self._shown, self._wrapped_for = tree, self.size.width
         self.clear()
         for child in tree.children if tree else []:
-            self._add(self.root, child)
+            self._add(self.root, child, 0)
 
-    def _add(self, parent: TreeNode[Node], node: Node) -> None:
-        branch = parent.add(node.label, node, expand=not node.brief, allow_expand=bool(node.children))
+    def on_resize(self) -> None:
+        if self.size.width != self._wrapped_for:
+            self.show(self._shown)
+
+    def _add(self, parent: TreeNode[Node], node: Node, depth: int) -> None:
+        """A label has one line, so the further lines of a long one become nodes of their own."""
+        room = max((self.size.width or 40) - self.guide_depth * depth - _TREE_MARGIN, 16)
+        first, *rest = node.label.wrap(self.app.console, room) if node.label.cell_len > room else [node.label]
+        branch = parent.add(first, node, expand=not node.brief, allow_expand=bool(node.children))
+        for line in rest:
+            (branch if node.children else parent).add_leaf(line if node.children else Text(" ") + line, node)
         for child in node.children:
-            self._add(branch, child)
+            self._add(branch, child, depth + 1)
 
 
 class BytesPane(ScrollView, can_focus=True):

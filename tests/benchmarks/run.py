@@ -37,7 +37,7 @@ WORK = [
     *(Work(command, "udp.pcap", most=4) for command in SELECTIVE),
     *(
         Work(f"ilinkcap {name} {{}}", "day.pcap", most=12)
-        for name in ("diagnose", "latency", "sessions", "orders", "positions")
+        for name in ("overview", "diagnose", "latency", "sessions", "orders", "positions")
     ),
     Work("ilinkcap show {}", "day.pcap", most=40),
     Work("ilinkcap show {} --format jsonl", "day.pcap", most=40),
@@ -48,6 +48,7 @@ WORK = [
     Work("ilinkcap show {}", SAMPLE, IMPORTS, 1.5),
     Work("ilinkcap show {}", "large.pcap", IMPORTS, 1.5, first_row=True),
     Work(f"ilinkcap show {shlex.quote(SAMPLE)} --secdef {{}}", "secdef.dat", IMPORTS),
+    Work("ilinkcap report {} -o report.html", "day.pcap"),
     Work("ilinkcap audit {}", "day.pcap"),
     Work("ilinkcap export {} -o parquet", "day.pcap"),
     Work("tshark -n -r {} -Y 'tcp.port==1'", "day.pcap"),

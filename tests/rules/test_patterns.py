@@ -145,3 +145,17 @@ def test_the_chance_is_fishers():
     # The lady tasting tea: all four cups right, and at least three.
     assert math.exp(log_chance((4, 0), (4, 4))) == pytest.approx(1 / 70)
     assert math.exp(log_chance((3, 1), (4, 4))) == pytest.approx(17 / 70)
+
+
+def test_a_block_on_more_than_a_few_sessions(tap):
+    sessions = [Session(tap, f"S{number:02}", client=f"192.0.2.{number + 1}").log_on() for number in range(20)]
+    for session in sessions * 8:
+        if session in sessions[4:9]:
+            session.business_reject(session.order(), 104, "")
+        else:
+            session.accept(session.order())
+    pattern = records("rejects", tap)[0]["pattern"]
+    assert "session S04, S05, S06, S07 or S08" in pattern["summary"] and (pattern["rejected"], pattern["accepted"]) == (
+        40,
+        0,
+    )

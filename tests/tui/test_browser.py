@@ -1,4 +1,5 @@
 import asyncio
+from pathlib import Path
 
 import pytest
 
@@ -8,7 +9,9 @@ from ilinkcap.cli.options import Inputs, Selecting
 from ilinkcap.render.tree import as_plain_lines, message_tree
 from ilinkcap.tui.app import Browser
 from ilinkcap.tui.model import Model
+from samples.ilink3 import Session
 from tests.commands import SAMPLES, run, show
+from tests.packets import saved
 
 
 class User:
@@ -32,8 +35,8 @@ class User:
 
 
 def browse(script, name="morning"):
-    job = Job(Inputs([str(SAMPLES / f"{name}.pcap")]), Selecting())
-    job.open(find_patterns=True)
+    job = Job(Inputs([str(SAMPLES / f"{name}.pcap") if isinstance(name, str) else str(name)]), Selecting())
+    job.open(find_patterns=True, tcp_rows=True)
 
     async def drive():
         with Model(job.opened, job.origin, job.criteria, job.rows, job.input_files()) as model:
@@ -52,7 +55,7 @@ def test_moving_between_rejects_requests_and_frames():
         for keys in ["n", "n", "r", "r", "p", "g41", ["end"], ["home"]]:
             await user.press(*keys, *(["enter"] if keys[0] == "g" else []))
             visited.append(user.frame())
-        assert visited == [26, 32, 31, 32, 26, 41, 51, 4]
+        assert visited == [26, 32, 31, 32, 26, 41, 53, 1]
 
     browse(script)
 
@@ -65,7 +68,9 @@ def test_a_reject_comes_with_what_was_found_out():
 
     async def with_a_price(user):
         await user.press("n")
-        assert "Price 5322 looks like display units" in user.screen()
+        assert "Price 5322 looks like display units" in " ".join(
+            line[2:39].strip() for line in user.screen().splitlines()
+        )
 
     browse(script, "new-operator")
     browse(with_a_price)
@@ -77,7 +82,7 @@ def test_a_runaway_regular_expression_is_given_up(monkeypatch):
     async def script(user):
         user.app.apply_filter('Text matches "^(.|.|.)+x$"')
         await user.press()
-        assert "The filter was given up" in user.screen() and len(user.listed()) == 42
+        assert "The filter was given up" in user.screen() and len(user.listed()) == 50
 
     browse(script)
 
@@ -89,7 +94,7 @@ def test_the_filter_bar_completes_reports_errors_and_remembers():
         await user.press("/", "ctrl+u", *"Prise", "enter")
         assert "Did you mean Price" in user.screen() and user.listed() == [32, 40]
         await user.press("escape", "escape")
-        assert len(user.listed()) == 42
+        assert len(user.listed()) == 50
         await user.press("/", "up", "enter")
         assert user.listed() == [32, 40]
 
@@ -144,6 +149,7 @@ def test_extracting_the_listed_messages():
 
 def test_secrets_are_masked():
     async def script(user):
+        await user.press(*"g4", "enter")
         assert "** ** **" in user.screen() and "SYNTH" not in user.screen()
 
     browse(script)
@@ -155,10 +161,64 @@ def test_the_spill_file_gives_back_the_same_messages(name):
         restored = [user.model.message(index) for index in user.model.shown()]
         assert [message_record(each, user.model.rows.instruments, False) for each in restored] == expected
 
-    expected = show(SAMPLES / f"{name}.pcap")
+    expected = show(SAMPLES / f"{name}.pcap", "--tcp")
     browse(script, name)
 
 
 def test_it_needs_a_terminal():
     result = run("browse", SAMPLES / "morning.pcap")
     assert result.status == 2 and "needs a terminal" in result.err
+
+
+def test_a_reset_is_its_own_evidence_among_other_sessions(session):
+    other = Session(session.tap, "DEF", client="192.0.2.11").log_on()
+    session.cme.send(flags="R", after=1000)
+    other.accept(other.order())
+
+    async def script(user):
+        assert "Sess" in user.screen()
+        await user.press("d")
+        assert "13:30:00.001 ABC tcp.reset" in user.screen()
+        await user.press("enter")
+        assert (user.frame(), user.app.selected().pdu.name, user.app.selected().session) == (19, "Reset", "ABC")
+        await user.press("down", "r")
+        assert user.frame() == 21
+
+    browse(script, Path(saved(session.tap)))
+
+
+def test_evidence_with_no_row_stays_on_its_connection(session):
+    other = Session(session.tap, "DEF", client="192.0.2.11").log_on()
+    for session.client.window in (0, 500):
+        session.client.send(flags="A", after=10**6)
+    other.accept(other.order(after=1))
+
+    async def script(user):
+        await user.press("d")
+        await user.press("enter")
+        await user.press("e")
+        assert user.app.selected().session == "ABC" and "frame 20 has no row" in user.screen()
+
+    browse(script, Path(saved(session.tap)))
+
+
+def test_going_to_a_time():
+    async def script(user):
+        await user.press("t", *"13:30:05", "enter")
+        assert user.frame() == 31
+        await user.press("t", *"14:00", "enter")
+        assert "No row is listed at or after 14:00" in user.screen()
+        await user.press("t", *"noon", "enter")
+        assert "is not a time" in user.screen() and user.frame() == 31
+
+    browse(script)
+
+
+def test_advice_wraps_in_a_narrow_pane():
+    async def script(user):
+        await user.press("n", "n")
+        labels = [node.label for node in user.app.fields.root.children[0].children]
+        assert max(each.cell_len for each in labels) < 40
+        assert "or ask the risk desk to raise it." in " ".join(each.plain.strip() for each in labels)
+
+    browse(script)

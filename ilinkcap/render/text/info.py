@@ -7,11 +7,14 @@ from dissectors.values import duration_text
 from ilinkcap.clock import Clock
 from ilinkcap.model.finding import NOTE
 from ilinkcap.model.message import Message
+from ilinkcap.model.tcp_row import TcpPdu
 from ilinkcap.rules.held_requests import delay_words
 from ilinkcap.track.instruments import Instruments
 
 
 def info(message: Message, instruments: Instruments) -> str:
+    if isinstance(message.pdu, TcpPdu):
+        return message.pdu.describe(message.route.src, message.route.dst)
     words = describe(message.pdu, instruments) if message.rejects is None else describe_rejects(message.rejects)
     return f"(replay) {words}" if message.pdu.is_replay() else words
 

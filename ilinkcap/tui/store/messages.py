@@ -2,6 +2,7 @@
 
 import marshal
 import os
+from bisect import bisect_right
 from typing import Final, final
 
 from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i32_le, write_i64_le
@@ -19,6 +20,7 @@ from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Carrier, Delay, Message
 from ilinkcap.model.place import Place, Source
 from ilinkcap.model.route import Route
+from ilinkcap.model.tcp_row import TcpPdu
 
 NONE: Final = -1
 _HEADER: Final = 48
@@ -29,11 +31,12 @@ _SEEN_BEFORE: Final = 16
 _TAG_VALUE: Final = 32
 _MALFORMED: Final = 64
 _REJECT: Final = 128
+_TCP: Final = 256
 
 
 @final
 class Store:
-    """Messages are known by their index."""
+    """Messages and connection events are known by their position, which is the `index` of those that it gives."""
 
     def __init__(self, descriptor: int, schema: Schema) -> None:
         self.count: i64 = 0
@@ -42,6 +45,8 @@ class Store:
         self._ends = vec[i64]()
         self._responses = vec[i64]()
         self.rejects: list[int] = []
+        self.tcp_rows: list[int] = []
+        """For each, how many messages come before it."""
         self._origins: list[tuple[Source, Route, str | None]] = []
         self._origin_numbers: dict[tuple[Source, Route, str | None], int] = {}
         self._shared: list[object] = []
@@ -50,6 +55,13 @@ class Store:
     def _start(self, index: i64) -> i64:
         return self._ends[index - 1] if index else 0
 
+    def _position(self, message: Message) -> i64:
+        """Of a message as the analysis gave it, whose index counts no connection events."""
+        rows = self.tcp_rows
+        return message.index + (
+            len(rows) if not rows or rows[-1] <= message.index else bisect_right(rows, message.index)
+        )
+
     def add(self, messages: list[Message]) -> None:
         out = BytesWriter()
         base = self._start(self.count)
@@ -57,10 +69,13 @@ class Store:
             self._write(out, message)
             self._ends = append(self._ends, base + len(out))
             self._responses = append(self._responses, NONE)
-            if message.request is not None and self._responses[message.request.index] == NONE:
-                self._responses[message.request.index] = message.index
+            position = len(self._ends) - 1
+            if message.request is not None and self._responses[self._position(message.request)] == NONE:
+                self._responses[self._position(message.request)] = position
             if message.rejects is not None:
-                self.rejects.append(message.index)
+                self.rejects.append(position)
+            if isinstance(message.pdu, TcpPdu):
+                self.tcp_rows.append(position - len(self.tcp_rows))
         data = out.getvalue()
         while data:
             data = data[os.write(self._descriptor, data) :]
@@ -80,17 +95,20 @@ class Store:
         )
         flags |= (_SEEN_BEFORE if message.seen_before else 0) | (_TAG_VALUE if pdu.is_tag_value else 0)
         flags |= (_MALFORMED if pdu.fault == faults.MALFORMED else 0) | (_REJECT if message.rejects is not None else 0)
+        data = pdu.data
+        if isinstance(pdu, TcpPdu):
+            flags, data = flags | _TCP, marshal.dumps((pdu.name, pdu.size, pdu.seq))
         plain = message.carriers is None and message.delay is None and message.findings is None
         extras = b"" if plain and message.remarks is None and message.last_good is None else self._pack_extras(message)
         write_i64_le(out, message.time)
         write_i64_le(out, message.frame)
         write_i64_le(out, message.offset)
-        write_i64_le(out, NONE if message.request is None else message.request.index)
+        write_i64_le(out, NONE if message.request is None else self._position(message.request))
         write_i32_le(out, number)
         write_i32_le(out, int(flags))
-        write_i32_le(out, len(pdu.data))
+        write_i32_le(out, len(data))
         write_i32_le(out, len(extras))
-        out.write(pdu.data)
+        out.write(data)
         out.write(extras)
 
     def _number_of(self, shared: object) -> int:
@@ -111,7 +129,7 @@ class Store:
             else (delay.kind, delay.nanoseconds, delay.received_time, delay.seen_in_capture, delay.observation)
         )
         findings = [self._number_of(finding) for finding in message.shown_findings()]
-        last_good = NONE if message.last_good is None else message.last_good.index
+        last_good = NONE if message.last_good is None else self._position(message.last_good)
         return marshal.dumps((carriers, held, findings, message.remarks, last_good))
 
     def _unpack_extras(self, message: Message, data: bytes) -> None:
@@ -137,7 +155,11 @@ class Store:
         flags = i64(read_i32_le(data, at + 36))
         end = at + _HEADER + i64(read_i32_le(data, at + 40))
         body = data[at + _HEADER : end]
-        pdu: Pdu = fix_message(self._schema, body) if flags & _TAG_VALUE else sbe_message(self._schema, body)
+        if flags & _TCP:
+            name, size, seq = marshal.loads(body)
+            pdu: Pdu = TcpPdu(self._schema, name, size, seq)
+        else:
+            pdu = fix_message(self._schema, body) if flags & _TAG_VALUE else sbe_message(self._schema, body)
         if flags & _MALFORMED:
             pdu.fault = faults.MALFORMED
         message = Message(

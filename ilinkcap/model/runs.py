@@ -1,0 +1,54 @@
+"""When something has happened, in bounded memory: as runs, of which neighbours with a like rate are joined."""
+
+import math
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from dissectors.values import MILLISECOND
+from ilinkcap.model.place import Place
+
+_MOST: Final = 32
+_JOINED: Final = 8
+
+
+@final
+class Run:
+    def __init__(self, first: Place) -> None:
+        self.first = first
+        self.last = first
+        self.count: i64 = 1
+
+
+def _likelihood(count: i64, start: Run, after: Run) -> float:
+    """Its logarithm, for one steady rate from a run's start to that of a later one."""
+    length = max(float(after.first.time - start.first.time), 0.0) + MILLISECOND
+    return float(count) * math.log(float(count) / length)
+
+
+@final
+class Runs:
+    def __init__(self, first: Place) -> None:
+        self.all = [Run(first)]
+
+    def add(self, at: Place) -> None:
+        self.all.append(Run(at))
+        if len(self.all) >= _MOST:
+            self._join_likest()
+
+    def _loss_of_joining(self, position: int) -> float:
+        one, other, after = self.all[position], self.all[position + 1], self.all[position + 2]
+        apart = _likelihood(one.count, one, other) + _likelihood(other.count, other, after)
+        return apart - _likelihood(one.count + other.count, one, after)
+
+    def _join_likest(self) -> None:
+        runs = self.all
+        absorbed: set[int] = set()
+        for _, position in sorted([(self._loss_of_joining(each), each) for each in range(len(runs) - 2)]):
+            if position not in absorbed and position + 1 not in absorbed and position + 2 not in absorbed:
+                runs[position].last = runs[position + 1].last
+                runs[position].count += runs[position + 1].count
+                absorbed.add(position + 1)
+                if len(absorbed) == _JOINED:
+                    break
+        self.all = [run for position, run in enumerate(runs) if position not in absorbed]

@@ -1,0 +1,38 @@
+"""Charts of one line, for a terminal."""
+
+import math
+
+from dissectors.values import MILLISECOND, SECOND
+from ilinkcap.clock import Clock
+
+_BARS = "·▁▂▃▄▅▆▇█"
+
+
+def sparkline(counts: list[int]) -> str:
+    return "".join(_BARS[-(-count * 8 // (max(counts) or 1))] for count in counts)
+
+
+def log_sparkline(values: list[int], low: int, high: int) -> str:
+    """0 stands for no value. The scale spans at least a factor of ten, so that noise does not look like a spike."""
+    octaves = math.log2(max(high / max(low, 1), 10))
+    return "".join(
+        _BARS[1 + round(7 * math.log2(max(each / max(low, 1), 1)) / octaves) if each else 0] for each in values
+    )
+
+
+def digit_line(counts: list[int]) -> str:
+    return "".join("·" if not count else str(count) if count < 10 else "+" for count in counts)
+
+
+def axis_time(time: int, span: int, clock: Clock) -> str:
+    """As precise as a chart of that span needs."""
+    text = clock.text(time)
+    if span >= 86_400 * SECOND:
+        return text[5:16].replace("T", " ")
+    return text[11:19] if span >= 10 * SECOND else text[11:23] if span >= 10 * MILLISECOND else text[11:26]
+
+
+def time_axis(start: int, end: int, slots: int, clock: Clock) -> str:
+    first, middle, last = (axis_time(each, end - start, clock) for each in (start, (start + end) // 2, end))
+    room = slots - len(first) - len(last)
+    return first + (middle if room >= len(middle) + 4 else "").center(room) + last
