@@ -26,21 +26,31 @@ COMPILED_FOLDERS = [
     "ilinkcap/track",
     "ilinkcap/tui/store",
 ]
+CHEAPER_CALLS = ["-fvisibility=hidden", "-fno-plt"]
+# Warnings must not fail the install. Even unprinted, that on indentation takes GCC minutes on so long a source.
+NO_WARNINGS = ["-Wno-misleading-indentation", "-w"]
 INLINED = "wire___u(?:16|32)[bl]e|wire___bits_le|RecordReader____u32|Block___find|sbe____integer|sbe___template_at"
+
+
+def builds(source: str, *flags: str) -> bool:
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "probe.c").write_text(source)
+        try:
+            return not subprocess.run([*compiler, *flags, "probe.c"], cwd=folder, capture_output=True).returncode
+        except OSError:
+            return False
 
 
 def can_compile() -> bool:
     """Whether there is a C compiler, with Python's headers."""
-    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "")
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "probe.c").write_text("#include <Python.h>\n")
-        try:
-            probe = subprocess.run(
-                [*compiler, "-c", "probe.c", "-I", sysconfig.get_path("include")], cwd=folder, capture_output=True
-            )
-        except OSError:
-            return False
-    return probe.returncode == 0
+    return builds("#include <Python.h>\n", "-c", "-I", sysconfig.get_path("include"))
+
+
+def split_build_flags() -> list[str]:
+    """With link-time optimisation GCC cuts the one huge source into parts, and builds them on every core."""
+    source = "#ifdef __clang__\n#error\n#endif\nint main(void) { return 0; }\n"
+    return ["-flto=auto"] if builds(source, "-flto=auto") else []
 
 
 def tune_generated_code(source: Path) -> None:
@@ -65,9 +75,12 @@ def extensions() -> list[Any]:
     # The build environment lacks the runtime's libraries, so their types are not known here.
     flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent", "--no-site-packages"]
     compiled = mypycify([*flags, *paths], opt_level="3", debug_level="0", group_name="ilinkcap.compiled")
+    split = split_build_flags()
     for extension in compiled:
-        # Cheaper calls; and warnings take long to look for, and must not fail the install.
-        extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-fno-plt", "-w"]
+        if any("__native" in str(source) for source in extension.sources):
+            extension.extra_compile_args = [*extension.extra_compile_args, *split]
+            extension.extra_link_args = [*extension.extra_link_args, *split, "-w"]
+        extension.extra_compile_args = [*extension.extra_compile_args, *CHEAPER_CALLS, *NO_WARNINGS]
         for source in extension.sources:
             tune_generated_code(Path(source))
     return compiled
