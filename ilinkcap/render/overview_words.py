@@ -170,7 +170,7 @@ def orders_paragraph(overview: Overview) -> Paragraph:
     command = ["orders"] * bool(sentences)
     sentences = sentences or ["The capture shows none that is working or in doubt."]
     if not doubt.is_whole:
-        sentences[0] = f"Messages are missing, so this may be wrong. {sentences[0]}"
+        sentences[0] = f"Not all that CME sent was seen, so this may be wrong. {sentences[0]}"
     return Paragraph("Orders", sentences, command, ERROR if is_unsure else NOTE)
 
 
