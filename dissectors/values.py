@@ -71,6 +71,11 @@ def scaled_decimal(text: str) -> int | None:
     return int(match[1] + match[2] + (match[3] or "").ljust(PLACES, "0"))
 
 
+def scaled_text(scaled: int) -> str:
+    """The inverse of `scaled_decimal`."""
+    return decimal_text(scaled, -PLACES)
+
+
 def duration_text(nanoseconds: int) -> str:
     """A duration for people: three or four significant digits and a unit."""
     if nanoseconds < 0:

@@ -78,6 +78,14 @@ class Clock:
         """The time of day, to the microsecond."""
         return self.text(nanoseconds)[11:26]
 
+    def dated(self, nanoseconds: int) -> str:
+        """The date and the time of day, to the second."""
+        return self.text(nanoseconds)[:19].replace("T", " ")
+
+    def period(self, start: int, end: int) -> str:
+        first = self.dated(start)
+        return f"{first} to {self.dated(end).removeprefix(first[:11])} {self.name}"
+
     def localise(self, utc_text: str) -> str:
         """A record's time in this zone. Other text is returned as it is."""
         if self.is_utc or not re.fullmatch(r"2[01]\d\d-\d\d-\d\dT[0-9:]{8}\.\d{9}Z", utc_text):

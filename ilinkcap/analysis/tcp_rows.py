@@ -27,11 +27,15 @@ class _Stranger:
     """A connection that has carried no message yet."""
 
     def __init__(self, route: Route) -> None:
-        self.server = route.src if route.direction == directions.FROM_CME else route.dst
+        self.server = _server_of(route)
         self.has_failed = False
         self.is_wanted = False
         self.rows: list[Message] = []
         self.passed_over: list[Message] = []
+
+
+def _server_of(route: Route) -> str:
+    return route.src if route.direction == directions.FROM_CME else route.dst
 
 
 def _key(route: Route) -> int:
@@ -48,7 +52,7 @@ class TcpRows:
 
     def add_message(self, message: Message) -> None:
         route = message.route
-        gateway = route.src if route.direction == directions.FROM_CME else route.dst
+        gateway = _server_of(route)
         if gateway not in self._gateways and len(self._gateways) < _MOST_CONNECTIONS:
             self._gateways.update([gateway, address_of(gateway)])
             for stranger in self._strangers.values():

@@ -75,8 +75,7 @@ class _AsOf:
         return self.time_words(self.end()) + ("" if self.source.has_reached_end else " (the capture's end)")
 
     def span_words(self) -> str:
-        start, end = self.time_words(self.source.first_time), self.time_words(self.end())
-        return f"{start[:19]} to {end[:19].removeprefix(start[:11])} {self.job.clock.name}"
+        return self.job.clock.period(self.source.first_time, self.end())
 
 
 def _cut_note(total: int, count: int | None, what: str) -> list[Note]:

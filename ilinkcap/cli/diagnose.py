@@ -92,7 +92,7 @@ def _print(
     from ilinkcap.render.screen import Screen
 
     screen, messages, blind_spots = Screen(), job.messages_judged(), job.blind_spots()
-    is_clear = not diagnosis.problems and not diagnosis.scattered
+    is_clear = not diagnosis.serious
     if is_clear and not below:
         view.print_all_clear(screen, diagnosis, messages, blind_spots)
     if one_by_one is None:

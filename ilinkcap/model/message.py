@@ -140,6 +140,9 @@ class Message(Event):
             values.append(f"{request.shown(item.field, item.value, show_secrets)}" + (f" ({label})" if label else ""))
         return name, ", ".join(values) or ("null" if request.field(tag) is not None else "absent")
 
+    def add_remark(self, words: str) -> None:
+        self.remarks = [*(self.remarks or []), words]
+
     def shown_findings(self) -> list[Finding]:
         """Later ones are left out: whether they come before the message is printed is a matter of chance."""
         return [] if self.findings is None else self.findings[: self.marks_when_read]

@@ -42,3 +42,7 @@ class Place:
     def short(self) -> str:
         """The frame for a table, after its file's number if there are several."""
         return str(self.frame) if self.source.alone else f"{self.source.index + 1}:{self.frame}"
+
+
+def time_of(place: Place) -> int:
+    return place.time

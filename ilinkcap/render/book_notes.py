@@ -1,7 +1,7 @@
 """What must be said beside `orders` and `positions`, lest they be trusted too far."""
 
 from dissectors import codes
-from dissectors.values import PLACES, counted, decimal_text
+from dissectors.values import counted, scaled_text
 from ilinkcap.clock import Clock
 from ilinkcap.model.message import Message
 from ilinkcap.summaries.open_orders import OrderListing, OrderRow
@@ -110,7 +110,7 @@ def _fill_words(trade: Trade, instrument: str = "") -> str:
     fill = trade.first
     side = {codes.BUY: "Buy", codes.SELL: "Sell"}.get(fill.side, "")
     instrument = instrument or fill.symbol or (str(fill.security_id) if fill.security_id >= 0 else "")
-    price = "" if trade.price is None else f"@ {decimal_text(trade.price, -PLACES)}"
+    price = "" if trade.price is None else f"@ {scaled_text(trade.price)}"
     terms = " ".join(filter(None, (side, str(trade.quantity or ""), instrument, price)))
     return f"{terms} in {trade.where()}".lstrip()
 

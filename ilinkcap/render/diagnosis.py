@@ -61,7 +61,7 @@ def _lead_word(finding: Finding, is_root: bool, others: list[Finding]) -> str:
 
 
 def _dated(time: int, clock: Clock) -> str:
-    return f"{clock.text(time)[:19].replace('T', ' ')} {clock.name}"
+    return f"{clock.dated(time)} {clock.name}"
 
 
 def print_incidents(screen: Screen, incidents: list[list[Finding]], clock: Clock) -> None:
@@ -101,7 +101,7 @@ def print_problems(screen: Screen, diagnosis: Diagnosis, clock: Clock) -> None:
     if len(notes) > _FEW_FINDINGS:
         notes = [(step.example, _note_scope(step)) for step in steps]
     _print_notes(screen, notes[:_MOST_ROWS], max(len(notes) - _MOST_ROWS, 0))
-    problems = [*diagnosis.problems, *diagnosis.scattered]
+    problems = diagnosis.serious
     if diagnosis.is_busy or any(_is_folded(step, False) for each in problems for step in each.steps):
         screen.line()
         incidents = counted(sum(len(each.incidents) for each in problems), "incident")

@@ -9,7 +9,7 @@ from ilinkcap.render.screen import Screen
 from ilinkcap.render.table import type_name
 from ilinkcap.summaries.distribution import Distribution
 from ilinkcap.summaries.latency import Latencies, RoundTrips, order_of
-from ilinkcap.summaries.slow_spots import sender_label
+from ilinkcap.summaries.slow_spots import SlowSpots, sender_label
 
 _BAR_WIDTH = 40
 _CHARTED_TYPES = 3
@@ -51,7 +51,7 @@ def print_latency_by(screen: Screen, latencies: Latencies, by: str) -> None:
 
 
 def print_latency(screen: Screen, latencies: Latencies, clock: Clock, span: tuple[int, int]) -> None:
-    outliers = outlier_words(latencies, span, clock)
+    outliers = outlier_words(SlowSpots(latencies, span), clock)
     for words in outliers:
         screen.line((words, "bold yellow"))
     if outliers:

@@ -4,8 +4,8 @@ from dissectors.values import duration_text
 from ilinkcap.clock import Clock
 from ilinkcap.render.charts import axis_time
 from ilinkcap.rules.wording import listed
-from ilinkcap.summaries.latency import Inside, Latencies
-from ilinkcap.summaries.slow_spots import SlowSession, slow_sessions, slow_stretch
+from ilinkcap.summaries.latency import Inside
+from ilinkcap.summaries.slow_spots import SlowSession, SlowSpots
 
 
 def share_of(inside: Inside, trips: int) -> str:
@@ -14,8 +14,8 @@ def share_of(inside: Inside, trips: int) -> str:
     return "" if share is None or inside.count * 2 < trips else "<1%" if share < 0.005 else f"{share:.0%}"
 
 
-def outlier_words(latencies: Latencies, span: tuple[int, int], clock: Clock) -> list[str]:
-    slow, stretch = slow_sessions(latencies), slow_stretch(latencies, *span)
+def outlier_words(spots: SlowSpots, clock: Clock) -> list[str]:
+    slow, stretch, span = spots.sessions, spots.stretch, spots.span
     sentences = [_slow_session(slow[0])] if slow else []
     if len(slow) > 1:
         sentences.append(f"Also slow: {listed([f'{each.label} ({each.factor():.0f} times)' for each in slow[1:]], 4)}.")

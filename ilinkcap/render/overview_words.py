@@ -37,9 +37,8 @@ class Paragraph:
 
 
 def period_words(overview: Overview, clock: Clock) -> str:
-    start, end = (clock.text(time)[:19].replace("T", " ") for time in overview.span)
-    length = duration_text(overview.span[1] - overview.span[0])
-    return f"{start} to {end.removeprefix(start[:11])} {clock.name} ({length})"
+    start, end = overview.span
+    return f"{clock.period(start, end)} ({duration_text(end - start)})"
 
 
 def size_words(overview: Overview) -> str:
@@ -63,7 +62,7 @@ def clear_words(overview: Overview, clock: Clock) -> str:
     """The verdict if there is no problem; else empty."""
     if overview.problems or overview.diagnosis.scattered:
         return ""
-    if outlier_words(overview.latencies, overview.span, clock):
+    if outlier_words(overview.slow_spots, clock):
         return (
             f"No fault was found in the {counted(overview.messages, 'message')} read, but some round trips were slow."
         )
@@ -190,7 +189,7 @@ def order_doubt(row: OrderRow, clock: Clock) -> str:
 
 def latency_paragraph(overview: Overview, clock: Clock) -> Paragraph:
     latencies = overview.latencies
-    outliers = outlier_words(latencies, overview.span, clock)
+    outliers = outlier_words(overview.slow_spots, clock)
     sentences = [*outliers, "No round trip could be timed."]
     if latencies.by_type:
         name, trips = latencies.main_type()

@@ -19,9 +19,8 @@ _CHART_SLOTS = 40
 
 def print_rejects(screen: Screen, counts: list[ReasonCount], rows: Rows, span: tuple[int, int]) -> None:
     clock = rows.clock
-    start, end = (clock.text(time)[:19].replace("T", " ") for time in span)
     total = counted(sum(row.count for row in counts), "reject")
-    screen.line((f"{total} from {start} to {end.removeprefix(start[:11])} {clock.name}", "bold"))
+    screen.line((f"{total} from {clock.period(*span)}", "bold"))
     for row in counts:
         reject, example = row.reject, row.example
         code = f"  {reject.field} {reject.code}" if reject.reason else ""

@@ -93,7 +93,7 @@ class SignatureCheck:
         else:
             self.words = f"Apart from that, its signature {_fault_words(mistakes)}."
         if answer is not None:
-            answer.remarks = [*(answer.remarks or []), self.words]
+            answer.add_remark(self.words)
 
     def _report(self, rule: Rule, logon: Message, answer: Message | None, flow: Flow, mistakes: list[str]) -> None:
         self.words = f"The signature of {logon.pdu.name} in {logon.where()} {_fault_words(mistakes)}."

@@ -61,7 +61,7 @@ class InvalidRequest(Rule):
         if not faults:
             return None
         words = ". Also, ".join([fault.words for fault in faults[:_NAMED_FAULTS]]) + "."
-        answer.remarks = [*(answer.remarks or []), words]
+        answer.add_remark(words)
         if answer.rejects is None or reject is not answer.rejects[0]:  # only the first reason has a finding to explain
             return None
         field = faults[0].field

@@ -222,11 +222,9 @@ class _Search:
         self._varying += 1
         if field == TIME or field == SIZE:
             return self._thresholds(field, _numbers(rejected), _numbers(accepted))
-        common: list[Value] = [
-            value for value, _ in Counter(rejected).most_common(_MOST_IN_WHOLE_SET) if value is not None
-        ]
-        # More than a few values are tried only as the fewest that take in nearly all, and as all of them.
         counts = Counter(rejected)
+        common: list[Value] = [value for value, _ in counts.most_common(_MOST_IN_WHOLE_SET) if value is not None]
+        # More than a few values are tried only as the fewest that take in nearly all, and as all of them.
         covered = list(accumulate([counts[value] for value in common]))
         enough = [count for count, total in enumerate(covered, 1) if total >= self._needed][:1]
         whole = [len(common)] if covered and covered[-1] == len(rejected) else []

@@ -7,7 +7,7 @@ from typing import Final, final
 
 from dissectors import tags
 from dissectors.pdu import Pdu
-from dissectors.values import PLACES, decimal_text, scaled_decimal
+from dissectors.values import PLACES, decimal_text, scaled_decimal, scaled_text
 from ilinkcap.model.finding import WARNING, Finding, FindingType
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
@@ -122,12 +122,14 @@ class PriceScale(Rule):
         accepted = trackers.outcomes.accepted_price(refused.part)
         price = None if accepted is None else scaled_decimal(accepted.report.text(tags.PRICE))
         if accepted is not None and price is not None:
-            found.append(_Yardstick(price, f"the {_text(price)} accepted in {accepted.where()}", accepted.place()))
+            found.append(
+                _Yardstick(price, f"the {scaled_text(price)} accepted in {accepted.where()}", accepted.place())
+            )
         known = trackers.instruments.definition_for(refused.part)
         limits = [] if known is None else [scaled_decimal(known.low), scaled_decimal(known.high)]
         if not found and limits and limits[0] is not None and limits[1] is not None:
             middle = (limits[0] + limits[1]) // 2
-            found.append(_Yardstick(middle, f"{_text(middle)}, the middle of its definition's limits"))
+            found.append(_Yardstick(middle, f"{scaled_text(middle)}, the middle of its definition's limits"))
         return found
 
     def _judge(self, refused: _Refused, yardsticks: list[_Yardstick]) -> Finding | None:
@@ -142,11 +144,12 @@ class PriceScale(Rule):
             return None
         evidence = [each for each in yardsticks if _is_near(each.price / refused.price, factor)]
         instrument = self.context.trackers.instruments.instrument(refused.part)
+        near = " and ".join([each.words for each in evidence])
         words = (
-            f"{refused.name} {_text(refused.price)} {_mistake(factor, display)}: times {_ratio_text(factor)} it is "
-            f"{_text(round(refused.price * factor))}, near {' and '.join([each.words for each in evidence])}."
+            f"{refused.name} {scaled_text(refused.price)} {_mistake(factor, display)}: "
+            f"times {_ratio_text(factor)} it is {scaled_text(round(refused.price * factor))}, near {near}."
         )
-        rejection.message.remarks = [*(rejection.message.remarks or []), words]
+        rejection.message.add_remark(words)
         summary = f"In {refused.request.pdu.name} of {refused.request.where()} for {instrument}, {words}"
         variant = (factor, rejection.reject.key())
         finding = self.report(PRICE_SCALE, refused.request, rejection.flow.peer, lambda: summary, variant)
@@ -163,9 +166,9 @@ class PriceScale(Rule):
         measures = [f"{abs(gap) // tick:,} ticks"] if tick > 0 and abs(gap) >= 2 * tick and gap % tick == 0 else []
         if yardstick.price > 0 and refused.price > 0 and abs(gap) * 10_000 >= yardstick.price:
             measures.append(f"{decimal_text(round(Fraction(abs(gap) * 10_000, yardstick.price)), -2)}%")
-        size = _text(abs(gap)) + (f" ({', '.join(measures)})" if measures else "")
+        size = scaled_text(abs(gap)) + (f" ({', '.join(measures)})" if measures else "")
         return (
-            f"Price {_text(refused.price)} is {size} {'above' if gap > 0 else 'below'} {yardstick.words}."
+            f"Price {scaled_text(refused.price)} is {size} {'above' if gap > 0 else 'below'} {yardstick.words}."
             if gap
             else ""
         )
@@ -189,7 +192,7 @@ def _bounds_in_text(refused: _Refused) -> list[_Yardstick]:
     for side, kind, number in _BOUND.findall(text):
         price = scaled_decimal(number)
         if price is not None:
-            bounds.append(_Yardstick(price, f"CME's {side.lower()} {kind.lower()} of {_text(price)}"))
+            bounds.append(_Yardstick(price, f"CME's {side.lower()} {kind.lower()} of {scaled_text(price)}"))
     return sorted(bounds, key=lambda each: abs(each.price - refused.price))[:1]
 
 
@@ -205,12 +208,8 @@ def _factor_near(ratio: float, display: Fraction) -> Fraction | None:
     return next((each for each in factors if _is_near(ratio, each)), None)
 
 
-def _text(price: int) -> str:
-    return decimal_text(price, -PLACES)
-
-
 def _ratio_text(ratio: Fraction) -> str:
-    return _text(round(ratio * 10**PLACES))
+    return scaled_text(round(ratio * 10**PLACES))
 
 
 def _mistake(factor: Fraction, display: Fraction) -> str:

@@ -2,7 +2,7 @@
 
 from dissectors import kinds, tags
 from dissectors.pdu import ABSENT, Pdu
-from dissectors.values import PLACES, decimal_text, scaled_decimal
+from dissectors.values import PLACES, scaled_decimal, scaled_text
 from ilinkcap.rules.request_faults import PRICE_TAGS, Fault, Refusal, shown
 from ilinkcap.track.books import NO_ORDER, order_key
 from ilinkcap.track.instruments import Definition
@@ -103,7 +103,7 @@ def _quantity_faults(refusal: Refusal, is_too_large: bool) -> list[Fault]:
             continue
         bound = scaled_decimal(known.most if is_too_large else known.least)
         if bound and (quantity * 10**PLACES > bound if is_too_large else quantity * 10**PLACES < bound):
-            limit = f"at {'most' if is_too_large else 'least'} {decimal_text(bound, -PLACES)}"
+            limit = f"at {'most' if is_too_large else 'least'} {scaled_text(bound)}"
             faults.append(
                 refusal.fault(tags.ORDER_QTY, f"is {quantity}; by its definition {known.symbol} takes {limit}")
             )
@@ -129,18 +129,14 @@ def _defined_prices(refusal: Refusal) -> list[tuple[int, int, Definition]]:
     return found
 
 
-def _price_text(price: int) -> str:
-    return decimal_text(price, -PLACES)
-
-
 def off_tick(refusal: Refusal) -> list[Fault]:
     faults: list[Fault] = []
     for tag, price, known in _defined_prices(refusal):
         tick = scaled_decimal(known.tick) or 0
         if tick > 0 and price % tick:
             below = price - price % tick
-            nearest = f"such as {_price_text(below)} or {_price_text(below + tick)}"
-            words = f"is {_price_text(price)}; it must be a multiple of {known.symbol}'s tick of {_price_text(tick)}"
+            nearest = f"such as {scaled_text(below)} or {scaled_text(below + tick)}"
+            words = f"is {scaled_text(price)}; it must be a multiple of {known.symbol}'s tick of {scaled_text(tick)}"
             faults.append(refusal.fault(tag, f"{words}, {nearest}"))
     return faults
 
@@ -151,6 +147,6 @@ def beyond_limits(refusal: Refusal) -> list[Fault]:
         low, high = scaled_decimal(known.low), scaled_decimal(known.high)
         for name, limit, sign in (("low", low, -1), ("high", high, 1)):
             if limit is not None and (price - limit) * sign > 0:
-                words = f"is {_price_text(price)}; {known.symbol}'s {name} limit is {_price_text(limit)}"
+                words = f"is {scaled_text(price)}; {known.symbol}'s {name} limit is {scaled_text(limit)}"
                 faults.append(refusal.fault(tag, f"{words}, if the definitions are of that day"))
     return faults

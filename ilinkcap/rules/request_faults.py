@@ -10,6 +10,7 @@ from dissectors.fix_dictionary import DICTIONARY
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.values import SECOND, date_text, scaled_decimal
 from ilinkcap.model.message import Message
+from ilinkcap.rules.wording import listed
 from ilinkcap.track.books import Order
 from ilinkcap.track.trackers import Trackers
 
@@ -103,7 +104,7 @@ def unknown_values(refusal: Refusal) -> list[Fault]:
 
 def _choices(field: Field) -> str:
     choices = [f"{code} ({label})" for code, label in field.labels.items()]
-    return f"{', '.join(choices[:-1])} or {choices[-1]}" if len(choices) > 1 else choices[0]
+    return listed(choices, len(choices), "or")
 
 
 def missing_fields(refusal: Refusal) -> list[Fault]:

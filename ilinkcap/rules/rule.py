@@ -101,7 +101,7 @@ class Rule:
         Its finding takes the first remark on each topic. Tells whether this is the one.
         """
         message = rejection.message
-        message.remarks = [*(message.remarks or []), words]
+        message.add_remark(words)
         finding = reject_finding(message)
         if finding is None or topic in finding.topics:
             return False

@@ -5,7 +5,7 @@ from typing import Final, final
 
 from dissectors.values import MILLISECOND
 from ilinkcap.model.finding import Finding
-from ilinkcap.model.place import Place
+from ilinkcap.model.place import Place, time_of
 from ilinkcap.model.runs import Run
 
 _FEWEST: Final = 10
@@ -63,7 +63,7 @@ def burst_of(findings: list[Finding], span: int) -> Burst | None:
     surprise = count * math.log(count / length * span / total) + (total - count) * math.log(outside * span / total)
     if surprise < _SURPRISE:
         return None
-    first, last = min(chosen, key=_start_of), max([run.last for run in chosen], key=_when)
+    first, last = min(chosen, key=_start_of), max([run.last for run in chosen], key=time_of)
     return Burst(first.first, last, count, _main_part(chosen, runs), runs[first])
 
 
@@ -87,10 +87,6 @@ def _points_of(run: Run) -> list[_Point]:
 
 def _time_of(point: _Point) -> int:
     return point.time
-
-
-def _when(place: Place) -> int:
-    return place.time
 
 
 def _densest(points: list[_Point], rate: float) -> list[_Point]:

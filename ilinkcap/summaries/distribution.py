@@ -7,21 +7,21 @@ from mypy_extensions import i64
 
 EXACT_SAMPLES: Final = 20_000
 """Past this many, samples are rounded to 11 significant bits: within 0.05%."""
-_SIGNIFICANT: Final = 2048
 _IN_OCTAVE: Final = 1024
 _STEPS: Final[list[int]] = [step * 10**power for power in range(19) for step in (1, 2, 5)]
 
 
-def _bin_of(value: i64) -> i64:
+def bin_of(value: i64, in_octave: i64) -> i64:
+    """Bins are exact below two octaves' worth, and from there on each doubling has `in_octave` of them."""
     shift: i64 = 0
-    while value >> shift >= _SIGNIFICANT:
+    while value >> shift >= 2 * in_octave:
         shift += 1
-    return shift * _IN_OCTAVE + (value >> shift) if value > 0 else 0
+    return shift * in_octave + (value >> shift) if value > 0 else 0
 
 
-def _middle_of(number: int) -> int:
-    shift = max(number // _IN_OCTAVE - 1, 0)
-    return (2 * (number - shift * _IN_OCTAVE) + 1 << shift) // 2
+def middle_of(number: int, in_octave: int) -> int:
+    shift = max(number // in_octave - 1, 0)
+    return (2 * (number - shift * in_octave) + 1 << shift) // 2
 
 
 @final
@@ -39,14 +39,16 @@ class Distribution:
         if self.count <= EXACT_SAMPLES:
             self._samples = append(self._samples, value)
             return
-        number = _bin_of(value)
+        number = bin_of(value, _IN_OCTAVE)
         while len(self._bins) <= number:
             self._bins = append(self._bins, 0)
         self._bins[number] += 1
 
     def _counts(self) -> list[tuple[int, int]]:
         counts = {
-            _middle_of(number): int(self._bins[number]) for number in range(len(self._bins)) if self._bins[number]
+            middle_of(number, _IN_OCTAVE): int(self._bins[number])
+            for number in range(len(self._bins))
+            if self._bins[number]
         }
         for sample in self._samples:
             counts[int(sample)] = counts.get(int(sample), 0) + 1

@@ -3,7 +3,7 @@
 from dissectors import kinds, tags
 from dissectors.pdu import Pdu
 from dissectors.summary import describe_rejects
-from dissectors.values import PLACES, decimal_text
+from dissectors.values import scaled_text
 from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.track.books import Book
@@ -82,6 +82,6 @@ def _with_fills(words: str, state: OrderState, trades: OrderTrades, cumulative: 
 
 
 def _amendment_words(amendment: Trade) -> str:
-    price = "" if amendment.price is None else f" @ {decimal_text(amendment.price, -PLACES)}"
+    price = "" if amendment.price is None else f" @ {scaled_text(amendment.price)}"
     verb = "busted a fill of" if amendment.first.is_bust else "corrected a fill to"
     return f"{amendment.where()} {verb} {amendment.quantity}{price}"

@@ -6,7 +6,7 @@ from typing import Final, final
 from dissectors.values import SECOND
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
-from ilinkcap.model.place import Place
+from ilinkcap.model.place import Place, time_of
 from ilinkcap.model.route import Route
 from ilinkcap.summaries.problems import Problem, session_label
 
@@ -60,7 +60,7 @@ class Ladder:
             for place in each.evidence[: _CITED if each.reject is None else _CITED_REJECTS]
         }
         self.last = max(
-            [*[at for at, _ in self._due], *[at for each in own for at in each.evidence[:_CITED]]], key=_when
+            [*[at for at, _ in self._due], *[at for each in own for at in each.evidence[:_CITED]]], key=time_of
         )
         self._recent: deque[Rung] = deque(maxlen=_REMEMBERED)
         self._kept: dict[int, Rung] = {}
@@ -112,10 +112,6 @@ def _is_reached(at: Place, finding: Finding, message: Message, packets: list[_Pa
 
 def _time_of(due: tuple[Place, Finding]) -> int:
     return due[0].time
-
-
-def _when(place: Place) -> int:
-    return place.time
 
 
 def _distance_of(rung: Rung) -> int:

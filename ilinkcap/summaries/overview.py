@@ -10,6 +10,7 @@ from ilinkcap.summaries.open_orders import OrderListing, OrderRow
 from ilinkcap.summaries.problems import Diagnosis
 from ilinkcap.summaries.reject_counts import ReasonCount
 from ilinkcap.summaries.session_rows import SessionRow
+from ilinkcap.summaries.slow_spots import SlowSpots
 from ilinkcap.summaries.timeline import Timeline
 from ilinkcap.track.order_state import OrderState
 
@@ -85,6 +86,7 @@ class Overview:
         self.sessions = sessions
         self.doubt = doubt
         self.latencies = latencies
+        self.slow_spots = SlowSpots(latencies, span)
         self.capture_findings = capture_findings
         """What limits trust in the capture, whatever is selected."""
         self.blind_spots = blind_spots

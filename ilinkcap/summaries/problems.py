@@ -6,7 +6,8 @@ from typing import Final, final
 from dissectors.values import SECOND, counted
 from ilinkcap.model.finding import ERROR, NOTE, SEVERITIES, Finding
 from ilinkcap.model.input_findings import SKIPPED
-from ilinkcap.model.place import Place
+from ilinkcap.model.place import Place, time_of
+from ilinkcap.model.route import address_of
 from ilinkcap.rules.cancelled_by_cme import ORDER_CANCELLED, QUOTES_CANCELLED
 from ilinkcap.rules.connect_failed import CONNECT_FAILED
 from ilinkcap.rules.dead_path import UNACKNOWLEDGED
@@ -45,8 +46,8 @@ class Step:
         self.count = sum([each.count for each in findings])
         self.sessions = list(dict.fromkeys(filter(None, [session_label(each) for each in findings])))
         self.session_count = len({_owner_of(each) for each in findings if each.endpoints})
-        self.first = min([each.at for each in findings], key=_time_of)
-        self.last = max([each.last for each in findings], key=_time_of)
+        self.first = min([each.at for each in findings], key=time_of)
+        self.last = max([each.last for each in findings], key=time_of)
         self.burst: Burst | None = burst_of(findings, span)
         self.pattern = next((each.pattern for each in findings if each.pattern), None)
 
@@ -84,7 +85,7 @@ class Step:
 
 
 def _owner_of(finding: Finding) -> object:
-    return finding.endpoints[0].rpartition(":")[0] if finding.owner is None else finding.owner.resolved()
+    return address_of(finding.endpoints[0]) if finding.owner is None else finding.owner.resolved()
 
 
 def _tells_most(finding: Finding) -> tuple[bool, int]:
@@ -93,10 +94,6 @@ def _tells_most(finding: Finding) -> tuple[bool, int]:
 
 def names_live_order(finding: Finding) -> bool:
     return RefusedCancel in finding.topics or DUPLICATE_ID in finding.topics
-
-
-def _time_of(place: Place) -> int:
-    return place.time
 
 
 def _likeness(finding: Finding) -> object:
@@ -185,27 +182,28 @@ class Diagnosis:
         grouped: dict[object, list[list[Finding]]] = {}
         for incident in incidents:
             reason = next((each.reject.key() for each in incident if each.reject is not None), None)
-            is_of_request = incident[0].type is not MASS_DISCONNECT and bool(incident[0].further)
+            is_of_request = bool(incident[0].further)
             key = (_likeness(incident[0]), reason if is_of_request else None, max(map(rank, incident)) > 0)
             grouped.setdefault(key, []).append(incident)
         everything = [Problem(each, span) for each in grouped.values()]
         self.notes = [each for each in everything if each.severity == NOTE]
-        serious = sorted([each for each in everything if each.severity != NOTE], key=_impact)
+        ranked = sorted([each for each in everything if each.severity != NOTE], key=_impact)
         self.rejects = sum([each.count for incident in incidents for each in incident if each.reject is not None])
-        self.is_busy = sum([len(each.incidents) for each in serious]) > _FEW_INCIDENTS
-        self.scattered = [each for each in serious if self.is_busy and each.is_scattered(self.rejects)]
+        self.is_busy = sum([len(each.incidents) for each in ranked]) > _FEW_INCIDENTS
+        self.scattered = [each for each in ranked if self.is_busy and each.is_scattered(self.rejects)]
         folded = set(self.scattered)
-        self.problems = _with_largest_near_top([each for each in serious if each not in folded])
-        for number, problem in enumerate([*self.problems, *self.scattered], 1):
+        self.problems = _with_largest_near_top([each for each in ranked if each not in folded])
+        self.serious = [*self.problems, *self.scattered]
+        for number, problem in enumerate(self.serious, 1):
             problem.number = number
 
     def numbers(self) -> dict[Finding, int]:
-        return {each: problem.number for problem in [*self.problems, *self.scattered] for each in problem.findings()}
+        return {each: problem.number for problem in self.serious for each in problem.findings()}
 
     def is_all_orderly(self) -> bool:
         """Whether it has nothing but logouts, and files that are no captures."""
         is_harmless = all(step.example.type in (TERMINATED, SKIPPED) for each in self.notes for step in each.steps)
-        return is_harmless and not self.problems and not self.scattered
+        return is_harmless and not self.serious
 
 
 def _with_largest_near_top(ranked: list[Problem]) -> list[Problem]:

@@ -35,7 +35,7 @@ class SlowSession:
         return self.median / max(self.usual, 1)
 
 
-def slow_sessions(latencies: Latencies) -> list[SlowSession]:
+def _slow_sessions(latencies: Latencies) -> list[SlowSession]:
     """The slowest first, each by its busiest type of request that is slow."""
     found: dict[object, SlowSession] = {}
     for name, _ in latencies.busiest_first():
@@ -60,7 +60,7 @@ class SlowStretch:
         self.usual = usual
 
 
-def slow_stretch(latencies: Latencies, start: int, end: int) -> SlowStretch | None:
+def _slow_stretch(latencies: Latencies, start: int, end: int) -> SlowStretch | None:
     """The worst one, to a sixtieth of the capture's length."""
     medians = [each.median() if each.count >= _FEWEST else 0 for each in latencies.timeline.spread(start, end, _SLOTS)]
     known = sorted([each for each in medians if each])
@@ -74,3 +74,11 @@ def slow_stretch(latencies: Latencies, start: int, end: int) -> SlowStretch | No
         last += 1
     length = end - start
     return SlowStretch(start + length * first // _SLOTS, start + length * (last + 1) // _SLOTS, known[-1], usual)
+
+
+@final
+class SlowSpots:
+    def __init__(self, latencies: Latencies, span: tuple[int, int]) -> None:
+        self.span = span
+        self.sessions = _slow_sessions(latencies)
+        self.stretch = _slow_stretch(latencies, span[0], span[1])

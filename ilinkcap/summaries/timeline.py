@@ -5,6 +5,8 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
+from ilinkcap.summaries.distribution import bin_of, middle_of
+
 _MOST_COUNTS: Final = 2048
 _MOST_HISTOGRAMS: Final = 512
 _STEPS_IN_OCTAVE: Final = 8
@@ -49,20 +51,6 @@ class Timeline:
         return counts
 
 
-def _bin_of(duration: i64) -> i64:
-    octave: i64 = 0
-    while duration >= 2 * _STEPS_IN_OCTAVE:
-        duration >>= 1
-        octave += 1
-    number = octave * _STEPS_IN_OCTAVE + duration
-    return number if number < _BINS else _BINS - 1
-
-
-def _middle_of(number: int) -> int:
-    octave = max(number // _STEPS_IN_OCTAVE - 1, 0)
-    return (2 * (number - octave * _STEPS_IN_OCTAVE) + 1 << octave) // 2
-
-
 @final
 class Stretch:
     """The round trips of the requests that were sent in one stretch of time."""
@@ -74,7 +62,8 @@ class Stretch:
 
     def add(self, trip: i64) -> None:
         self.count += 1
-        self._bins[_bin_of(trip)] += 1
+        number = bin_of(trip, _STEPS_IN_OCTAVE)
+        self._bins[number if number < _BINS else _BINS - 1] += 1
         if trip > self.largest:
             self.largest = trip
 
@@ -91,7 +80,7 @@ class Stretch:
         for number in range(_BINS):
             seen += self._bins[number]
             if seen > 0 and seen * 2 >= self.count:
-                return min(_middle_of(number), int(self.largest))
+                return min(middle_of(number, _STEPS_IN_OCTAVE), int(self.largest))
         return 0
 
 

@@ -1,7 +1,6 @@
 """Recomputes the signatures of iLink 3 logons with the user's key, and tries the usual ways of getting them wrong."""
 
 import base64
-import hmac
 from typing import Final, final
 
 from dissectors import kinds, tags
@@ -42,6 +41,8 @@ class Signatures:
             return None
         if not any(sent):
             return ["empty"]
+        import hmac  # it loads OpenSSL, which no command needs without a key
+
         texts = _texts(logon)
         found = [
             [mistake for mistake in (in_key, in_text, in_field) if mistake]

@@ -38,7 +38,7 @@ class FindingsPanel(ModalScreen[Finding]):
 
     def __init__(self, diagnosis: Diagnosis, clock: Clock) -> None:
         super().__init__()
-        problems = [*diagnosis.problems, *diagnosis.scattered, *diagnosis.notes]
+        problems = [*diagnosis.serious, *diagnosis.notes]
         incidents = [incident for problem in problems for incident in problem.incidents]
         self._findings = [(finding, finding is incident[0]) for incident in incidents for finding in incident]
         self._clock = clock

@@ -30,4 +30,4 @@ def test_order_reads_a_pipe():
 def test_show_loads_no_slow_library_that_it_does_not_need():
     arguments = [sys.executable, "-P", "-X", "importtime", "-m", "ilinkcap", "show", SAMPLES / "morning.pcap"]
     imported = subprocess.run(arguments, capture_output=True, text=True, check=True).stderr.split()
-    assert "dpkt" in imported and not {"scapy", "lark", "textual", "pyarrow", "pydantic"} & set(imported)
+    assert "dpkt" in imported and not {"scapy", "lark", "textual", "pyarrow", "pydantic", "hmac"} & set(imported)

@@ -3,7 +3,7 @@
 import jinja2
 from markupsafe import Markup, escape
 
-from dissectors.values import counted, duration_text
+from dissectors.values import duration_text
 from ilinkcap import __version__
 from ilinkcap.render import latency_words, overview_words, problem_words
 from ilinkcap.render.command_lines import Invocation
@@ -51,7 +51,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": "{:,}".format, "duration": duration_text, "counted": counted}
+    environment.filters |= {"number": "{:,}".format, "duration": duration_text}
     return environment
 
 
