@@ -9,7 +9,7 @@ from dissectors import codes, kinds, tags
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.reasons import CATALOGUE
 
-_FIELD_NAMES: Final[dict[int, str]] = {
+FIELD_NAMES: Final[dict[int, str]] = {
     tags.BUSINESS_REJECT_REASON: "BusinessRejectReason",
     tags.ORD_REJ_REASON: "OrdRejReason",
     tags.CXL_REJ_REASON: "CxlRejReason",
@@ -39,7 +39,7 @@ class Reject:
         self.pdu = pdu
         self.entry = entry
         self.tag = tag
-        self.field = _FIELD_NAMES[tag]
+        self.field = FIELD_NAMES[tag]
         code = (pdu if entry is None else entry).number(tag)
         self.code: int | None = None if code == ABSENT else code
         self.table = pdu.reason_table(tag)

@@ -13,6 +13,7 @@ from ilinkcap.clock import Clock
 from ilinkcap.errors import CaptureWarning
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
+from ilinkcap.model.extras import TCP_ROWS
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
 
 StrPath = str | os.PathLike[str]
@@ -113,7 +114,7 @@ def read(
     layouts = load_schema(os.fspath(schema) if schema else None)
     instruments = load_instruments(os.fspath(secdef) if secdef else None)
     selection = Selection(Criteria(filter=filter), layouts, instruments, Clock(tz))
-    opened = open_reading(Origin(names, timestamps), layouts, instruments)
+    opened = open_reading(Origin(names, timestamps), layouts, instruments, extras=selection.extras - {TCP_ROWS})
     if opened.unusable:
         opened.reading.close()
         raise opened.unusable[0]

@@ -1,16 +1,28 @@
 """Times as people write them and want to read them."""
 
 import re
-from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta
 
 from dissectors.fix import parse_timestamp
 from dissectors.pdu import ABSENT
 from dissectors.values import SECOND, with_nine_digits
-from ilinkcap.errors import UsageError, did_you_mean
+from ilinkcap.errors import UsageError
+from ilinkcap.quoting import unpasted
+from ilinkcap.zones import written_zone, zone_named
 
-_TIME_OF_DAY = r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9})\d*)?)?\s*(Z|UTC|[+-]\d\d(?::?\d\d)?)?"
-_WRITTEN = re.compile(rf"(?:(\d{{4}})[-/]?(\d\d)[-/]?(\d\d))?[T ]*(?:{_TIME_OF_DAY})?", re.ASCII | re.IGNORECASE)
-_FORMS = "2026-06-09T13:30:00.25, 20260609-13:30:00.250, 13:30, or seconds to nanoseconds since 1970"
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
+_DATES = [
+    r"(?P<year>\d{4})[-/]?(?P<month>\d\d)[-/]?(?P<day>\d\d)",
+    rf"{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})",
+    rf"(?P<day>\d\d?)[ -]{_MONTH}[ -](?P<year>\d{{4}})",
+]
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_TIME_OF_DAY = (
+    r"(?P<hour>\d\d?)(?=:| ?[ap]\.?m)(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9})\d*)?)?)?"
+    r"(?: ?(?P<half>[ap])\.?m\b\.?)? ?\(?(?P<zone>[a-z+-][^()]*)?\)?"
+)
+_FORMS = "2026-06-09T13:30:00.25, 20260609-13:30:00.250, 13:30, 8:30am CT, or seconds to nanoseconds since 1970"
 
 
 class Moment:
@@ -21,6 +33,22 @@ class Moment:
         self._time_of_day = time_of_day
         self._fraction = fraction
         self.has_date = instant is not None
+        self.length = 1
+        """Of the last unit that was written, in nanoseconds: 13:30 lasts a minute."""
+        self.is_whole_day = False
+
+    def lasting(self, length: int) -> "Moment":
+        self.length = length
+        return self
+
+    def last(self) -> "Moment":
+        """The last nanosecond that would be written the same."""
+        instant = None if self._instant is None else self._instant + self.length - 1
+        return Moment(instant, self._time_of_day, self._fraction + self.length - 1)
+
+    def as_end(self) -> "Moment":
+        """Up to and including a date means all of that day."""
+        return self.last() if self.is_whole_day else self
 
     def resolve(self, start: int, days_later: int = 0) -> int:
         """A time of day falls on the day of `start`, in its own zone."""
@@ -29,48 +57,76 @@ class Moment:
         day = datetime.fromtimestamp(start // SECOND, self._time_of_day.tzinfo).date() + timedelta(days_later)
         return int(datetime.combine(day, self._time_of_day).timestamp()) * SECOND + self._fraction
 
+    def next_from(self, start: int) -> int:
+        """A time of day that has passed by `start` is that of the next day."""
+        return self.resolve(start, int(self.resolve(start) < start))
+
+
+def _unit_of(fraction: str | None) -> int:
+    return SECOND // int(10 ** len((fraction or "")[:9]))
+
 
 class Clock:
     """The time zone of input and display."""
 
     def __init__(self, zone_name: str | None = None) -> None:
-        self.name = zone_name or "UTC"
-        self.is_utc = self.name.upper() == "UTC"
-        self._zone = UTC if self.is_utc else _zone(self.name)
+        typed = unpasted(zone_name or "UTC")
+        self.zone = zone_named(typed)
+        self.is_utc = self.zone is UTC
+        self.name = str(self.zone)
         self._second = -1
         self._parts = ("", "")
 
     def parse(self, text: str) -> Moment:
-        text = text.strip()
+        text = " ".join(unpasted(text).split())
         if (instant := parse_timestamp(text)) != ABSENT:  # FIX defines these as UTC
-            return Moment(instant)
+            return Moment(instant).lasting(_unit_of(text.partition(".")[2]))
         if number := re.fullmatch(r"@?(\d{9,19})(?:\.(\d{1,9})\d*)?", text, re.ASCII):
             # The size tells the unit: seconds have 10 digits until 2286, and each finer unit three more.
             unit = 10 ** (9 - 3 * ((len(number[1]) - 9) // 3))
-            return Moment(int(number[1]) * unit + int((number[2] or "").ljust(9, "0")) * unit // SECOND)
-        written = _WRITTEN.fullmatch(text)
-        try:
-            if written and (written[1] or written[4]):
-                return self._moment(*written.groups())
-        except (ValueError, OverflowError) as error:
-            raise UsageError(f"{text!r} is not a valid time: {error}") from None
+            instant = int(number[1]) * unit + int((number[2] or "").ljust(9, "0")) * unit // SECOND
+            return Moment(instant).lasting(max(_unit_of(number[2]) * unit // SECOND, 1))
+        for form in [_TIME_OF_DAY, *(f"{_WEEKDAY}{each}(?:(?:T|,? |-| at ){_TIME_OF_DAY})?" for each in _DATES)]:
+            if written := re.fullmatch(form, text, re.ASCII | re.IGNORECASE):
+                try:
+                    return self._moment(written.groupdict(""))
+                except (ValueError, OverflowError) as error:
+                    raise UsageError(f"{text!r} is not a valid time: {error}") from None
         raise UsageError(f"{text!r} is not a time. Write it like {_FORMS}.")
 
-    def _moment(self, *parts: str | None) -> Moment:
-        year, month, day, hour, minute, second = (int(part or 0) for part in parts[:6])
-        fraction = int((parts[6] or "").ljust(9, "0"))
-        time_of_day = time(hour, minute, second, tzinfo=_offset(parts[7]) if parts[7] else self._zone)
-        if parts[0] is None:
-            return Moment(None, time_of_day, fraction)
-        if not 1970 <= year <= 2261:
+    def _moment(self, parts: dict[str, str]) -> Moment:
+        time_of_day, fraction = self._time_of_day(parts), int(parts["fraction"].ljust(9, "0"))
+        length = _unit_of(parts["fraction"]) if parts["second"] else (60 if parts["minute"] else 3600) * SECOND
+        if "year" not in parts:
+            return Moment(None, time_of_day, fraction).lasting(length)
+        month = int(parts["month"]) if parts["month"].isdigit() else MONTHS.index(parts["month"].lower()) + 1
+        day = date(int(parts["year"]), month, int(parts["day"]))
+        if not 1970 <= day.year <= 2261:
             raise ValueError("the year must be from 1970 to 2261")
-        return Moment(int(datetime.combine(date(year, month, day), time_of_day).timestamp()) * SECOND + fraction)
+        start, next_day = (int(datetime.combine(each, time_of_day).timestamp()) for each in (day, day + timedelta(1)))
+        moment = Moment(start * SECOND + fraction)
+        moment.is_whole_day = not parts["hour"]
+        return moment.lasting((next_day - start) * SECOND if moment.is_whole_day else length)
+
+    def _time_of_day(self, parts: dict[str, str]) -> time:
+        hour, minute, second = (int(parts[name] or 0) for name in ("hour", "minute", "second"))
+        if parts["half"]:
+            if not 1 <= hour <= 12:
+                raise ValueError("with am or pm, the hour must be from 1 to 12")
+            hour = hour % 12 + (12 if parts["half"].lower() == "p" else 0)
+        name = parts["zone"].strip()
+        zone = written_zone(name) if name else self.zone
+        if zone is None:
+            raise ValueError(f"{name!r} is no known zone; write UTC, CT, -05:00 or America/Chicago")
+        # Of the hour that autumn repeats, standard time is the second.
+        is_standard = re.fullmatch(r"[CEMP]ST|CET|AEST|.* Standard Time", name, re.IGNORECASE) is not None
+        return time(hour, minute, second, tzinfo=zone, fold=int(is_standard))
 
     def text(self, nanoseconds: int) -> str:
         """ISO 8601 with nine digits. The date is at [:10] and the time of day at [11:29]."""
         second, fraction = divmod(nanoseconds, SECOND)
         if second != self._second:
-            written = datetime.fromtimestamp(second, self._zone).isoformat()
+            written = datetime.fromtimestamp(second, self.zone).isoformat()
             self._second, self._parts = second, (f"{written[:19]}.", "Z" if self.is_utc else written[19:])
         return with_nine_digits(self._parts[0], fraction, self._parts[1])
 
@@ -91,22 +147,3 @@ class Clock:
         if self.is_utc or not re.fullmatch(r"2[01]\d\d-\d\d-\d\dT[0-9:]{8}\.\d{9}Z", utc_text):
             return utc_text
         return self.text(self.parse(utc_text).resolve(0))
-
-
-def _offset(text: str) -> tzinfo:
-    if text.upper() in ("Z", "UTC"):
-        return UTC
-    digits = text[1:].replace(":", "")
-    return timezone(int(text[0] + "1") * timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0)))
-
-
-def _zone(name: str) -> tzinfo:
-    import zoneinfo
-
-    try:
-        return zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        hint = did_you_mean(name, zoneinfo.available_timezones())
-        raise UsageError(
-            f"--tz: there is no time zone {name!r}.{hint or ' Use a name such as America/Chicago.'}"
-        ) from None

@@ -10,6 +10,7 @@ from ilinkcap.analysis.reading import Reading
 from ilinkcap.capture.feed import Feed
 from ilinkcap.capture.files import Captures
 from ilinkcap.errors import IlinkcapError, UsageError, file_error
+from ilinkcap.model.extras import Extras
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.place import Source
 from ilinkcap.tcp.extractor import EventQueue
@@ -76,15 +77,15 @@ def open_reading(
     *,
     rate_limits: dict[str, int] | None = None,
     keep_packets: bool = False,
-    tcp_rows: bool = False,
+    extras: Extras | None = None,
 ) -> Opened:
     _check(origin)
-    log = FindingLog()
+    log, wanted = FindingLog(), extras or set()
 
     def reading(feed: Feed, live: bool, is_pipe: bool = False) -> Reading:
-        source = TcpSource(feed, log, EventQueue(schema, keep_packets, tcp_rows), is_pipe)
+        source = TcpSource(feed, log, EventQueue(schema, keep_packets, wanted), is_pipe)
         source.live = live
-        return Reading(source, log, schema, instruments, PUBLISHED_LIMITS | (rate_limits or {}), tcp_rows)
+        return Reading(source, log, schema, instruments, PUBLISHED_LIMITS | (rate_limits or {}), wanted)
 
     if origin.interface:
         from ilinkcap.capture.live import Live

@@ -8,6 +8,7 @@ from dissectors.values import SECOND
 from ilinkcap.analysis.analyzer import Analyzer
 from ilinkcap.analysis.tcp_rows import TcpRows
 from ilinkcap.model.event_source import EventSource
+from ilinkcap.model.extras import PARTIES, TCP_ROWS, Extras
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
@@ -23,15 +24,16 @@ class Reading:
         schema: Schema,
         instruments: Instruments,
         rate_limits: dict[str, int],
-        with_tcp_rows: bool = False,
+        extras: Extras,
     ) -> None:
         self.source = source
         self.log = log
         self.schema = schema
         self.instruments = instruments
-        self._rows = TcpRows() if with_tcp_rows else None
+        self._rows = TcpRows() if TCP_ROWS in extras else None
         self._analyzer = Analyzer(log, instruments, rate_limits, self._rows)
         self.trackers = self._analyzer.trackers
+        self.trackers.parties.marks_messages = PARTIES in extras
 
     def follow_marks(self) -> list[tuple[Message, Finding]]:
         """A list that gains each finding with its message, and that the caller empties."""

@@ -12,6 +12,7 @@ from ilinkcap.errors import UsageError
 from ilinkcap.export.atomic import whole_file
 from ilinkcap.export.audit.trail import AuditTrail, Fallbacks
 from ilinkcap.export.destination import file_destination
+from ilinkcap.model.extras import PARTIES
 from ilinkcap.render.text.plain import unguarded_csv_lines
 
 _MISSING = "For values that the capture lacks"
@@ -43,9 +44,9 @@ def audit(
 ) -> None:
     """CSV in CME's audit-trail layout."""
     job = Job(inputs, selecting)
+    job.extras.add(PARTIES)
     job.open()
     trail = AuditTrail(layout, Fallbacks(session_id, firm, account), job.instruments, job.reading.log, exact)
-    job.reading.trackers.parties.marks_messages = True
     destination = file_destination(output, job.input_files())
     if exact and destination.is_terminal():
         raise UsageError("--exact writes control characters as they are, so it needs -o FILE or a pipe.")

@@ -35,7 +35,7 @@ class _AsOf:
         # Stopping at a count of messages would give an earlier state as the last, so it counts rows.
         self.job = Job(inputs, replace(selecting, count=None), display_prices=display_prices)
         self.everything = self.job.criteria.is_empty()
-        self._moment = None if at is None else self.job.clock.parse(at)
+        self._moment = None if at is None else self.job.clock.parse(at).as_end()
         self._end: int | None = None
         self._is_next_day = False
         self.job.open()
@@ -46,8 +46,8 @@ class _AsOf:
     def _end_for(self, first_time: int) -> int:
         """A time of day before the capture's start may be that of the next morning."""
         assert self._moment is not None
-        self._is_next_day = not self._moment.has_date and self._moment.resolve(first_time) < first_time
-        self._end = self._moment.resolve(first_time, int(self._is_next_day))
+        self._end = self._moment.next_from(first_time)
+        self._is_next_day = self._end != self._moment.resolve(first_time)
         return self._end
 
     def selections(self) -> Iterator[list[Message] | None]:

@@ -6,6 +6,7 @@ import sys
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import DisplayPricesOption, HmacKeyOption, Inputs, Listening, SecretsOption, Selecting
 from ilinkcap.errors import UsageError
+from ilinkcap.model.extras import PACKET_NUMBERS, PARTIES
 
 
 def browse(
@@ -18,6 +19,7 @@ def browse(
 ) -> None:
     """Wireshark's three panes in the terminal: messages, fields and bytes."""
     job = Job(inputs, selecting, listening, show_secrets=show_secrets, display_prices=display_prices, hmac_key=hmac_key)
+    job.extras |= {PARTIES, PACKET_NUMBERS}  # any filter may be typed later
     job.open(find_patterns=True, tcp_rows=True)
     if not sys.stdout.isatty():
         raise UsageError("browse needs a terminal. For a pipe or a file, use `ilinkcap show`.")

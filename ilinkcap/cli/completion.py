@@ -20,7 +20,7 @@ def fields(incomplete: str) -> list[str]:
 
 def types(incomplete: str) -> list[str]:
     from dissectors.schema_table import builtin_schema
-    from ilinkcap.filter.registry import type_names
+    from ilinkcap.filter.message_types import type_names
 
     return _completing(incomplete, type_names(builtin_schema()))
 

@@ -30,7 +30,7 @@ def extract(
 ) -> None:
     """The packets behind the selected messages, and each reject's request, as a capture."""
     job = Job(inputs, selecting, show_secrets=show_secrets)
-    tcp = tcp or job.criteria.names_tcp_rows()
+    tcp = tcp or job.names_tcp_rows()
     job.open(keep_packets=True, tcp_rows=tcp)
     destination = capture_destination(output, job.input_files())
     with whole_file(destination) as file, spool_for(destination) as spool:

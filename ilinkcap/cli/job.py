@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
+from functools import cached_property
 
 from dissectors.values import counted
 from ilinkcap import stopping
@@ -14,7 +15,10 @@ from ilinkcap.cli.status import Progress, say
 from ilinkcap.clock import Clock
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.criteria import Criteria
+from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.selection import Selection
+from ilinkcap.filter.subjects import Subject
+from ilinkcap.model.extras import TCP_ROWS
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.message import Message
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
@@ -56,12 +60,27 @@ class Job:
         self.schema = load_schema(inputs.schema)
         self.instruments = load_instruments(inputs.secdef, display_prices)
         self.selection = Selection(self.criteria, self.schema, self.instruments, self.clock)
+        self.extras = self.selection.extras - {TCP_ROWS}
         self.rows = Rows(self.instruments, self.clock, show_secrets)
         self._key_files = [] if hmac_key is None else [hmac_key]
         self._signatures = None if hmac_key is None else Signatures(read_secret(hmac_key))
         self.progress = Progress()
         self._warned: dict[Finding, str] = {}
         self._is_filtering = False
+
+    @cached_property
+    def _registry(self) -> Registry:
+        return Registry(self.schema)
+
+    def subject(self, name: str) -> Subject:
+        """For a column. It must be asked for before `open`."""
+        subject = self._registry.find(name)
+        self.extras |= subject.extras
+        return subject
+
+    def names_tcp_rows(self) -> bool:
+        """Whether the selection asks for what only a connection event can be."""
+        return TCP_ROWS in self.selection.extras
 
     def open(
         self,
@@ -79,7 +98,7 @@ class Job:
             self.instruments,
             rate_limits=rate_limits,
             keep_packets=keep_packets,
-            tcp_rows=tcp_rows,
+            extras=self.extras | ({TCP_ROWS} if tcp_rows else set()),
         )
         self.reading = self.opened.reading
         self.reading.trackers.signatures = self._signatures
@@ -107,7 +126,7 @@ class Job:
 
     def read_again(self) -> Iterator[list[Message]]:
         """With connection events. The findings and counts stay those of the first reading."""
-        reading = open_reading(self.origin, self.schema, self.instruments, tcp_rows=True).reading
+        reading = open_reading(self.origin, self.schema, self.instruments, extras={TCP_ROWS}).reading
         reading.trackers.signatures = self._signatures
         for batch in reading.batches():
             self.progress.update(reading.source.position(), self.opened.size)
@@ -192,6 +211,8 @@ class Job:
             self._name_files()
         if sum_up or stopped or not source.is_drained:
             self._sum_up(nothing_found, stopped)
+        for doubt in self.selection.doubts():
+            say(doubt, style="yellow")
         if self.opened.unusable:
             sys.exit(1)
         if stopped:

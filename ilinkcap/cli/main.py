@@ -4,6 +4,7 @@ import errno
 import gc
 import importlib
 import os
+import re
 import sys
 from typing import Annotated
 
@@ -13,6 +14,7 @@ from ilinkcap import __version__
 from ilinkcap.cli.options import with_option_groups
 from ilinkcap.cli.status import say
 from ilinkcap.cli.streams import discard, prepare_streams
+from ilinkcap.cli.unknown_flags import AdvisingCommand
 from ilinkcap.errors import IlinkcapError, UsageError, file_error
 from ilinkcap.stopping import Stopped, handling_signals
 
@@ -36,6 +38,7 @@ COMMANDS = {
     "fields": "reference",
 }
 _ROOT_OPTIONS = ("-h", "--help", "--version", "--install-completion", "--show-completion", "--")
+_OPTION_OF_SHOW = re.compile(r"-[nl2]*[rTEeVxi].*|--(read-file|field|interface)(=.*)?")
 
 
 def _print_version(wanted: bool) -> None:
@@ -65,17 +68,20 @@ def build_app(only: str | None = None) -> typer.Typer:
     app.callback()(_root)
     for name, module in COMMANDS.items():
         if only == name or only not in COMMANDS:
-            app.command(name)(with_option_groups(getattr(importlib.import_module(f"ilinkcap.cli.{module}"), name)))
+            app.command(name, cls=AdvisingCommand)(
+                with_option_groups(getattr(importlib.import_module(f"ilinkcap.cli.{module}"), name))
+            )
     return app
 
 
 def _with_command(arguments: list[str]) -> list[str]:
-    """A capture or an option in the place of the command stands for `overview`. A misspelt command does not."""
+    """A capture or an option in the place of the command stands for `overview`, or with tshark's flags for `show`."""
     first = arguments[0] if arguments else "--help"
     if first in COMMANDS or first in _ROOT_OPTIONS:
         return arguments
-    is_word = first.isalpha() and not os.path.lexists(first)
-    return arguments if is_word else ["overview", *arguments]
+    if first.isalpha() and not os.path.lexists(first):  # a misspelt command
+        return arguments
+    return ["show" if any(map(_OPTION_OF_SHOW.fullmatch, arguments)) else "overview", *arguments]
 
 
 def run(arguments: list[str]) -> None:

@@ -76,7 +76,9 @@ class Inputs:
     captures: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="CAPTURE...", help="Files or directories, merged by time; - is standard input.", show_default=False
+            metavar="CAPTURE...",
+            help="Captures, FIX logs, bundles or directories, merged by time; - is standard input.",
+            show_default=False,
         ),
     ] = None
     schema: SchemaOption = None
@@ -97,6 +99,17 @@ class Inputs:
             rich_help_panel=OUTPUT,
         ),
     ] = None
+
+    read_files: Annotated[
+        list[str] | None,
+        typer.Option("-r", "--read-file", metavar="CAPTURE", help="A capture, as in tshark.", rich_help_panel=INPUT),
+    ] = None
+    # What these ask of tshark is always so here: no name lookups, prompt output, and rejects with their requests.
+    as_usual: Annotated[bool, typer.Option("-n", "-l", "-2", hidden=True)] = False
+
+    def __post_init__(self) -> None:
+        self.captures = [*(self.read_files or []), *(self.captures or [])]
+        self.read_files = None
 
     def reference_files(self) -> list[str]:
         return list(filter(None, (self.schema, self.secdef)))

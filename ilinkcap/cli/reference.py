@@ -1,20 +1,24 @@
 """The `explain` and `fields` commands, which need no capture."""
 
+import re
 from typing import Annotated, Any
 
 import typer
 
 from dissectors.field import FORM_NAMES
-from dissectors.reasons import CATALOGUE, TABLES
+from dissectors.reasons import CATALOGUE, TABLES, Reason
 from ilinkcap.cli import completion
 from ilinkcap.cli.options import FormatOption, SchemaOption
+from ilinkcap.cli.status import say
 from ilinkcap.clock import Clock
 from ilinkcap.errors import UsageError, did_you_mean
 from ilinkcap.filter.literals import Literals
+from ilinkcap.filter.reason_words import code_in, nearest_reasons, reasons_with
 from ilinkcap.filter.registry import Registry
-from ilinkcap.filter.subjects import FieldSubject
+from ilinkcap.filter.subjects import SUBJECT_FORM_NAMES, FieldSubject
 from ilinkcap.model.finding import FindingType
 from ilinkcap.opening import load_schema
+from ilinkcap.quoting import unpasted
 from ilinkcap.render.screen import SEVERITY_STYLES, Screen
 from ilinkcap.render.writers import write_records
 from ilinkcap.rules.catalogue import FINDING_TYPES
@@ -25,7 +29,7 @@ def explain(
         list[str],
         typer.Argument(
             metavar="CODE_OR_WORDS...",
-            help="Such as 109, kill switch or seq.gap.",
+            help="Such as 109, 380=104, kill switch, seq.gap, or CME's Text.",
             autocompletion=completion.reasons,
             show_default=False,
         ),
@@ -33,16 +37,11 @@ def explain(
     format: FormatOption = "table",
 ) -> None:
     """What does a reject or Terminate code mean, and what should be checked?"""
-    query = " ".join(words).strip()
-    if query in FINDING_TYPES:
-        _explain_finding(FINDING_TYPES[query], format)
+    query = unpasted(" ".join(words))
+    if (code := query.lower().rstrip(":")) in FINDING_TYPES:
+        _explain_finding(FINDING_TYPES[code], format)
         return
-    reasons = (
-        [each for each in CATALOGUE.reasons if str(each.code) == query] if query.isdigit() else CATALOGUE.search(query)
-    )
-    if not reasons:
-        hint = " Read the Text that came with it." if query.isdigit() else did_you_mean(query, CATALOGUE.vocabulary())
-        raise UsageError(f"No table of reasons has {query!r}.{hint}")
+    reasons = _reasons_for(query)
     records: list[dict[str, Any]] = [
         {
             "field": TABLES[each.table][0],
@@ -70,6 +69,20 @@ def explain(
             screen.line(f"{record['field']}, in {record['applies_to']}", doubt, indent=5, lead=("Where    ", "dim"))
         screen.line(same[0]["cause"], indent=5, lead=("Usually  ", "dim"))
         screen.line(same[0]["advice"], indent=5, lead=("Do       ", "bold green"))
+
+
+def _reasons_for(query: str) -> list[Reason]:
+    if named := code_in(query):
+        if reasons := reasons_with(*named):
+            return reasons
+        raise UsageError(f"No table of {named[0] or 'reasons'} has '{named[1]}'. Read the Text that came with it.")
+    text = re.sub(r"(?is)^(?:.*\W)?(?:58|text) ?[=:] ?([^|\x01]*).*", r"\1", query)
+    if reasons := CATALOGUE.search(text):
+        return reasons
+    if reasons := nearest_reasons(text):
+        say("No reason has just these words. This is the nearest; the reject's code settles it.", style="yellow")
+        return reasons
+    raise UsageError(f"No table of reasons has {query[:200]!r}.{did_you_mean(query, CATALOGUE.vocabulary())}")
 
 
 def _explain_finding(what: FindingType, format: str) -> None:
@@ -105,7 +118,7 @@ def fields(
         subject = registry.find(name)
         tags = subject.tags if isinstance(subject, FieldSubject) else []
         values = list(literals.names_for(subject))
-        forms = sorted(FORM_NAMES[form] if form < len(FORM_NAMES) else "address" for form in subject.forms)
+        forms = sorted(SUBJECT_FORM_NAMES.get(form) or FORM_NAMES[form] for form in subject.forms)
         records.append(
             {
                 "name": name,

@@ -21,17 +21,19 @@ from ilinkcap.cli.options import (
     TcpOption,
 )
 from ilinkcap.cli.status import say
+from ilinkcap.cli.tshark import TsharkOutput
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.context import Surroundings
 from ilinkcap.filter.criteria import split_commas
-from ilinkcap.filter.registry import Registry
 from ilinkcap.model.message import Message
 from ilinkcap.render import writers
+from ilinkcap.render.tshark_writers import FieldsWriter, JsonArray
 
 _CSV_COLUMNS = [
     "frame,time,src,dst,direction,session,type,SeqNum,ClOrdID,symbol",
     "reject.code,request_frame,latency_ns,info",
 ]
+_INFO = ("info", "_ws.col.info")
 _MOST_CONTEXT = 10_000
 
 
@@ -39,8 +41,7 @@ def columns_for(job: Job, format: Format, names: list[str] | None) -> writers.Co
     if names and format == "tree":
         raise UsageError("-e picks columns, which a tree does not have.")
     titles = split_commas(names or (_CSV_COLUMNS if format == "csv" else []))
-    registry = Registry(job.schema) if titles else None
-    return [(title, None if title.lower() == "info" else registry.find(title)) for title in titles if registry]
+    return [(title, None if title.lower() in _INFO else job.subject(title)) for title in titles]
 
 
 def writer_for(job: Job, format: Format, columns: writers.Columns, with_bytes: bool = False) -> writers.Writer:
@@ -64,6 +65,7 @@ def show(
     inputs: Inputs,
     selecting: Selecting,
     listening: Listening,
+    tshark: TsharkOutput,
     tree: Annotated[
         bool,
         typer.Option("-V", "--tree", help="A tree of each message, from packet to fields.", rich_help_panel=OUTPUT),
@@ -107,10 +109,14 @@ def show(
     if (tree and for_programs) or (with_bytes and (for_programs or columns)):
         raise UsageError("-V and -x are for people, and do not combine with -e, --format jsonl or --format csv.")
     format = "tree" if tree else format
+    form, layout = tshark.checked_form(bool(columns), format != "table" or with_bytes), tshark.fields_layout()
     job = Job(inputs, selecting, listening, show_secrets=show_secrets, display_prices=display_prices, hmac_key=hmac_key)
     chosen = columns_for(job, format, columns)
-    job.open(tcp_rows=tcp or job.criteria.names_tcp_rows())
-    writer = writer_for(job, format, chosen, with_bytes)
+    job.open(tcp_rows=tcp or job.names_tcp_rows())
+    if form is None:
+        writer = writer_for(job, format, chosen, with_bytes)
+    else:
+        writer = JsonArray(job.rows, chosen) if form == "json" else FieldsWriter(job.rows, chosen, layout)
     around = Surroundings(before, after) if before or after else None
     for batch, selected in job.batches(stop_at_count=not after):
         shown = around.widen(batch, selected) if around else selected

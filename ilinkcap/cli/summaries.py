@@ -11,7 +11,6 @@ from ilinkcap.cli.chosen import ChosenSessions
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, FormatOption, HmacKeyOption, Inputs, Selecting
 from ilinkcap.cli.status import say
-from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.subjects import Subject
 from ilinkcap.model.message import Message
 from ilinkcap.render.writers import write_records
@@ -36,12 +35,12 @@ _FEW_SESSIONS = 3
 
 
 def _subject_for(by: str | None, job: Job) -> Subject | None:
-    return Registry(job.schema).find(by) if by and by.lower() != "instrument" else None
+    return job.subject(by) if by and by.lower() != "instrument" else None
 
 
 def _group_of(messages: list[Message | None], subject: Subject | None, job: Job) -> str | None:
     """The value of the first that has one. Without a subject, that of the instrument."""
-    for each in filter(None, messages):
+    for each in [part for message in messages if message for part in (message.inside(), message) if part]:
         if subject:
             value = job.rows.cell(each, subject)
         else:

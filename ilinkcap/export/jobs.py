@@ -17,6 +17,7 @@ from ilinkcap.export.directory import ExportDirectory, remove_unfinished
 from ilinkcap.export.manifest import Manifest, read_manifest
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
+from ilinkcap.model.extras import TCP_ROWS
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
 
 
@@ -102,7 +103,9 @@ def _export(job: ExportJob, on_batch: Callable[[int, int | None], None] | None) 
         raise IlinkcapError(f"{job.destination.name}: it holds the input {inside}; choose a new or empty directory")
     directory = ExportDirectory(job.destination, schema)
     fingerprint = job.fingerprint()
-    opened = open_reading(Origin(job.paths, settings.timestamps), schema, instruments)
+    opened = open_reading(
+        Origin(job.paths, settings.timestamps), schema, instruments, extras=selection.extras - {TCP_ROWS}
+    )
     if opened.unusable:
         raise opened.unusable[0]
     reading = opened.reading

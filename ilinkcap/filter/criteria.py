@@ -7,18 +7,14 @@ from dataclasses import dataclass, fields
 
 from mypy_extensions import mypyc_attr
 
-from dissectors.fix_dictionary import DICTIONARY
 from dissectors.layout import Schema
 from dissectors.reasons import CATALOGUE, NOT_REJECTS, TABLES, Reason
 from ilinkcap.errors import UsageError, did_you_mean
-from ilinkcap.filter.registry import type_names
-from ilinkcap.model.tcp_row import RETRANSMISSION, TCP_TYPES
+from ilinkcap.filter.message_types import type_names, types_named
+from ilinkcap.filter.reason_words import code_in, reasons_with
+from ilinkcap.quoting import unpasted
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
-_TCP_ONLY = [name.lower() for name in TCP_TYPES if name != RETRANSMISSION]  # iLink 3 has a message of that name
-_TCP_IN_FILTER = re.compile(
-    rf"""\b(?:type|protocol)\s*(?:==|eq\b|in\b)[^&|]*?\b(?:tcp|{"|".join(_TCP_ONLY)})\b(?!\.)""", re.IGNORECASE
-)
 
 
 @mypyc_attr(native_class=False)  # workers get it by pickle
@@ -41,15 +37,9 @@ class Criteria:
     def is_empty(self) -> bool:
         return not any(getattr(self, each.name) for each in fields(self))
 
-    def names_tcp_rows(self) -> bool:
-        """Whether it asks for what only a connection event can be, so that without them nothing would match."""
-        return any(word.lower() in _TCP_ONLY for word in split_commas(self.types)) or bool(
-            _TCP_IN_FILTER.search(self.filter or "")
-        )
-
 
 def split_commas(values: Sequence[str]) -> list[str]:
-    parts = [part.strip() for value in values for part in value.split(",") if part.strip()]
+    parts = [unpasted(part) for value in values for part in unpasted(value).split(",") if unpasted(part)]
     if values and not parts:
         raise UsageError("An option was given an empty value.")
     return parts
@@ -67,7 +57,12 @@ def parse_reasons(values: Sequence[str], field: str = "") -> tuple[set[int], set
         if _is_code(words):
             codes.add(int(words))
             continue
-        rejects = [reason for reason in CATALOGUE.search(words) if reason.table not in NOT_REJECTS]
+        named = code_in(words)
+        if named is not None and named[0] in ("", field):
+            codes.add(named[1])
+            continue
+        known = CATALOGUE.search(words) if named is None else reasons_with(*named)
+        rejects = [reason for reason in known if reason.table not in NOT_REJECTS]
         found = [reason for reason in rejects if field in ("", TABLES[reason.table][0])]
         if not found:
             hint = (
@@ -84,19 +79,21 @@ def parse_types(values: Sequence[str], schema: Schema) -> tuple[set[str], set[in
     """Names and template IDs. A FIX MsgType, or its name, stands for all the templates of that type."""
     names: set[str] = set()
     templates: set[int] = set()
-    known = type_names(schema)
     for word in split_commas(values):
         if _is_code(word) and len(word) > 1:
             templates.add(int(word))
             continue
-        found = {name for name in known if name.lower() == word.lower()}
-        for msg_type, name in DICTIONARY.message_names.items():
-            if word == msg_type or (name in found and not any(each.name == name for each in schema.templates)):
-                found |= {name} | {each.name for each in schema.templates if each.msg_type == msg_type}
+        found = types_named(word.removeprefix("35="), schema)
         if not found:
-            raise UsageError(f"--type: there is no message type {word!r}.{did_you_mean(word, known)}")
+            raise UsageError(f"--type: there is no message type {word!r}.{did_you_mean(word, type_names(schema))}")
         names |= found
     return names, templates
+
+
+def session_names(word: str) -> set[str]:
+    """An iLink 2 SenderCompID stands for its session too."""
+    name = word.strip().upper()
+    return {name, name[:3], name[:6]} if re.fullmatch("[0-9A-Z]{6}[NUPB]", name) else {name}
 
 
 def parse_networks(values: Sequence[str]) -> list[Network]:

@@ -1,30 +1,39 @@
 """Every name that filters, columns, `fields` and completion know."""
 
+import re
+
 from dissectors import tags
 from dissectors.field import Field
 from dissectors.fix_dictionary import DICTIONARY
 from dissectors.layout import Schema
 from ilinkcap.errors import UsageError, did_you_mean
-from ilinkcap.filter.subjects import KEY_ALIASES, KEYS, FieldSubject, Subject
-from ilinkcap.model.tcp_row import TCP_TYPES
+from ilinkcap.filter.keys import INSTEAD, KEY_ALIASES, KEYS
+from ilinkcap.filter.subjects import OfRequest, Subject, field_subject
 
 # Fields that the two protocols number differently, and names that only older FIX uses.
 _SAME_THING = [
     (tags.SEQ_NUM, tags.MSG_SEQ_NUM),
     (tags.DISPLAY_QTY, tags.MAX_SHOW),
     (tags.POSS_RETRANS_FLAG, tags.POSS_DUP_FLAG),
+    (tags.SENDING_TIME_EPOCH, tags.SENDING_TIME),
+    (tags.LOCATION, tags.SENDER_LOCATION_ID),
 ]
 _OLDER_NAMES = {
     "LastShares": tags.LAST_QTY,
     "QuoteAckStatus": tags.QUOTE_STATUS,
     "CancelRejResponseTo": tags.CXL_REJ_RESPONSE_TO,
 }
+REQUEST = "request."
+# Wireshark's own dissector and the Lua plug-ins put their protocol before each field.
+_PROTOCOL = re.compile(r"(?:fix|ilink[23]?|cme\.[\w.]*\w)\.(?=\w+$)", re.IGNORECASE)
 
 
-def type_names(schema: Schema) -> list[str]:
-    return sorted(
-        {template.name for template in schema.templates} | {*DICTIONARY.message_names.values(), *TCP_TYPES, "Unknown"}
-    )
+def is_tag(word: str) -> bool:
+    return word.isascii() and word.isdigit() and len(word) < 10
+
+
+def _with_counterparts(numbers: list[int]) -> list[int]:
+    return numbers + [tag for pair in _SAME_THING if numbers[0] in pair for tag in pair if tag not in numbers]
 
 
 class Registry:
@@ -39,25 +48,38 @@ class Registry:
             if field.tag not in known:
                 known.append(field.tag)
         self._tags_by_name |= {name: [tag] for name, tag in _OLDER_NAMES.items()}
-        for known in self._tags_by_name.values():
-            known += [tag for pair in _SAME_THING if known[0] in pair for tag in pair if tag not in known]
         self._keys = {key.name: key for key in KEYS}
         self._keys |= {alias: self._keys[name] for alias, name in KEY_ALIASES.items()}
-        self._by_lower = {name.lower(): name for name in [*self._tags_by_name, *self._keys]}
+        self._fields_by_lower = {name.lower(): name for name in self._tags_by_name}
 
     def names(self) -> list[str]:
         return [*self._keys, *sorted(self._tags_by_name, key=str.lower)]
 
     def find(self, name: str) -> Subject:
+        subject = self.look_up(name)
+        if subject is not None:
+            return subject
+        if name.lower() in INSTEAD:
+            raise UsageError(f"There is no field {name!r}. Write: {INSTEAD[name.lower()]}")
+        hint = did_you_mean(_PROTOCOL.sub("", name.removeprefix(REQUEST)), self.names())
+        raise UsageError(f"There is no field {name!r}.{hint or ' `ilinkcap fields` lists them.'}")
+
+    def look_up(self, name: str) -> Subject | None:
         """By name in any letter case, or by tag. `Session` and `Symbol`, so spelled, are the fields."""
-        if name.isascii() and name.isdigit() and len(name) < 10:
-            return FieldSubject(name, [int(name)], self._definitions.get(int(name), []))
-        known = name if name in self._tags_by_name else self._by_lower.get(name.lower())
+        if name.lower().startswith(REQUEST):
+            own = self._own(name[len(REQUEST) :])
+            return None if own is None else OfRequest(REQUEST + own.name, own)
+        return self._own(name)
+
+    def _own(self, name: str) -> Subject | None:
+        if name not in self._tags_by_name and name.lower() in self._keys:
+            return self._keys[name.lower()]
+        prefix = _PROTOCOL.match(name)
+        name = name[prefix.end() :] if prefix else name
+        known = name if name in self._tags_by_name or is_tag(name) else self._fields_by_lower.get(name.lower())
         if known is None:
-            raise UsageError(
-                f"There is no field {name!r}.{did_you_mean(name, self.names()) or ' `ilinkcap fields` lists them.'}"
-            )
-        if known in self._keys:
-            return self._keys[known]
-        numbers = self._tags_by_name[known]
-        return FieldSubject(known, numbers, [field for tag in numbers for field in self._definitions[tag]])
+            return self._keys.get("template" if name.lower() == "templateid" else name.lower()) if prefix else None
+        numbers = _with_counterparts([int(known)] if is_tag(known) else self._tags_by_name[known])
+        subject = field_subject(known, numbers, [field for tag in numbers for field in self._definitions.get(tag, [])])
+        subject.is_strict = prefix is not None
+        return subject

@@ -7,13 +7,25 @@ from mypy_extensions import i64
 
 from dissectors import tags
 from dissectors.layout import Schema
-from dissectors.pdu import ILINK2
+from dissectors.pdu import ILINK2, Pdu
 from dissectors.reasons import Reason
 from dissectors.rejects import Reject
+from dissectors.values import counted
 from ilinkcap.clock import Clock
-from ilinkcap.filter.criteria import Criteria, parse_networks, parse_ports, parse_reasons, parse_types, split_commas
-from ilinkcap.filter.predicates import Context, Predicate
+from ilinkcap.errors import UsageError
+from ilinkcap.filter.criteria import (
+    Criteria,
+    parse_networks,
+    parse_ports,
+    parse_reasons,
+    parse_types,
+    session_names,
+    split_commas,
+)
+from ilinkcap.filter.message_types import ONLY_TCP
+from ilinkcap.filter.predicates import CompiledFilter, Context
 from ilinkcap.filter.registry import Registry
+from ilinkcap.model.extras import TCP_ROWS, Extras
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import split_endpoint
@@ -51,24 +63,32 @@ class Selection:
         )
         self._reasons = _Reasons(parse_reasons(criteria.reasons), 0)
         self._names, self._templates = parse_types(criteria.types, schema)
-        self._sessions = {name.upper() for name in split_commas(criteria.sessions)}
+        self._sessions = {name for word in split_commas(criteria.sessions) for name in session_names(word)}
         self._networks = parse_networks(criteria.hosts)
         self._ports = parse_ports(criteria.ports)
         self._by_type = bool(criteria.types)
         self._by_party = bool(criteria.sessions or criteria.hosts or criteria.ports)
         self._known_endpoints: dict[tuple[str, ...], bool] = {}
         self._since_moment = clock.parse(criteria.since) if criteria.since is not None else None
-        self._until_moment = clock.parse(criteria.until) if criteria.until is not None else None
+        self._until_moment = clock.parse(criteria.until).as_end() if criteria.until is not None else None
+        since, until = self._since_moment, self._until_moment
+        if since and until and since.has_date and until.has_date and until.resolve(0) < since.resolve(0):
+            raise UsageError("--until is earlier than --since.")
+        self._by_time = since is not None or until is not None
+        self._unknown: dict[str, int] = {}
+        """How many messages an option could not judge, by the reason."""
         self._since: i64 = 0
         self._until: i64 = _LATEST
         self._context = Context(instruments)
         self._started = False
-        self._predicate: Predicate | None = None
+        self.extras: Extras = {TCP_ROWS} if self._names & ONLY_TCP else set()
+        self._filter: CompiledFilter | None = None
         if criteria.filter is not None and criteria.filter.strip():
-            from ilinkcap.filter.grammar import compile_filter  # lark is slow to import
+            from ilinkcap.filter.compiler import compile_filter  # lark is slow to import
 
-            self._predicate = compile_filter(criteria.filter, Registry(schema), clock)
-        self.by_content = self._only_rejects or self._by_type or self._predicate is not None
+            self._filter = compile_filter(criteria.filter, Registry(schema), clock)
+            self.extras |= self._filter.extras
+        self.by_content = self._only_rejects or self._by_type or self._filter is not None
         """Whether it looks at what messages say, and not only at where and when they went."""
 
     def start_at(self, first_time: int) -> None:
@@ -111,13 +131,30 @@ class Selection:
     def admits(self, message: Message) -> bool:
         if self._only_rejects and (message.rejects is None or not self.reasons_of(message)):
             return False
-        if self._by_type and message.pdu.name not in self._names and message.pdu.template not in self._templates:
+        if self._by_type and not self._is_of_type(message.pdu):
             return False
+        if self._by_time and message.time == 0:
+            return self._cannot_tell("The time is not known for {}: the input has none.")
         if not self._since <= message.time <= self._until:
             return False
         if self._by_party and not self._is_between_parties(message):
             return False
-        return self._predicate is None or self._predicate.holds(message, self._context)
+        return self._filter is None or self._filter.predicate.holds(message, self._context)
+
+    def _is_of_type(self, pdu: Pdu) -> bool:
+        if pdu.name in self._names or pdu.template in self._templates:
+            return True
+        inner = pdu.inner()
+        return inner is not None and inner.name in self._names
+
+    def _cannot_tell(self, words: str) -> bool:
+        self._unknown[words] = self._unknown.get(words, 0) + 1
+        return False
+
+    def doubts(self) -> list[str]:
+        """Sentences on the messages that were left out only because the input does not say enough."""
+        own = [words.format(counted(count, "message")) for words, count in self._unknown.items()]
+        return own if self._filter is None else own + self._filter.doubts(self.selected == 0)
 
     def reasons_of(self, message: Message) -> list[Reject]:
         """Those of a message's reasons that the options ask for."""
@@ -135,6 +172,10 @@ class Selection:
     def _is_between_parties(self, message: Message) -> bool:
         """A Drop Copy is also of the session that it copies."""
         endpoints = (message.route.src, message.route.dst)
+        if (self._networks or self._ports) and not message.route.has_addresses:
+            return self._cannot_tell("The addresses are not known for {}: the input has no packets.")
+        if self._sessions and message.session is None and message.pdu.inner() is None:
+            return self._cannot_tell("The session is not known for {}: the capture lacks their logon; try --port.")
         if self._is_of(self._session_of(message), endpoints):
             return True
         inner = message.pdu.inner() if self._sessions else None
@@ -151,7 +192,7 @@ class Selection:
         return in_session and self._between(endpoints)
 
     def _is_on_host(self, address: str) -> bool:
-        return any(ip_address(address) in network for network in self._networks)
+        return address != "" and any(ip_address(address) in network for network in self._networks)
 
     def _between(self, endpoints: tuple[str, ...]) -> bool:
         known = self._known_endpoints.get(endpoints)

@@ -5,20 +5,19 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from dissectors import directions
-from dissectors.field import INTEGER, TEXT, TIME, Field, Value
-from dissectors.pdu import ABSENT, FIX, ILINK2, ILINK3, Pdu
-from dissectors.values import time_text
-from ilinkcap.analysis.records import frames_of
+from dissectors import tags
+from dissectors.field import INTEGER, TEXT, Field, Value
+from dissectors.pdu import Pdu
+from ilinkcap.model.extras import PARTIES, Extras
 from ilinkcap.model.message import Message
-from ilinkcap.model.route import split_endpoint
-from ilinkcap.model.tcp_row import TCP
-from ilinkcap.rules.catalogue import FINDING_TYPES
 from ilinkcap.track.instruments import Instruments
 
-_NOTHING: Final[list[Value]] = []
+NOTHING: Final[list[Value]] = []
+# The forms that only subjects have, beside those of fields.
 ADDRESS: Final = 100
-"""A form that only subjects have, beside those of fields."""
+ENDPOINT: Final = 101
+BYTES: Final = 102
+SUBJECT_FORM_NAMES: Final[dict[int, str]] = {ADDRESS: "address", ENDPOINT: "text", BYTES: "bytes"}
 
 
 class Subject:
@@ -28,16 +27,29 @@ class Subject:
         self.forms: set[int] = set()
         self.choices: list[str] = []
         """If not empty, the only values that it can have."""
+        self.limits: tuple[int, int] | None = None
+        """Of an integer."""
+        self.extras: Extras = set()
+        self.why_unknown = ""
+        """Ends a sentence about the messages for which `is_unknown` holds."""
 
     def values(self, message: Message, instruments: Instruments) -> list[Value]:
-        """Empty if it is absent or null; several for a field in a group."""
+        """What a filter tests. Empty if it is absent or null; several for a field in a group."""
         raise NotImplementedError
 
     def shown(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
+        """What a column has."""
         return self.values(message, instruments)
 
+    def is_unknown(self, message: Message) -> bool:
+        """For a message with no values: whether it has one that the input does not give away."""
+        return False
 
-@final
+    def basis(self) -> "Subject":
+        """The subject whose type and names of values it has."""
+        return self
+
+
 class FieldSubject(Subject):
     """A field of either protocol, with each definition that it has in some message."""
 
@@ -45,22 +57,135 @@ class FieldSubject(Subject):
         super().__init__(name, "")
         self.tags = tag_numbers
         self.definitions = definitions
+        self.is_strict = False
+        """Whether it was named as in Wireshark, and so borrows nothing from a request or another field."""
         self.forms = {int(field.form) for field in definitions} or {TEXT}
+        binary = [field for field in definitions if field.size and field.form == INTEGER]
+        if binary and (self.forms == {INTEGER} or any(field.labels for field in binary)):
+            most = 1 << 8 * max([int(field.size) for field in binary])
+            self.limits = (-most // 2 if any(field.signed for field in binary) else 0, most - 1)
 
     def values(self, message: Message, instruments: Instruments) -> list[Value]:
-        return self._collect(message.pdu, True, _NOTHING)
+        return self.shown(message, instruments, True)
 
     def shown(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
-        return self._collect(message.pdu, show_secrets, _NOTHING)
+        found = self.own(message, instruments, show_secrets)
+        request = message.request
+        if (
+            len(found) > 0
+            or message.rejects is None
+            or request is None
+            or self.is_strict
+            or self._has_field(message.pdu)
+        ):
+            return found
+        return self.own(request, instruments, show_secrets)
 
-    def _collect(self, pdu: Pdu, show_secrets: bool, found: list[Value]) -> list[Value]:
+    def own(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
+        return self.on_wire(message.pdu, show_secrets)
+
+    def _has_field(self, pdu: Pdu) -> bool:
+        return any(pdu.field(tag) is not None for tag in self.tags)
+
+    def on_wire(self, pdu: Pdu, show_secrets: bool) -> list[Value]:
+        found = NOTHING
         for tag in self.tags:
             items = pdu.occurrences(tag)
             if len(items) > 0:
-                found = found + [pdu.shown(item.field, item.value, show_secrets) for item in items]
+                found = [pdu.shown(item.field, item.value, show_secrets) for item in items]
                 break
         inner = pdu.inner()
-        return found if inner is None else self._collect(inner, show_secrets, found)
+        return found if inner is None else found + self.on_wire(inner, show_secrets)
+
+
+@final
+class _MsgType(FieldSubject):
+    """iLink 3 has it in the schema, and not on the wire."""
+
+    def own(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
+        return self.on_wire(message.pdu, show_secrets) or one(message.pdu.msg_type)
+
+
+@final
+class _Operator(FieldSubject):
+    def own(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
+        return self.on_wire(message.pdu, show_secrets) or one(message.unwrapped().operator())
+
+
+@final
+class _Session(FieldSubject):
+    def __init__(self, name: str, tag_numbers: list[int], definitions: list[Field]) -> None:
+        super().__init__(name, tag_numbers, definitions)
+        self.why_unknown = "only a logon has that field; `session`, in lower case, is for every message"
+
+    def is_unknown(self, message: Message) -> bool:
+        return message.pdu.kind.is_business
+
+
+NO_SYMBOL: Final = "they name their instrument by SecurityID alone; give a --secdef that has it"
+
+
+def symbols_of(message: Message, instruments: Instruments) -> list[Value]:
+    """Of all the instruments that it names."""
+    items = message.unwrapped().occurrences(tags.SECURITY_ID)
+    names = [instruments.symbol_of(item.value) for item in items[1:] if isinstance(item.value, int)]
+    return [name for name in dict.fromkeys([instruments.symbol(message), *names]) if name]
+
+
+def names_an_instrument(message: Message) -> bool:
+    request = message.request if message.rejects is not None else None
+    return any(each is not None and each.unwrapped().occurrences(tags.SECURITY_ID) for each in (message, request))
+
+
+@final
+class _Symbol(FieldSubject):
+    """Also the instrument's name, which iLink 3 leaves to secdef.dat."""
+
+    def __init__(self, name: str, tag_numbers: list[int], definitions: list[Field]) -> None:
+        super().__init__(name, tag_numbers, definitions)
+        self.why_unknown = NO_SYMBOL
+
+    def values(self, message: Message, instruments: Instruments) -> list[Value]:
+        found = self.shown(message, instruments, True)
+        return found if self.is_strict else found + symbols_of(message, instruments)
+
+    def own(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
+        found = self.on_wire(message.pdu, show_secrets)
+        return found if found or (self.is_strict and message.pdu.is_tag_value) else symbols_of(message, instruments)
+
+    def is_unknown(self, message: Message) -> bool:
+        return names_an_instrument(message)
+
+
+@final
+class _Account(FieldSubject):
+    """iLink 3 has it in the party details that a message refers to."""
+
+    def __init__(self, name: str, tag_numbers: list[int], definitions: list[Field]) -> None:
+        super().__init__(name, tag_numbers, definitions)
+        self.extras = {PARTIES}
+        self.why_unknown = "the capture does not hold their party details before them; try PartyDetailsListReqID"
+
+    def own(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
+        return self.on_wire(message.pdu, show_secrets) or list(message.accounts())
+
+    def is_unknown(self, message: Message) -> bool:
+        return len(message.pdu.occurrences(tags.PARTY_DETAILS_LIST_REQ_ID)) > 0
+
+
+def field_subject(name: str, tag_numbers: list[int], definitions: list[Field]) -> FieldSubject:
+    tag = tag_numbers[0]
+    if tag == tags.MSG_TYPE:
+        return _MsgType(name, tag_numbers, definitions)
+    if tag == tags.SENDER_ID:
+        return _Operator(name, tag_numbers, definitions)
+    if tag == tags.SESSION:
+        return _Session(name, tag_numbers, definitions)
+    if tag == tags.SYMBOL or tag == tags.SECURITY_DESC:
+        return _Symbol(name, tag_numbers, definitions)
+    if tag == tags.ACCOUNT:
+        return _Account(name, tag_numbers, definitions)
+    return FieldSubject(name, tag_numbers, definitions)
 
 
 Reader = Callable[[Message, Instruments], list[Value]]
@@ -70,129 +195,82 @@ Reader = Callable[[Message, Instruments], list[Value]]
 class KeySubject(Subject):
     """A key of the record, or one of Wireshark's names."""
 
-    def __init__(self, name: str, form: i64, description: str, read: Reader, choices: list[str] | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        form: i64,
+        description: str,
+        read: Reader,
+        choices: list[str] | None = None,
+        *,
+        show: Reader | None = None,
+        limits: tuple[int, int] | None = None,
+        extra: str = "",
+        unknown: tuple[Callable[[Message], bool], str] | None = None,
+    ) -> None:
         super().__init__(name, description)
         self.forms = {int(form)}
         self.choices = choices or []
+        self.limits = limits
+        self.extras = {extra} if extra else set()
+        self.why_unknown = "" if unknown is None else unknown[1]
         self._read = read
+        self._show = show or read
+        self._unknown = unknown
 
     def values(self, message: Message, instruments: Instruments) -> list[Value]:
         return self._read(message, instruments)
 
+    def shown(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
+        if BYTES in self.forms and self._show is self._read:  # raw bytes may hold secrets, so a column only names them
+            return one(self.name) if self._read(message, instruments) else NOTHING
+        return self._show(message, instruments)
 
-def _one(value: Value) -> list[Value]:
-    return _NOTHING if value is None or value == "" else [value]
-
-
-def _header(number: i64) -> list[Value]:
-    return _NOTHING if number == ABSENT else [number]
-
-
-def _truth(value: bool | None) -> list[Value]:
-    return _NOTHING if value is None else ["true" if value else "false"]
+    def is_unknown(self, message: Message) -> bool:
+        return self._unknown is not None and self._unknown[0](message)
 
 
-def _addresses(endpoints: list[str]) -> list[Value]:
-    return [split_endpoint(endpoint)[0] for endpoint in endpoints]
+class _Derived(Subject):
+    def __init__(self, name: str, subject: Subject) -> None:
+        super().__init__(name, subject.description)
+        self.forms, self.choices, self.limits = subject.forms, subject.choices, subject.limits
+        self.extras, self.why_unknown = subject.extras, subject.why_unknown
+        self.subject = subject
+
+    def basis(self) -> Subject:
+        return self.subject.basis()
 
 
-def _ports(endpoints: list[str]) -> list[Value]:
-    return [split_endpoint(endpoint)[1] for endpoint in endpoints]
+@final
+class OfRequest(_Derived):
+    def values(self, message: Message, instruments: Instruments) -> list[Value]:
+        return NOTHING if message.request is None else self.subject.values(message.request, instruments)
+
+    def shown(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
+        return NOTHING if message.request is None else self.subject.shown(message.request, instruments, show_secrets)
+
+    def is_unknown(self, message: Message) -> bool:
+        return message.request is not None and self.subject.is_unknown(message.request)
 
 
-def _received_time(message: Message, _: Instruments) -> list[Value]:
-    delay = message.delay
-    return _NOTHING if delay is None or delay.received_time is None else [time_text(delay.received_time)]
+@final
+class Masked(_Derived):
+    """The bits of a number that a mask has too."""
+
+    def __init__(self, subject: Subject, mask: int) -> None:
+        super().__init__(subject.name, subject)
+        self._mask = mask
+
+    def values(self, message: Message, instruments: Instruments) -> list[Value]:
+        numbers = [_as_integer(value) for value in self.subject.values(message, instruments)]
+        return [number & self._mask for number in numbers if number is not None]
 
 
-_BOOLEAN: Final = ["true", "false"]
-KEYS: Final[list[Subject]] = [
-    KeySubject("file", TEXT, "The capture that it is in", lambda m, _: [m.source.name]),
-    KeySubject("frame", INTEGER, "The packet that completed it", lambda m, _: [m.frame]),
-    KeySubject("frames", INTEGER, "The packets that carried it", lambda m, _: list(frames_of(m))),
-    KeySubject("time", TIME, "When it was captured", lambda m, _: [time_text(m.time)]),
-    KeySubject("src", TEXT, "The sender's address:port", lambda m, _: [m.route.src]),
-    KeySubject("dst", TEXT, "The receiver's address:port", lambda m, _: [m.route.dst]),
-    KeySubject(
-        "direction",
-        TEXT,
-        "Which way it went",
-        lambda m, _: _one(directions.NAMES[m.direction]),
-        ["to_cme", "from_cme"],
-    ),
-    KeySubject("protocol", TEXT, "Its protocol", lambda m, _: [m.pdu.protocol], [ILINK3, ILINK2, FIX, TCP]),
-    KeySubject("type", TEXT, "The message's name", lambda m, _: [m.pdu.name]),
-    KeySubject("template", INTEGER, "The iLink 3 template ID", lambda m, _: _header(m.pdu.template)),
-    KeySubject("version", INTEGER, "The iLink 3 schema version", lambda m, _: _header(m.pdu.version)),
-    KeySubject("session", TEXT, "The session ID", lambda m, _: _one(m.session)),
-    KeySubject("symbol", TEXT, "The instrument's name", lambda m, instruments: _one(instruments.symbol(m))),
-    KeySubject("operator", TEXT, "SenderID, or iLink 2's tag 50 or 57", lambda m, _: _one(m.unwrapped().operator())),
-    KeySubject(
-        "reject", TEXT, "Present on rejects: the reason in words", lambda m, _: [r.worded() for r in m.rejects or []]
-    ),
-    KeySubject(
-        "reject.field", TEXT, "The field with the reject's code", lambda m, _: [r.field for r in m.rejects or []]
-    ),
-    KeySubject(
-        "reject.code",
-        INTEGER,
-        "The reject's code",
-        lambda m, _: [r.code for r in m.rejects or [] if r.code is not None],
-    ),
-    KeySubject(
-        "reject.meaning",
-        TEXT,
-        "What that code means",
-        lambda m, _: [r.reason.worded for r in m.rejects or [] if r.reason is not None],
-    ),
-    KeySubject("reject.text", TEXT, "CME's own words", lambda m, _: _one(m.rejects[0].text() if m.rejects else None)),
-    KeySubject(
-        "request_frame", INTEGER, "The frame of its request", lambda m, _: _one(m.request.frame if m.request else None)
-    ),
-    KeySubject(
-        "request_inferred",
-        TEXT,
-        "Whether that is only the likely request",
-        lambda m, _: _truth(m.inferred if m.request else None),
-        _BOOLEAN,
-    ),
-    KeySubject("latency_ns", INTEGER, "Capture time since its request", lambda m, _: _one(m.latency())),
-    KeySubject(
-        "delay",
-        TEXT,
-        "Present if CME held the request",
-        lambda m, _: _one((m.delay.kind or "held") if m.delay else None),
-    ),
-    KeySubject(
-        "delay.kind",
-        TEXT,
-        "Why it was held",
-        lambda m, _: _one(m.delay.kind if m.delay else None),
-        ["split", "out_of_order", "queued"],
-    ),
-    KeySubject(
-        "delay.nanoseconds", INTEGER, "For how long", lambda m, _: _one(m.delay.nanoseconds if m.delay else None)
-    ),
-    KeySubject("delay.received_time", TIME, "When CME first received it", _received_time),
-    KeySubject(
-        "delay.seen_in_capture",
-        TEXT,
-        "Whether the capture shows that cause",
-        lambda m, _: _truth(m.delay.seen_in_capture if m.delay else None),
-        _BOOLEAN,
-    ),
-    KeySubject("findings", TEXT, "The codes raised at it", lambda m, _: list(m.finding_codes()), list(FINDING_TYPES)),
-    KeySubject("ip.addr", ADDRESS, "Either address, IPv4 or IPv6", lambda m, _: _addresses([m.route.src, m.route.dst])),
-    KeySubject("ip.src", ADDRESS, "The sender's address", lambda m, _: _addresses([m.route.src])),
-    KeySubject("ip.dst", ADDRESS, "The receiver's address", lambda m, _: _addresses([m.route.dst])),
-    KeySubject("tcp.port", INTEGER, "Either port", lambda m, _: _ports([m.route.src, m.route.dst])),
-    KeySubject("tcp.srcport", INTEGER, "The sender's port", lambda m, _: _ports([m.route.src])),
-    KeySubject("tcp.dstport", INTEGER, "The receiver's port", lambda m, _: _ports([m.route.dst])),
-]
-KEY_ALIASES: Final[dict[str, str]] = {
-    "frame.number": "frame",
-    "frame.time": "time",
-    "ipv6.addr": "ip.addr",
-    "ipv6.src": "ip.src",
-    "ipv6.dst": "ip.dst",
-}
+def _as_integer(value: Value) -> int | None:
+    if isinstance(value, str):  # tag=value has some numbers as text
+        return int(value) if value.isascii() and value.isdigit() and len(value) <= 20 else None
+    return value
+
+
+def one(value: Value) -> list[Value]:
+    return NOTHING if value is None or value == "" else [value]

@@ -29,6 +29,7 @@ class Carrier(Place):
         self.start = start
         self.end = end
         self.disordered = disordered
+        self.since_previous: i64 = 0
         self.acknowledged_at: i64 = 0
         """When the peer acknowledged it, if its last message was still unfinished then."""
         self.packet: Packet | None = None
@@ -62,6 +63,8 @@ class Message(Event):
         self.direction: i64 = pdu.direction
         self.carriers: list[Carrier] | None = None
         """In capture order. None stands for one packet that came in order."""
+        self.since_previous: i64 = 0
+        """From the packet before its own, if that has been asked for."""
 
         self.index: i64 = 0
         """Its position among all the messages, from 0."""
@@ -90,6 +93,18 @@ class Message(Event):
         """The message inside a Drop Copy wrapper, or else this one."""
         return self.pdu.inner() or self.pdu
 
+    def inside(self) -> "Message | None":
+        """The message inside a Drop Copy wrapper, as one of its own session."""
+        inner = self.pdu.inner()
+        if inner is None:
+            return None
+        message = Message(inner, self.route, self.offset, self.source, self.frame, self.time)
+        message.session, message.rejects = inner.session_name() or None, self.rejects
+        return message
+
+    def accounts(self) -> list[str]:
+        return [details["account"] for details in (self.parties or {}).values() if details.get("account")]
+
     def client_and_gateway(self) -> tuple[str, str]:
         """With the direction unknown, the sender stands for the client."""
         route = self.route
@@ -99,7 +114,7 @@ class Message(Event):
         return [self] if self.carriers is None else list(self.carriers)
 
     def latency(self) -> int | None:
-        return None if self.request is None else self.time - self.request.time
+        return None if self.request is None or not self.time else self.time - self.request.time
 
     def round_trip(self) -> int | None:
         """The latency on one clock, or None if the capture cannot give that."""
@@ -107,6 +122,8 @@ class Message(Event):
         if request is None:
             return None
         there, back = request.route, self.route
+        if not self.time or there.is_timed_by_sender or back.is_timed_by_sender:
+            return None
         if (there.skew != 0 and not there.is_skew_exact) or (back.skew != 0 and not back.is_skew_exact):
             return None
         if (there.is_copied or back.is_copied) and request.source is not self.source:

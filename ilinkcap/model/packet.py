@@ -28,6 +28,9 @@ class Packet(Place):
         """Bytes that were on the wire after `end`."""
         self.ordinal: i64 = 0
         """Its position among the packets of all inputs."""
+        self.since_previous: i64 = 0
+        self.stream: i64 = -1
+        """This and `since_previous` are Wireshark's, and are set only if they have been asked for."""
 
         # Set by the link decoder. Positions are in `data`.
         self.src: i64 = 0
@@ -66,6 +69,7 @@ class Packet(Place):
         copy = Packet(self.source)
         copy.frame, copy.time, copy.ordinal = self.frame, self.time, self.ordinal
         copy.link_type, copy.cut = self.link_type, self.cut
+        copy.since_previous, copy.stream = self.since_previous, self.stream
         copy.data = self.data[start : self.end]
         copy.end = self.end - start
         copy.take_segment_of(self)

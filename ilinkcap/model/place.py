@@ -16,6 +16,8 @@ class Source:
         self.index = index
         self.alone = alone
         """Whether it is the only input, so that a frame number needs no file name."""
+        self.first_time: i64 = 0
+        """Of all the inputs, if relative times have been asked for."""
 
 
 @mypyc_attr(acyclic=True)

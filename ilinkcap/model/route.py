@@ -14,11 +14,17 @@ _numbers: Final = count()
 class Route:
     """One direction of a connection, as later stages know it."""
 
-    def __init__(self, src: str, dst: str) -> None:
+    def __init__(self, src: str, dst: str, has_addresses: bool = True) -> None:
         self.number: i64 = next(_numbers)
         """Differs from route to route, for tables that are quicker than a dict."""
         self.src = src
         self.dst = dst
+        self.has_addresses = has_addresses
+        """If not, the input has no packets, and `src` and `dst` are only names."""
+        self.stream: i64 = -1
+        """Wireshark's number for the connection, if that has been asked for."""
+        self.is_timed_by_sender = False
+        """Whether its times are the messages' own SendingTime."""
         self.direction: i64 = directions.UNKNOWN
         self.confirmed = False
         """Whether a message has shown the direction, and not just the handshake."""
@@ -39,9 +45,10 @@ class Route:
 
 
 def split_endpoint(endpoint: str) -> tuple[str, int]:
-    address, _, port = endpoint.rpartition(":")
-    return address.strip("[]"), int(port)
+    """A mere name has neither an address nor a port."""
+    address, colon, port = endpoint.rpartition(":")
+    return (address.strip("[]"), int(port)) if colon else ("", -1)
 
 
 def address_of(endpoint: str) -> str:
-    return split_endpoint(endpoint)[0]
+    return split_endpoint(endpoint)[0] or endpoint

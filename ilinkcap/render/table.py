@@ -9,9 +9,10 @@ from rich.style import Style
 
 from dissectors import kinds
 from dissectors.values import duration_text
+from ilinkcap.filter.message_types import short_name, tcp_name
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import split_endpoint
-from ilinkcap.model.tcp_row import RETRANSMISSION, is_tcp_row
+from ilinkcap.model.tcp_row import is_tcp_row
 from ilinkcap.render.text.info import client_id, details, info, is_alarming, sequence_text
 from ilinkcap.render.text.plain import printable
 from ilinkcap.render.text.rows import Rows, arrow
@@ -22,24 +23,6 @@ REJECT, ALARM = Style(color="red", bold=True), Style(color="yellow")
 _WAY_STYLES = [PLAIN, Style(color="cyan"), Style(color="green")]
 _DURATION = re.compile(r"(round trip )?[0-9.]+ [nµm]?s\b")
 _NAME_WIDTH, _PORT_WIDTH = 4, 6
-_TCP_NAMES = {RETRANSMISSION: "TCP Resend"}
-_SHORTER = [
-    ("ExecutionReport", "Exec"),
-    ("OrderCancelReplace", "Replace"),
-    ("OrderCancel", "Cancel"),
-    ("Order", ""),
-    ("PartyDetails", "Party"),
-    ("Definition", "Def"),
-    ("RequestForQuote", "RFQ"),
-    ("Negotiation", "Negotiate"),
-    ("Establishment", "Establish"),
-    ("BusinessMessage", "Business"),
-    ("Request", "Req"),
-    ("Response", "Resp"),
-    ("Outright", ""),
-    ("Acknowledgement", "Ack"),
-    ("Addendum", "Amend"),
-]
 
 
 def crop(text: str, width: int) -> str:
@@ -48,10 +31,7 @@ def crop(text: str, width: int) -> str:
 
 @cache
 def type_name(name: str, width: int) -> str:
-    for long, short in _SHORTER:
-        if len(name) > width or (long == "ExecutionReport" and width < 20 and name != long):
-            name = name.replace(long, short)
-    return crop(printable(name), width)
+    return crop(printable(short_name(name, width)), width)
 
 
 def message_style(message: Message) -> Style | None:
@@ -100,9 +80,7 @@ class MessageTable:
             "Time": self._rows.clock.text(message.time)[11 : 11 + self._widths["Time"]],
             "Sess": printable(message.session or self._client_port(message)),
             "": arrow(message),
-            "Type": _TCP_NAMES.get(name, f"TCP {name}")
-            if is_tcp_row(message)
-            else type_name(name, self._widths["Type"]),
+            "Type": tcp_name(name) if is_tcp_row(message) else type_name(name, self._widths["Type"]),
             "Seq": sequence_text(message),
             "ClOrdID": printable(client_id(message)),
             "Latency": "" if latency is None else duration_text(latency),

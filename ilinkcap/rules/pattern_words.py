@@ -6,6 +6,7 @@ from dissectors.field import Value
 from dissectors.values import time_text
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.finding_log import MAX_FINDINGS
+from ilinkcap.quoting import filter_literal
 from ilinkcap.rules.patterns import AT_LEAST, FIELDS, ONE_OF, SIZE, TIME, Condition, Pattern, Patterns
 from ilinkcap.rules.rule import Context, Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
@@ -107,12 +108,9 @@ def _expression(condition: Condition) -> str:
 
 
 def _literal(field: str, value: Value) -> str:
-    if isinstance(value, int):
-        return f'"{time_text(value)}"' if field == TIME else str(value)
-    text = "".join(
-        [each if " " <= each <= "~" and each not in "\"'\\" else f"\\x{ord(each):02x}" for each in str(value)]
-    )
-    return text if field == "type" else f'"{text}"'
+    if field == "type":
+        return str(value)
+    return filter_literal(time_text(value) if field == TIME and isinstance(value, int) else value)
 
 
 def _record(pattern: Pattern, instruments: Instruments) -> dict[str, object]:

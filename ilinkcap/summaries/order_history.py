@@ -7,6 +7,7 @@ from dissectors.field import Value
 from dissectors.pdu import Pdu
 from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
+from ilinkcap.quoting import unpasted
 from ilinkcap.summaries.final_state import is_not_applied
 from ilinkcap.track.books import NO_ORDER
 
@@ -27,9 +28,10 @@ def _parts(message: Message) -> list[Pdu]:
 @final
 class OrderSearch:
     def __init__(self, identifier: str) -> None:
-        self._identifier = identifier
+        self._identifiers = (identifier, unpasted(identifier))
+        """The spaces around it may have been pasted with it, or be on the wire."""
         self._order_ids: set[Value] = set()
-        self._add_order_id(identifier)
+        self._add_order_id(unpasted(identifier))
         self._aliases: set[tuple[SessionIdentity | None, Value]] = set()
         """The other ClOrdIDs that the order has had."""
         self._found: dict[int, Message] = {}
@@ -50,7 +52,7 @@ class OrderSearch:
                         self._add_order_id(str(order_id))
 
     def _is_named(self, pdu: Pdu) -> bool:
-        return pdu.value(tags.CL_ORD_ID) == self._identifier or pdu.value(tags.ORIG_CL_ORD_ID) == self._identifier
+        return pdu.value(tags.CL_ORD_ID) in self._identifiers or pdu.value(tags.ORIG_CL_ORD_ID) in self._identifiers
 
     def collect(self, messages: list[Message]) -> None:
         for message in messages:

@@ -233,6 +233,7 @@ class TcpConnection:
         src, dst = packet.endpoints()
         there, back = Route(src, dst), Route(dst, src)
         there.back, back.back = back, there
+        there.stream = back.stream = packet.stream
         self.recognition = Recognition(queue)
         self.skew = Skew(self.recognition)
         self.handshake = Handshake(there, packet, queue) if packet.flags & (SYN | ACK) == SYN else None

@@ -10,6 +10,7 @@ from dissectors.layout import Schema
 from dissectors.misframing import misframing_of
 from dissectors.pdu import FIX, Pdu
 from ilinkcap.model.events import ConnectionEvent, Event, EventKind
+from ilinkcap.model.extras import PACKET_NUMBERS, TCP_ROWS, Extras
 from ilinkcap.model.message import Carrier, Message
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place
@@ -29,17 +30,19 @@ def _ordinal_of(carrier: Carrier) -> int:
 class EventQueue:
     """Where the events of all connections collect."""
 
-    def __init__(self, schema: Schema, keep_packets: bool, with_rows: bool) -> None:
+    def __init__(self, schema: Schema, keep_packets: bool, extras: Extras) -> None:
         self.schema = schema
         self.keep_packets = keep_packets
+        self.numbers_packets = PACKET_NUMBERS in extras
         self.events: list[Event] = []
-        self._with_rows = with_rows
+        self._with_rows = TCP_ROWS in extras
 
     def add_row(self, name: str, route: Route, packet: Packet, event: ConnectionEvent | None) -> None:
         """A packet that users may want to see among the messages."""
         if self._with_rows:
             pdu = TcpPdu(self.schema, name, int(packet.payload_size()), int(packet.seq))
             message = Message(pdu, route, 0, packet.source, packet.frame, packet.time)
+            message.since_previous = packet.since_previous
             if self.keep_packets:
                 carrier = Carrier(packet, packet.ordinal, 0, 0, False)
                 carrier.packet = packet.keep()
@@ -146,6 +149,7 @@ class MessageExtractor:
 
     def _carry(self, packet: Packet, start: i64, end: i64, disordered: bool) -> None:
         carrier = Carrier(packet, packet.ordinal, start, end, disordered)
+        carrier.since_previous = packet.since_previous
         if self._recognition.queue.keep_packets:
             carrier.packet = packet.keep()
         self._carriers.append(carrier)
@@ -191,6 +195,8 @@ class MessageExtractor:
             at = carriers[-1]
         message = Message(pdu, route, start, at.source, at.frame, at.time)
         message.carriers = carriers
+        if self._recognition.queue.numbers_packets and isinstance(at, (Packet, Carrier)):
+            message.since_previous = at.since_previous
         self.latest = pdu.data
         if not route.confirmed and pdu.direction != directions.UNKNOWN:
             route.set_direction(pdu.direction)

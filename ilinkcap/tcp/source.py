@@ -14,6 +14,7 @@ from ilinkcap.model.events import Event
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.tcp.direction_hold import DirectionHold
 from ilinkcap.tcp.extractor import EventQueue
+from ilinkcap.tcp.numbering import PacketNumbering
 from ilinkcap.tcp.reassembler import Reassembler
 
 _BATCH_PACKETS: Final = 256
@@ -36,6 +37,7 @@ class TcpSource(EventSource):
         self._queue = queue
         self._reassembler = Reassembler(self._queue, log)
         self._directions = DirectionHold()
+        self._numbering = PacketNumbering() if queue.numbers_packets else None
         self._end: i64 = _NEVER
 
     def batches(self) -> Iterator[list[Event]]:
@@ -80,6 +82,8 @@ class TcpSource(EventSource):
                 self.first_time = packet.time
                 self._end = _NEVER if self.end_for is None else min(self.end_for(packet.time), _NEVER)
             is_segment = decoder.is_segment(packet)
+            if self._numbering is not None:
+                self._numbering.take(packet, [packet] if is_segment else decoder.reassembled)
             if packet.time <= self._end:
                 self.last_time = packet.time
             elif is_segment:  # other traffic may have another interface's clock

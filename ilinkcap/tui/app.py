@@ -21,6 +21,7 @@ from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
 from ilinkcap.model.route import split_endpoint
+from ilinkcap.quoting import filter_literal
 from ilinkcap.render.screen import styled
 from ilinkcap.render.text.info import client_id
 from ilinkcap.render.tree import Node, message_tree
@@ -61,12 +62,6 @@ _KEYS = [
     Binding("q,ctrl+c", "quit", "Quit", key_display="q"),
 ]
 _HINTS = "/ filter  n p reject  r request  o order  t time  d findings  ? help  q quit"
-
-
-def _quoted(value: object) -> str:
-    if isinstance(value, int) or re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", str(value)):
-        return str(value)
-    return '"' + re.sub(r'["\\]|[^ -~]', lambda match: f"\\x{ord(match[0]):02x}", str(value)) + '"'
 
 
 class Browser(App[None]):
@@ -241,8 +236,8 @@ class Browser(App[None]):
             other = self.model.counterpart(message.index)
             pair = [message, *([] if other is None else [self.model.message(other)])]
             order_ids = {each.unwrapped().text(tags.ORDER_ID) for each in pair} - NO_ORDER
-            tests = [f"OrderID == {_quoted(each)}" for each in sorted(order_ids)]
-            tests += [f"ClOrdID == {_quoted(client_id(message))}"] if client_id(message) else []
+            tests = [f"OrderID == {filter_literal(each)}" for each in sorted(order_ids)]
+            tests += [f"ClOrdID == {filter_literal(client_id(message))}"] if client_id(message) else []
             if tests:
                 self.apply_filter(" || ".join(tests), with_counterparts=True)
             else:
@@ -253,7 +248,7 @@ class Browser(App[None]):
             ports = " && ".join(
                 f"tcp.port == {split_endpoint(end)[1]}" for end in (message.route.src, message.route.dst)
             )
-            self.apply_filter(f"session == {_quoted(message.session)}" if message.session else ports)
+            self.apply_filter(f"session == {filter_literal(message.session)}" if message.session else ports)
 
     def action_filter_field(self) -> None:
         node = self.fields.cursor_node
@@ -268,7 +263,7 @@ class Browser(App[None]):
                 if item.field.form != GROUP and item.field.name != "ExecInst"
                 else None
             )
-            self.apply_filter(f"{item.field.name} == {label or _quoted(item.value)}")
+            self.apply_filter(f"{item.field.name} == {label or filter_literal(item.value)}")
 
     async def action_go_to_frame(self) -> None:
         several = len(self.model.opened.sources) > 1
@@ -295,12 +290,8 @@ class Browser(App[None]):
             self.say(str(error))
             return
         source = self.model.reading.source
-        # A time of day before the capture's start may be that of the next morning.
-        is_next_day = (
-            moment.resolve(source.first_time) < source.first_time
-            and moment.resolve(source.first_time, 1) <= source.last_time
-        )
-        index = self.model.index_at_time(moment.resolve(source.first_time, int(is_next_day)))
+        time = moment.next_from(source.first_time)
+        index = self.model.index_at_time(time if time <= source.last_time else moment.resolve(source.first_time))
         shown = self.model.shown()
         if index is not None and (position := bisect_left(shown, index)) < len(shown):
             self.messages.go(position)

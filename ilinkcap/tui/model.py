@@ -17,6 +17,7 @@ from ilinkcap.export.atomic import spool_for, whole_file
 from ilinkcap.export.extract import Extractor, capture_destination, writer_for
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
+from ilinkcap.model.extras import TCP_ROWS
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
@@ -188,7 +189,7 @@ class Model:
         destination = capture_destination(path, self._inputs + [source.name for source in self.opened.sources])
         wanted = {_identity(self.store.get(index)) for index in indexes}
         reading = open_reading(
-            self._origin, self.reading.schema, self.rows.instruments, keep_packets=True, tcp_rows=True
+            self._origin, self.reading.schema, self.rows.instruments, keep_packets=True, extras={TCP_ROWS}
         ).reading
         with whole_file(destination) as file, spool_for(destination) as spool:
             extractor = Extractor(self.rows, spool, True)

@@ -119,7 +119,7 @@ def test_a_field_highlights_its_bytes_and_can_be_filtered_on():
                 await user.press("down")
         assert user.app.bytes.span == (20, 24)
         await user.press("f")
-        assert (user.app.filter_bar.value, user.listed()) == ("OrderQty == 2500", [31])
+        assert (user.app.filter_bar.value, user.listed()) == ("OrderQty == 2500", [31, 32])
 
     browse(script)
 

@@ -56,13 +56,14 @@ class Rows:
         return self._json.take()
 
     def cell(self, message: Message, column: Subject | None) -> str:
-        """The values of a column, joined by commas. None stands for Info."""
+        return ",".join(self.texts(message, column))
+
+    def texts(self, message: Message, column: Subject | None) -> list[str]:
+        """The values of a column. None stands for Info."""
         if column is None:
-            return info(message, self.instruments)
+            return [info(message, self.instruments)]
         values = [str(value) for value in column.shown(message, self.instruments, self.show_secrets)]
-        if TIME in column.forms and not self._is_utc:
-            values = [self.clock.localise(value) for value in values]
-        return ",".join(values)
+        return [self.clock.localise(value) for value in values] if not self._is_utc and TIME in column.forms else values
 
 
 def arrow(message: Message) -> str:

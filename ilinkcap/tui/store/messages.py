@@ -23,8 +23,9 @@ from ilinkcap.model.route import Route
 from ilinkcap.model.tcp_row import TcpPdu
 
 NONE: Final = -1
-_HEADER: Final = 48
-"""Time, frame, offset and request (8 bytes each); then origin, flags, and the lengths of bytes and extras."""
+_HEADER: Final = 56
+"""Time, frame, offset and request (8 bytes each); then origin, flags, and the lengths of bytes and extras;
+then the time since the packet before."""
 _INFERRED: Final = 4
 _FIRST_RESPONSE: Final = 8
 _SEEN_BEFORE: Final = 16
@@ -32,6 +33,8 @@ _TAG_VALUE: Final = 32
 _MALFORMED: Final = 64
 _REJECT: Final = 128
 _TCP: Final = 256
+_Origin = tuple[Source, Route, str | None, str]
+"""What many messages share. The last two are the session, and the accounts with SOH between them."""
 
 
 @final
@@ -47,8 +50,8 @@ class Store:
         self.rejects: list[int] = []
         self.tcp_rows: list[int] = []
         """For each, how many messages come before it."""
-        self._origins: list[tuple[Source, Route, str | None]] = []
-        self._origin_numbers: dict[tuple[Source, Route, str | None], int] = {}
+        self._origins: list[_Origin] = []
+        self._origin_numbers: dict[_Origin, int] = {}
         self._shared: list[object] = []
         self._shared_numbers: dict[object, int] = {}
 
@@ -83,7 +86,7 @@ class Store:
 
     def _write(self, out: BytesWriter, message: Message) -> None:
         pdu = message.pdu
-        origin = (message.source, message.route, message.session)
+        origin = (message.source, message.route, message.session, "\x01".join(message.accounts()))
         number = self._origin_numbers.get(origin)
         if number is None:
             number = self._origin_numbers[origin] = len(self._origins)
@@ -108,6 +111,7 @@ class Store:
         write_i32_le(out, int(flags))
         write_i32_le(out, len(data))
         write_i32_le(out, len(extras))
+        write_i64_le(out, message.since_previous)
         out.write(data)
         out.write(extras)
 
@@ -151,7 +155,7 @@ class Store:
         message.marks_when_read = len(findings)
 
     def _restore(self, data: bytes, at: i64, index: i64) -> Message:
-        source, route, session = self._origins[read_i32_le(data, at + 32)]
+        source, route, session, accounts = self._origins[read_i32_le(data, at + 32)]
         flags = i64(read_i32_le(data, at + 36))
         end = at + _HEADER + i64(read_i32_le(data, at + 40))
         body = data[at + _HEADER : end]
@@ -168,6 +172,9 @@ class Store:
         message.index, message.session, message.direction = index, session, flags & 3
         message.inferred, message.first_response = flags & _INFERRED != 0, flags & _FIRST_RESPONSE != 0
         message.seen_before = flags & _SEEN_BEFORE != 0
+        message.since_previous = read_i64_le(data, at + 48)
+        if accounts:
+            message.parties = {number: {"account": each} for number, each in enumerate(accounts.split("\x01"))}
         if flags & _REJECT:
             message.rejects = rejects_in(pdu)
         extras = i64(read_i32_le(data, at + 44))

@@ -1,0 +1,287 @@
+"""The subjects that are no field on the wire: the keys of the record, and Wireshark's names."""
+
+from typing import Final
+
+from mypy_extensions import i64
+
+from dissectors import directions
+from dissectors.field import DECIMAL, INTEGER, TEXT, TIME, Value
+from dissectors.pdu import ABSENT, FIX, ILINK2, ILINK3
+from dissectors.rejects import FIELD_NAMES
+from dissectors.values import SECOND, decimal_text, time_text, with_nine_digits
+from ilinkcap.analysis.records import frames_of
+from ilinkcap.filter.subjects import (
+    ADDRESS,
+    BYTES,
+    ENDPOINT,
+    NO_SYMBOL,
+    NOTHING,
+    KeySubject,
+    Reader,
+    Subject,
+    names_an_instrument,
+    one,
+    symbols_of,
+)
+from ilinkcap.model.extras import PACKET_NUMBERS
+from ilinkcap.model.message import Message
+from ilinkcap.model.route import split_endpoint
+from ilinkcap.model.tcp_row import TCP
+from ilinkcap.rules.catalogue import FINDING_TYPES
+from ilinkcap.track.instruments import Instruments
+
+_BOOLEAN: Final = ["true", "false"]
+_TWO_BYTES: Final = (0, 65535)
+_FRAMES: Final = (1, 1 << 63)
+_COUNT: Final = (0, 1 << 64)
+
+
+def _header(number: i64) -> list[Value]:
+    return NOTHING if number == ABSENT else [number]
+
+
+def _truth(value: bool | None) -> list[Value]:
+    return NOTHING if value is None else ["true" if value else "false"]
+
+
+def _ends(message: Message, first: int, last: int) -> list[str]:
+    """Of the sender (0) and the receiver (1)."""
+    route = message.route
+    return [route.src, route.dst][first : last + 1] if route.has_addresses else []
+
+
+def _lacks_addresses(message: Message) -> bool:
+    return not message.route.has_addresses
+
+
+def _lacks_time(message: Message) -> bool:
+    return message.time == 0
+
+
+def _lacks_session(message: Message) -> bool:
+    return message.session is None
+
+
+_NO_ADDRESS: Final = (_lacks_addresses, "the input has no packets")
+_NO_TIME: Final = (_lacks_time, "the input has no times; try SendingTime")
+
+
+def _address(name: str, description: str, first: int, last: int) -> Subject:
+    def read(message: Message, _: Instruments) -> list[Value]:
+        return [split_endpoint(end)[0] for end in _ends(message, first, last)]
+
+    return KeySubject(name, ADDRESS, description, read, unknown=_NO_ADDRESS)
+
+
+def _port(name: str, description: str, first: int, last: int) -> Subject:
+    def read(message: Message, _: Instruments) -> list[Value]:
+        return [split_endpoint(end)[1] for end in _ends(message, first, last)]
+
+    return KeySubject(name, INTEGER, description, read, limits=_TWO_BYTES, unknown=_NO_ADDRESS)
+
+
+def _nanoseconds(name: str, message: Message) -> int | None:
+    if message.time == 0:
+        return None
+    if name == "frame.time_delta":
+        return int(message.since_previous)
+    return int(message.time) - (int(message.source.first_time) if name == "frame.time_relative" else 0)
+
+
+def _seconds(name: str, description: str, extra: str) -> Subject:
+    def read(message: Message, _: Instruments) -> list[Value]:
+        time = _nanoseconds(name, message)
+        return NOTHING if time is None else [decimal_text(time, -9)]
+
+    def show(message: Message, _: Instruments) -> list[Value]:
+        time = _nanoseconds(name, message)
+        if time is None:
+            return NOTHING
+        return [with_nine_digits(f"{'-' if time < 0 else ''}{abs(time) // SECOND}.", abs(time) % SECOND, "")]
+
+    return KeySubject(name, DECIMAL, description, read, show=show, extra=extra, unknown=_NO_TIME)
+
+
+def _bytes_of(*protocols: str) -> Reader:
+    def read(message: Message, _: Instruments) -> list[Value]:
+        return [message.pdu.data.decode("latin-1")] if not protocols or message.pdu.protocol in protocols else NOTHING
+
+    return read
+
+
+def _carried_bytes(message: Message, _: Instruments) -> list[Value]:
+    return [message.pdu.data.decode("latin-1")] if message.route.has_addresses else NOTHING
+
+
+def _types(message: Message, _: Instruments) -> list[Value]:
+    inner = message.pdu.inner()
+    return [message.pdu.name] if inner is None else [message.pdu.name, inner.name]
+
+
+def _sessions(message: Message, _: Instruments) -> list[Value]:
+    inner = message.pdu.inner()
+    return one(message.session) + (NOTHING if inner is None else one(inner.session_name()))
+
+
+def _received_time(message: Message, _: Instruments) -> list[Value]:
+    delay = message.delay
+    return NOTHING if delay is None or delay.received_time is None else [time_text(delay.received_time)]
+
+
+FRAME_BYTES: Final = KeySubject("bytes", BYTES, "The message's bytes, for contains and matches", _bytes_of())
+KEYS: Final[list[Subject]] = [
+    KeySubject("file", TEXT, "The capture that it is in", lambda m, _: [m.source.name]),
+    KeySubject("frame", INTEGER, "The packet that completed it", lambda m, _: [m.frame], limits=_FRAMES),
+    KeySubject("frames", INTEGER, "The packets that carried it", lambda m, _: list(frames_of(m)), limits=_FRAMES),
+    KeySubject(
+        "time", TIME, "When it was captured", lambda m, _: [time_text(m.time)] if m.time else NOTHING, unknown=_NO_TIME
+    ),
+    KeySubject("src", ENDPOINT, "The sender's address:port", lambda m, _: list(_ends(m, 0, 0)), unknown=_NO_ADDRESS),
+    KeySubject("dst", ENDPOINT, "The receiver's address:port", lambda m, _: list(_ends(m, 1, 1)), unknown=_NO_ADDRESS),
+    KeySubject(
+        "direction", TEXT, "Which way it went", lambda m, _: one(directions.NAMES[m.direction]), ["to_cme", "from_cme"]
+    ),
+    KeySubject("protocol", TEXT, "Its protocol", lambda m, _: [m.pdu.protocol], [ILINK3, ILINK2, FIX, TCP]),
+    KeySubject("type", TEXT, "The message's name", _types, show=lambda m, _: [m.pdu.name]),
+    KeySubject("template", INTEGER, "The iLink 3 template ID", lambda m, _: _header(m.pdu.template), limits=_TWO_BYTES),
+    KeySubject(
+        "version", INTEGER, "The iLink 3 schema version", lambda m, _: _header(m.pdu.version), limits=_TWO_BYTES
+    ),
+    KeySubject(
+        "session",
+        TEXT,
+        "The session ID",
+        _sessions,
+        show=lambda m, _: one(m.session),
+        unknown=(_lacks_session, "the capture lacks their logon; try tcp.port or UUID"),
+    ),
+    KeySubject(
+        "symbol",
+        TEXT,
+        "The instrument's name",
+        symbols_of,
+        show=lambda m, instruments: one(instruments.symbol(m)),
+        unknown=(names_an_instrument, NO_SYMBOL),
+    ),
+    KeySubject("operator", TEXT, "SenderID, or iLink 2's tag 50 or 57", lambda m, _: one(m.unwrapped().operator())),
+    KeySubject(
+        "reject", TEXT, "Present on rejects: the reason in words", lambda m, _: [r.worded() for r in m.rejects or []]
+    ),
+    KeySubject(
+        "reject.field",
+        TEXT,
+        "The field with the reject's code",
+        lambda m, _: [r.field for r in m.rejects or []],
+        list(FIELD_NAMES.values()),
+    ),
+    KeySubject(
+        "reject.code",
+        INTEGER,
+        "The reject's code",
+        lambda m, _: [r.code for r in m.rejects or [] if r.code is not None],
+        limits=_COUNT,
+    ),
+    KeySubject(
+        "reject.meaning",
+        TEXT,
+        "What that code means",
+        lambda m, _: [r.reason.worded for r in m.rejects or [] if r.reason is not None],
+    ),
+    KeySubject("reject.text", TEXT, "CME's own words", lambda m, _: one(m.rejects[0].text() if m.rejects else None)),
+    KeySubject(
+        "request_frame",
+        INTEGER,
+        "The frame of its request",
+        lambda m, _: one(m.request.frame if m.request else None),
+        limits=_FRAMES,
+    ),
+    KeySubject(
+        "request_inferred",
+        TEXT,
+        "Whether that is only the likely request",
+        lambda m, _: _truth(m.inferred if m.request else None),
+        _BOOLEAN,
+    ),
+    KeySubject("latency_ns", INTEGER, "Capture time since its request", lambda m, _: one(m.latency())),
+    KeySubject(
+        "delay",
+        TEXT,
+        "Present if CME held the request",
+        lambda m, _: one((m.delay.kind or "held") if m.delay else None),
+        ["split", "out_of_order", "queued", "held"],
+    ),
+    KeySubject(
+        "delay.kind",
+        TEXT,
+        "Why it was held",
+        lambda m, _: one(m.delay.kind if m.delay else None),
+        ["split", "out_of_order", "queued"],
+    ),
+    KeySubject(
+        "delay.nanoseconds",
+        INTEGER,
+        "For how long",
+        lambda m, _: one(m.delay.nanoseconds if m.delay else None),
+        limits=_COUNT,
+    ),
+    KeySubject("delay.received_time", TIME, "When CME first received it", _received_time),
+    KeySubject(
+        "delay.seen_in_capture",
+        TEXT,
+        "Whether the capture shows that cause",
+        lambda m, _: _truth(m.delay.seen_in_capture if m.delay else None),
+        _BOOLEAN,
+    ),
+    KeySubject("findings", TEXT, "The codes raised at it", lambda m, _: list(m.finding_codes()), list(FINDING_TYPES)),
+    _address("ip.addr", "Either address, IPv4 or IPv6", 0, 1),
+    _address("ip.src", "The sender's address", 0, 0),
+    _address("ip.dst", "The receiver's address", 1, 1),
+    _port("tcp.port", "Either port", 0, 1),
+    _port("tcp.srcport", "The sender's port", 0, 0),
+    _port("tcp.dstport", "The receiver's port", 1, 1),
+    KeySubject(
+        "tcp.stream",
+        INTEGER,
+        "Its connection, numbered as in Wireshark",
+        lambda m, _: _header(m.route.stream),
+        limits=_COUNT,
+        extra=PACKET_NUMBERS,
+        unknown=_NO_ADDRESS,
+    ),
+    _seconds("frame.time_epoch", "Seconds since 1970", ""),
+    _seconds("frame.time_relative", "Seconds since the first packet", PACKET_NUMBERS),
+    _seconds("frame.time_delta", "Seconds since the packet before", PACKET_NUMBERS),
+    KeySubject("tcp", BYTES, "Present if packets carried it; its bytes", _carried_bytes),
+    KeySubject("ilink3", BYTES, "Present on iLink 3; its bytes", _bytes_of(ILINK3)),
+    KeySubject("ilink2", BYTES, "Present on iLink 2; its bytes", _bytes_of(ILINK2)),
+    KeySubject("ilink", BYTES, "Present on either; its bytes", _bytes_of(ILINK3, ILINK2)),
+    KeySubject("fix", BYTES, "Present on all tag=value; its bytes", _bytes_of(ILINK2, FIX)),
+]
+KEY_ALIASES: Final[dict[str, str]] = {
+    "frame.number": "frame",
+    "frame.time": "time",
+    "frame.time_utc": "time",
+    "ipv6.addr": "ip.addr",
+    "ipv6.src": "ip.src",
+    "ipv6.dst": "ip.dst",
+    "tcp.payload": "tcp",
+}
+ONLY_IN_DIAGNOSE: Final = frozenset(
+    [code for code in FINDING_TYPES if code.startswith(("capture.", "limit.")) and code != "capture.snaplen"]
+    + ["request.unanswered", "session.mass_disconnect", "frame.incomplete", "tcp.connect_failed", "tcp.late"]
+)
+"""Findings that are about no message, or come after theirs has gone by."""
+INSTEAD: Final[dict[str, str]] = {
+    "tcp.flags.syn": "type in {Connect, Accept}",
+    "tcp.flags.fin": "type == Close",
+    "tcp.flags.reset": "type == Reset",
+    "tcp.flags": "type in {Connect, Accept, Close, Reset}",
+    "tcp.analysis.retransmission": "protocol == tcp && type == Retransmission",
+    "tcp.analysis.zero_window": "type == ZeroWindow",
+    "tcp.analysis.lost_segment": "type == Gap",
+    "tcp.analysis.flags": "protocol == tcp",
+    "fix.checksum_bad": "findings == fix.checksum",
+    "_ws.malformed": "findings == frame.malformed",
+    "_ws.expert": "findings",
+}
+"""What to write for Wireshark's names that have no counterpart."""
