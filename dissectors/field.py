@@ -54,6 +54,14 @@ class Field:
         self.end: i64 = 0
         self.next_in_bucket: Field | None = None
 
+    def copy(self) -> "Field":
+        """For another block, since a field is linked into its own."""
+        other = Field(self.tag, self.name, self.form)
+        other.labels, other.offset, other.size, other.signed = self.labels, self.offset, self.size, self.signed
+        other.nullable, other.null, other.null_bits = self.nullable, self.null, self.null_bits
+        other.since, other.constant, other.exponent = self.since, self.constant, self.exponent
+        return other
+
     def set_null(self, null: int) -> None:
         self.nullable = True
         self.null = null

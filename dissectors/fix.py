@@ -3,6 +3,7 @@
 import calendar
 import re
 from datetime import date
+from itertools import pairwise
 from typing import Final, final
 
 from librt.vecs import vec
@@ -20,6 +21,8 @@ from dissectors.wire import hash_of, u32le
 
 _DECIMAL: Final = re.compile(r"(-?)0*([0-9]*)(?:\.([0-9]*?)0*)?")
 _TIMESTAMP: Final = re.compile(r"([0-9]{8})-([01][0-9]|2[0-3]):([0-5][0-9]):([0-5][0-9]|60)(?:\.([0-9]{1,12}))?")
+_DEEPEST_GROUP: Final = 4
+_MOST_STRANGERS: Final = 200
 _NO_TAG: Final = 0
 """Stands for a field that does not start with a number and an equals sign."""
 # iLink 2's secure logon carries the access key in EncodedText.
@@ -277,13 +280,56 @@ class FixPdu(Pdu):
         field = self._definition(spans[index])
         return Item(field, self._read(field, index), spans[index + 1], spans[index + 2])
 
-    def _after(self, index: i64, depth: i64 = 0) -> i64:
+    def _after(self, index: i64, depth: i64 = 0, outer_start: i64 = -1) -> i64:
         """The index after a field; for a group's count, after all its entries."""
-        members = DICTIONARY.members.get(self._spans[index])
-        index += 3
-        while members is not None and depth < 4 and index < self._last and self._spans[index] in members:
-            index = self._after(index, depth + 1)
-        return index
+        if depth >= _DEEPEST_GROUP or self._definition(self._spans[index]).form != GROUP:
+            return index + 3
+        return self._entry_bounds(index, depth, outer_start)[-1]
+
+    def _entry_bounds(self, head: i64, depth: i64, outer_start: i64) -> list[int]:
+        """Where each entry starts, and where the last ends. `outer_start` is the tag that opens an enclosing entry."""
+        spans, members = self._spans, DICTIONARY.members[self._spans[head]]
+        count = _digits(self.data, spans[head + 1], spans[head + 2])
+        starts: list[int] = []
+        seen: set[int] = set()
+        ever_seen: set[int] = set()
+        index = vouched_until = head + 3
+        opening = spans[index] if index < self._last and count != 0 else DICTIONARY.first_members[spans[head]]
+        while index < self._last:
+            tag = spans[index]
+            is_member = tag in members or (tag == opening and len(starts) > 0)
+            if not is_member and index >= vouched_until and (tag in seen or tag not in ever_seen):
+                wanted = opening if 0 < len(starts) < count else -1
+                vouched_until = self._end_of_strangers(index, members, seen, wanted, outer_start) if count else index
+                if vouched_until == index:
+                    break
+            # An entry ends where one of its tags comes again. Only the opening tag outranks the count.
+            if not starts or (is_member and tag in seen):
+                if 0 <= count <= len(starts) and tag != opening:
+                    break
+                starts.append(index)
+                ever_seen |= seen
+                seen.clear()
+            seen.add(tag)
+            index = self._after(index, depth + 1, opening)
+        return [*starts, index]
+
+    def _end_of_strangers(self, first: i64, members: frozenset[int], seen: set[int], wanted: i64, stop: i64) -> i64:
+        """How far tags that the group does not list belong to it all the same.
+
+        That is up to the `wanted` tag, which opens an entry that is still due; or over unknown tags, to a member.
+        """
+        spans, index = self._spans, first
+        while wanted >= 0 and index < self._last and spans[index] != stop:
+            if spans[index] == wanted:
+                return index
+            index += 3
+            if index - first > _MOST_STRANGERS * 3:
+                break
+        index = first
+        while index < self._last and spans[index] not in DICTIONARY.fields:
+            index += 3
+        return index if index < self._last and spans[index] in members and spans[index] not in seen else first
 
     def items(self) -> list[Item]:
         items: list[Item] = []
@@ -308,18 +354,8 @@ class FixPdu(Pdu):
         head = self._find(tag)
         if head < 0:
             return []
-        end = self._after(head)
-        starts: list[int] = []
-        seen: set[int] = set()
-        index = head + 3
-        while index < end:
-            # An entry ends where one of its tags comes again.
-            if not starts or self._spans[index] in seen:
-                starts.append(index)
-                seen.clear()
-            seen.add(self._spans[index])
-            index = self._after(index, 1)
-        return [self._entry(first, last) for first, last in zip(starts, [*starts[1:], int(end)], strict=False)]
+        bounds = self._entry_bounds(head, 0, -1) if tag in DICTIONARY.members else []
+        return [self._entry(first, last) for first, last in pairwise(bounds)]
 
     def _entry(self, first: i64, last: i64) -> Pdu:
         entry = FixPdu(self.schema, self.data, self._spans, first, last)

@@ -17,6 +17,7 @@ class Dictionary:
         self.message_names: dict[str, str] = {}
         self.members: dict[int, frozenset[int]] = {}
         """The tags that belong to each group, by the tag of its count."""
+        self.first_members: dict[int, int] = {}
         self.data_after: dict[int, int] = {}
         """The tag of each data field, by the tag of its length."""
         self.spellings: dict[str, str] = {}
@@ -39,6 +40,7 @@ class Dictionary:
             self.data_after[int(details[0])] = field.tag
         elif details and "=" not in details[0]:
             self.members[field.tag] = frozenset([int(tag) for tag in details])
+            self.first_members[field.tag] = int(details[0])
         else:
             for member in details:
                 code, _, label = member.partition("=")

@@ -6,6 +6,7 @@ from typing import Final
 from librt.strings import read_i64_le
 from mypy_extensions import i64
 
+from dissectors.fix_dictionary import DICTIONARY
 from dissectors.verdicts import INVALID, NEED_MORE
 
 MAX_BODY_LENGTH: Final = 256 * 1024
@@ -20,7 +21,8 @@ _BEGIN_TRANSPORT: Final = b"8=FIXT.#.#\x019="
 _TRAILER: Final = b"\x0110=###\x01"
 _ANY_DIGIT: Final = 35
 _EVERY_OTHER_BYTE: Final = 0x00FF00FF00FF00FF
-_END_OR_DATA: Final = re.compile(rb"\x01(?:(10=[0-9]{3}\x018=FIX)|(?:90|93|95|212|354|1401|1403)=)")
+_LENGTH_TAGS: Final = "|".join(map(str, DICTIONARY.data_after)).encode()
+_END_OR_DATA: Final = re.compile(rb"\x01(?:(10=[0-9]{3}\x018=FIX)|(?:" + _LENGTH_TAGS + b")=)")
 
 
 def _match(pattern: bytes, data: bytes, at: i64, end: i64) -> i64:

@@ -86,6 +86,21 @@ class Block:
             field = field.next_in_bucket
         return field
 
+    def extend_by(self, newer: "Block") -> None:
+        """Adds what a later version has put after this one's fields, groups and data."""
+        for field in newer.fields:
+            if self.find(field.tag) is None and (field.size == 0 or field.offset >= self.length):
+                self.add_field(field.copy())
+        self.length = max(self.length, newer.length)
+        for group in newer.groups:
+            own = [each for each in self.groups if each.head.tag == group.head.tag]
+            if own:
+                own[0].extend_by(group)
+            else:
+                self.add_group(group)
+        for field in newer.data[len(self.data) :]:
+            self.add_data(field)
+
     def has_in_tail(self, tag: i64) -> bool:
         """Whether the tag is in a group or in the variable data."""
         for group in self.groups:
@@ -142,7 +157,20 @@ class Schema:
     def template(self, template_id: i64) -> Template | None:
         return self._by_id[template_id] if template_id < len(self._by_id) else None
 
-    def updated_by(self, newer: "Schema") -> "Schema":
-        """The newer schema, with the templates that it has retired."""
-        retired = [template for template in self.templates if newer.template(template.id) is None]
-        return Schema(newer.id, newer.version, newer.templates + retired)
+    def updated_by(self, given: "Schema") -> "Schema":
+        """The given schema, with the templates that it lacks. An older one hides no field that this one knows."""
+        if given.version > self.version or given.id != self.id:
+            kept = [template for template in self.templates if given.template(template.id) is None]
+            return Schema(given.id, given.version, given.templates + kept)
+        templates = {int(template.id): template for template in self.templates}
+        for template in given.templates:
+            known = templates.get(template.id)
+            if known is None or not _tags_of(template.block) <= _tags_of(known.block):
+                templates[template.id] = template
+                if known is not None:
+                    template.block.extend_by(known.block)
+        return Schema(self.id, self.version, list(templates.values()))
+
+
+def _tags_of(block: Block) -> set[int]:
+    return {int(field.tag) for field in block.all_fields()}

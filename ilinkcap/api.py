@@ -61,12 +61,13 @@ class Message:
     file: str
     frames: list[int]
     frame: int
-    time: str
-    """The capture time in UTC, with nine digits."""
-    time_ns: int
+    time: str | None
+    """The capture time in UTC, with nine digits. Bare bytes have none."""
+    time_ns: int | None
     """The same in nanoseconds since 1970."""
-    src: str
-    dst: str
+    src: str | None
+    dst: str | None
+    """This and `src` are None for a log or bare bytes."""
     direction: Literal["to_cme", "from_cme"] | None
     protocol: Literal["ilink3", "ilink2", "fix"]
     type: str
@@ -114,7 +115,9 @@ def read(
     layouts = load_schema(os.fspath(schema) if schema else None)
     instruments = load_instruments(os.fspath(secdef) if secdef else None)
     selection = Selection(Criteria(filter=filter), layouts, instruments, Clock(tz))
-    opened = open_reading(Origin(names, timestamps), layouts, instruments, extras=selection.extras - {TCP_ROWS})
+    opened = open_reading(
+        Origin(names, timestamps, zone=Clock(tz).zone), layouts, instruments, extras=selection.extras - {TCP_ROWS}
+    )
     if opened.unusable:
         opened.reading.close()
         raise opened.unusable[0]
@@ -127,7 +130,11 @@ def _messages(reading: Reading, selection: Selection, show_secrets: bool) -> Ite
             record: dict[str, Any] = message_record(message, reading.instruments, show_secrets)
             reject = Reject(**record["reject"]) if record["reject"] else None
             delay = Delay(**record["delay"]) if record["delay"] else None
-            yield Message(**record | {"reject": reject, "delay": delay}, time_ns=message.time, _record=record)
+            yield Message(
+                **record | {"reject": reject, "delay": delay},
+                time_ns=message.time if message.is_time_recorded() else None,
+                _record=record,
+            )
     for finding in reading.log.findings:
         if finding.type.always_reported:
             warnings.warn(f"{finding.code}: {finding.account()}", CaptureWarning, stacklevel=2)

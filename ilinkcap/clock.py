@@ -123,7 +123,9 @@ class Clock:
         return time(hour, minute, second, tzinfo=zone, fold=int(is_standard))
 
     def text(self, nanoseconds: int) -> str:
-        """ISO 8601 with nine digits. The date is at [:10] and the time of day at [11:29]."""
+        """ISO 8601 with nine digits. The date is at [:10] and the time of day at [11:29]. 0 is no time."""
+        if nanoseconds == 0:
+            return re.sub("[0-9]", "-", self.text(SECOND))
         second, fraction = divmod(nanoseconds, SECOND)
         if second != self._second:
             written = datetime.fromtimestamp(second, self.zone).isoformat()
@@ -139,6 +141,8 @@ class Clock:
         return self.text(nanoseconds)[:19].replace("T", " ")
 
     def period(self, start: int, end: int) -> str:
+        if end == 0:
+            return "an unknown time"
         first = self.dated(start)
         return f"{first} to {self.dated(end).removeprefix(first[:11])} {self.name}"
 

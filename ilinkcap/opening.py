@@ -3,12 +3,14 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 
 from dissectors.layout import Schema
 from dissectors.schema_table import builtin_schema
 from ilinkcap.analysis.reading import Reading
 from ilinkcap.capture.feed import Feed
 from ilinkcap.capture.files import Captures
+from ilinkcap.capture.formats import ReaderSettings
 from ilinkcap.errors import IlinkcapError, UsageError, file_error
 from ilinkcap.model.extras import Extras
 from ilinkcap.model.finding_log import FindingLog
@@ -52,6 +54,7 @@ class Origin:
     interface: str | None = None
     bpf: str | None = None
     follow: bool = False
+    zone: tzinfo = UTC
     copies: dict[str, int] = field(default_factory=dict)
     """Descriptors of files to read in the place of pipes."""
 
@@ -63,6 +66,16 @@ class Opened:
     size: int | None = None
     """Of all the input, where that is known."""
     unusable: list[IlinkcapError] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
+    """Those on disk, where a source may be a member of one."""
+
+    def require_packets(self) -> None:
+        if not any(source.has_packets() for source in self.sources):
+            name = next(source.name for source in self.sources if source.unit)
+            raise IlinkcapError(
+                f"{'standard input' if name == '-' else name}: there are no packets to extract from a log or bare "
+                "bytes; `ilinkcap show` prints the messages"
+            )
 
     def frame_width(self) -> int:
         """Characters that the longest frame number is likely to need."""
@@ -92,15 +105,15 @@ def open_reading(
 
         live = Live(origin.interface, origin.bpf, log, origin.timestamps)
         return Opened(reading(live, True), live.sources)
-    path = origin.paths[0]
+    path, settings = origin.paths[0], ReaderSettings(schema, origin.timestamps, origin.zone)
     if origin.follow and path != "-" and (os.path.isfile(path) or os.path.isdir(path)):
         from ilinkcap.capture.follow import Follow
 
-        follow = Follow(path, log, origin.timestamps)
+        follow = Follow(path, log, settings)
         return Opened(reading(follow, True), follow.sources)
-    captures = Captures(origin.paths, log, origin.timestamps, origin.copies)
+    captures = Captures(origin.paths, log, settings, origin.copies)
     read = reading(captures.feed, origin.follow, is_pipe=captures.size is None)
-    return Opened(read, captures.sources, captures.size, captures.unusable)
+    return Opened(read, captures.sources, captures.size, captures.unusable, captures.files)
 
 
 def _check(origin: Origin) -> None:

@@ -3,6 +3,7 @@
 import gzip
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -12,10 +13,13 @@ from dissectors.schema_table import builtin_schema
 from samples import build
 from samples.ilink3 import Session
 from samples.tap import SECOND, Tap
+from tests.capture.test_bundles import PACKINGS
 from tests.capture.test_links import FORMS
+from tests.capture.test_recorders import erf, option, with_options
 from tests.commands import RANDOM, SAMPLES, run
 from tests.dissectors.test_schema_xml import SCHEMA
-from tests.packets import interface, packet_block, pcap, pcapng, saved, section, timed
+from tests.logs import log_lines, quickfix_prefix
+from tests.packets import block, interface, packet_block, pcap, pcapng, saved, section, timed
 
 COMMANDS = [
     ["show"],
@@ -104,6 +108,51 @@ def test_mutated_files(conversations, rng):
     survives(saved(changed), rng.choice(COMMANDS), may_be_refused=changed[:24] != data[:24])
 
 
+def as_log(segments, rng):
+    separator = rng.choice(["\x01", "|", "^A"])
+    lines = log_lines(SimpleNamespace(segments=segments), rng.choice([quickfix_prefix, lambda time: ""]), separator)
+    return "\n".join(lines).encode(rng.choice(["utf-8", "utf-16"]))
+
+
+def as_stream(segments, rng):
+    return b"".join(each.payload for each in segments)
+
+
+def as_hex(segments, rng):
+    data = rng.choice([as_stream(segments, rng), *(packet for _, packet in timed(segments))])[:4000]
+    rows = [f"{at:06x}  {data[at : at + 16].hex(' ', rng.choice([1, 1, 1, -2]))}" for at in range(0, len(data), 16)]
+    return rng.choice([data.hex(), "\n".join(rows), "\n*\n".join(rows)]).encode()
+
+
+def as_erf(segments, rng):
+    records = erf(segments, extensions=rng.randrange(2))
+    return rng.choice([b"".join(records), pcap([(SECOND, each) for each in records], 197)])
+
+
+def as_bundle(segments, rng):
+    return rng.choice(list(PACKINGS.values()))({"a.pcap": pcap(timed(segments[:9])), "b": as_log(segments[:9], rng)})
+
+
+def as_flagged_pcapng(segments, rng):
+    blocks = [
+        with_options(*each, option(2, rng.choice([1, 1, 1 << 24]), "I") + option(4, 1, "Q")) for each in timed(segments)
+    ]
+    return section() + interface() + b"".join(blocks) + block(5, bytes(12) + option(5, 3, "Q"))
+
+
+@pytest.mark.parametrize("form", [as_log, as_stream, as_hex, as_erf, as_bundle, as_flagged_pcapng])
+@given(rng=RANDOM)
+def test_mutated_files_of_other_forms(conversations, form, rng):
+    is_tag_value = rng.random() < (0.9 if form is as_log else 0.2)
+    fitting = [
+        each for each in conversations if any(part.payload.startswith(b"8=FIX") for part in each) == is_tag_value
+    ]
+    name, *options = rng.choice(COMMANDS)
+    result = run(name, saved(mutated(form(rng.choice(fitting), rng), rng, rng.choice([2, 40]))), *options)
+    assert "\x1b" not in result.out + result.err
+    assert result.status == 0 or (result.status == 1 and result.err.startswith("ilinkcap: capture.pcap")), result.err
+
+
 @given(rng=RANDOM)
 def test_mutated_messages(conversations, rng):
     segments = rng.choice(conversations)
@@ -173,12 +222,62 @@ def test_mutated_text_files(option, rng):
 @settings(max_examples=5 * settings.default.max_examples)
 @given(rng=RANDOM)
 def test_mutated_filters(rng):
-    words = """Price Side time ip.addr reject findings 380 type ExecInst ExpireDate latency_ns == != < >= ~ contains in
-        { } ( ) ! && || .. , 5 -1.5 1e99 0xff Buy "x" "(" 13:30 2026-06-09 99999999999999999999 192.0.2.0/24 3ms \\ '"""
-    parts = words.split()
+    names = [
+        "Price",
+        "Side",
+        "time",
+        "ip.addr",
+        "reject",
+        "findings",
+        "380",
+        "type",
+        "ExecInst",
+        "ExpireDate",
+        "latency_ns",
+        "request.Side",
+        "frame",
+        "src",
+        "ilink3",
+        "tcp.stream",
+        "frame.time_delta",
+        "Account",
+        "Symbol",
+        "fix.35",
+        "session",
+        "file",
+        "request.time",
+    ]
+    operators = ["==", "!=", "<", ">=", "~", "contains", "&", "in"]
+    values = [
+        "5",
+        "-1.5",
+        "1e99",
+        "0xff",
+        "Buy",
+        '"x"',
+        '"("',
+        "13:30",
+        "2026-06-09",
+        "99999999999999999999",
+        "192.0.2.0/24",
+        "3ms",
+        "\\",
+        "'",
+        '"\\777"',
+        'r"1"',
+        "{1..2}",
+        "{13:30..14:00}",
+        "fe:ca",
+        "8am",
+        '"\\ud800"',
+        "“x”",
+        "[::1]:80",
+        "OrderQty",
+    ]
+    parts = [*names, *operators, *values, *["{", "}", "(", ")", "!", "&&", "||", "..", ","]]
     typed = (
-        [rng.choice(parts[:11]), rng.choice(parts[11:17]), rng.choice(parts[27:])]
-        if rng.random() < 0.5
+        [rng.choice(names), rng.choice(operators), rng.choice(values + names)]
+        if rng.random() < 0.7
         else rng.sample(parts, 5)
     )
     assert run("show", SAMPLES / "split.pcap", "-Y", " ".join(typed)).status in (0, 2), typed

@@ -22,7 +22,10 @@ def message_record(message: Message, instruments: Instruments, show_secrets: boo
     pdu, request = message.pdu, message.request
     record = _ALL_NULL.copy()  # quicker than growing a dict
     record["file"], record["frames"], record["frame"] = message.source.name, frames_of(message), message.frame
-    record["time"], record["src"], record["dst"] = time_text(message.time), message.route.src, message.route.dst
+    if message.is_time_recorded():
+        record["time"] = time_text(message.time)
+    if message.route.has_addresses:
+        record["src"], record["dst"] = message.route.src, message.route.dst
     record["direction"], record["session"] = directions.NAMES[message.direction], message.session
     record["protocol"], record["type"] = pdu.protocol, pdu.name
     record["fields"], record["labels"] = pdu.decode(show_secrets)

@@ -8,7 +8,7 @@ from ilinkcap.capture.fragments import Defragmenter
 from ilinkcap.capture.links import BROKEN, FRAGMENT, MAX_TUNNEL_DEPTH, OTHER, TCP, TOO_DEEP, UDP, LinkDecoder
 from ilinkcap.model.finding import Finding, FindingType
 from ilinkcap.model.finding_log import FindingLog
-from ilinkcap.model.input_findings import LINK_TYPE, SNAPLEN, UNDECODABLE
+from ilinkcap.model.input_findings import DAMAGED, LINK_TYPE, SNAPLEN, UNDECODABLE
 from ilinkcap.model.packet import Packet
 
 
@@ -27,6 +27,9 @@ class PacketDecoder:
     def is_segment(self, packet: Packet) -> bool:
         self.packets += 1
         packet.ordinal = self.packets
+        if packet.is_damaged:
+            self._report(DAMAGED, packet, "A frame is flagged with a CRC or other link error, and was passed over")
+            return False
         verdict = self._links.decode(packet)
         if verdict == TCP:
             self.tcp_packets += 1

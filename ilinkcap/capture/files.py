@@ -5,15 +5,14 @@ import re
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from ilinkcap.capture.compression import DamagedStreamError, decompressed
+from dissectors import directions
+from ilinkcap.capture.entries import Entry, peek
 from ilinkcap.capture.feed import END, Feed
-from ilinkcap.capture.headers import PCAP_HEADER_SIZE, is_pcap
-from ilinkcap.capture.inputs import BorrowedInput, Input, OpenInput, ReopenedInput, open_descriptor, read_at_least
+from ilinkcap.capture.formats import FIRST_READ, ReaderSettings, open_reader
+from ilinkcap.capture.inputs import BorrowedInput, Input, OpenInput, ReopenedInput, open_descriptor
 from ilinkcap.capture.merge import Merge
-from ilinkcap.capture.pcap import PcapReader
-from ilinkcap.capture.pcapng import SECTION, PcapngReader
+from ilinkcap.capture.packetless import pdu_of
 from ilinkcap.capture.records import CHUNK, RecordReader
-from ilinkcap.capture.stamps import Stamper
 from ilinkcap.errors import IlinkcapError, file_error
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.finding_log import FindingLog
@@ -21,47 +20,9 @@ from ilinkcap.model.input_findings import SKIPPED
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place, Source
 
-_STRAY = re.compile(
-    r"^(?:readme|notes|licen[cs]e|manifest|\w+sums?$)"
-    r"|\.(?:txt|md|rst|log|csv|json|xml|ya?ml|ini|conf|html?|pdf|docx?|xlsx?|png|jpe?g|sh|py|md5|sha\d+|idx|db)$",
-    re.IGNORECASE,
-)
-"""Names that nobody gives to a capture."""
 _HANDLES = 32
 """With more files than this, each is opened anew for every read, so as not to run out of descriptors."""
 _ALL_BUFFERS = 32 << 20
-_FIRST_READ = 4096
-
-
-def open_reader(source: Source, stream: Input, log: FindingLog, timestamps: str | None) -> RecordReader:
-    """The reader for whatever the stream's first bytes show it to be."""
-    try:
-        start = read_at_least(stream, PCAP_HEADER_SIZE, _FIRST_READ)
-        if unpacked := decompressed(stream, start):
-            stream = unpacked
-            start = read_at_least(stream, PCAP_HEADER_SIZE, _FIRST_READ)
-        reader = _reader_class(source, start)(source, stream, start, log)
-    except BaseException as error:
-        stream.close()
-        if isinstance(error, OSError):
-            raise file_error(source.name, error) from None
-        if isinstance(error, DamagedStreamError):
-            raise IlinkcapError(f"{source.name}: {error}") from None
-        raise
-    reader.stamper = Stamper(timestamps, log) if timestamps else None
-    return reader
-
-
-def _reader_class(source: Source, start: bytes) -> type[PcapReader | PcapngReader]:
-    name = "standard input" if source.name == "-" else source.name
-    if not start:
-        raise IlinkcapError(f"{name}: the file is empty")
-    is_pcapng = int.from_bytes(start[:4], "big") == SECTION
-    if not is_pcapng and not is_pcap(start):
-        raise IlinkcapError(f"{name}: not a pcap or pcapng capture (it starts with {start[:4].hex(' ')})")
-    if len(start) < PCAP_HEADER_SIZE:
-        raise IlinkcapError(f"{name}: the file ends inside its header, after {len(start)} bytes")
-    return PcapngReader if is_pcapng else PcapReader
 
 
 def natural_order(path: str) -> list[str | int]:
@@ -83,68 +44,120 @@ def files_in(directory: str, with_vanished: bool = False) -> list[str]:
     return sorted(files, key=natural_order)
 
 
-def report_skipped(log: FindingLog, source: Source, error: IlinkcapError, is_named: bool = False) -> None:
-    is_stray = not is_named and _STRAY.search(os.path.basename(source.name)) is not None
+def report_skipped(log: FindingLog, source: Source, error: IlinkcapError, is_stray: bool) -> None:
     log.add((SKIPPED, source.name), Finding(SKIPPED, Place(source, 0, 0), str(error), NOTE if is_stray else None))
 
 
 class Captures:
-    """Files, directories and pipes. An unusable one among several is reported, and the rest are read."""
+    """Files, directories, bundles and pipes. An unusable one among several is reported, and the rest are read."""
 
-    def __init__(self, paths: Sequence[str], log: FindingLog, timestamps: str | None, copies: dict[str, int]) -> None:
+    def __init__(self, paths: Sequence[str], log: FindingLog, settings: ReaderSettings, copies: dict[str, int]) -> None:
         self._copies = copies
         self._log = log
-        self._timestamps = timestamps
-        self._named = set(paths)
+        self._settings = settings
         self.unusable: list[IlinkcapError] = []
-        """The errors of inputs that were named, and not merely found in a directory."""
+        """The errors of inputs that were named, and not merely found in a directory or a bundle."""
         names = [name for path in paths for name in (files_in(path) if os.path.isdir(path) else [path])]
-        names = list({os.path.realpath(name): name for name in names}.values())
+        self.files = list({os.path.realpath(name): name for name in names}.values())
         if not names:
             raise IlinkcapError(f"{paths[0]}: the directory has no files" if paths else "no capture was given")
-        self.sources = [Source(name, index, len(names) == 1) for index, name in enumerate(names)]
-        sizes = [os.path.getsize(name) if _is_file(name) else 0 for name in names]
-        self.size = sum(sizes) if all(map(_is_file, names)) else None
+        named = set(paths)
+        entries = [each for name in self.files for each in self._unbundled(self._entry(name, name in named))]
+        if not entries:
+            raise self.unusable[0] if self.unusable else IlinkcapError(f"{paths[0]}: the directory has no captures")
+        self.sources = [Source(entry.name, index, len(entries) == 1) for index, entry in enumerate(entries)]
+        self._entries = dict(zip(self.sources, entries, strict=True))
+        is_known = all(map(_is_file, self.files))
+        self.size = sum(entry.size or 0 for entry in entries) if is_known else None
         """Their size in bytes, unless one is a pipe."""
-        self.feed: Feed = self._open(self.sources[0], log) if len(names) == 1 else self._merge(paths[0])
+        self.feed: Feed = self._open(self.sources[0], log) if len(entries) == 1 else self._merge(paths[0])
+
+    def _entry(self, name: str, is_named: bool) -> Entry:
+        is_pipe = name not in self._copies and (name == "-" or (os.path.exists(name) and not _is_file(name)))
+        size = None if is_pipe else os.path.getsize(name) if _is_file(name) else 0
+        return Entry(name, partial(self._input, name), size, is_named, is_plain_file=_is_file(name))
+
+    def _unbundled(self, entry: Entry) -> list[Entry]:
+        kind = "" if entry.is_stray() else peek(entry)
+        if not kind:
+            return [entry]
+        from ilinkcap.capture.bundles import Unbundler
+
+        try:
+            return Unbundler(entry, self._log).entries(kind)
+        except IlinkcapError as error:
+            self._skip(Source(entry.name, alone=False), entry, error)
+            return []
 
     def _open(self, source: Source, log: FindingLog) -> RecordReader:
         try:
-            stream = self._input(source.name)
+            stream = self._entries[source].open()
         except OSError as error:
             raise file_error(source.name, error) from None
-        reader = open_reader(source, stream, log, self._timestamps)
-        reader.chunk = max(min(CHUNK, _ALL_BUFFERS // len(self.sources)), _FIRST_READ)
+        reader = open_reader(source, stream, log, self._settings)
+        reader.chunk = max(min(CHUNK, _ALL_BUFFERS // len(self.sources)), FIRST_READ)
         return reader
 
     def _input(self, name: str) -> Input:
         if name in self._copies:
             return BorrowedInput(self._copies[name])
-        if len(self.sources) > _HANDLES and _is_file(name):
+        if len(self.files) > _HANDLES and _is_file(name):
             return ReopenedInput(name)
         return OpenInput(open_descriptor(name))
+
+    def _skip(self, source: Source, entry: Entry, error: IlinkcapError) -> None:
+        source.unit = ""
+        report_skipped(self._log, source, error, entry.is_stray())
+        if entry.is_named:
+            self.unusable.append(error)
 
     def _try_open(self, source: Source, log: FindingLog) -> RecordReader | None:
         try:
             return self._open(source, log)
         except IlinkcapError as error:
-            report_skipped(self._log, source, error, source.name in self._named)
-            if source.name in self._named:
-                self.unusable.append(error)
+            self._skip(source, self._entries[source], error)
             return None
 
     def _merge(self, first_path: str) -> Merge:
-        unopened: list[tuple[int, Callable[[], Feed | None]]] = []
+        turns: dict[Source, tuple[bool, int]] = {}
         for source in sorted(self.sources, key=lambda source: natural_order(source.name)):
-            opener = partial(self._try_open, source, self._log)
-            if source.name == "-" or (os.path.exists(source.name) and not _is_file(source.name)):
-                unopened.append((0, opener))  # a pipe can be read only once
+            if self._entries[source].size is None:
+                turns[source] = (False, 0)
             elif reader := self._try_open(source, FindingLog()):
                 first = first_packets(reader, 1)
-                unopened.append((first[0].time if first else 0, opener))
-        if not unopened:
-            raise self.unusable[0] if self.unusable else IlinkcapError(f"{first_path}: the directory has no captures")
-        return Merge(sorted(unopened, key=lambda entry: entry[0]))
+                turns[source] = (self._is_cme_side(first), first[0].time) if first else (False, 0)
+        if any(source.has_packets() for source in turns):
+            turns = {source: turn for source, turn in turns.items() if not self._pass_over_log(source)}
+        if not turns:
+            where = "directory" if os.path.isdir(first_path) else "bundle"
+            causes = [each.summary for each in self._log.findings if each.type is SKIPPED and each.severity != NOTE]
+            cause = f" ({causes[0]})" if causes else ""
+            raise (
+                self.unusable[0]
+                if self.unusable
+                else IlinkcapError(f"{first_path}: the {where} has no captures{cause}")
+            )
+        openers: list[tuple[int, Callable[[], Feed | None]]] = [
+            (turns[source][1], partial(self._try_open, source, self._log))
+            for source in sorted(turns, key=turns.__getitem__)
+        ]
+        return Merge(openers)
+
+    def _is_cme_side(self, first: list[Packet]) -> bool:
+        """Some engines log each direction apart. At the same millisecond, the request must go first."""
+        return first[0].link_type < 0 and pdu_of(first[0], self._settings.schema).direction == directions.FROM_CME
+
+    def _pass_over_log(self, source: Source) -> bool:
+        """A log that merely lies in a directory of captures would count their messages a second time."""
+        entry = self._entries[source]
+        if source.has_packets() or entry.is_named or entry.is_in_bundle:
+            return False
+        error = IlinkcapError(
+            f"{source.name}: it has messages but no packets, and lies among captures; name it to read it"
+        )
+        source.unit = ""
+        report_skipped(self._log, source, error, True)
+        return True
 
 
 def _is_file(name: str) -> bool:
@@ -153,7 +166,7 @@ def _is_file(name: str) -> bool:
 
 def first_packets(reader: RecordReader, count: int) -> list[Packet]:
     """Closes the reader."""
-    reader.chunk = _FIRST_READ
+    reader.chunk = FIRST_READ
     packets: list[Packet] = []
     while len(packets) < count:
         if packet := reader.advance():

@@ -5,8 +5,10 @@ import time
 
 from mypy_extensions import i64
 
+from ilinkcap.capture.entries import has_stray_name
 from ilinkcap.capture.feed import END, IDLE, MORE, Feed
-from ilinkcap.capture.files import open_reader, report_skipped
+from ilinkcap.capture.files import report_skipped
+from ilinkcap.capture.formats import ReaderSettings, open_reader
 from ilinkcap.capture.inputs import IDLE_SECONDS, Input, open_descriptor
 from ilinkcap.capture.rotation import Member, Rotation
 from ilinkcap.errors import IlinkcapError, file_error
@@ -43,11 +45,11 @@ class _GrowingFile(Input):
 class Follow(Feed):
     """Reads a file, then each one that takes over from it. Of a directory, it reads every capture, oldest first."""
 
-    def __init__(self, path: str, log: FindingLog, timestamps: str | None) -> None:
+    def __init__(self, path: str, log: FindingLog, settings: ReaderSettings) -> None:
         self._path = path
         self._log = log
-        self._timestamps = timestamps
-        self._rotation = Rotation(path)
+        self._settings = settings
+        self._rotation = Rotation(path, settings)
         self._file: _GrowingFile | None = None
         self._reader: Feed | None = None
         self.sources: list[Source] = []
@@ -82,7 +84,7 @@ class Follow(Feed):
             assert each.error is not None
             if each.name == self._path and not self.sources:
                 raise each.error
-            report_skipped(self._log, Source(each.name, alone=False), each.error)
+            report_skipped(self._log, Source(each.name, alone=False), each.error, has_stray_name(each.name))
         return member
 
     def _open(self, member: Member) -> bool:
@@ -90,7 +92,7 @@ class Follow(Feed):
         source = Source(member.name, len(self.sources), alone=not self.sources)
         try:
             file = _GrowingFile(member.name)
-            self._reader = open_reader(source, file, self._log, self._timestamps)
+            self._reader = open_reader(source, file, self._log, self._settings)
         except (OSError, IlinkcapError):
             return False
         self._rotation.take(member)

@@ -1,5 +1,6 @@
 """Raw bytes from files and pipes."""
 
+import codecs
 import os
 import select
 import stat
@@ -70,6 +71,50 @@ class BorrowedInput(Input):
         data = os.pread(self._descriptor, size, self.position)
         self.position += len(data)
         return data
+
+
+class RewindableInput(Input):
+    """Keeps what is read from a pipe, to give it once more."""
+
+    def __init__(self, source: Input) -> None:
+        self._source = source
+        self._kept: list[bytes] = []
+        self._is_rewound = False
+
+    def rewound(self) -> Input:
+        self._is_rewound = True
+        return self
+
+    def read(self, size: int) -> bytes | None:
+        if self._is_rewound and self._kept:
+            return self._kept.pop(0)
+        data = self._source.read(size)
+        self.position = self._source.position
+        if data and not self._is_rewound:
+            self._kept.append(data)
+        return data
+
+    def close(self) -> None:
+        self._source.close()
+
+
+class RecodedInput(Input):
+    """Text of another encoding, as UTF-8."""
+
+    def __init__(self, source: Input, encoding: str) -> None:
+        self._source = source
+        self._decoder = codecs.getincrementaldecoder(encoding)("replace")
+
+    def recode(self, data: bytes) -> bytes:
+        return self._decoder.decode(data).encode()
+
+    def read(self, size: int) -> bytes | None:
+        data = self._source.read(size)
+        self.position = self._source.position
+        return (self.recode(data) or None) if data else data
+
+    def close(self) -> None:
+        self._source.close()
 
 
 def read_at_least(source: Input, count: int, size: int) -> bytes:

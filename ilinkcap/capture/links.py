@@ -9,7 +9,7 @@ from mypy_extensions import i64
 
 from dissectors.wire import span, u16be, u32be
 from ilinkcap.capture.rare_headers import address_key, extension_header, ip_in_llc_or_pppoe
-from ilinkcap.model.packet import ETHERNET, Packet
+from ilinkcap.model.packet import ETHERNET, NO_TRAFFIC, RAW_IP, Packet
 
 # What a packet turns out to be.
 TCP: Final = 0
@@ -35,6 +35,15 @@ def is_vlan(ethertype: i64) -> bool:
     return ethertype == 0x8100 or ethertype == 0x88A8 or ethertype == 0x9100 or ethertype == 0x9200
 
 
+def gre_header_size(flags: i64) -> i64:
+    return 4 + (4 if flags & 0xC000 else 0) + (4 if flags & 0x2000 else 0) + (4 if flags & 0x1000 else 0)
+
+
+def has_arista_time(data: bytes, at: i64) -> bool:
+    """Whether an Arista header is the timestamp or the GRE TAP. Both end in an EtherType."""
+    return u16be(data, at) == 1 or u16be(data, at) == 3
+
+
 @final
 class LinkDecoder:
     """Methods take the position of a header and `end`, where the enclosing layer ended on the wire."""
@@ -57,11 +66,11 @@ class LinkDecoder:
             )
         if link == 276:  # Linux cooked, version 2
             return self._ethertype(packet, u16be(packet.data, at), at + 20, end) if at + 20 <= packet.end else BROKEN
-        if link == 101 or link == 12 or link == 14 or link == 228 or link == 229:  # raw IP
+        if link == RAW_IP or link == 12 or link == 14 or link == 228 or link == 229:  # raw IP
             return self._ip(packet, at, end)
         if link == 0 or link == 108:  # BSD loopback
             return self._ip(packet, at + 4, end)
-        return UNSUPPORTED
+        return OTHER if link == NO_TRAFFIC else UNSUPPORTED
 
     def _ethernet(self, packet: Packet, at: i64, end: i64) -> i64:
         if at + 14 > packet.end:
@@ -82,7 +91,7 @@ class LinkDecoder:
                 at += 4
             elif ethertype == 0x8926:  # Cisco VN-Tag
                 at += 6
-            elif ethertype == ARISTA and at + 4 <= packet.end and u16be(data, at) == 1:
+            elif ethertype == ARISTA and at + 4 <= packet.end and has_arista_time(data, at):
                 at += 14 if data[at + 3] >> 4 == 1 else 12
             elif ethertype == 0x8847 or ethertype == 0x8848:
                 return self._mpls(packet, at, end)
@@ -205,7 +214,7 @@ class LinkDecoder:
             return BROKEN
         flags, carried = u16be(data, at), u16be(data, at + 2)
         numbered = flags & 0x1000 != 0
-        at += 4 + (4 if flags & 0xC000 else 0) + (4 if flags & 0x2000 else 0) + (4 if numbered else 0)
+        at += gre_header_size(flags)
         if carried == _ERSPAN:  # type I has no header and no sequence number; type II has both
             return self._tunnel(packet, _BRIDGED, at + 8 if numbered else at, end)
         if carried == _ERSPAN_III:

@@ -63,6 +63,11 @@ def _listen(interface: str, bpf: str | None) -> Any:
         raise IlinkcapError(f"{interface}: cannot capture: {error}") from None
 
 
+_AGAINST_DROPS = (
+    "Narrow the capture with -f, or pipe from tcpdump: `sudo tcpdump -i INTERFACE -U -w - | ilinkcap show -`."
+)
+
+
 class Live(Feed):
     def __init__(self, interface: str, bpf: str | None, log: FindingLog, timestamps: str | None) -> None:
         self.sources = [Source(interface)]
@@ -130,7 +135,7 @@ class Live(Feed):
         _, dropped = struct.unpack("II", self._socket.ins.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
         if dropped:
             self._dropped += dropped
-            finding = self._log.add(DROPPED, Finding(DROPPED, self._packet, ""))
+            finding = self._log.add(DROPPED, Finding(DROPPED, self._packet, "", advice=_AGAINST_DROPS))
             finding.summary = (
                 f"The kernel dropped {counted(self._dropped, 'packet')} that ilinkcap did not read in time"
             )

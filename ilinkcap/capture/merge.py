@@ -15,9 +15,9 @@ class Merge(Feed):
     """An input is opened only when the others reach the time of its first packet."""
 
     def __init__(self, unopened: list[tuple[int, Callable[[], Feed | None]]]) -> None:
-        """`unopened` has each input's first time and what opens it, earliest first."""
+        """`unopened` has each input's first time and what opens it. At equal times, the earlier in it goes first."""
         self._openers = [opener for _, opener in unopened]
-        self._heap = [(time, rank) for rank, (time, _) in enumerate(unopened)]
+        self._heap = sorted([(time, rank) for rank, (time, _) in enumerate(unopened)])
         """The inputs other than the current one, by the time of their next packet."""
         self._waiting: dict[int, tuple[Feed, Packet]] = {}
         self._current: Feed | None = None

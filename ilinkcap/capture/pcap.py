@@ -28,8 +28,7 @@ class PcapReader(RecordReader):
         self._fcs_size: i64 = header.fcs_size
         self._last_second: i64 = -1
         self._at = PCAP_HEADER_SIZE
-        self.packet.link_type = header.link_type
-        self.packet.data = start
+        self._link_type: i64 = header.link_type
 
     def advance(self) -> Packet | None:
         while not self._searching or self._find_record():
@@ -47,7 +46,7 @@ class PcapReader(RecordReader):
             else:
                 self._last_second = self._u32(at)
                 self.packet.time = self._last_second * SECOND + self._u32(at + 4) * self._tick
-                self._at = start + captured
+                self._at, self.packet.link_type, self.packet.is_damaged = start + captured, self._link_type, False
                 return self._emit(start, captured, original, self._fcs_size)
         return None
 

@@ -21,10 +21,21 @@ _BYTE_ORDER: Final = 0x1A2B3C4D
 _INTERFACE: Final = 1
 _OLD_PACKET: Final = 2
 _SIMPLE_PACKET: Final = 3
+_STATISTICS: Final = 5
 _PACKET: Final = 6
+_FLAGS_OPTION: Final = 2
+_DROPS_BEFORE_OPTION: Final = 4
+_DROP_COUNTERS: Final = (5, 7)
+"""The options of a statistics block that count what the interface and the system have dropped so far."""
 # Wireshark gives these a frame number, although they hold no packet: journal, custom and sysdig blocks.
 _NUMBERED: Final = frozenset([9, 0xBAD, 0x40000BAD, 0x204, 0x216, 0x221])
 _LATEST: Final = (1 << 62) - 1
+_SPOILING_ERRORS: Final = 1 << 24 | 1 << 28 | 1 << 31
+"""A wrong CRC, a frame that is not whole bytes, and a bad symbol."""
+
+
+def _count(number: int) -> int:
+    return 0 if number == (1 << 64) - 1 else number  # all ones stands for unknown
 
 
 @final
@@ -33,9 +44,15 @@ class _Interface:
         self.link_type: i64 = header.link_type
         self.snap_length: i64 = header.snap_length
         self.fcs_size: i64 = header.fcs_size
+        self.dropped_between = 0
+        """By the packets' own counts. The statistics may count the same drops again."""
+        self.drop_counters: dict[int, int] = {}
         self._units = header.units_per_second
         self._tick = SECOND // self._units if SECOND % self._units == 0 else 0
         self._offset = header.offset
+
+    def dropped(self) -> int:
+        return max(self.dropped_between, sum(self.drop_counters.values()))
 
     def time(self, high: int, low: int) -> i64:
         ticks = (high << 32) + low
@@ -50,7 +67,6 @@ class PcapngReader(RecordReader):
     def __init__(self, source: Source, stream: Input, start: bytes, log: FindingLog) -> None:
         super().__init__(source, stream, start, log)
         self._interfaces: list[_Interface] = []
-        self.packet.data = start
 
     def advance(self) -> Packet | None:
         while self._at + 12 <= self._size:
@@ -96,6 +112,11 @@ class PcapngReader(RecordReader):
             if interface is None:
                 return None
             self.packet.time = interface.time(self._u32(at + 12), self._u32(at + 16))
+            options = at + 28 + (self._u32(at + 20) + 3 & ~3)
+            if options < at + length - 4 or kind == _OLD_PACKET:
+                self._read_packet_options(
+                    interface, options, at + length - 4, self._u16(at + 10) if kind == _OLD_PACKET else 0
+                )
             return self._emit(at + 28, self._u32(at + 20), self._u32(at + 24), interface.fcs_size)
         if kind == _SIMPLE_PACKET and length >= 16:  # it has no time, and keeps that of the packet before
             interface = self._interface(0)
@@ -104,15 +125,43 @@ class PcapngReader(RecordReader):
             original = self._u32(at + 8)
             captured = min(min(original, length - 16), interface.snap_length or original)
             return self._emit(at + 12, captured, original, interface.fcs_size)
+        if kind == _STATISTICS and length >= 24 and self._u32(at + 8) < len(self._interfaces):
+            self._read_statistics(self._interfaces[self._u32(at + 8)], self._options(at + 20, at + length - 4))
         self._read_other_block(kind, self._data[at : at + length])
         return None
+
+    def _options(self, at: i64, end: i64) -> dict[int, int]:
+        """Those that are numbers."""
+        found: dict[int, int] = {}
+        while at + 4 <= end and self._u16(at) != 0:
+            size = self._u16(at + 2)
+            if (size == 4 or size == 8) and at + 4 + size <= end:
+                found[self._u16(at)] = int.from_bytes(
+                    self._data[at + 4 : at + 4 + size], "big" if self._big_endian else "little"
+                )
+            at += 4 + (size + 3 & ~3)
+        return found
+
+    def _read_packet_options(self, interface: _Interface, at: i64, end: i64, old_drops: i64) -> None:
+        options, before = self._options(at, end), interface.dropped()
+        self.packet.is_damaged = options.get(_FLAGS_OPTION, 0) & _SPOILING_ERRORS != 0
+        interface.dropped_between += _count(
+            options.get(_DROPS_BEFORE_OPTION, 0 if old_drops == 0xFFFF else int(old_drops))
+        )
+        self._note_dropped(interface.dropped() - before)
+
+    def _read_statistics(self, interface: _Interface, options: dict[int, int]) -> None:
+        before = interface.dropped()
+        for code in _DROP_COUNTERS:
+            interface.drop_counters[code] = max(_count(options.get(code, 0)), interface.drop_counters.get(code, 0))
+        self._note_dropped(interface.dropped() - before)
 
     def _interface(self, index: i64) -> _Interface | None:
         if index >= len(self._interfaces):
             self._corrupt(f"a packet on interface {index}, which is not described,")
             return None
         interface = self._interfaces[index]
-        self.packet.link_type = interface.link_type
+        self.packet.link_type, self.packet.is_damaged = interface.link_type, False
         return interface
 
     def _read_other_block(self, kind: int, block: bytes) -> None:

@@ -4,15 +4,17 @@ from typing import Final
 
 from mypy_extensions import i64
 
+from dissectors.values import counted
 from dissectors.wire import u16be, u16le, u32be, u32le
 from ilinkcap.capture.compression import DamagedStreamError
+from ilinkcap.capture.erf_header import unwrap_erf
 from ilinkcap.capture.feed import END, IDLE, MORE, Feed
 from ilinkcap.capture.inputs import Input
 from ilinkcap.capture.stamps import Stamper
 from ilinkcap.model.finding import Finding, FindingType
 from ilinkcap.model.finding_log import FindingLog
-from ilinkcap.model.input_findings import CORRUPT, TRUNCATED
-from ilinkcap.model.packet import Packet
+from ilinkcap.model.input_findings import CORRUPT, DROPPED, TRUNCATED
+from ilinkcap.model.packet import ERF, Packet
 from ilinkcap.model.place import Source
 
 MAX_PACKET: Final = 1 << 20
@@ -24,6 +26,7 @@ _ZEROS: Final = bytes(4096)
 class RecordReader(Feed):
     def __init__(self, source: Source, stream: Input, start: bytes, log: FindingLog) -> None:
         self.packet = Packet(source)
+        self.packet.data = start
         self.stamper: Stamper | None = None
         self.chunk = CHUNK
         self._stream = stream
@@ -38,6 +41,8 @@ class RecordReader(Feed):
         """After a corrupt record: looking for the next one that is whole."""
         self._ended = False
         self._end_reported = False
+        self._dropped = 0
+        self._drops: Finding | None = None
 
     def _u32(self, at: i64) -> i64:
         return u32be(self._data, at) if self._big_endian else u32le(self._data, at)
@@ -51,6 +56,8 @@ class RecordReader(Feed):
         packet.start = start
         packet.end = start + captured
         packet.cut = original - captured if original > captured else 0
+        if packet.link_type == ERF:
+            self._note_dropped(unwrap_erf(packet))
         if self.stamper is not None:
             self.stamper.restamp(packet)
         if fcs_size > packet.cut and captured > fcs_size:
@@ -104,6 +111,14 @@ class RecordReader(Feed):
     def _report(self, fault: FindingType, what: str, advice: str | None = None) -> None:
         source = self.packet.source
         self._log.add((fault, source.index), Finding(fault, self.packet, f"{source.name} {what}", advice=advice))
+
+    def _note_dropped(self, more: int) -> None:
+        if more > 0:
+            self._dropped += more
+            if self._drops is None:
+                self._drops = self._log.add((DROPPED, self.packet.source.index), Finding(DROPPED, self.packet, ""))
+            dropped = counted(self._dropped, "packet")
+            self._drops.summary = f"{self.packet.source.name} says that its recorder dropped {dropped}, of any traffic"
 
     def position(self) -> int:
         return self._stream.position

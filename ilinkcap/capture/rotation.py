@@ -8,7 +8,8 @@ import os
 import re
 from dataclasses import dataclass
 
-from ilinkcap.capture.files import files_in, first_packets, natural_order, open_reader
+from ilinkcap.capture.files import files_in, first_packets, natural_order
+from ilinkcap.capture.formats import ReaderSettings, open_reader
 from ilinkcap.capture.headers import PCAP_HEADER_SIZE
 from ilinkcap.capture.inputs import ReopenedInput
 from ilinkcap.errors import IlinkcapError
@@ -41,8 +42,9 @@ def _family(path: str) -> str:
 class Rotation:
     """The files under a directory, or those whose names differ from one file's only in digits."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, settings: ReaderSettings) -> None:
         self._path = path
+        self._settings = settings
         self._members: dict[str, Member] = {}
         self._taken: dict[tuple[int, int], list[list[tuple[int, int]]]] = {}
         """The first packets of the captures that need not be read again, by the very first."""
@@ -101,22 +103,27 @@ class Rotation:
             except OSError:
                 return False
             version, known = (status.st_mtime_ns, status.st_ino, status.st_size), self._members.get(name)
-            members[name] = known if known and known.version == version else _examined(name, version)
+            members[name] = known if known and known.version == version else self._examined(name, version)
             if members[name] is not known and not os.path.exists(name):
                 return False
         self._members = members
         return True
 
-
-def _examined(name: str, version: tuple[int, int, int]) -> Member:
-    if version[2] < PCAP_HEADER_SIZE:
-        return Member(name, version, [])
-    try:
-        reader = open_reader(Source(name), ReopenedInput(name), FindingLog(), None)
-    except IlinkcapError as error:
-        return Member(name, version, [], error)
-    packets = first_packets(reader, _PACKETS_COMPARED)
-    return Member(name, version, [(each.time, hash(each.data)) for each in packets])
+    def _examined(self, name: str, version: tuple[int, int, int]) -> Member:
+        if version[2] < PCAP_HEADER_SIZE:
+            return Member(name, version, [])
+        source = Source(name)
+        try:
+            packets = first_packets(
+                open_reader(source, ReopenedInput(name), FindingLog(), self._settings), _PACKETS_COMPARED
+            )
+        except IlinkcapError as error:
+            return Member(name, version, [], error)
+        if not source.has_packets() and (source.unit != "line" or os.path.isdir(self._path)):
+            return Member(
+                name, version, [], IlinkcapError(f"{name}: --follow reads captures, and a log that it is given by name")
+            )
+        return Member(name, version, [(each.time, hash(each.data)) for each in packets])
 
 
 def _is_same(one: list[tuple[int, int]], other: list[tuple[int, int]]) -> bool:

@@ -6,13 +6,14 @@ from mypy_extensions import i64
 
 from dissectors.values import SECOND
 from dissectors.wire import u16be, u32be
-from ilinkcap.capture.links import ARISTA, IPV4, IPV6, is_vlan
+from ilinkcap.capture.links import ARISTA, IPV4, IPV6, gre_header_size, has_arista_time, is_vlan
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.input_findings import TIMESTAMPS
 from ilinkcap.model.packet import ETHERNET, Packet
 
 _NONE: Final = -1
+_GRE: Final = 47
 # From 2001 to 2100. Nanoseconds, read in the place of seconds, fall below this range.
 _FIRST_SECOND: Final = 1_000_000_000
 _LAST_SECOND: Final = 4_102_444_800
@@ -90,7 +91,14 @@ def _arista(packet: Packet) -> i64:
     data, at = packet.data, packet.start + 12
     while at + 18 < packet.end and is_vlan(u16be(data, at)):
         at += 4
-    if u16be(data, at) != ARISTA or u16be(data, at + 2) != 1:
+    if u16be(data, at) == IPV4 and at + 22 <= packet.end and data[at + 11] == _GRE:
+        header = at + 2 + (data[at + 2] & 15) * 4
+        if header + 28 > packet.end or u16be(data, header + 2) != ARISTA:
+            return _NONE
+        at = header + gre_header_size(u16be(data, header)) - 2
+    elif u16be(data, at) != ARISTA:
+        return _NONE
+    if at + 14 > packet.end or not has_arista_time(data, at + 2):
         return _NONE
     if data[at + 5] >> 4 == 1:
         return u32be(data, at + 6) * SECOND + u32be(data, at + 10)

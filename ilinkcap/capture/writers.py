@@ -87,7 +87,7 @@ class Recording(Feed):
         packet = self._feed.advance()
         if packet is None:
             self._file.flush()
-        else:
+        elif packet.link_type >= 0:
             self._writer.write(packet.link_type, packet.time, packet.data[packet.start : packet.end], packet.cut)
         return packet
 

@@ -32,6 +32,7 @@ def extract(
     job = Job(inputs, selecting, show_secrets=show_secrets)
     tcp = tcp or job.names_tcp_rows()
     job.open(keep_packets=True, tcp_rows=tcp)
+    job.opened.require_packets()
     destination = capture_destination(output, job.input_files())
     with whole_file(destination) as file, spool_for(destination) as spool:
         extractor = Extractor(job.rows, spool, tcp)

@@ -54,9 +54,10 @@ class Job:
         if display_prices and not inputs.secdef:
             raise UsageError("--display-prices needs --secdef, which has each instrument's DisplayFactor.")
         self.inputs = inputs
-        self.origin = Origin(inputs.captures or [], inputs.timestamps, **asdict(listening or Listening()))
         self.criteria = criteria_from(selecting)
         self.clock = Clock(inputs.tz)
+        listened = asdict(listening or Listening())
+        self.origin = Origin(inputs.captures or [], inputs.timestamps, zone=self.clock.zone, **listened)
         self.schema = load_schema(inputs.schema)
         self.instruments = load_instruments(inputs.secdef, display_prices)
         self.selection = Selection(self.criteria, self.schema, self.instruments, self.clock)
@@ -105,7 +106,11 @@ class Job:
         self.reading.trackers.outcomes.samples = Samples() if find_patterns else None
 
     def input_files(self) -> list[str]:
-        return [source.name for source in self.opened.sources] + self.inputs.reference_files() + self._key_files
+        return (
+            (self.opened.files or [each.name for each in self.opened.sources])
+            + self.inputs.reference_files()
+            + self._key_files
+        )
 
     def all_batches(self, *, partial_is_useful: bool = True) -> Iterator[list[Message]]:
         """Batches of messages. A signal ends them if a partial result is of use, and else ends the program."""
@@ -227,12 +232,14 @@ class Job:
 
     def _sum_up(self, nothing_found: str, stopped: bool) -> None:
         reading, counts = self.reading, self.reading.trackers.counts
-        read = f"{counted(counts.messages, 'message')} in {reading.source.extent()}"
+        read = " in ".join(filter(None, (counted(counts.messages, "message"), reading.source.extent())))
         read += f", {counted(counts.rejects, 'reject')}"
         if stopped or not reading.source.is_drained:
             read += "; stopped before the end"
         elif reading.source.has_reached_end:
             read += "; read up to --at"
+        if reading.source.is_timed_by_senders:
+            read += "; times are the senders' own"
         if not counts.messages:
             say(f"No iLink messages were found. The capture holds {reading.source.contents()}.")
         elif nothing_found or not (self.selection.selected or self.criteria.is_empty()):

@@ -159,5 +159,7 @@ def _explain_clocks(latencies: Latencies, job: Job) -> None:
     if latencies.left_out:
         left_out = counted(latencies.left_out, "round trip")
         say(f"Left out: {left_out} whose two ends were not timed by one steady clock at one tap.", style="yellow")
+        if job.reading.source.is_timed_by_senders:
+            say("The input has only each sender's own timestamps.", style="yellow")
         if len(job.opened.sources) > 1 and any(each.type is COPIES for each in job.reading.log.findings):
             say("Give one tap's files at a time.", style="yellow")

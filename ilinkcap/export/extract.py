@@ -83,7 +83,8 @@ class Extractor:
         for packet in packets:
             for each in with_siblings(packet):
                 self._waiting.setdefault(each, [])
-        self._waiting[packets[-1]].append(printable(comment))
+        if packets:  # a message from a log has none
+            self._waiting[packets[-1]].append(printable(comment))
 
     def _put_aside(self, packet: Packet) -> None:
         data = packet.data if self._rows.show_secrets else blanked(packet)

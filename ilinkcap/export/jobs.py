@@ -104,7 +104,10 @@ def _export(job: ExportJob, on_batch: Callable[[int, int | None], None] | None) 
     directory = ExportDirectory(job.destination, schema)
     fingerprint = job.fingerprint()
     opened = open_reading(
-        Origin(job.paths, settings.timestamps), schema, instruments, extras=selection.extras - {TCP_ROWS}
+        Origin(job.paths, settings.timestamps, zone=Clock(settings.tz).zone),
+        schema,
+        instruments,
+        extras=selection.extras - {TCP_ROWS},
     )
     if opened.unusable:
         raise opened.unusable[0]

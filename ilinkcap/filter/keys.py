@@ -55,7 +55,7 @@ def _lacks_addresses(message: Message) -> bool:
 
 
 def _lacks_time(message: Message) -> bool:
-    return message.time == 0
+    return not message.has_time()
 
 
 def _lacks_session(message: Message) -> bool:
@@ -81,7 +81,7 @@ def _port(name: str, description: str, first: int, last: int) -> Subject:
 
 
 def _nanoseconds(name: str, message: Message) -> int | None:
-    if message.time == 0:
+    if not message.has_time():
         return None
     if name == "frame.time_delta":
         return int(message.since_previous)
@@ -134,7 +134,11 @@ KEYS: Final[list[Subject]] = [
     KeySubject("frame", INTEGER, "The packet that completed it", lambda m, _: [m.frame], limits=_FRAMES),
     KeySubject("frames", INTEGER, "The packets that carried it", lambda m, _: list(frames_of(m)), limits=_FRAMES),
     KeySubject(
-        "time", TIME, "When it was captured", lambda m, _: [time_text(m.time)] if m.time else NOTHING, unknown=_NO_TIME
+        "time",
+        TIME,
+        "When it was captured",
+        lambda m, _: [time_text(m.time)] if m.has_time() else NOTHING,
+        unknown=_NO_TIME,
     ),
     KeySubject("src", ENDPOINT, "The sender's address:port", lambda m, _: list(_ends(m, 0, 0)), unknown=_NO_ADDRESS),
     KeySubject("dst", ENDPOINT, "The receiver's address:port", lambda m, _: list(_ends(m, 1, 1)), unknown=_NO_ADDRESS),

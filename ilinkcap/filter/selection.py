@@ -133,7 +133,7 @@ class Selection:
             return False
         if self._by_type and not self._is_of_type(message.pdu):
             return False
-        if self._by_time and message.time == 0:
+        if self._by_time and not message.has_time():
             return self._cannot_tell("The time is not known for {}: the input has none.")
         if not self._since <= message.time <= self._until:
             return False

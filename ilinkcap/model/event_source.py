@@ -22,6 +22,8 @@ class EventSource:
         """Gives, for the first time, the last one to read. The input ends there."""
         self.has_reached_end = False
         """Whether the input goes on past that time."""
+        self.is_timed_by_senders = False
+        """Whether some times are the messages' own, for lack of others."""
         self.is_drained = False
         """Set before the last batch is given."""
 
@@ -34,7 +36,7 @@ class EventSource:
         return 0
 
     def extent(self) -> str:
-        """How much has been read, such as "54 packets"."""
+        """How much has been read, such as "54 packets"; empty if the messages were in no packets."""
         raise NotImplementedError
 
     def contents(self) -> str:

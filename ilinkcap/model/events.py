@@ -75,6 +75,8 @@ class EventKind(Enum):
     """The route's `skew` has been found, or measured better."""
     COPY = 24
     """The packet repeats the one at `since`, as another tap saw it. `detail` is its other address, if any."""
+    LEFT_OUT = 25
+    """A log lacks the messages whose numbers are in `detail`."""
 
 
 LOSSES: Final = frozenset(
@@ -87,6 +89,7 @@ LOSSES: Final = frozenset(
         EventKind.ENDS_INSIDE,
         EventKind.LATE,
         EventKind.SKIPPED_MORE,
+        EventKind.LEFT_OUT,
     ]
 )
 """The kinds that stand for bytes which are in no message."""

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from ilinkcap.model.finding import WARNING, FindingType
+from ilinkcap.model.finding import NOTE, WARNING, FindingType
 
 
 def _fault(code: str, title: str, raised_when: str, meaning: str, advice: str = "") -> FindingType:
@@ -58,10 +58,41 @@ TIMESTAMPS: Final = _fault(
 )
 DROPPED: Final = _fault(
     "capture.dropped",
-    "The kernel dropped packets of a live capture",
-    "The kernel dropped packets of `-i`",
-    "They reached the machine, and ilinkcap did not read them in time.",
-    "Narrow the capture with -f, or pipe from tcpdump: `sudo tcpdump -i INTERFACE -U -w - | ilinkcap show -`.",
+    "Packets were dropped as they were captured",
+    "The kernel dropped packets of `-i`, or a pcapng or ERF file says that packets were dropped",
+    "They reached the capturing machine, and were not read in time. They need not have been iLink's.",
+    "Narrow the capture with a filter, or give it a larger buffer (tcpdump -B).",
+)
+DAMAGED: Final = _fault(
+    "capture.damaged",
+    "The capturing card marked frames as damaged",
+    "A pcapng or ERF file flags a frame with a CRC or other link error",
+    "Those frames are counted, and not decoded. A resend or a clean copy takes their place.",
+    "Check the cable, optics and tap. `editcap -F pcap` drops the flags, if they are wrong.",
+)
+INCOMPLETE: Final = FindingType(
+    "frame.incomplete",
+    NOTE,
+    title="The stream starts or ends inside a message",
+    raised_when="The stream starts or ends inside a message, or a log has cut one short",
+    meaning="That is usual where a capture starts or stops. The part of a message is not shown.",
+    always_reported=True,
+)
+ALTERED: Final = FindingType(
+    "capture.altered",
+    NOTE,
+    title="A log's message is not as long as it says",
+    raised_when="A logged message does not have its BodyLength. It is still shown",
+    meaning="Usually the log has masked, escaped or recoded a value. Its length and CheckSum are not judged.",
+    always_reported=True,
+)
+OVERLAP: Final = FindingType(
+    "capture.overlap",
+    NOTE,
+    title="Inputs may hold the same messages",
+    raised_when="Two logs have the same message, or a log is read beside packets",
+    meaning="In two logs it counts once. In a log and in packets it counts twice, in two sessions of one name.",
+    always_reported=True,
 )
 LINK_DOWN: Final = _fault(
     "capture.link_down",

@@ -65,6 +65,8 @@ class Message(Event):
         """In capture order. None stands for one packet that came in order."""
         self.since_previous: i64 = 0
         """From the packet before its own, if that has been asked for."""
+        self.is_repeat = False
+        """Whether a log has had these very bytes before. It is shown, and not judged."""
 
         self.index: i64 = 0
         """Its position among all the messages, from 0."""
@@ -102,6 +104,17 @@ class Message(Event):
         message.session, message.rejects = inner.session_name() or None, self.rejects
         return message
 
+    def has_time(self) -> bool:
+        return self.time != 0 or self.route.has_addresses
+
+    def is_time_recorded(self) -> bool:
+        """Bare bytes have no time of their own, and go by their senders' timestamps."""
+        return self.route.has_addresses or (self.time != 0 and self.source.unit == "line")
+
+    def is_unattributed(self) -> bool:
+        """Bare bytes may not show which side sent a message. Its route is then no more than a guess."""
+        return self.direction == directions.UNKNOWN and not self.route.has_addresses and not self.pdu.is_tag_value
+
     def accounts(self) -> list[str]:
         return [details["account"] for details in (self.parties or {}).values() if details.get("account")]
 
@@ -114,7 +127,7 @@ class Message(Event):
         return [self] if self.carriers is None else list(self.carriers)
 
     def latency(self) -> int | None:
-        return None if self.request is None or not self.time else self.time - self.request.time
+        return None if self.request is None or not self.is_time_recorded() else self.time - self.request.time
 
     def round_trip(self) -> int | None:
         """The latency on one clock, or None if the capture cannot give that."""
@@ -122,7 +135,7 @@ class Message(Event):
         if request is None:
             return None
         there, back = request.route, self.route
-        if not self.time or there.is_timed_by_sender or back.is_timed_by_sender:
+        if not self.has_time() or there.is_timed_by_sender or back.is_timed_by_sender:
             return None
         if (there.skew != 0 and not there.is_skew_exact) or (back.skew != 0 and not back.is_skew_exact):
             return None

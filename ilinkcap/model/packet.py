@@ -8,6 +8,19 @@ from mypy_extensions import i64
 from ilinkcap.model.place import Place, Source
 
 ETHERNET: Final = 1
+RAW_IP: Final = 101
+ERF: Final = 197
+NO_TRAFFIC: Final = 0xFFFF
+"""Our own link type for a record that has a frame number, and holds no packet."""
+# An input without packets passes each message on in the shape of one, with one of these link types and flags.
+LOGGED: Final = -1
+BARE: Final = -2
+AFTER_LOSS: Final = 1
+TIMED_BY_SENDER: Final = 2
+UNCHECKED: Final = 4
+"""The log has altered it, so its CheckSum says nothing."""
+MISFRAMED: Final = 8
+
 FIN: Final = 1
 SYN: Final = 2
 RST: Final = 4
@@ -26,6 +39,8 @@ class Packet(Place):
         self.end: i64 = 0
         self.cut: i64 = 0
         """Bytes that were on the wire after `end`."""
+        self.is_damaged = False
+        """The capturing card says so."""
         self.ordinal: i64 = 0
         """Its position among the packets of all inputs."""
         self.since_previous: i64 = 0

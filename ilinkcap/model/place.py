@@ -18,6 +18,11 @@ class Source:
         """Whether it is the only input, so that a frame number needs no file name."""
         self.first_time: i64 = 0
         """Of all the inputs, if relative times have been asked for."""
+        self.unit = "frame"
+        """What its frame numbers count: also "line" or "message". Empty if it is not read."""
+
+    def has_packets(self) -> bool:
+        return self.unit == "frame"
 
 
 @mypyc_attr(acyclic=True)
@@ -37,9 +42,8 @@ class Place:
         self.source, self.frame, self.time = other.source, other.frame, other.time
 
     def where(self) -> str:
-        if self.source.alone:
-            return f"frame {self.frame}"
-        return f"frame {self.frame} of {os.path.basename(self.source.name)}"
+        here = f"{self.source.unit} {self.frame}"
+        return here if self.source.alone else f"{here} of {os.path.basename(self.source.name)}"
 
     def short(self) -> str:
         """The frame for a table, after its file's number if there are several."""

@@ -23,6 +23,8 @@ class Route:
         """If not, the input has no packets, and `src` and `dst` are only names."""
         self.stream: i64 = -1
         """Wireshark's number for the connection, if that has been asked for."""
+        self.is_excerpt = False
+        """Whether it is from a log that may have left messages out."""
         self.is_timed_by_sender = False
         """Whether its times are the messages' own SendingTime."""
         self.direction: i64 = directions.UNKNOWN

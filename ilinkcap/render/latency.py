@@ -22,7 +22,7 @@ _FIGURES = [
     Column("Max", right=True),
     Column("In CME", right=True),
 ]
-_SCOPE = "From a request's last packet to its first response, by the capture's clock"
+_SCOPE = "From the end of a request to its first response, by the capture's clock"
 _INSIDE = "In CME: the share of the time that lies between CME's own timestamps."
 
 

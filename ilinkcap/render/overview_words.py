@@ -38,7 +38,7 @@ class Paragraph:
 
 def period_words(overview: Overview, clock: Clock) -> str:
     start, end = overview.span
-    return f"{clock.period(start, end)} ({duration_text(end - start)})"
+    return f"{clock.period(start, end)} ({duration_text(end - start)})" if end else "The input has no times"
 
 
 def size_words(overview: Overview) -> str:
@@ -115,7 +115,7 @@ def _command_for(problem: Problem) -> list[str]:
     ports = sorted({split_endpoint(each.endpoints[0])[1] for each in findings})
     if 0 < len(names) <= _NAMED and all(name.isascii() and name.isalnum() for name in names):
         return ["diagnose", "--session", ",".join(names)]
-    if 0 < len(ports) <= _NAMED // 2 and "" in names:
+    if 0 < len(ports) <= _NAMED // 2 and "" in names and ports[0] >= 0:
         return ["diagnose", "--port", ",".join(map(str, ports))]
     return ["diagnose", *(["--severity", ERROR] if problem.severity == ERROR else [])]
 

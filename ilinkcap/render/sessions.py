@@ -87,7 +87,7 @@ def print_session_details(screen: Screen, records: list[dict[str, Any]], clock: 
         for link in record["connection_list"]:
             role = f", {link['role']}" if link["role"] else ""
             screen.line(
-                f"{link['client']} → {link['gateway']}{role}",
+                (f"{link['client']} → {link['gateway']}" if link["client"] else "no addresses") + role,
                 indent=2,
                 lead=(f"{when(link['first_time'])[11:19]}  ", "dim"),
             )

@@ -89,7 +89,11 @@ class MessageTable:
     def _client_port(self, message: Message) -> str:
         """It tells apart the sessions whose logons the capture lacks."""
         client = message.client_and_gateway()[0]
-        return f":{split_endpoint(client)[1]}" if self._widths.get("Sess", 0) >= _PORT_WIDTH else ""
+        return (
+            f":{split_endpoint(client)[1]}"
+            if message.route.has_addresses and self._widths.get("Sess", 0) >= _PORT_WIDTH
+            else ""
+        )
 
     def row(self, message: Message, words: str | None = None) -> list[Segment]:
         """One line. Without `words`, the Info is cropped to fit."""

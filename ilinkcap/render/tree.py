@@ -20,6 +20,7 @@ from ilinkcap.render.text.info import details, info, request_words
 from ilinkcap.render.text.plain import printable
 from ilinkcap.render.text.rows import Rows
 from ilinkcap.rules.held_requests import HELD
+from ilinkcap.rules.wording import sentence
 
 _MOST_DIFFERENCES = 20
 _PROTOCOLS = {"ilink3": "iLink 3", "ilink2": "iLink 2", "fix": "FIX"}
@@ -41,7 +42,7 @@ def message_tree(message: Message, rows: Rows) -> Node:
     pdu = message.pdu
     way = {directions.TO_CME: "  to CME", directions.FROM_CME: "  from CME"}.get(message.direction, "")
     label = styled(
-        (message.where().replace("frame", "Frame", 1), "bold"),
+        (sentence(message.where()), "bold"),
         (f"  {rows.clock.text(message.time)}  ", "dim"),
         (pdu.name, "bold red" if message.rejects else "bold cyan"),
         way,
@@ -96,6 +97,8 @@ def _beside_last_good(request: Message, good: Message, rows: Rows) -> Node:
 def _packets(message: Message, rows: Rows) -> Node:
     session = f", session {message.session}" if message.session else ""
     carriers = message.carriers or []
+    if not message.route.has_addresses:
+        return Node(styled(f"From {message.source.name}{session}"))
     label = styled(("TCP ", "bold"), f"{message.route.src} → {message.route.dst}{session}")
     parts = []
     for carrier in carriers if len(carriers) > 1 else []:

@@ -54,7 +54,8 @@ class Framing(Rule):
         message, flow = notice.message, notice.flow
 
         def words() -> str:
-            return f"{message.pdu.fault_text()} ({message.where()}, from {who(flow)})."
+            doubt = "" if flow.route.has_addresses else " That is so unless the input has altered it."
+            return f"{message.pdu.fault_text()} ({message.where()}, from {who(flow)}).{doubt}"
 
         self.report(FAULTS[message.pdu.fault], message, flow, words, (who(flow), message.pdu.template), WARNING)
 

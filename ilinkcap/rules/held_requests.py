@@ -83,7 +83,7 @@ class HeldRequests(Rule):
 
     def _held(self, held: RequestHeld) -> None:
         response, delay, request = held.response, held.delay, held.request
-        if request is not None:
+        if request is not None and delay.seen_in_capture is not None:
             delay.observation = _observation(held, request)
         if response.pdu.is_replay():
             return

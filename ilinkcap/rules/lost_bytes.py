@@ -5,7 +5,7 @@ from typing import Final, final
 from dissectors.values import counted
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.finding import NOTE, WARNING, FindingType
-from ilinkcap.model.input_findings import SNAPLEN
+from ilinkcap.model.input_findings import INCOMPLETE, SNAPLEN
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import who
@@ -29,12 +29,12 @@ LATE: Final = FindingType(
     meaning="The messages in them are not shown.",
     always_reported=True,
 )
-INCOMPLETE: Final = FindingType(
-    "frame.incomplete",
+LEFT_OUT: Final = FindingType(
+    "capture.left_out",
     NOTE,
-    title="The stream starts or ends inside a message",
-    raised_when="The stream starts or ends inside a message",
-    meaning="That is usual where a capture starts or stops. The part of a message is not shown.",
+    title="The log lacks some messages",
+    raised_when="A log or bare bytes skip numbers, and lack the logon or may lack heartbeats",
+    meaning="Logs are often filtered, so the skip is held against the sender only if CME confirms it.",
     always_reported=True,
 )
 
@@ -49,6 +49,7 @@ class LostBytes(Rule):
         on.event(EventKind.STARTS_INSIDE, self._starts_inside)
         on.event(EventKind.ENDS_INSIDE, self._ends_inside)
         on.event(EventKind.SKIPPED_MORE, self._more)
+        on.event(EventKind.LEFT_OUT, self._left_out)
 
     def _lose(
         self, what: FindingType, event: ConnectionEvent, flow: Flow, words: str, advice: str | None = None
@@ -83,6 +84,11 @@ class LostBytes(Rule):
 
     def _ends_inside(self, event: ConnectionEvent, flow: Flow) -> None:
         self._lose(INCOMPLETE, event, flow, f"The data from {who(flow)} stops {event.detail}, in {event.where()}.")
+
+    def _left_out(self, event: ConnectionEvent, flow: Flow) -> None:
+        self._lose(
+            LEFT_OUT, event, flow, f"The input lacks what {who(flow)} numbered {event.detail}, before {event.where()}."
+        )
 
     def _more(self, event: ConnectionEvent, flow: Flow) -> None:
         if flow.last_loss is not None and flow.last_loss.findings:

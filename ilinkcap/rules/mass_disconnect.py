@@ -77,7 +77,7 @@ def _describe(finding: Finding, endings: list[Ending]) -> None:
     shared = [f"Each ended with {ways.pop()}."] if len(ways) == 1 else []
     for end, endpoints in (("client", [each.src for each in routes]), ("gateway", [each.dst for each in routes])):
         addresses = {address_of(endpoint) for endpoint in endpoints}
-        if len(addresses) == 1:
+        if len(addresses) == 1 and routes[0].has_addresses:
             shared.append(f"All had the {end} address {addresses.pop()}.")
     fate = "were reset" if all(each.how is EndedBy.RESET for each in endings) else "were lost"
     finding.headline = f"{len(endings):,} sessions {fate} within {span}"

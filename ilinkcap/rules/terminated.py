@@ -17,7 +17,7 @@ from ilinkcap.rules.silence import advice_on, ongoing_silence
 from ilinkcap.rules.stale_timestamp import STALE
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.throttled import THROTTLED
-from ilinkcap.rules.wording import general_reason, stated_reason, who
+from ilinkcap.rules.wording import general_reason, stated_reason, who, who_ended
 from ilinkcap.rules.wrong_numbers import TOO_LOW
 from ilinkcap.track.phases import Ended, EndingConfirmed
 from ilinkcap.track.state import EndedBy, Ending
@@ -56,10 +56,10 @@ class Terminated(Rule):
             return
         code, why, cause = message.pdu.number(tags.ERROR_CODES), stated_reason(message), _cause(notice, message)
         deed = "ended the session" if ending.logon is None else f"answered {ending.logon.pdu.name} with Terminate"
-        summary = f"{who(flow)} {deed} in {message.where()}" + (f": {why}." if why else ".")
+        summary = f"{who_ended(ending)} {deed} in {message.where()}" + (f": {why}." if why else ".")
         reason = CATALOGUE.find(reasons.TERMINATE, code)
         advice = reason.advice if reason is not None and ending.is_fault else ""
-        if code == codes.KEEP_ALIVE_LAPSED and cause is None:
+        if code == codes.KEEP_ALIVE_LAPSED and cause is None and not message.is_unattributed():
             advice = advice if flow.route.direction == directions.FROM_CME else advice_on(flow.peer)
             if flow.peer.is_overdue or (flow.peer.outage is not None and flow.peer.outage.healed is None):
                 summary += f" By then {who(flow)} had not acknowledged the last bytes from {who(flow.peer)}."
@@ -71,7 +71,7 @@ class Terminated(Rule):
         cause = cause or signature.cause
         variant = (who(flow), code, ending.is_fault, cause, signature.variant())
         severity = ERROR if ending.is_fault else NOTE
-        headline = f"{who(flow)} ended the session{general_reason(message)}"
+        headline = f"{who_ended(ending)} ended the session{general_reason(message)}"
         finding = self.report(TERMINATED, message, flow, lambda: summary, variant, severity, advice, headline)
         finding.caused_by(cause, same_advice=True)
         signature.add_to(finding)

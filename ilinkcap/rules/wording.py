@@ -6,7 +6,7 @@ from dissectors.reasons import CATALOGUE, TERMINATE
 from dissectors.rejects import gist_of
 from dissectors.summary import Naming, describe, describe_rejects, order_terms
 from ilinkcap.model.message import Message
-from ilinkcap.track.state import Flow
+from ilinkcap.track.state import Ending, Flow
 
 
 def sentence(words: str) -> str:
@@ -24,6 +24,11 @@ def who(flow: Flow) -> str:
     if direction == directions.UNKNOWN or flow.connection.session.protocol == FIX:
         return flow.route.src
     return "CME" if direction == directions.FROM_CME else "the client"
+
+
+def who_ended(ending: Ending) -> str:
+    event = ending.event
+    return "one side" if isinstance(event, Message) and event.is_unattributed() else who(ending.flow)
 
 
 def named_order(report: Pdu, naming: Naming) -> str:

@@ -71,10 +71,9 @@ class WrongNumbers(Rule):
     def _skipped(self, wrong: NumbersSkipped) -> None:
         count = wrong.number - wrong.expected
         answer = wrong.confirmed_by
-        so = (
-            f" when {wrong.expected} was next: it skipped {counted(count, 'number')}, "
-            "and the capture lost nothing there."
-        )
+        is_captured = wrong.flow.route.has_addresses
+        so = f" when {wrong.expected} was next: it skipped {counted(count, 'number')}, "
+        so += "and the capture lost nothing there." if is_captured else "unless messages were taken out of the input."
         if answer is not None:
             so = f", and CME's answer in {answer.where()} shows that it had skipped from {wrong.expected}."
         self._report(SEQ_GAP, wrong, so, ERROR, f"Ask CME to resend {number_range(wrong.expected, count)}.")

@@ -4,7 +4,7 @@ from dissectors import directions
 from dissectors.pdu import FIX
 from dissectors.values import counted
 from ilinkcap.model.finding import NOTE, Finding
-from ilinkcap.model.input_findings import SKIPPED
+from ilinkcap.model.input_findings import ALTERED, OVERLAP, SKIPPED
 from ilinkcap.rules.framing import MALFORMED, WRONG_CHECKSUM
 from ilinkcap.track.state import Session
 
@@ -20,6 +20,10 @@ def blind_spots(findings: list[Finding], sessions: list[Session]) -> list[str]:
             spots.append(f"{side} side of {counted(unseen, 'connection')}, which was not captured")
     if len(directed) < len(connections):
         spots.append(f"{counted(len(connections) - len(directed), 'connection')} on which nothing shows who is CME")
+    if not all(each.flows[0].route.has_addresses for each in connections):
+        spots.append("the network and silences, which only packets show")
+    if any(flow.route.is_timed_by_sender for each in connections for flow in each.flows):
+        spots.append("clocks and latency, since the times are the senders' own")
     other = sum(session.protocol == FIX for session in sessions)
     return [*spots, f"the conduct of {counted(other, 'FIX session')} with others than CME"] if other else spots
 
@@ -31,6 +35,6 @@ def is_about_capture(finding: Finding) -> bool:
 
 
 def hides_messages(finding: Finding) -> bool:
-    is_still_shown = finding.type in (MALFORMED, WRONG_CHECKSUM) and not finding.lost_bytes
+    is_still_shown = finding.type in (MALFORMED, WRONG_CHECKSUM, ALTERED, OVERLAP) and not finding.lost_bytes
     is_stray_file = finding.type is SKIPPED and finding.severity == NOTE
     return finding.type.always_reported and not is_still_shown and not is_stray_file

@@ -47,7 +47,9 @@ class OrderRow:
     def is_acknowledged(self) -> bool | None:
         """For an order in doubt, by CME's TCP. None if the capture cannot say."""
         request = self.order.request
-        return request.is_acknowledged() if request is not None and request.route.back.captured else None
+        if request is None or not request.route.has_addresses:
+            return None
+        return request.is_acknowledged() if request.route.back.captured else None
 
     def outlives_disconnect(self) -> bool:
         return self.order.number(tags.TIME_IN_FORCE) in (codes.GOOD_TILL_CANCEL, codes.GOOD_TILL_DATE)

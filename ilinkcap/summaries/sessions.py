@@ -7,7 +7,7 @@ from dissectors.pdu import ABSENT
 from dissectors.values import time_text
 from ilinkcap.model.message import Message
 from ilinkcap.rules.rule import finding_for
-from ilinkcap.rules.wording import stated_reason, who
+from ilinkcap.rules.wording import stated_reason, who, who_ended
 from ilinkcap.track.numbers import Numbering
 from ilinkcap.track.state import Connection, EndedBy, Role, Session
 
@@ -36,15 +36,15 @@ def ending_words(connection: Connection) -> str:
     why = stated_reason(ending.event)
     if ending.how is EndedBy.REFUSAL:
         return f"logon refused: {why or 'no reason given'}"
-    return f"ended by {who(ending.flow)}" + (f": {why}" if why else "")
+    return f"ended by {who_ended(ending)}" + (f": {why}" if why else "")
 
 
 def _connection_record(connection: Connection) -> dict[str, Any]:
     route = connection.flow(directions.TO_CME).route
     finding = finding_for(connection.ending)
     return {
-        "client": route.src,
-        "gateway": route.dst,
+        "client": route.src if route.has_addresses else None,
+        "gateway": route.dst if route.has_addresses else None,
         "role": _role(connection),
         "uuid": _or_null(connection.uuid),
         "first_frame": connection.opened.frame,

@@ -26,6 +26,8 @@ class DirectionHold:
             self._held = []
         for index, event in enumerate(events):
             if isinstance(event, Message) and event.direction == directions.UNKNOWN and event.pdu.protocol == ILINK3:
+                if event.is_unattributed():
+                    continue
                 event.direction = event.route.direction
                 if event.direction == directions.UNKNOWN and event.route not in self._hopeless:
                     if len(events) - index < _MAX_EVENTS and max(now - event.time, 0) < patience:

@@ -1,4 +1,4 @@
-"""Packets as a source of events: headers, TCP reassembly, messages."""
+"""A feed as a source of events: headers, TCP reassembly, messages. Those of a log need only sorting."""
 
 import time
 from collections.abc import Iterator
@@ -9,9 +9,14 @@ from mypy_extensions import i64
 from dissectors.values import SECOND, counted
 from ilinkcap.capture.decoder import PacketDecoder
 from ilinkcap.capture.feed import END, IDLE, Feed
+from ilinkcap.capture.packetless import Conversations
 from ilinkcap.model.event_source import EventSource
 from ilinkcap.model.events import Event
+from ilinkcap.model.finding import Finding
 from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.input_findings import OVERLAP
+from ilinkcap.model.packet import Packet
+from ilinkcap.model.place import Place, Source
 from ilinkcap.tcp.direction_hold import DirectionHold
 from ilinkcap.tcp.extractor import EventQueue
 from ilinkcap.tcp.numbering import PacketNumbering
@@ -36,6 +41,9 @@ class TcpSource(EventSource):
         self._is_pipe = is_pipe
         self._queue = queue
         self._reassembler = Reassembler(self._queue, log)
+        self._conversations = Conversations(queue.schema, log)
+        self._log = log
+        self._has_begun = False
         self._directions = DirectionHold()
         self._numbering = PacketNumbering() if queue.numbers_packets else None
         self._end: i64 = _NEVER
@@ -43,9 +51,9 @@ class TcpSource(EventSource):
     def batches(self) -> Iterator[list[Event]]:
         quiet_since, more_buffered = time.monotonic_ns(), False
         while not self.stop_requested:
-            before = self.decoder.packets
+            before = self._taken()
             more_buffered = self._take_packets()
-            if self.decoder.packets != before:
+            if self._taken() != before:
                 quiet_since = time.monotonic_ns()
                 self.live = self.live or (self._is_pipe and self._age() < 2 * SECOND)
                 yield self._events(self.last_time)
@@ -58,15 +66,22 @@ class TcpSource(EventSource):
                 break
             if status == IDLE:  # the capture's clock runs on while the line is quiet
                 quiet = time.monotonic_ns() - quiet_since
-                self.live = self.live or (quiet > _LIVE_PATIENCE and self.decoder.packets > 0)
+                self.live = self.live or (quiet > _LIVE_PATIENCE and self._taken() > 0)
                 yield self._events(self.last_time + quiet)
         if self.stop_requested and self._is_pipe and not self.live:
             # A slow start must not make a live pipe look like a file that was left unread.
             self.live = self._age() < _RECENT or (not more_buffered and self._feed.fill() == IDLE)
         self.decoder.finish()
         self._reassembler.finish()
+        self._conversations.finish(self._queue.events)
+        if self._conversations.messages and self.decoder.packets:
+            summary = "Both packets and a log or bare bytes were read. A message that is in both counts twice"
+            self._log.add(summary, Finding(OVERLAP, Place(Source(""), 0, 0), summary))
         self.is_drained = True
         yield self._events(self.last_time)
+
+    def _taken(self) -> i64:
+        return self.decoder.packets + self._conversations.messages
 
     def _age(self) -> int:
         return abs(time.time_ns() - int(self.last_time))
@@ -78,9 +93,13 @@ class TcpSource(EventSource):
             packet = feed.advance()
             if packet is None:
                 return False
-            if decoder.packets == 0:
-                self.first_time = packet.time
+            if not self._has_begun and (packet.time != 0 or packet.link_type >= 0):
+                self._has_begun, self.first_time = True, packet.time
                 self._end = _NEVER if self.end_for is None else min(self.end_for(packet.time), _NEVER)
+            if packet.link_type < 0:
+                if not self._take_message(packet):
+                    return False
+                continue
             is_segment = decoder.is_segment(packet)
             if self._numbering is not None:
                 self._numbering.take(packet, [packet] if is_segment else decoder.reassembled)
@@ -97,6 +116,17 @@ class TcpSource(EventSource):
                 decoder.reassembled = []
         return True
 
+    def _take_message(self, packet: Packet) -> bool:
+        """Tells whether it is within the time to read."""
+        self.has_reached_end = packet.time > self._end
+        if not self.has_reached_end:
+            self.last_time = packet.time or self.last_time
+            if self._numbering is not None:
+                self._numbering.take(packet, [])
+            self._conversations.take(packet, self._queue.events)
+            self.is_timed_by_senders = self._conversations.is_timed_by_senders
+        return not self.has_reached_end
+
     def _events(self, now: i64) -> list[Event]:
         self.now = now
         self._reassembler.tick(now, self.live)
@@ -108,7 +138,7 @@ class TcpSource(EventSource):
         return self._feed.position()
 
     def extent(self) -> str:
-        return counted(self.decoder.packets, "packet")
+        return "" if self._conversations.messages else counted(self.decoder.packets, "packet")
 
     def contents(self) -> str:
         tcp, udp = self.decoder.tcp_packets, self.decoder.udp_packets

@@ -86,6 +86,8 @@ class Activity:
             self._overran(flow.peer, at, index, since)
 
     def _overran(self, flow: Flow, at: Event, index: i64, since: i64) -> None:
+        if not flow.route.has_addresses and flow.prompted_by is None:  # many logs leave out heartbeats
+            return
         established = flow.connection.established
         silence = (
             None if established is not None and established.moment() >= since else self._silence_of(flow, at, index)
@@ -108,6 +110,8 @@ class Activity:
         """None if it has been noticed already, or if the side is known to have been sending."""
         since = at.moment() - max(flow.connection.keep_alive, SECOND)
         if flow.is_silent or flow.has_unseen_bytes or flow.is_overdue or _lasts_past(flow.outage, since):
+            return None
+        if flow.route.is_excerpt or not (at.time or flow.route.has_addresses):
             return None
         flow.is_silent = True
         silence = Silence(flow, at, index)

@@ -68,7 +68,7 @@ class Clocks:
         self._notices = notices
 
     def is_due(self, message: Message, cme: Flow) -> bool:
-        return not 0 <= message.time - cme.connection.clock.sampled_at < _SAMPLE_INTERVAL
+        return _is_timed(message) and not 0 <= message.time - cme.connection.clock.sampled_at < _SAMPLE_INTERVAL
 
     def sample(self, message: Message, cme: Flow) -> bool:
         """Takes a message from CME. Tells whether the clock is now accounted for up to it."""
@@ -125,7 +125,7 @@ class Clocks:
 
     def ran_backwards(self, message: Message, flow: Flow) -> None:
         """Takes a message that was captured well before its flow's last one."""
-        if not message.is_disordered() and not flow.route.is_copied:
+        if _is_timed(message) and not message.is_disordered() and not flow.route.is_copied:
             self._step(Step(message.time - flow.last.time, flow.last_index, message, False))
 
     def _step(self, step: Step) -> None:
@@ -142,7 +142,7 @@ class Clocks:
 
     def logon_accepted(self, logon: Message, ack: Message, cme: Flow) -> None:
         stamp = logon.pdu.number(tags.REQUEST_TIMESTAMP)
-        if not _EARLIEST_STAMP < stamp < _LATEST_STAMP:
+        if not _EARLIEST_STAMP < stamp < _LATEST_STAMP or not _is_timed(logon):
             return
         if ack.moment() - logon.moment() > SMALLEST_STEP:
             cme.connection.clock.slow_logon = (logon, ack)
@@ -166,6 +166,11 @@ class Clocks:
         ):
             sizes.append(int(clock.doubted_by))
         return max(sizes, key=abs, default=0)
+
+
+def _is_timed(message: Message) -> bool:
+    """By a clock of the input's own."""
+    return message.has_time() and not message.route.is_timed_by_sender and not message.is_repeat
 
 
 def apparent_age(logon: Message) -> int:

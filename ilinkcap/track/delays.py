@@ -73,7 +73,7 @@ def note_request(request: Request, flow: Flow) -> None:
 def compare(response: Message, delay: Delay, cme: Flow, request: Request | None) -> RequestHeld:
     """Finds out whether the capture shows the cause that CME gives."""
     held = RequestHeld(response, delay, cme, request)
-    if request is None:
+    if request is None or not response.route.has_addresses:
         return held
     message = request.message
     end = message.offset + len(message.pdu.data)

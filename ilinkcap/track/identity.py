@@ -85,7 +85,10 @@ class Sessions:
 
     def _candidates(self, connection: Connection, keys: list[object], name: str = "") -> list[Session]:
         """The latest first."""
-        known = dict.fromkeys([each for key in keys for each in self._index.get(key, [])])
+        # A log's copy of a captured session would seem to use each number twice.
+        has_packets = connection.opened.source.has_packets()
+        listed = [each for key in keys for each in self._index.get(key, [])]
+        known = dict.fromkeys([each for each in listed if each.first.source.has_packets() == has_packets])
         return [
             each
             for each in reversed(known)

@@ -128,7 +128,8 @@ class Flow:
         return self.last.time - self.route.skew
 
     def may_lack_messages_after(self, index: i64) -> bool:
-        return not self.route.captured or self.has_unseen_bytes or self.lost_before > index
+        may_be_cut = self.route.is_excerpt and self.last_index < index
+        return not self.route.captured or self.has_unseen_bytes or self.lost_before > index or may_be_cut
 
 
 @final

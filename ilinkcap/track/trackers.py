@@ -138,13 +138,17 @@ class Trackers:
         """Tells whether it is CME's traffic in a known direction, which is all that is judged."""
         pdu, connection = message.pdu, flow.connection
         message.index = self.counts.messages
-        if message.direction == directions.UNKNOWN and connection.role is Role.BACKUP and pdu.next_number() > 0:
+        is_on_backup = message.direction == directions.UNKNOWN and connection.role is Role.BACKUP
+        if is_on_backup and pdu.next_number() > 0 and flow.route.has_addresses:
             # On a backup that has shown only heartbeats, the first to bear a number is CME's promotion of it.
             message.direction = directions.FROM_CME
             flow.route.set_direction(directions.FROM_CME)
         if not connection.is_identified or pdu.kind.is_logon:
             self.sessions.identify(message, connection)
         self._count(message, flow)
+        if message.is_repeat:
+            message.seen_before = True
+            return False
         if pdu.fault:
             self._faulty(message, flow)
         if pdu.is_tag_value and pdu.protocol == FIX:
@@ -356,7 +360,8 @@ class Trackers:
 
     def _terminate(self, message: Message, flow: Flow) -> None:
         connection = flow.connection
-        if Complaint.SILENCE in complaints_in(message.pdu) and not self._phases.is_confirmation(message, connection):
+        is_complaint = Complaint.SILENCE in complaints_in(message.pdu) and not message.is_unattributed()
+        if is_complaint and not self._phases.is_confirmation(message, connection):
             self._activity.lapse_reported(message, flow.peer)
         self._activity.settle(connection, False)
         self._phases.terminate(message, flow, self.sessions.namesakes(connection))

@@ -71,7 +71,9 @@ class Trade(Place):
         return [execution for each in (self, *corrections) for _, execution in each.reports]
 
     def check_delivery(self) -> None:
-        if self.delivery is not None and self.delivery[0].is_acknowledged():
+        if self.delivery is not None and (
+            self.delivery[0].is_acknowledged() or not self.delivery[0].route.has_addresses
+        ):
             self.delivery, self.is_received = None, True
 
 

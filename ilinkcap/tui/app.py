@@ -245,6 +245,9 @@ class Browser(App[None]):
 
     def action_follow_session(self) -> None:
         if message := self.selected():
+            if not message.session and not message.route.has_addresses:
+                self.apply_filter(f"file == {filter_literal(message.source.name)}")
+                return
             ports = " && ".join(
                 f"tcp.port == {split_endpoint(end)[1]}" for end in (message.route.src, message.route.dst)
             )

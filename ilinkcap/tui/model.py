@@ -185,6 +185,7 @@ class Model:
 
     def extract(self, path: str, indexes: Sequence[int]) -> int:
         """Writes the packets behind messages, from a second reading. Gives their number."""
+        self.opened.require_packets()
         path = os.path.expanduser(path)
         destination = capture_destination(path, self._inputs + [source.name for source in self.opened.sources])
         wanted = {_identity(self.store.get(index)) for index in indexes}

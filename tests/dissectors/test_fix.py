@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from dissectors.encode import encode_fix
 from dissectors.fix import fix_message
 from dissectors.fix_dictionary import DICTIONARY
 from dissectors.rejects import rejects_in
@@ -103,3 +104,29 @@ def test_public_fix_is_not_taken_for_ilink(name, count):
 def test_public_drop_copies(name, inner):
     wrappers = [each for each in show(SHARED / f"captures/ilink2/{name}.synthetic.pcap") if each["type"] == "XMLnonFIX"]
     assert {each["inner"]["type"] for each in wrappers} == {inner}
+
+
+@pytest.mark.parametrize("tag", [348, 350, 352, 356, 358, 360, 362, 364, 445, 618, 621, 1184])
+def test_every_data_field_is_read_by_its_length(fix, tag):
+    fix.answer("d", {tag: 7, tag + 1: "a\x0155=XX", 55: "ES"})
+    fields = show(fix.tap)[-1]["fields"]
+    assert fields["Symbol"] == "ES" and "a\x0155=XX" in fields.values()
+
+
+@pytest.mark.parametrize(
+    ("body", "entries", "rest"),
+    [
+        ("295=2|299=a|188=1|299=b|188=1|1028=N", ["299 188", "299 188"], ["ManualOrderIndicator"]),
+        ("295=2|299=a|15=USD|55=ES|299=b|55=ES|15=USD", ["299 15 55", "299 55 15"], []),
+        ("295=1|299=a|188=1|55=ES|9999=x", ["299 188 55"], ["9999"]),
+        ("295=1|299=a|55=ES|55=NQ", ["299 55"], ["Symbol"]),
+        ("295=1|299=a|299=b", ["299", "299"], []),
+        ("295=3|299=a|1028=N", ["299"], ["ManualOrderIndicator"]),
+        ("295=0|55=ES", [], ["Symbol"]),
+    ],
+)
+def test_groups_keep_their_counts(body, entries, rest):
+    pairs = [(35, "i"), *((int(tag), value) for tag, value in (part.split("=") for part in body.split("|")))]
+    pdu = fix_message(builtin_schema(), encode_fix(pairs))
+    assert [" ".join(str(item.field.tag) for item in each.items()) for each in pdu.entries(295)] == entries
+    assert list(pdu.decode(False)[0])[4:-1] == rest

@@ -89,3 +89,20 @@ def test_every_offset_is_the_one_in_cme_schema(version):
             assert field.offset == int(element.get("offset")) and field.since <= version
             checked += 1
     assert checked > 500
+
+
+@needs_shared
+@pytest.mark.parametrize("version", [2, 5, 8])
+def test_an_older_schema_hides_no_field(version):
+    older = show(SAMPLES / "morning.pcap", "--schema", SHARED / f"cme/ilinkbinary_v{version}.xml")
+    assert older == show(SAMPLES / "morning.pcap")
+
+
+def test_an_older_schema_with_a_field_of_its_own(session):
+    own = '<s:message name="Sequence506" id="506"><field name="Own" id="50001" type="uint64"/></s:message>'
+    Path("old.xml").write_text(
+        SCHEMA.replace('version="10"', 'version="3"').replace("</s:messageSchema>", own + "</s:messageSchema>")
+    )
+    session.cme.send(framed(506, bytes.fromhex("0100000000000000 07000000 01 00")))
+    fields = show(session.tap, "--schema", "old.xml")[-1]["fields"]
+    assert (fields["Own"], fields["NextSeqNo"]) == (1, 7)

@@ -43,7 +43,7 @@ class Rows:
             words = " | ".join([words, *details(message, self.instruments, self.clock, self.show_secrets)])
         frame, seq, order = message.short(), sequence_text(message) or "-", client_id(message) or "-"
         session, name = message.session or "-", message.pdu.name
-        time = time_text(message.time) if self._is_utc else self.clock.text(message.time)
+        time = time_text(message.time) if self._is_utc and message.time else self.clock.text(message.time)
         line = (
             f"{_padding(frame, 8)}{frame}  {time}  {session}{_padding(session, 7)}  {_WAYS[message.direction]}  "
             f"{name}{_padding(name, 28)}  {_padding(seq, 7)}{seq}  {order}{_padding(order, 14)}  {words}"

@@ -33,6 +33,7 @@ _TAG_VALUE: Final = 32
 _MALFORMED: Final = 64
 _REJECT: Final = 128
 _TCP: Final = 256
+_FAULTLESS: Final = 512
 _Origin = tuple[Source, Route, str | None, str]
 """What many messages share. The last two are the session, and the accounts with SOH between them."""
 
@@ -98,6 +99,7 @@ class Store:
         )
         flags |= (_SEEN_BEFORE if message.seen_before else 0) | (_TAG_VALUE if pdu.is_tag_value else 0)
         flags |= (_MALFORMED if pdu.fault == faults.MALFORMED else 0) | (_REJECT if message.rejects is not None else 0)
+        flags |= 0 if pdu.fault else _FAULTLESS  # a log's wrong CheckSum may have been excused
         data = pdu.data
         if isinstance(pdu, TcpPdu):
             flags, data = flags | _TCP, marshal.dumps((pdu.name, pdu.size, pdu.seq))
@@ -164,8 +166,8 @@ class Store:
             pdu: Pdu = TcpPdu(self._schema, name, size, seq)
         else:
             pdu = fix_message(self._schema, body) if flags & _TAG_VALUE else sbe_message(self._schema, body)
-        if flags & _MALFORMED:
-            pdu.fault = faults.MALFORMED
+        if flags & (_MALFORMED | _FAULTLESS):
+            pdu.fault = faults.MALFORMED if flags & _MALFORMED else ""
         message = Message(
             pdu, route, read_i64_le(data, at + 16), source, read_i64_le(data, at + 8), read_i64_le(data, at)
         )

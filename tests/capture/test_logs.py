@@ -1,0 +1,261 @@
+"""FIX engine logs go through the same analysis as packets."""
+
+import gzip
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+import ilinkcap
+from dissectors.encode import encode_fix
+from samples import build
+from samples.tap import SECOND, Tap
+from tests.commands import PROGRAM, alarms, findings, records, run, show, spawn
+from tests.drop_copy import DropCopy
+from tests.logs import log_lines, payloads, written
+from tests.packets import saved
+
+CANCEL = "8=FIX.4.2|9=65|35=F|34=7|52=20260609-13:30:00.001|49=ABC123N|56=CME|57=64|11=C2|10=138|"
+
+
+@pytest.fixture
+def day(tap):
+    build.ilink2(tap)
+    return tap
+
+
+def said(messages):
+    return [
+        (each["type"], each["direction"], each["session"], each["fields"], each["reject"] is None) for each in messages
+    ]
+
+
+def test_a_literal_line():
+    result = run("show", written(["engine started", "", CANCEL]), "--format", "jsonl")
+    (message,) = result.records
+    assert (message["frame"], message["time"], message["src"], message["dst"]) == (
+        3,
+        "2026-06-09T13:30:00.001000000Z",
+        None,
+        None,
+    )
+    assert (message["fields"]["ClOrdID"], message["findings"]) == ("C2", [])
+    assert result.err == "1 message, 0 rejects; times are the senders' own.\n"
+
+
+@pytest.mark.parametrize(
+    "separator", ["\x01", "|", "^A", "<SOH>", "\\x01", "\\001", "\\u0001", "\u2401", ";", " | ", " "]
+)
+def test_separators(day, separator):
+    result = run("show", written(log_lines(day, separator=separator)), "--format", "jsonl")
+    assert said(result.records) == said(show(day)) and result.err == "15 messages, 4 rejects.\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_encodings_and_line_ends(day, encoding, newline):
+    lines = ["d\xe9but", *log_lines(day, separator="|")]
+    messages = show(written(lines, encoding=encoding, newline=newline))
+    assert said(messages) == said(show(day)) and [each["frame"] for each in messages] == list(range(2, 17))
+
+
+@pytest.mark.parametrize(
+    ("prefix", "options", "expected"),
+    [
+        ("20260609-13:30:00.002345678 : ", [], "13:30:00.002345678"),
+        ("2026-06-09 13:30:00,250 INFO [main] OUT: ", [], "13:30:00.250000000"),
+        ('{"ts":"2026-06-09T08:30:00.25-05:00","msg":"', [], "13:30:00.250000000"),
+        ("[2026/06/09 08:30:00.250 CDT] ", [], "13:30:00.250000000"),
+        ("2026-06-09 08:30:00.250 ", ["--tz", "America/Chicago"], "13:30:00.250000000"),
+        ("2026-06-09 13:30:00.250 ", ["--tz", "America/Chicago"], "13:30:00.250000000"),
+        ("Jun  9 13:30:01 host engine[77]: ", [], "13:30:01.000000000"),
+        ("6/9/2026 1:30:02.5 PM ", [], "13:30:02.500000000"),
+        ("1781011803.000007 ", [], "13:30:03.000007000"),
+        ("order 1234567890 > ", [], "13:30:00.001000000"),
+    ],
+)
+def test_the_time_is_the_prefixs_or_else_sending_time(prefix, options, expected):
+    assert [each["time"] for each in show(written([prefix + CANCEL]), *options)] == [f"2026-06-09T{expected}Z"]
+
+
+def test_local_times_are_pointed_out(day):
+    lines = log_lines(day, lambda at: time.strftime("%Y-%m-%d %H:%M:%S ", time.gmtime(at // SECOND - 5 * 3600)))
+    assert "--tz" in findings(written(lines))["capture.clock"]["summary"]
+    assert "capture.clock" not in findings("engine.log", "--tz", "CT")
+
+
+def test_several_messages_on_a_line_and_one_over_several(fix):
+    fix.answer("B", {58: "two\nlines"})
+    fix.order()
+    first, second, third, fourth = log_lines(fix.tap, lambda at: "")
+    messages = show(written([f"13:30:07 {first}{second}", third, fourth]))
+    assert [(each["frame"], each["time"][11:19]) for each in messages] == [(1, "13:30:07")] * 2 + [
+        (2, "13:30:00"),
+        (4, "13:30:00"),
+    ]
+    assert said(messages) == said(show(fix.tap))
+
+
+def test_values_that_hold_the_separator_or_other_letters(fix):
+    fix.answer("B", {58: "a|b caf\xe9"})
+    fix.answer("B", {354: 6, 355: "x\x0155=y"})
+    DropCopy(fix.tap).copy({11: "A", 39: 8, 103: 2179})
+    result = run("show", written(log_lines(fix.tap, separator="|")), "--format", "jsonl")
+    assert said(result.records) == said(show(fix.tap)) and result.err == "7 messages, 1 reject.\n"
+
+
+def test_a_long_log_keeps_its_line_numbers(fix):
+    for _ in range(1500):
+        fix.order()
+    lines = [each for line in log_lines(fix.tap) for each in ("chatter " * 9, line)]
+    path = written(gzip.compress("\r\n".join(["x" * 300_000, *lines]).encode()), "engine.log.gz")
+    assert [each["frame"] for each in show(path)] == list(range(3, 3006, 2))
+
+
+def test_what_the_log_has_altered_is_not_held_against_the_sender(day):
+    lines = [line.replace("SYNTHETIC-PASSWORD", "***").replace("ACCT200", "X") for line in log_lines(day)]
+    assert set(findings(written(lines))) == set(findings(day)) | {"capture.altered"}
+    assert len(show("engine.log")) == 15
+
+
+def test_a_wrong_checksum_is_found():
+    assert "fix.checksum" in findings(written([CANCEL.replace("10=138", "10=139")]))
+
+
+def test_a_line_that_is_cut_short_is_reported_and_blames_nobody(day):
+    lines = log_lines(day)
+    lines[2] = lines[2][:90]
+    result = run("show", written(lines), "--format", "jsonl")
+    assert len(result.records) == 14 and "only the start of a message in line 3" in result.err
+    assert alarms("engine.log") <= alarms(day)
+
+
+def test_secrets_are_masked(day):
+    assert "SYNTHETIC" not in run("show", written(log_lines(day, separator="|")), "-Vx").out
+
+
+def test_every_command_agrees_with_the_packets(day):
+    path = written(log_lines(day))
+    assert set(findings(path)) == set(findings(day))
+    for command, keys in [
+        ("rejects", "code count"),
+        ("positions", "net account"),
+        ("latency", "type count"),
+        ("sessions", "session messages"),
+    ]:
+        ours, theirs = (
+            [[each[key] for key in keys.split()] for each in records(command, source)] for source in (path, day)
+        )
+        assert ours == theirs != []
+    assert "TCP" not in run("positions", path).out
+    assert run("audit", path).out == run("audit", saved(day)).out
+    assert [each.frame for each in ilinkcap.read(path, "reject")] == [7, 9, 11, 13]
+
+
+def test_extract_says_that_there_are_no_packets(day):
+    result = run("extract", written(log_lines(day)), "-o", "out.pcap")
+    assert result.status == 1 and "no packets" in result.err and not Path("out.pcap").exists()
+
+
+def test_a_filtered_log_blames_nobody(fix):
+    for _ in range(3):
+        fix.report(fix.order(), "0")
+        for _ in range(3):
+            fix.send("0", {}, after=30 * SECOND)
+            fix.answer("0", {})
+    fix.log_off()
+    lines = log_lines(fix.tap)
+    for dropped in ("35=0", "35=8", "49=CME", "56=CME", "35=A"):
+        assert (
+            alarms(
+                written(
+                    [
+                        each
+                        for each in lines
+                        if f"\x01{dropped}\x01" not in each and ("35=A" not in each or dropped != "35=8")
+                    ]
+                )
+            )
+            == set()
+        )
+    assert (
+        "numbered 3 to 5"
+        in findings(written([each for each in lines if "\x0135=0" not in each]))["capture.left_out"]["summary"]
+    )
+
+
+def test_a_skip_counts_in_a_whole_log_or_if_cme_confirms_it(fix):
+    fix.report(fix.order(), "0")
+    fix.next_seq += 2
+    fix.order()
+    assert "seq.gap" in alarms(written(log_lines(fix.tap))) and not alarms(written(log_lines(fix.tap)[2:]))
+    fix.answer("2", {7: 3, 16: 0})
+    assert "seq.gap" in alarms(written(log_lines(fix.tap)[2:]))
+
+
+def test_a_message_that_is_logged_twice_reused_no_number(day):
+    lines = log_lines(day)
+    path = written([each for line in lines for each in (line, f"processing {line}")])
+    assert alarms(path) == alarms(day) and [each["count"] for each in records("rejects", path)] == [1] * 4
+    assert len(run("show", written(lines[:9], "a.log"), written(lines[5:], "b.log"), "--format", "jsonl").records) == 15
+
+
+def test_a_log_for_each_direction(fix):
+    fix.report(fix.order(), "0")
+    lines = log_lines(fix.tap, lambda at: "20260609-13:30:00.002 ")
+    result = run("show", written(lines[1::2], "in.log"), written(lines[::2], "out.log"), "--format", "jsonl")
+    assert [each["request_frame"] for each in result.records if each["direction"] == "from_cme"] == [1, 2]
+
+
+def test_a_log_beside_its_packets(day):
+    Path("both").mkdir()
+    paths = [saved(day, "both/day.pcap"), written(log_lines(day), "both/day.log")]
+    found = run("diagnose", *paths, "--format", "jsonl").records
+    assert {each["code"] for each in found} == set(findings(day)) | {"capture.overlap"}
+    result = run("show", "both", "--format", "jsonl")
+    assert len(result.records) == 15 and "name it to read it" in result.err
+
+
+def test_options_that_need_packets_say_so(day):
+    path = written(log_lines(day))
+    for options in (["--host", "192.0.2.20"], ["--port", "9300"], ["-Y", "tcp.stream == 0"]):
+        assert "no packets" in run("show", path, *options).err
+
+
+def test_a_pipe_is_answered_before_it_ends():
+    with subprocess.Popen(
+        [*PROGRAM, "show", "-", "-e", "ClOrdID", "-T", "fields"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as child:
+        child.stdin.write(CANCEL.encode() + b"\n")
+        child.stdin.flush()
+        assert child.stdout.readline() == b"C2\n"
+        child.stdin.close()
+
+
+def test_follow_reads_a_growing_log(day):
+    first, *rest = log_lines(day)
+    with subprocess.Popen(
+        [*PROGRAM, "show", "--follow", written([first]), "-c", "15"], stdout=subprocess.PIPE
+    ) as child:
+        child.stdout.readline()
+        with open("engine.log", "a") as log:
+            log.write("\n".join(rest) + "\n")
+        assert len(child.stdout.readlines()) == 15
+
+
+def test_other_fix_and_a_stream_with_no_lines():
+    tap = Tap()
+    ends = tap.connect(("192.0.2.1", 1), ("192.0.2.2", 2))
+    for number, names in enumerate(["AB", "BA", "AB"]):
+        ends[number % 2].send(encode_fix({35: "0", 34: number + 1, 49: names[0], 56: names[1]}.items()))
+    messages = show(written(b"".join(payloads(tap))))
+    assert [(each["protocol"], each["session"], each["time"]) for each in messages] == [("fix", "A/B", None)] * 3
+    assert b"1970" not in spawn("engine.log").stdout + spawn("show", "engine.log").stdout
+
+
+def test_text_without_messages_is_refused():
+    result = run("show", written(["8=FIX is mentioned", "cafe 1234"], "notes.txt"))
+    assert (
+        result.status == 1 and result.err.startswith("ilinkcap: notes.txt: not a pcap") and result.err.count("\n") == 1
+    )
