@@ -219,62 +219,18 @@ def test_mutated_text_files(option, rng):
     assert result.status == 0 or (result.status == 1 and result.err.startswith("ilinkcap: given: "))
 
 
+_FILTER_WORDS = r"""Price Side time ip.addr reject findings 380 type ExecInst ExpireDate latency_ns request.Side
+    frame src ilink3 tcp.stream frame.time_delta Account Symbol fix.35 session file request.time;
+    == != < >= ~ contains & in;
+    5 -1.5 1e99 0xff Buy "x" "(" 13:30 2026-06-09 99999999999999999999 192.0.2.0/24 3ms \ ' "\777" r"1" {1..2}
+    {13:30..14:00} fe:ca 8am "\ud800" “x” [::1]:80 OrderQty; { } ( ) ! && || .. ,"""
+
+
 @settings(max_examples=5 * settings.default.max_examples)
 @given(rng=RANDOM)
 def test_mutated_filters(rng):
-    names = [
-        "Price",
-        "Side",
-        "time",
-        "ip.addr",
-        "reject",
-        "findings",
-        "380",
-        "type",
-        "ExecInst",
-        "ExpireDate",
-        "latency_ns",
-        "request.Side",
-        "frame",
-        "src",
-        "ilink3",
-        "tcp.stream",
-        "frame.time_delta",
-        "Account",
-        "Symbol",
-        "fix.35",
-        "session",
-        "file",
-        "request.time",
-    ]
-    operators = ["==", "!=", "<", ">=", "~", "contains", "&", "in"]
-    values = [
-        "5",
-        "-1.5",
-        "1e99",
-        "0xff",
-        "Buy",
-        '"x"',
-        '"("',
-        "13:30",
-        "2026-06-09",
-        "99999999999999999999",
-        "192.0.2.0/24",
-        "3ms",
-        "\\",
-        "'",
-        '"\\777"',
-        'r"1"',
-        "{1..2}",
-        "{13:30..14:00}",
-        "fe:ca",
-        "8am",
-        '"\\ud800"',
-        "“x”",
-        "[::1]:80",
-        "OrderQty",
-    ]
-    parts = [*names, *operators, *values, *["{", "}", "(", ")", "!", "&&", "||", "..", ","]]
+    names, operators, values, others = (line.split() for line in _FILTER_WORDS.split(";"))
+    parts = names + operators + values + others
     typed = (
         [rng.choice(names), rng.choice(operators), rng.choice(values + names)]
         if rng.random() < 0.7

@@ -145,7 +145,8 @@ class _Opening:
     def _hex_reader(self) -> RecordReader:
         from ilinkcap.capture.hex_text import best_reading, readings_of
 
-        readings = readings_of(self._start.decode("utf-8-sig", errors="replace"))
+        text = self._start.decode("utf-8-sig", errors="replace").replace("\ufffd", " ")
+        readings = readings_of(text)
         if any(each and is_capture(each[0].data) for each in readings):
             raise self._error("it is a whole capture file in hex. Turn it back with xxd -r, or give the file itself")
         stretches = best_reading(readings, self._settings.schema)

@@ -11,6 +11,7 @@ from typing import Final
 from dissectors.layout import Schema
 from ilinkcap.capture.bare import Stretch, bytes_in_messages
 from ilinkcap.capture.links import TCP, LinkDecoder
+from ilinkcap.capture.log_text import COLOUR
 from ilinkcap.model.packet import ETHERNET, RAW_IP, Packet
 from ilinkcap.model.place import Source
 
@@ -122,7 +123,7 @@ def _payloads(stretches: list[Stretch]) -> list[Stretch]:
 
 
 def readings_of(text: str) -> list[list[Stretch]]:
-    lines = text.splitlines()
+    lines = COLOUR.sub(b"", text.replace("\xa0", " ").encode()).decode().splitlines()
     rows, readings = _rows(lines), _plain(lines)
     width = len(rows[0].words[0]) if rows else 0
     for order in ("big", "little", "octal") if width > 2 else ("big",):

@@ -8,6 +8,7 @@ from dissectors.fix_framing import TRAILER_SIZE, checksum, checksum_holds, claim
 
 START: Final = re.compile(rb"8=FIXT?\.[0-9]\.[0-9]([^=]{1,8}?)(?:9=[0-9]|35=)")
 """Its group is what the log writes for SOH."""
+COLOUR: Final = re.compile(rb"\x1b\[[0-9;]*[mK]")
 SOH: Final = b"\x01"
 
 
@@ -22,8 +23,8 @@ def _before_tag(separator: bytes) -> re.Pattern[bytes]:
 
 
 def _readings(text: bytes, separator: bytes) -> list[bytes]:
-    """The likeliest first. A value may hold the separator, and the log may have been wrapped or recoded."""
-    forms = [text]
+    """The likeliest first. A value may hold the separator, and the log may have been coloured, wrapped or recoded."""
+    forms = [text, COLOUR.sub(b"", text)] if b"\x1b" in text else [text]
     if b"\n" not in separator and (b"\n" in text or b"\r" in text):
         forms += [text.replace(b"\r\n", b"\n"), text.translate(None, b"\r\n")]
     if not text.isascii():

@@ -81,6 +81,7 @@ def test_dumps(rejected, command):
     [
         lambda data: data.hex().upper(),
         lambda data: data.hex(":"),
+        lambda data: "\x1b[31m" + data.hex(" ").replace(" ", "\xa0") + "\x1b[0m",
         lambda data: data.hex(" ", -2),
         lambda data: ", ".join(f"0x{each:02x}" for each in data),
         lambda data: '"' + "".join(f"\\x{each:02x}" for each in data) + '"',

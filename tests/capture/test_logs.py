@@ -105,6 +105,15 @@ def test_values_that_hold_the_separator_or_other_letters(fix):
     assert said(result.records) == said(show(fix.tap)) and result.err == "7 messages, 1 reject.\n"
 
 
+def test_what_grep_has_coloured_and_mail_has_wrapped():
+    coloured, wrapped = CANCEL.replace("C2", "\x1b[01;31m\x1b[KC2\x1b[m"), [CANCEL[:50], CANCEL[50:]]
+    assert (
+        show(written([coloured]))[0]["fields"]
+        == show(written(wrapped))[0]["fields"]
+        == show(written([CANCEL]))[0]["fields"]
+    )
+
+
 def test_a_long_log_keeps_its_line_numbers(fix):
     for _ in range(1500):
         fix.order()
