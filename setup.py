@@ -26,6 +26,7 @@ COMPILED_FOLDERS = [
     "ilinkcap/track",
     "ilinkcap/tui/store",
 ]
+COMPILED_FILES = ["ilinkcap/export/gathering.py", "ilinkcap/export/vouching.py"]
 CHEAPER_CALLS = ["-fvisibility=hidden", "-fno-plt"]
 # Warnings must not fail the install. Even unprinted, that on indentation takes GCC minutes on so long a source.
 NO_WARNINGS = ["-Wno-misleading-indentation", "-w"]
@@ -74,7 +75,9 @@ def extensions() -> list[Any]:
     paths = [str(path) for folder in COMPILED_FOLDERS for path in sorted(Path(folder).glob("[!_]*.py"))]
     # The build environment lacks the runtime's libraries, so their types are not known here.
     flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent", "--no-site-packages"]
-    compiled = mypycify([*flags, *paths], opt_level="3", debug_level="0", group_name="ilinkcap.compiled")
+    compiled = mypycify(
+        [*flags, *paths, *COMPILED_FILES], opt_level="3", debug_level="0", group_name="ilinkcap.compiled"
+    )
     split = split_build_flags()
     for extension in compiled:
         if any("__native" in str(source) for source in extension.sources):

@@ -136,6 +136,9 @@ class Pdu:
         """The message inside a Drop Copy wrapper."""
         return None
 
+    def group_tags(self) -> list[int]:
+        return [int(item.field.tag) for item in self.items() if item.field.form == GROUP]
+
     def text(self, tag: i64) -> str:
         value = self.value(tag)
         return "" if value is None else str(value)

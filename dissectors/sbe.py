@@ -144,9 +144,9 @@ class SbePdu(Pdu):
         )
 
     def items(self) -> list[Item]:
-        return [self._item(field) for field in self._block.fields if self._has(field)] + self._tail_items()
+        return [self._item(field) for field in self._block.fields if self._has(field)] + self.tail_items()
 
-    def _tail_items(self) -> list[Item]:
+    def tail_items(self) -> list[Item]:
         items: list[Item] = []
         data = self.data
         at = self._start + self._length
@@ -173,7 +173,7 @@ class SbePdu(Pdu):
     def entries(self, tag: i64) -> list[Pdu]:
         for group in self._block.groups:
             if group.head.tag == tag:
-                for item in self._tail_items():
+                for item in self.tail_items():
                     if item.field is group.head:
                         return self._entries(group, item)
         return []
@@ -196,7 +196,7 @@ class SbePdu(Pdu):
             if item.value is not None:
                 found = [item]
         if not self._block.fixed and self._block.has_in_tail(tag):
-            for item in self._tail_items():
+            for item in self.tail_items():
                 if item.field.tag == tag and item.value is not None:
                     found = [*found, item]
                 elif item.field.form == GROUP:
@@ -215,7 +215,7 @@ class SbePdu(Pdu):
             if value is not None:
                 self._put(field, field.name, value, show_secrets, fields, labels)
         if not self._block.fixed:
-            for item in self._tail_items():
+            for item in self.tail_items():
                 self._put(item.field, item.field.name, item.value, show_secrets, fields, labels)
         return fields, labels
 
@@ -225,13 +225,19 @@ class SbePdu(Pdu):
         if self._block.has_secrets:
             # By the layout, not by the block length on the wire: a damaged logon has its secrets too.
             spans = [(self._start + f.offset, min(self._start + f.end, size)) for f in self._block.fields if f.secret]
-            spans += [(item.start, item.end) for item in self._tail_items() if item.field.secret]
+            spans += [(item.start, item.end) for item in self.tail_items() if item.field.secret]
         if self.fault:
             undecoded = self._start + min(self._length, self._block.length)
             is_logon = self.kind is kinds.NEGOTIATE or self.kind is kinds.LOGON
             if undecoded < size and (is_logon or may_hold_secret(self.data, undecoded)):
                 spans.append((undecoded, size))
         return [(start, end) for start, end in spans if start < end]
+
+    def without_secrets(self) -> bytes:
+        return super().without_secrets() if self._block.has_secrets or self.fault else self.data
+
+    def group_tags(self) -> list[int]:
+        return [int(group.head.tag) for group in self._block.groups]
 
     def is_set(self, tag: i64) -> bool:
         return self.number(tag) == 1

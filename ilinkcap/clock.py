@@ -10,6 +10,7 @@ from ilinkcap.errors import UsageError
 from ilinkcap.quoting import unpasted
 from ilinkcap.zones import written_zone, zone_named
 
+LATEST = (1 << 63) - 1
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
 _DATES = [
@@ -62,6 +63,30 @@ class Moment:
         return self.resolve(start, int(self.resolve(start) < start))
 
 
+class Period:
+    """Both ends are inclusive, and either may be open."""
+
+    def __init__(self, start: Moment | None, end: Moment | None) -> None:
+        self._start = start
+        self._end = None if end is None else end.as_end()
+
+    def is_backwards(self) -> bool:
+        start, end = self._start, self._end
+        return bool(start and end and start.has_date and end.has_date and end.resolve(0) < start.resolve(0))
+
+    def resolve(self, first_time: int) -> tuple[int, int]:
+        """Gives times of day their date. The results fit a native integer."""
+        start, end = self._start, self._end
+        low = start.resolve(first_time) if start is not None else 0
+        high = end.resolve(first_time) if end is not None else LATEST
+        if start is not None and end is not None and not end.has_date:
+            anchor = low if start.has_date else first_time
+            high = end.resolve(anchor, int(end.resolve(anchor) < low))
+            if high < first_time and not start.has_date:  # the morning of a capture that began the evening before
+                low, high = start.resolve(first_time, 1), end.resolve(high, 1)
+        return min(max(low, 0), LATEST), min(max(high, 0), LATEST)
+
+
 def _unit_of(fraction: str | None) -> int:
     return SECOND // int(10 ** len((fraction or "")[:9]))
 
@@ -93,6 +118,20 @@ class Clock:
                 except (ValueError, OverflowError) as error:
                     raise UsageError(f"{text!r} is not a valid time: {error}") from None
         raise UsageError(f"{text!r} is not a time. Write it like {_FORMS}.")
+
+    def parse_period(self, start: str | None, end: str | None) -> Period:
+        return Period(None if start is None else self.parse(start), None if end is None else self.parse(end))
+
+    def parse_slice(self, text: str | None) -> Period | None:
+        if text is None:
+            return None
+        start, dots, end = (part.strip() for part in unpasted(text).partition(".."))
+        if not dots or not (start or end):
+            raise UsageError("--slice takes START..END, such as 13:30:05..13:31. One of the two may be left out.")
+        period = self.parse_period(start or None, end or None)
+        if period.is_backwards():
+            raise UsageError("--slice ends before it starts.")
+        return period
 
     def _moment(self, parts: dict[str, str]) -> Moment:
         time_of_day, fraction = self._time_of_day(parts), int(parts["fraction"].ljust(9, "0"))

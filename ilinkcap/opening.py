@@ -11,12 +11,14 @@ from ilinkcap.analysis.reading import Reading
 from ilinkcap.capture.feed import Feed
 from ilinkcap.capture.files import Captures
 from ilinkcap.capture.formats import ReaderSettings
+from ilinkcap.clock import Period
 from ilinkcap.errors import IlinkcapError, UsageError, file_error
 from ilinkcap.model.extras import Extras
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.place import Source
 from ilinkcap.tcp.extractor import EventQueue
 from ilinkcap.tcp.source import TcpSource
+from ilinkcap.temporary import SharedFile
 from ilinkcap.track.instruments import Instruments
 from ilinkcap.track.rates import PUBLISHED_LIMITS
 
@@ -55,8 +57,9 @@ class Origin:
     bpf: str | None = None
     follow: bool = False
     zone: tzinfo = UTC
-    copies: dict[str, int] = field(default_factory=dict)
-    """Descriptors of files to read in the place of pipes."""
+    slice: Period | None = None
+    copies: dict[str, SharedFile] = field(default_factory=dict)
+    """Files to read in the place of pipes."""
 
 
 @dataclass
@@ -97,7 +100,7 @@ def open_reading(
 
     def reading(feed: Feed, live: bool, is_pipe: bool = False) -> Reading:
         source = TcpSource(feed, log, EventQueue(schema, keep_packets, wanted), is_pipe)
-        source.live = live
+        source.live, source.slice = live, None if origin.slice is None else origin.slice.resolve
         return Reading(source, log, schema, instruments, PUBLISHED_LIMITS | (rate_limits or {}), wanted)
 
     if origin.interface:

@@ -3,6 +3,7 @@
 import io
 import os
 import tempfile
+import threading
 from typing import IO, Any
 
 from ilinkcap.errors import IlinkcapError, cause_of
@@ -30,3 +31,25 @@ def temporary_file() -> IO[bytes]:
             return io.BufferedRandom(_TemporaryFile(os.dup(file.fileno()), "r+"))
     except OSError as error:
         raise temporary_error(error) from None
+
+
+class SharedFile:
+    """A file to which one thread appends while others read it."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._lock = threading.Lock()
+        self._is_at_end = True
+
+    def write(self, data: bytes) -> None:
+        with self._lock:
+            if not self._is_at_end:
+                self._file.seek(0, os.SEEK_END)
+                self._is_at_end = True
+            self._file.write(data)
+
+    def read(self, offset: int, size: int) -> bytes:
+        with self._lock:
+            self._is_at_end = False
+            self._file.seek(offset)
+            return self._file.read(size)

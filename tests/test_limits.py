@@ -9,9 +9,10 @@ import pytest
 
 from dissectors.encode import template_named
 from dissectors.schema_table import builtin_schema
+from ilinkcap.tcp.table import MAX_CLOSED
 from samples.ilink3 import Session
 from samples.tap import MS
-from tests.commands import spawn
+from tests.commands import findings, spawn
 from tests.packets import block, ethernet, frame, interface, ipv4, pcap, saved, section, timed
 
 MEMORY_CAP = 400 << 20
@@ -154,3 +155,12 @@ def test_orders_in_doubt(session):
     for first in range(0, 41_000, 200):
         session.client.send(b"".join(map(order, range(first, first + 200))))
     assert "Session ABC: The list is not whole" in capped(session.tap, "orders")
+
+
+def test_a_reconnect_loop_keeps_only_the_latest_closed_connections(session):
+    for _ in range(MAX_CLOSED + 20):
+        session.cme.send(flags="R")
+        session.connect()
+        session.establish()
+    found = findings(session.tap)
+    assert found["tcp.reset"]["count"] == MAX_CLOSED + 20 and "limit.reached" not in found

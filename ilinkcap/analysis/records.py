@@ -38,12 +38,12 @@ def message_record(message: Message, instruments: Instruments, show_secrets: boo
     elif not pdu.is_tag_value:
         record["template"], record["version"] = pdu.template, pdu.version
     if message.rejects is not None:
-        record["reject"] = _reject_record(message.rejects, message.offending_value(show_secrets), message.remarks)
+        record["reject"] = reject_record(message, show_secrets)
     if request is not None:
         record["request_frame"], record["request_inferred"] = request.frame, message.inferred
         record["latency_ns"] = message.latency()
     if message.delay is not None:
-        record["delay"] = _delay_record(message.delay)
+        record["delay"] = delay_record(message.delay)
     inner = pdu.inner()
     if inner is not None:
         record["inner"] = _inner_record(inner, show_secrets)
@@ -75,6 +75,10 @@ def reason_record(reject: Reject) -> Record:
     }
 
 
+def reject_record(message: Message, show_secrets: bool) -> Record:
+    return _reject_record(message.rejects or [], message.offending_value(show_secrets), message.remarks)
+
+
 def _reject_record(rejects: list[Reject], sent: tuple[str, str] | None, remarks: list[str] | None) -> Record:
     record = reason_record(rejects[0])
     record["text"] = rejects[0].text() or None
@@ -85,7 +89,7 @@ def _reject_record(rejects: list[Reject], sent: tuple[str, str] | None, remarks:
     return record
 
 
-def _delay_record(delay: Delay) -> Record:
+def delay_record(delay: Delay) -> Record:
     return {
         "kind": delay.kind,
         "nanoseconds": delay.nanoseconds,

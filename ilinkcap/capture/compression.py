@@ -20,14 +20,14 @@ class DamagedStreamError(Exception):
 
 
 class _Gzip:
-    """zlib behind the interface that the other decompressors share. One piece cannot inflate past about 1 MB."""
+    """ISA-L, a faster zlib, behind the others' interface. One piece cannot inflate past about 1 MB."""
 
     needs_input = True
 
     def __init__(self) -> None:
-        import zlib
+        from isal import isal_zlib
 
-        self._inflater = zlib.decompressobj(zlib.MAX_WBITS | 16)
+        self._inflater = isal_zlib.decompressobj(isal_zlib.MAX_WBITS | 16)
 
     def decompress(self, data: bytes, max_length: int) -> bytes:
         output = self._inflater.decompress(data)

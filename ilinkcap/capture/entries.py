@@ -16,7 +16,7 @@ _STRAY = re.compile(
     re.IGNORECASE,
 )
 """Names that nobody gives to a capture."""
-_TAR_MARK = slice(257, 262)
+_TAR_MARK, _TAR_MARK_AT = b"ustar", 257
 _TAR_NAME_AND_MODE = 108
 """These bytes of a tar header always hold a zero."""
 
@@ -69,5 +69,5 @@ def _bundle_kind(stream: Input, start: bytes) -> str:
     if b"8=FIX" not in start:  # a live log must not be waited for
         start += read_at_least(stream, _TAR_NAME_AND_MODE - len(start), FIRST_READ)
     if b"\0" in start[:_TAR_NAME_AND_MODE]:
-        start += read_at_least(stream, _TAR_MARK.stop - len(start), FIRST_READ)
-    return "tar" if start[_TAR_MARK] == b"ustar" else ""
+        start += read_at_least(stream, _TAR_MARK_AT + len(_TAR_MARK) - len(start), FIRST_READ)
+    return "tar" if start.startswith(_TAR_MARK, _TAR_MARK_AT) else ""

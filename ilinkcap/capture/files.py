@@ -19,6 +19,7 @@ from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.input_findings import SKIPPED
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place, Source
+from ilinkcap.temporary import SharedFile
 
 _HANDLES = 32
 """With more files than this, each is opened anew for every read, so as not to run out of descriptors."""
@@ -51,7 +52,9 @@ def report_skipped(log: FindingLog, source: Source, error: IlinkcapError, is_str
 class Captures:
     """Files, directories, bundles and pipes. An unusable one among several is reported, and the rest are read."""
 
-    def __init__(self, paths: Sequence[str], log: FindingLog, settings: ReaderSettings, copies: dict[str, int]) -> None:
+    def __init__(
+        self, paths: Sequence[str], log: FindingLog, settings: ReaderSettings, copies: dict[str, SharedFile]
+    ) -> None:
         self._copies = copies
         self._log = log
         self._settings = settings

@@ -27,12 +27,16 @@ class _GrowingFile(Input):
         self.finished = False
         """Set once a later file exists, so that the end of this one is final."""
 
+    def _read_at(self, offset: int, size: int) -> bytes:
+        os.lseek(self._descriptor, offset, os.SEEK_SET)
+        return os.read(self._descriptor, size)
+
     def read(self, size: int) -> bytes | None:
-        start = os.pread(self._descriptor, _MARK_SIZE, 0)
+        start = self._read_at(0, _MARK_SIZE)
         if not start.startswith(self.mark) or os.fstat(self._descriptor).st_size < self.position:
             return b""
         self.mark = start
-        data = os.pread(self._descriptor, size, self.position)
+        data = self._read_at(self.position, size)
         self.position += len(data)
         return data or (b"" if self.finished else None)
 

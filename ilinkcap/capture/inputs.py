@@ -5,6 +5,8 @@ import os
 import select
 import stat
 
+from ilinkcap.temporary import SharedFile
+
 IDLE_SECONDS = 0.05
 """How long a quiet pipe or interface is waited for before timers get their turn."""
 
@@ -64,11 +66,11 @@ class ReopenedInput(Input):
 class BorrowedInput(Input):
     """A file that someone else has open, and may still be writing."""
 
-    def __init__(self, descriptor: int) -> None:
-        self._descriptor = descriptor
+    def __init__(self, file: SharedFile) -> None:
+        self._file = file
 
     def read(self, size: int) -> bytes:
-        data = os.pread(self._descriptor, size, self.position)
+        data = self._file.read(self.position, size)
         self.position += len(data)
         return data
 

@@ -12,6 +12,7 @@ from ilinkcap.capture.feed import Feed
 from ilinkcap.capture.records import MAX_PACKET
 from ilinkcap.errors import IlinkcapError
 from ilinkcap.model.packet import ETHERNET, Packet
+from ilinkcap.temporary import SharedFile
 
 _SNAP_LENGTH = 262144
 _LONGEST_COMMENT = 8000
@@ -47,7 +48,7 @@ class PcapWriter:
 
 
 class PcapngWriter:
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes] | SharedFile) -> None:
         self._file = file
         self._interfaces: dict[int, int] = {}
         file.write(bytes(pcapng.SectionHeaderBlockLE()))
@@ -78,16 +79,13 @@ class PcapngWriter:
 class Recording(Feed):
     """Copies packets to a file as they pass, for input that cannot be read twice."""
 
-    def __init__(self, feed: Feed, file: IO[bytes]) -> None:
+    def __init__(self, feed: Feed, file: SharedFile) -> None:
         self._feed = feed
-        self._file = file
         self._writer = PcapngWriter(file)
 
     def advance(self) -> Packet | None:
         packet = self._feed.advance()
-        if packet is None:
-            self._file.flush()
-        elif packet.link_type >= 0:
+        if packet is not None and packet.link_type >= 0:
             self._writer.write(packet.link_type, packet.time, packet.data[packet.start : packet.end], packet.cut)
         return packet
 

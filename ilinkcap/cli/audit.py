@@ -13,7 +13,7 @@ from ilinkcap.export.atomic import whole_file
 from ilinkcap.export.audit.trail import AuditTrail, Fallbacks
 from ilinkcap.export.destination import file_destination
 from ilinkcap.model.extras import PARTIES
-from ilinkcap.render.text.plain import unguarded_csv_lines
+from ilinkcap.render.text.plain import csv_line
 
 _MISSING = "For values that the capture lacks"
 
@@ -54,9 +54,9 @@ def audit(
         for batch, selected in job.batches(partial_is_useful=False):
             rows = trail.rows(batch, selected)
             if rows:
-                file.write(unguarded_csv_lines(rows if file.tell() else [trail.header(), *rows]).encode())
+                file.write("".join(rows if file.tell() else [csv_line(trail.header()), *rows]).encode())
         if not file.tell():
-            file.write(unguarded_csv_lines([trail.header()]).encode())
+            file.write(csv_line(trail.header()).encode())
     for code, words in trail.problems():
         say(words, f"{code}: ", "yellow")
     if any(finding.lost_bytes or finding.code.startswith("capture.") for finding in job.reading.log.findings):

@@ -72,7 +72,8 @@ class _AsOf:
         return self._end if self._end is not None and self.source.has_reached_end else int(self.source.last_time)
 
     def end_words(self) -> str:
-        return self.time_words(self.end()) + ("" if self.source.has_reached_end else " (the capture's end)")
+        whose = "slice" if self.source.is_cut_by_slice else "capture"
+        return self.time_words(self.end()) + ("" if self.source.has_reached_end else f" (the {whose}'s end)")
 
     def span_words(self) -> str:
         return self.job.clock.period(self.source.first_time, self.end())

@@ -59,7 +59,7 @@ def export(
         raise UsageError("Name the captures: files or directories.")
     jobs.require_pyarrow()
     schema, secdef = (path and os.path.abspath(path) for path in (inputs.schema, inputs.secdef))
-    settings = jobs.Settings(checked.criteria, schema, secdef, inputs.timestamps, inputs.tz, show_secrets)
+    settings = jobs.Settings(checked.criteria, schema, secdef, inputs.timestamps, inputs.tz, show_secrets, inputs.slice)
     destination = directory_destination(output, [*paths, *inputs.reference_files()])
     if not each:
         outcome = jobs.export(jobs.ExportJob(paths, destination, settings), checked.progress.update)

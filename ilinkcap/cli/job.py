@@ -57,7 +57,8 @@ class Job:
         self.criteria = criteria_from(selecting)
         self.clock = Clock(inputs.tz)
         listened = asdict(listening or Listening())
-        self.origin = Origin(inputs.captures or [], inputs.timestamps, zone=self.clock.zone, **listened)
+        period = self.clock.parse_slice(inputs.slice)
+        self.origin = Origin(inputs.captures or [], inputs.timestamps, zone=self.clock.zone, slice=period, **listened)
         self.schema = load_schema(inputs.schema)
         self.instruments = load_instruments(inputs.secdef, display_prices)
         self.selection = Selection(self.criteria, self.schema, self.instruments, self.clock)
@@ -204,7 +205,8 @@ class Job:
         return int(self.reading.trackers.counts.messages if self.criteria.is_empty() else self.selection.selected)
 
     def blind_spots(self) -> list[str]:
-        return blind_spots(self.reading.log.findings, list(self.reading.trackers.sessions.all))
+        spots = blind_spots(self.reading.log.findings, list(self.reading.trackers.sessions.all))
+        return spots if self.origin.slice is None else ["what lies outside the slice", *spots]
 
     def close(self, nothing_found: str = "", warn: bool = True, sum_up: bool = True) -> None:
         """Prints the warnings and the summary. `nothing_found` says what the command looked for in vain."""
@@ -240,7 +242,11 @@ class Job:
             read += "; read up to --at"
         if reading.source.is_timed_by_senders:
             read += "; times are the senders' own"
-        if not counts.messages:
+        if self.origin.slice is not None:
+            read += "; read only the slice"
+        if not counts.messages and self.origin.slice is not None:
+            self._explain_empty_slice()
+        elif not counts.messages:
             say(f"No iLink messages were found. The capture holds {reading.source.contents()}.")
         elif nothing_found or not (self.selection.selected or self.criteria.is_empty()):
             is_whole = not any(map(hides_messages, reading.log.findings))
@@ -251,6 +257,17 @@ class Job:
             self._describe_contents()
         else:
             say(f"{read}{'' if self.criteria.is_empty() else f'; {self.selection.selected:,} selected'}.", style="dim")
+
+    def _explain_empty_slice(self) -> None:
+        source = self.reading.source
+        first, last = source.input_times
+        is_past_end = last and not source.first_time
+        extent = (
+            f"runs from {self.clock.period(first, last)}"
+            if is_past_end
+            else f"starts at {self.clock.dated(first)} {self.clock.name}"
+        )
+        say(f"No iLink messages are in the slice. The capture {extent}.")
 
     def _describe_contents(self) -> None:
         reading, counts = self.reading, self.reading.trackers.counts

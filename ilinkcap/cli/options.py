@@ -100,6 +100,14 @@ class Inputs:
         ),
     ] = None
 
+    slice: Annotated[
+        str | None,
+        typer.Option(
+            metavar="START..END",
+            help="Read only this time, as if the capture began there: 13:30:05..13:31.",
+            rich_help_panel=INPUT,
+        ),
+    ] = None
     read_files: Annotated[
         list[str] | None,
         typer.Option("-r", "--read-file", metavar="CAPTURE", help="A capture, as in tshark.", rich_help_panel=INPUT),

@@ -12,6 +12,12 @@ from ilinkcap.cli.show import columns_for, writer_for
 from ilinkcap.summaries.order_history import OrderSearch
 
 
+def _look(job: Job, search: OrderSearch) -> None:
+    job.open()
+    for batch in job.all_batches(partial_is_useful=False):
+        search.add(batch)
+
+
 def order(
     inputs: Inputs,
     identifier: Annotated[str, typer.Argument(metavar="ID", help="A ClOrdID or an OrderID.", show_default=False)],
@@ -27,10 +33,10 @@ def order(
     search = OrderSearch(identifier)
     with ExitStack() as cleanup:
         copy_pipes(job, cleanup)
-        for look in (search.scout, search.collect):
-            job.open()
-            for batch in job.all_batches(partial_is_useful=False):
-                look(batch)
+        _look(job, search)
+        if search.needs_second_look:
+            search.start_again()
+            _look(job, search)
     shown = job.selection.pick(search.messages(), job.reading.source.first_time)
     if format != "table" or chosen:
         writer = writer_for(job, format, chosen)

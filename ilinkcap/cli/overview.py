@@ -53,6 +53,7 @@ def read_overview(job: Job, *, partial_is_useful: bool = True) -> Overview:
 
 def invocation_of(inputs: Inputs) -> Invocation:
     given = {"--schema": inputs.schema, "--secdef": inputs.secdef, "--timestamps": inputs.timestamps, "--tz": inputs.tz}
+    given["--slice"] = inputs.slice
     return Invocation(inputs.captures or [], [word for name, value in given.items() if value for word in (name, value)])
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ilinkcap.capture.inputs import open_descriptor
 from ilinkcap.cli.job import Job
 from ilinkcap.errors import file_error
-from ilinkcap.temporary import temporary_file
+from ilinkcap.temporary import SharedFile, temporary_file
 
 
 def copy_pipes(job: Job, cleanup: ExitStack) -> None:
@@ -24,5 +24,5 @@ def copy_pipes(job: Job, cleanup: ExitStack) -> None:
             except OSError as error:
                 raise file_error(path, error) from None
             copy.flush()
-            copies[path] = copy.fileno()
+            copies[path] = SharedFile(copy)
     job.origin = replace(job.origin, copies=copies)

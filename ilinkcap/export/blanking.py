@@ -19,18 +19,6 @@ _FCS_SIZE, _STAMP_SIZE = 4, 20
 _RECENT_ROUTES, _RECENT_MESSAGES = 512, 256
 
 
-def note_decoded(message: Message) -> None:
-    """Vouches for the bytes of a message in the packets that carried them."""
-    clean = message.pdu.without_secrets()
-    for carrier in message.carriers or []:
-        if packet := carrier.packet:
-            start = max(carrier.start, message.offset)
-            part = clean[start - message.offset : carrier.end - message.offset]
-            if packet.decoded is None:
-                packet.decoded = []
-            packet.decoded.append((packet.payload_end - (carrier.end - start), part))
-
-
 class RecentMessages:
     """The latest messages of each direction. They vouch for a segment that repeats them whole."""
 

@@ -7,8 +7,9 @@ from typing import IO
 
 from ilinkcap.capture.writers import PcapngWriter, PcapWriter
 from ilinkcap.errors import UsageError
-from ilinkcap.export.blanking import RecentMessages, blanked, is_settled, least_blanked, note_decoded, with_siblings
+from ilinkcap.export.blanking import RecentMessages, blanked, is_settled, least_blanked, with_siblings
 from ilinkcap.export.destination import Destination, file_destination
+from ilinkcap.export.vouching import note_decoded
 from ilinkcap.model.message import Message
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.tcp_row import is_tcp_row
@@ -41,10 +42,11 @@ class Extractor:
         self._positions = array("q")
 
     def add(self, batch: list[Message], selected: list[Message]) -> None:
-        for message in () if self._rows.show_secrets else batch:
-            if not is_tcp_row(message):
-                note_decoded(message)
-                if self._recent is not None:
+        if not self._rows.show_secrets:
+            note_decoded(batch)
+        if self._recent is not None:
+            for message in batch:
+                if not is_tcp_row(message):
                     self._recent.add(message)
         for message in selected:
             if is_tcp_row(message):

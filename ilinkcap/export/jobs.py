@@ -8,7 +8,6 @@ import secrets
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 
-from ilinkcap.analysis.records import message_record
 from ilinkcap.capture.files import files_in
 from ilinkcap.clock import Clock
 from ilinkcap.errors import IlinkcapError, file_error
@@ -29,6 +28,7 @@ class Settings:
     timestamps: str | None = None
     tz: str | None = None
     show_secrets: bool = False
+    slice: str | None = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class ExportJob:
         states = [
             (os.path.getsize(name), os.stat(name).st_mtime_ns) if os.path.isfile(name) else None for name in files
         ]
-        return hashlib.sha256(json.dumps([states, asdict(self.settings)]).encode()).hexdigest()
+        # An export that was made before there were slices must still count as done.
+        settings = {key: value for key, value in asdict(self.settings).items() if value or key != "slice"}
+        return hashlib.sha256(json.dumps([states, settings]).encode()).hexdigest()
 
     def is_done(self) -> bool:
         directory = self.destination.path
@@ -98,25 +100,21 @@ def _export(job: ExportJob, on_batch: Callable[[int, int | None], None] | None) 
 
     settings = job.settings
     schema, instruments = load_schema(settings.schema), load_instruments(settings.secdef)
-    selection = Selection(settings.criteria, schema, instruments, Clock(settings.tz))
+    clock = Clock(settings.tz)
+    selection = Selection(settings.criteria, schema, instruments, clock)
     if inside := next((path for path in job.paths if path != "-" and lies_within(path, job.destination.path)), None):
         raise IlinkcapError(f"{job.destination.name}: it holds the input {inside}; choose a new or empty directory")
     directory = ExportDirectory(job.destination, schema)
     fingerprint = job.fingerprint()
-    opened = open_reading(
-        Origin(job.paths, settings.timestamps, zone=Clock(settings.tz).zone),
-        schema,
-        instruments,
-        extras=selection.extras - {TCP_ROWS},
-    )
+    origin = Origin(job.paths, settings.timestamps, zone=clock.zone, slice=clock.parse_slice(settings.slice))
+    opened = open_reading(origin, schema, instruments, extras=selection.extras - {TCP_ROWS})
     if opened.unusable:
         raise opened.unusable[0]
     reading = opened.reading
     with directory.scratch(job.token) as scratch:
-        with ParquetExport(scratch, schema) as output:
+        with ParquetExport(scratch, schema, instruments, settings.show_secrets) as output:
             for batch in reading.batches():
-                for message in selection.pick(batch, reading.source.first_time):
-                    output.add(message_record(message, instruments, settings.show_secrets))
+                output.add(selection.pick(batch, reading.source.first_time))
                 if on_batch:
                     on_batch(reading.source.position(), opened.size)
             output.finish([finding.record() for finding in reading.log.findings if selection.covers(finding)])

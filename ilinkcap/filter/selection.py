@@ -11,7 +11,7 @@ from dissectors.pdu import ILINK2, Pdu
 from dissectors.reasons import Reason
 from dissectors.rejects import Reject
 from dissectors.values import counted
-from ilinkcap.clock import Clock
+from ilinkcap.clock import LATEST, Clock
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.criteria import (
     Criteria,
@@ -34,9 +34,8 @@ from ilinkcap.track.instruments import Instruments
 _LATEST: Final = (1 << 63) - 1
 
 
-def _clamped(number: int) -> int:
-    """Into the range of a native integer."""
-    return min(max(number, 0), _LATEST)
+def _fitting(count: int) -> int:
+    return min(count, LATEST)
 
 
 @final
@@ -55,7 +54,7 @@ class _Reasons:
 class Selection:
     def __init__(self, criteria: Criteria, schema: Schema, instruments: Instruments, clock: Clock) -> None:
         self.selected: i64 = 0
-        self._limit: i64 = _clamped(criteria.count if criteria.count is not None else _LATEST)
+        self._limit: i64 = _LATEST if criteria.count is None else _fitting(criteria.count)
         self._everything = criteria.is_empty()
         self._only_rejects = bool(criteria.rejects or criteria.business_reject_reasons or criteria.reasons)
         self._business = _Reasons(
@@ -69,12 +68,10 @@ class Selection:
         self._by_type = bool(criteria.types)
         self._by_party = bool(criteria.sessions or criteria.hosts or criteria.ports)
         self._known_endpoints: dict[tuple[str, ...], bool] = {}
-        self._since_moment = clock.parse(criteria.since) if criteria.since is not None else None
-        self._until_moment = clock.parse(criteria.until).as_end() if criteria.until is not None else None
-        since, until = self._since_moment, self._until_moment
-        if since and until and since.has_date and until.has_date and until.resolve(0) < since.resolve(0):
+        self._period = clock.parse_period(criteria.since, criteria.until)
+        if self._period.is_backwards():
             raise UsageError("--until is earlier than --since.")
-        self._by_time = since is not None or until is not None
+        self._by_time = criteria.since is not None or criteria.until is not None
         self._unknown: dict[str, int] = {}
         """How many messages an option could not judge, by the reason."""
         self._since: i64 = 0
@@ -95,15 +92,7 @@ class Selection:
         """Gives times of day their date."""
         self._started = True
         self._context.start = first_time
-        since, until = self._since_moment, self._until_moment
-        low = since.resolve(first_time) if since is not None else 0
-        high = until.resolve(first_time) if until is not None else _LATEST
-        if since is not None and until is not None and not until.has_date:
-            anchor = low if since.has_date else first_time
-            high = until.resolve(anchor, int(until.resolve(anchor) < low))
-            if high < first_time and not since.has_date:  # the morning of a capture that began the evening before
-                low, high = since.resolve(first_time, 1), until.resolve(high, 1)
-        self._since, self._until = _clamped(low), _clamped(high)
+        self._since, self._until = self._period.resolve(first_time)
 
     def within(self, start: int, end: int) -> tuple[int, int]:
         """The part of that time which is selected; all of it if none is."""

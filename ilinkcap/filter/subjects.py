@@ -215,6 +215,7 @@ class KeySubject(Subject):
         self.extras = {extra} if extra else set()
         self.why_unknown = "" if unknown is None else unknown[1]
         self._read = read
+        self._is_bytes = form == BYTES
         self._show = show or read
         self._unknown = unknown
 
@@ -222,7 +223,7 @@ class KeySubject(Subject):
         return self._read(message, instruments)
 
     def shown(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
-        if BYTES in self.forms and self._show is self._read:  # raw bytes may hold secrets, so a column only names them
+        if self._is_bytes:  # raw bytes may hold secrets, so a column only names them
             return one(self.name) if self._read(message, instruments) else NOTHING
         return self._show(message, instruments)
 

@@ -1,11 +1,11 @@
 """What the analysis reads from. TCP reassembly is one source."""
 
 from collections.abc import Callable, Iterator
-from typing import IO
 
 from mypy_extensions import i64, mypyc_attr
 
 from ilinkcap.model.events import Event
+from ilinkcap.temporary import SharedFile
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
@@ -20,6 +20,11 @@ class EventSource:
         """The last time, or later while live input is quiet."""
         self.end_for: Callable[[int], int] | None = None
         """Gives, for the first time, the last one to read. The input ends there."""
+        self.slice: Callable[[int], tuple[int, int]] | None = None
+        """Gives, for the input's first time, the first and last to read. What is before them is only stepped over."""
+        self.input_times = (0, 0)
+        """The first and the latest that a slice has left out."""
+        self.is_cut_by_slice = False
         self.has_reached_end = False
         """Whether the input goes on past that time."""
         self.is_timed_by_senders = False
@@ -43,7 +48,7 @@ class EventSource:
         """What the input held, for when there was no message in it."""
         return self.extent()
 
-    def record_to(self, file: IO[bytes]) -> None:
+    def record_to(self, file: SharedFile) -> None:
         """Keeps a copy from which an input that cannot be read twice can be read again."""
 
     def close(self) -> None:

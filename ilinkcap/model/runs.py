@@ -36,15 +36,15 @@ class Runs:
         if len(self.all) >= _MOST:
             self._join_likest()
 
-    def _loss_of_joining(self, position: int) -> float:
-        one, other, after = self.all[position], self.all[position + 1], self.all[position + 2]
-        apart = _likelihood(one.count, one, other) + _likelihood(other.count, other, after)
-        return apart - _likelihood(one.count + other.count, one, after)
-
     def _join_likest(self) -> None:
         runs = self.all
         absorbed: set[int] = set()
-        for _, position in sorted([(self._loss_of_joining(each), each) for each in range(len(runs) - 2)]):
+        own = [_likelihood(runs[each].count, runs[each], runs[each + 1]) for each in range(len(runs) - 1)]
+        losses = [
+            own[each] + own[each + 1] - _likelihood(runs[each].count + runs[each + 1].count, runs[each], runs[each + 2])
+            for each in range(len(runs) - 2)
+        ]
+        for position in sorted(range(len(losses)), key=losses.__getitem__):
             if position not in absorbed and position + 1 not in absorbed and position + 2 not in absorbed:
                 runs[position].last = runs[position + 1].last
                 runs[position].count += runs[position + 1].count

@@ -99,7 +99,7 @@ class CsvWriter(ColumnWriter):
         write_text(csv_lines([self.titles]))
 
     def put(self, messages: list[Message]) -> None:
-        write_text(csv_lines(self.cells(messages)))
+        write_text(self.rows.csv(messages, [column for _, column in self.columns]))
 
     def separate(self) -> None:
         """CSV has only rows."""

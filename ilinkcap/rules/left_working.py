@@ -108,6 +108,8 @@ class LeftWorking(Rule):
 
 
 def _latest_loss(session: Session) -> Place | None:
+    if not session.has_lost_bytes:
+        return None
     flows = [connection.flow(directions.FROM_CME) for connection in session.connections]
     losses: list[Place] = [flow.last_loss for flow in flows if flow.lost_before >= 0 and flow.last_loss is not None]
     return losses[-1] if losses else None

@@ -81,8 +81,7 @@ class Refusal:
 
 
 def _with_entries(pdu: Pdu) -> list[Pdu]:
-    groups = [item.field.tag for item in pdu.items() if item.field.form == forms.GROUP]
-    return [pdu, *[part for tag in groups for entry in pdu.entries(tag) for part in _with_entries(entry)]]
+    return [pdu, *[part for tag in pdu.group_tags() for entry in pdu.entries(tag) for part in _with_entries(entry)]]
 
 
 def shown(pdu: Pdu, tag: int) -> str:

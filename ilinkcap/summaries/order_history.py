@@ -1,4 +1,4 @@
-"""One order's life. A first pass finds the OrderIDs behind an identifier, and a second collects their messages."""
+"""One order's life: the OrderIDs behind an identifier, and their messages."""
 
 from typing import final
 
@@ -30,6 +30,9 @@ class OrderSearch:
     def __init__(self, identifier: str) -> None:
         self._identifiers = (identifier, unpasted(identifier))
         """The spaces around it may have been pasted with it, or be on the wire."""
+        self._needle = unpasted(identifier).encode("latin-1", errors="replace")
+        self.needs_second_look = False
+        """Whether an OrderID was learnt only after its order had begun, so that earlier messages were passed over."""
         self._order_ids: set[Value] = set()
         self._add_order_id(unpasted(identifier))
         self._aliases: set[tuple[SessionIdentity | None, Value]] = set()
@@ -41,20 +44,31 @@ class OrderSearch:
         if text.isascii() and text.isdigit() and len(text) <= 20:
             self._order_ids.add(int(text))
 
-    def scout(self, messages: list[Message]) -> None:
+    def start_again(self) -> None:
+        self._found, self._aliases = {}, set()
+
+    def add(self, messages: list[Message]) -> None:
+        self._scout(messages)
+        self._collect(messages)
+
+    def _scout(self, messages: list[Message]) -> None:
         for message in messages:
             for pdu in _parts(message):
                 if self._is_named(pdu) or (
                     message.request is not None and not message.inferred and self._is_named(message.request.pdu)
                 ):
                     order_id = _order_id(pdu)
-                    if order_id is not None:
+                    if order_id is not None and order_id not in self._order_ids:
                         self._add_order_id(str(order_id))
+                        is_its_start = pdu.kind is kinds.ACCEPTED or pdu.kind is kinds.ORDER_REJECT
+                        self.needs_second_look = self.needs_second_look or not is_its_start or pdu.is_replay()
 
     def _is_named(self, pdu: Pdu) -> bool:
+        if self._needle not in pdu.data:  # far quicker than reading the fields
+            return False
         return pdu.value(tags.CL_ORD_ID) in self._identifiers or pdu.value(tags.ORIG_CL_ORD_ID) in self._identifiers
 
-    def collect(self, messages: list[Message]) -> None:
+    def _collect(self, messages: list[Message]) -> None:
         for message in messages:
             if message.pdu.kind is kinds.NOT_APPLIED:
                 self._collect_not_applied(message)

@@ -293,6 +293,8 @@ class TcpConnection:
         if not self.closed:
             self.closed = True
             self.emit(EventKind.CLOSED)
+            if self.recognition.is_ilink:
+                self.recognition.queue.closed.append((int(self.senders[0].src), int(self.senders[0].dst)))
 
     def emit(self, kind: EventKind) -> None:
         self.recognition.emit(ConnectionEvent(kind, self.last_route, self.last_place()))

@@ -1,5 +1,6 @@
 """Turns one direction's ordered bytes into messages, and accounts for every byte that is in none."""
 
+from collections import deque
 from typing import Final, final
 
 from mypy_extensions import i64
@@ -35,6 +36,8 @@ class EventQueue:
         self.keep_packets = keep_packets
         self.numbers_packets = PACKET_NUMBERS in extras
         self.events: list[Event] = []
+        self.closed: deque[tuple[int, int]] = deque()
+        """The ends of the iLink connections that have closed, oldest first."""
         self._with_rows = TCP_ROWS in extras
 
     def add_row(self, name: str, route: Route, packet: Packet, event: ConnectionEvent | None) -> None:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from typing import IO, Final, final
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -21,6 +21,7 @@ from ilinkcap.tcp.direction_hold import DirectionHold
 from ilinkcap.tcp.extractor import EventQueue
 from ilinkcap.tcp.numbering import PacketNumbering
 from ilinkcap.tcp.reassembler import Reassembler
+from ilinkcap.temporary import SharedFile
 
 _BATCH_PACKETS: Final = 256
 """Few enough for their messages to stay in the processor's cache through all the stages."""
@@ -46,7 +47,12 @@ class TcpSource(EventSource):
         self._has_begun = False
         self._directions = DirectionHold()
         self._numbering = PacketNumbering() if queue.numbers_packets else None
+        self._start: i64 = 0
+        """Until a segment has come at or after it."""
         self._end: i64 = _NEVER
+        self._slice_end: i64 = _NEVER
+        self._first_of_all: i64 = -1
+        self._last_left_out: i64 = 0
 
     def batches(self) -> Iterator[list[Event]]:
         quiet_since, more_buffered = time.monotonic_ns(), False
@@ -57,7 +63,10 @@ class TcpSource(EventSource):
                 quiet_since = time.monotonic_ns()
                 self.live = self.live or (self._is_pipe and self._age() < 2 * SECOND)
                 yield self._events(self.last_time)
-            if self.has_reached_end:
+            elif self._start and time.monotonic_ns() - quiet_since > _LIVE_PATIENCE // 2:  # for the progress line
+                quiet_since = time.monotonic_ns()
+                yield []
+            if self.has_reached_end or self.is_cut_by_slice:
                 break
             if more_buffered:
                 continue
@@ -71,6 +80,7 @@ class TcpSource(EventSource):
         if self.stop_requested and self._is_pipe and not self.live:
             # A slow start must not make a live pipe look like a file that was left unread.
             self.live = self._age() < _RECENT or (not more_buffered and self._feed.fill() == IDLE)
+        self.input_times = (max(int(self._first_of_all), 0), int(self._last_left_out))
         self.decoder.finish()
         self._reassembler.finish()
         self._conversations.finish(self._queue.events)
@@ -93,9 +103,17 @@ class TcpSource(EventSource):
             packet = feed.advance()
             if packet is None:
                 return False
-            if not self._has_begun and (packet.time != 0 or packet.link_type >= 0):
+            if self._first_of_all < 0 and (packet.time != 0 or packet.link_type >= 0):
+                self._first_of_all = packet.time
+                if self.slice is not None:
+                    self._start, self._slice_end = self.slice(packet.time)
+            if packet.time < self._start:
+                self._last_left_out = packet.time
+                continue
+            if not self._has_begun and self._first_of_all >= 0:
                 self._has_begun, self.first_time = True, packet.time
-                self._end = _NEVER if self.end_for is None else min(self.end_for(packet.time), _NEVER)
+                wanted = _NEVER if self.end_for is None else min(self.end_for(packet.time), _NEVER)
+                self._end = wanted if wanted < int(self._slice_end) else self._slice_end
             if packet.link_type < 0:
                 if not self._take_message(packet):
                     return False
@@ -106,9 +124,10 @@ class TcpSource(EventSource):
             if packet.time <= self._end:
                 self.last_time = packet.time
             elif is_segment:  # other traffic may have another interface's clock
-                self.has_reached_end = True
+                self._stop_at(packet)
                 return False
             if is_segment:
+                self._start = 0  # from here on, a clock that steps back must not cost packets
                 reassembler.accept(packet)
             elif decoder.reassembled:
                 for segment in decoder.reassembled:
@@ -118,14 +137,22 @@ class TcpSource(EventSource):
 
     def _take_message(self, packet: Packet) -> bool:
         """Tells whether it is within the time to read."""
-        self.has_reached_end = packet.time > self._end
-        if not self.has_reached_end:
-            self.last_time = packet.time or self.last_time
-            if self._numbering is not None:
-                self._numbering.take(packet, [])
-            self._conversations.take(packet, self._queue.events)
-            self.is_timed_by_senders = self._conversations.is_timed_by_senders
-        return not self.has_reached_end
+        if packet.time > self._end:
+            self._stop_at(packet)
+            return False
+        self.last_time, self._start = packet.time or self.last_time, 0
+        if self._numbering is not None:
+            self._numbering.take(packet, [])
+        self._conversations.take(packet, self._queue.events)
+        self.is_timed_by_senders = self._conversations.is_timed_by_senders
+        return True
+
+    def _stop_at(self, packet: Packet) -> None:
+        self.is_cut_by_slice = self._end == self._slice_end
+        self.has_reached_end = not self.is_cut_by_slice
+        if self.is_cut_by_slice and packet.link_type >= 0:  # it is no part of the slice
+            self.decoder.packets -= 1
+            self.decoder.tcp_packets -= 1
 
     def _events(self, now: i64) -> list[Event]:
         self.now = now
@@ -145,7 +172,7 @@ class TcpSource(EventSource):
         connections = counted(self._reassembler.table.connections_seen, "connection")
         return f"{self.extent()}: {tcp:,} TCP in {connections}, {udp:,} UDP, {self.decoder.packets - tcp - udp:,} other"
 
-    def record_to(self, file: IO[bytes]) -> None:
+    def record_to(self, file: SharedFile) -> None:
         from ilinkcap.capture.writers import Recording
 
         self._feed = Recording(self._feed, file)

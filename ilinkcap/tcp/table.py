@@ -21,6 +21,8 @@ from ilinkcap.tcp.repeats import ENOUGH_COPIES
 from ilinkcap.tcp.twins import Alias, Sighting, Twins, newer_half
 
 MAX_CONNECTIONS: Final = 16384
+MAX_CLOSED: Final = 512
+"""Of iLink connections. They are kept for late segments and copies."""
 MAX_BUFFERED_BYTES: Final = 64 << 20
 _CACHE_SLOTS: Final = 1024
 _NEVER: Final = (1 << 63) - 1
@@ -82,10 +84,19 @@ class ConnectionTable:
         if len(self._senders) >= 2 * MAX_CONNECTIONS:
             self._evict(packet)
         self.connections_seen += 1
+        if len(self._event_queue.closed) > MAX_CLOSED:
+            self._drop_oldest_closed()
         connection = TcpConnection(packet, self._event_queue)
         for sender in reversed(connection.senders):
             self._senders[int(sender.src), int(sender.dst)] = sender
         return connection.senders[0]
+
+    def _drop_oldest_closed(self) -> None:
+        closed = self._event_queue.closed
+        while len(closed) > MAX_CLOSED:
+            sender = self._senders.get(closed.popleft())
+            if sender is not None and sender.connection.closed:
+                self._drop(sender.connection)
 
     def _connections(self) -> list[TcpConnection]:
         return list(dict.fromkeys([sender.connection for sender in self._senders.values()]))

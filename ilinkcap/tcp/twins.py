@@ -103,9 +103,11 @@ class Twins:
         if len(self._by_gateway) >= _MAX_SIGHTINGS:
             self._by_gateway = newer_half(self._by_gateway)
         neighbours = self._by_gateway.setdefault(int(gateway), [])
-        if sender.connection in neighbours:
+        if (neighbours and neighbours[-1] is sender.connection) or sender.connection in neighbours:
             return None
-        neighbours[:] = [*[each for each in neighbours[-_NEIGHBOURS:] if each.senders], sender.connection]
+        if len(neighbours) >= 2 * _NEIGHBOURS:
+            neighbours[:] = [each for each in neighbours if each.senders][-_NEIGHBOURS:]
+        neighbours.append(sender.connection)
         if sender.buffer is not None and sender.buffer.from_start:
             return None
         payload = packet.data[packet.payload_at : packet.payload_end]

@@ -9,7 +9,7 @@ from dissectors.values import SECOND
 from ilinkcap.model.message import Message
 from ilinkcap.track.notices import Limit, LimitReached, Notice, Notices
 from ilinkcap.track.phases import answered_logon
-from ilinkcap.track.requests import OpenRequests, Request
+from ilinkcap.track.requests import CROWD, OpenRequests, Request
 from ilinkcap.track.state import Flow, Session
 
 _SEARCH_DEPTH: Final = 256
@@ -138,6 +138,9 @@ def _answered(message: Message, flow: Flow, requests: OpenRequests) -> Request |
     candidates = requests.with_key(key_type, key)
     if candidates is None:
         return _by_client_order_id(pdu, requests) if key_type is kinds.ORDER_KEY else None
+    is_alone = len(candidates) == 1
+    if len(candidates) > CROWD and key_type is kinds.ORDER_KEY:
+        candidates = requests.likely_in_crowd(candidates, pdu)
     if len(candidates) > 2 * _SEARCH_DEPTH:
         candidates = candidates[:_SEARCH_DEPTH] + candidates[-_SEARCH_DEPTH:]
     if (
@@ -153,7 +156,13 @@ def _answered(message: Message, flow: Flow, requests: OpenRequests) -> Request |
             return request
     # Some systems give every request the same OrderRequestID, so alone it proves nothing.
     only = candidates[0]
-    if len(candidates) == 1 and key != 0 and _fits(pdu, only) and not _is_other_order(pdu, only.message.pdu):
+    if (
+        len(candidates) == 1
+        and (is_alone or key_type is not kinds.ORDER_KEY)
+        and key != 0
+        and _fits(pdu, only)
+        and not _is_other_order(pdu, only.message.pdu)
+    ):
         message.inferred = True
         return only
     return None

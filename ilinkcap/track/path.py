@@ -81,6 +81,7 @@ def _note_loss(event: ConnectionEvent, flow: Flow, next_index: i64) -> bool:
         return False
     flow.has_unseen_bytes = True
     flow.lost_before = next_index
+    flow.connection.session.has_lost_bytes = True
     return True
 
 

@@ -1,15 +1,19 @@
 """The requests of a session that await an answer."""
 
-from typing import TYPE_CHECKING, final
+from typing import TYPE_CHECKING, Any, Final, final
 
 from mypy_extensions import mypyc_attr
 
+from dissectors import tags
 from dissectors.kinds import REQUEST_KEYS, RequestKey
-from dissectors.pdu import ABSENT
+from dissectors.pdu import ABSENT, Pdu
 from ilinkcap.model.message import Message
 
 if TYPE_CHECKING:
     from ilinkcap.track.state import Flow
+
+CROWD: Final = 8
+"""Past this many open requests with one key, they are also known by their ClOrdID."""
 
 
 @final
@@ -23,6 +27,8 @@ class Request:
         self.key = key
         self.slot = number
         """Its key in `by_slot`: its sequence number, or a made-up negative one if it has none of its own."""
+        self.client_hash = 0
+        """Its key among those of a crowd, if it is in one."""
         self.answered = False
         """It has had a response, and stays open because more may follow."""
         self.excused = False
@@ -34,12 +40,29 @@ class Request:
         self.followers: list[Message] | None = None
 
 
+def _client_hash(pdu: Pdu) -> int:
+    return int(pdu.text_hash(tags.CL_ORD_ID)) + 1
+
+
+def _take_out(index: dict[Any, list[Request]], key: object, request: Request) -> None:
+    same = index[key]
+    if len(same) == 1:
+        del index[key]
+        return
+    # Most are answered in turn, or soon; those in between have lost their responses.
+    position = 0 if same[0] is request else len(same) - 1
+    while same[position] is not request:
+        position -= 1
+    del same[position]
+
+
 @final
 class OpenRequests:
     def __init__(self) -> None:
         self.by_slot: dict[int, Request] = {}
         """Oldest first."""
         self._by_key: list[dict[object, list[Request]]] = [{} for _ in REQUEST_KEYS]
+        self._crowded: dict[int, list[Request]] = {}
         self._stand_in = ABSENT
         self.lingering: Request | None = None
 
@@ -57,6 +80,11 @@ class OpenRequests:
             known = self._by_key[request.key_type.slot].setdefault(request.key, same)
             if known is not same:
                 known.append(request)
+                if len(known) > CROWD:
+                    for each in known[-1:] if known[-2].client_hash else known[-CROWD - 1 :]:
+                        if not each.client_hash:
+                            each.client_hash = _client_hash(each.message.pdu)
+                            self._crowded.setdefault(each.client_hash, []).append(each)
 
     def _next_stand_in(self) -> int:
         self._stand_in -= 1
@@ -73,12 +101,17 @@ class OpenRequests:
             self.lingering = None
         del self.by_slot[request.slot]
         if request.key_type is not None and request.key is not None:
-            index = self._by_key[request.key_type.slot]
-            same = index[request.key]
-            if len(same) == 1:
-                del index[request.key]
-            else:
-                same.remove(request)
+            _take_out(self._by_key[request.key_type.slot], request.key, request)
+        if request.client_hash:
+            _take_out(self._crowded, request.client_hash, request)
+            request.client_hash = 0
+
+    def likely_in_crowd(self, crowd: list[Request], response: Pdu) -> list[Request]:
+        """Those with the response's ClOrdID, or else the oldest and the latest few."""
+        named = self._crowded.get(_client_hash(response), [])
+        first = crowd[0]
+        alike = [each for each in named if each.key_type is first.key_type and each.key == first.key]
+        return alike or (crowd if len(crowd) <= 4 * CROWD else crowd[: 2 * CROWD] + crowd[-2 * CROWD :])
 
     def with_key(self, key_type: RequestKey, key: object) -> list[Request] | None:
         return self._by_key[key_type.slot].get(key)

@@ -245,6 +245,7 @@ class Session:
         self.messages: i64 = 0
         self.rejects: i64 = 0
 
+        self.has_lost_bytes = False  # path.py
         self.unused_number: UnusedNumber | None = None  # numbering.py
         self.missed: list[MissedRange] = []  # missed.py
         self.week_start_missed = 0  # missed.py: the highest number under UUID 0 that has been dealt with
@@ -271,6 +272,7 @@ class Session:
         self.identity.name = self.identity.name or other.identity.name
         self.gateways |= other.gateways
         self.versions |= other.versions
+        self.has_lost_bytes = self.has_lost_bytes or other.has_lost_bytes
         self.messages += other.messages
         self.rejects += other.rejects
         for request in other.requests.by_slot.values():

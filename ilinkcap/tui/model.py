@@ -23,7 +23,7 @@ from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
 from ilinkcap.opening import Opened, Origin, open_reading
 from ilinkcap.render.text.rows import Rows
-from ilinkcap.temporary import temporary_error, temporary_file
+from ilinkcap.temporary import SharedFile, temporary_error, temporary_file
 from ilinkcap.tui.store.messages import NONE, Store
 
 _SCAN_STEP = 1024
@@ -49,12 +49,12 @@ class Model:
         self._inputs = inputs
         self._cleanup = ExitStack()
         spill = self._cleanup.enter_context(temporary_file())
-        self.store = Store(spill.fileno(), self.reading.schema)
+        self.store = Store(SharedFile(spill), self.reading.schema)
         self.message = lru_cache(maxsize=512)(self.store.get)
         if opened.size is None:
-            copy = self._cleanup.enter_context(temporary_file())
+            copy = SharedFile(self._cleanup.enter_context(temporary_file()))
             self.reading.source.record_to(copy)
-            self._origin = Origin(["-"], copies={"-": copy.fileno()})
+            self._origin = Origin(["-"], slice=origin.slice, copies={"-": copy})
         self._loader = threading.Thread(target=self._load, daemon=True)
         self.set_filter(criteria.filter or "")
 

@@ -1,23 +1,20 @@
-"""Writes the benchmark's synthetic captures. Messages are encoded once and patched, or it would take an hour."""
+"""Writes the benchmark's synthetic captures: a desk's day, and three storms."""
 
 import gzip
-import heapq
 import os
 import random
 import struct
 import sys
 
-from dissectors.encode import encode_fix, template_named
-from dissectors.schema_table import builtin_schema
-from samples.ilink2 import timestamp
-from samples.ilink3 import Session
-from samples.tap import OPENING_BELL, SECOND, US, Tap
+from samples.tap import OPENING_BELL, SECOND, US
+from tests.benchmarks.desk import Binary, Connection, TagValue
 from tests.packets import interface, packet_block, section
 
-SESSIONS = 8
-_ORDER_INTERVAL = 2500 * US
-_FORMATS = {1: "B", 2: "H", 4: "I", 8: "Q", 20: "20s"}
-_HEADERS = struct.Struct(">12sHHHHHHH8sHHIIHHI")
+SESSIONS = 40
+RESTING = 5000
+RESTING_IN_LOOP = 30_000
+_MIX = {"new": 25, "fak": 5, "replace": 30, "cancel": 20, "quote": 15, "fill": 5}
+_FULL_PACKET = 1000
 _MARKET_DATA = (
     bytes.fromhex("01005e7c0001 00005e005301 0800 450000800000400040110000 cb007101 e9fc0001 38003800006c0000")
     + bytes(range(100))
@@ -31,137 +28,123 @@ _DEFINITION = (
 )
 
 
-class _Template:
-    def __init__(self, session, name, changing, **values):
-        self.data = bytearray(session.encode(name, session.terms() | values))
-        fields = {field.name: field for field in template_named(name, builtin_schema()).block.fields}
-        self.places = [
-            (key, struct.Struct("<" + _FORMATS[fields[key].size]).pack_into, 12 + fields[key].offset)
-            for key in changing
-            if key in fields
-        ]
+class _Desk:
+    """Its methods give times and frames."""
 
-    def fill(self, values):
-        for key, pack_into, offset in self.places:
-            pack_into(self.data, offset, values[key])
-        return bytes(self.data)
+    def __init__(self, senders):
+        self.messages = 0
+        self.rng = random.Random(1)
+        self.senders = senders
+        self.connections = [Connection(number) for number in range(len(senders))]
+        self.books = [[] for _ in senders]
+        self._now = OPENING_BELL
+        self._orders = 0
 
+    def after(self, microseconds):
+        self._now += int(microseconds * US)
+        return self._now
 
-class _Binary:
-    """The messages of one iLink 3 session."""
+    def log_on(self):
+        for sender, connection in zip(self.senders, self.connections, strict=True):
+            for frame in connection.handshake() + [connection.frame(*each) for each in sender.logon]:
+                yield self.after(50), frame
 
-    def __init__(self, number):
-        tap = Tap()
-        session = Session(tap, f"S{number:02}")
-        session.uuid += number
-        session.log_on()
-        self.logon = [(each.src[1] != 26_000, each.payload) for each in tap.segments if each.payload]
-        self.next_seq = {True: session.next_seq, False: session.cme_seq}
-        changing = "SeqNum ClOrdID OrderRequestID OrderID Price OrderQty Side SendingTimeEpoch TransactTime"
-        changing = [*changing.split(), "RefSeqNum", "BusinessRejectRefID"]
-        self._templates = {
-            "new": _Template(session, "NewOrderSingle", changing),
-            "ack": _Template(session, "ExecutionReportNew", changing, ExecID="64:1000000"),
-            "cancel": _Template(session, "OrderCancelRequest", changing),
-            "cancelled": _Template(session, "ExecutionReportCancel", changing, ExecID="64:1000001"),
-            "throttled": _Template(session, "BusinessReject", changing, BusinessRejectReason=8, RefMsgType="D"),
-            "rejected": _Template(session, "ExecutionReportReject", changing, OrdRejReason=2179, Text="Outside bands"),
-        }
+    def order(self, time_in_force=0):
+        self._orders += 1
+        order = {"ClOrdID": b"ORD%d" % self._orders, "OrderID": 6_400_000_000_000 + self._orders}
+        order |= {"Side": 1 + self._orders % 2, "TimeInForce": time_in_force, "OrderQty": self.rng.randrange(1, 50)}
+        return order | {"Price": self._price()}
 
-    def message(self, step, to_cme, order, time):
-        order["SeqNum"] = self.next_seq[to_cme]
-        self.next_seq[to_cme] += 1
-        order["SendingTimeEpoch"], order["TransactTime"] = time - 2 * US, time - 20 * US
-        if to_cme:
-            order["OrderRequestID"] = order["BusinessRejectRefID"] = order["RefSeqNum"] = order["SeqNum"]
-        return self._templates[step].fill(order)
+    def _price(self):
+        return (532000 + 25 * self.rng.randrange(40)) * SECOND
 
+    def _taken_from(self, book):
+        at = self.rng.randrange(len(book))
+        book[at], book[-1] = book[-1], book[at]
+        return book.pop()
 
-class _TagValue:
-    """The messages of one iLink 2 session."""
+    def action(self, name, number, resting):
+        """The order, its request and its responses. One new order in thirty is rejected."""
+        book = self.books[number]
+        if name == "quote":
+            return {}, "quote", ["quoted"]
+        if name == "fak":
+            return self.order(3), "new", ["ack", "eliminated"]
+        if name == "new" or len(book) < resting * 4 // 5:
+            if self.rng.randrange(30) == 0:
+                return self.order(), "new", [self.rng.choice(["throttled", "rejected"])]
+            return self.order(), "new", ["ack"]
+        order = self._taken_from(book)
+        if name == "replace" and len(book) < resting * 6 // 5:
+            return order | {"Price": self._price()}, "replace", ["replaced"]
+        return (order, None, ["fill"]) if name == "fill" else (order, "cancel", ["cancelled"])
 
-    def __init__(self, number):
-        self._comp_id = f"S{number:02}F01N"
-        self.next_seq = {True: 1, False: 1}
-        self.logon = [(way, self._encode("A", way, OPENING_BELL, {98: 0, 108: 30})) for way in (True, False)]
+    def burst(self, number, actions):
+        """Each request has a packet of its own, and the responses share theirs."""
+        sender, connection = self.senders[number], self.connections[number]
+        self.after(self.rng.randrange(6000))
+        for order, request, _ in actions:
+            if request:
+                yield self.after(8), connection.frame(True, sender.message(request, order, self._now))
+        self.after(60 + self.rng.expovariate(1 / 40))
+        payload = b""
+        for order, request, responses in actions:
+            self.messages += bool(request) + len(responses)
+            if responses[-1] in ("ack", "replaced"):
+                self.books[number].append(order)
+            for response in responses:
+                if len(payload) > _FULL_PACKET:
+                    yield self.after(1), connection.frame(False, payload)
+                    payload = b""
+                payload += sender.message(response, order, self._now)
+        yield self.after(1), connection.frame(False, payload)
+        yield self.after(5), connection.frame(True, b"", 0x10)
 
-    def _encode(self, msg_type, to_cme, time, body):
-        ends = (self._comp_id, "ALGO1", "CME", "64") if to_cme else ("CME", "64", self._comp_id, "ALGO1")
-        header = {35: msg_type, 34: self.next_seq[to_cme], **dict(zip((49, 50, 56, 57), ends, strict=True))}
-        self.next_seq[to_cme] += 1
-        return encode_fix((header | {52: timestamp(time)} | body).items())
+    def rest(self, count):
+        for turn in range(count // 4):
+            yield from self.burst(turn % len(self.senders), [(self.order(), "new", ["ack"]) for _ in range(4)])
 
-    def message(self, step, to_cme, order, time):
-        if step == "throttled":
-            return self._encode("3", False, time, {45: order["RefSeqNum"], 58: "Rate exceeded", 372: "D", 373: 72})
-        order["RefSeqNum"] = self.next_seq[True]
-        body = {1: "ACCT100", 11: order["ClOrdID"].decode() + ("C" if step.startswith("cancel") else "")}
-        body |= {38: order["OrderQty"], 40: 2, 44: order["Price"] // SECOND, 54: order["Side"], 55: "ES", 59: 0}
-        body |= {60: timestamp(time), 107: "ESM6", 1028: "N"} | ({} if step == "new" else {37: order["OrderID"]})
-        if to_cme:
-            return self._encode("D" if step == "new" else "F", True, time, body | {204: 1, 9702: 2})
-        status = {"ack": "0", "cancelled": "4", "rejected": "8"}[step]
-        body |= {14: 0, 17: f"64:{self.next_seq[False]}", 20: 0, 39: status, 48: 42140878, 150: status}
-        return self._encode("8", False, time, body | ({58: "Outside bands", 103: 2179} if step == "rejected" else {}))
-
-
-class _Connection:
-    def __init__(self, number, messages):
-        self.messages = messages
-        client, gateway = bytes([192, 0, 2, 10 + number]), bytes([198, 51, 100, 64])
-        self._ends = {
-            True: (client + gateway, 40_000 + number, 26_000),
-            False: (gateway + client, 26_000, 40_000 + number),
-        }
-        self._seq = {True: 1000, False: 9000}
-
-    def frame(self, to_cme, payload, flags=0x18):
-        addresses, src, dst = self._ends[to_cme]
-        seq, ack = self._seq[to_cme], self._seq[not to_cme]
-        self._seq[to_cme] = (seq + len(payload) + (flags >> 1 & 1)) & 0xFFFFFFFF
-        ip = (0x0800, 0x4500, 40 + len(payload), seq & 0xFFFF, 0x4000, 0x4006, 0, addresses)
-        return _HEADERS.pack(bytes(12), *ip, src, dst, seq, ack, 0x5000 | flags, 65535, 0) + payload
+    def trade(self, messages, action):
+        while self.messages < messages:
+            number = self.rng.randrange(len(self.senders))
+            yield from self.burst(number, [action(number) for _ in range(self.rng.randint(1, 4))])
 
 
-def packets(orders, ilink2=False, udp_per_order=0):
-    """Times and frames. Each order is sent, acknowledged and cancelled, or else, one in a hundred, rejected."""
-    rng = random.Random(1)
-    connections = [_Connection(number, (_TagValue if ilink2 else _Binary)(number)) for number in range(SESSIONS)]
-    now = OPENING_BELL
-    for connection in connections:
-        handshake = [(True, b"", 0x02), (False, b"", 0x12), (True, b"", 0x10)]
-        for packet in handshake + connection.messages.logon:
-            now += 50 * US
-            yield now, connection.frame(*packet)
-    due = []
-    for number in range(orders + 1):
-        now += _ORDER_INTERVAL
-        while due and (due[0][0] <= now or number == orders):
-            time, _, step, connection, order = heapq.heappop(due)
-            to_cme = step in ("new", "cancel", "bare")
-            if step == "udp":
-                yield time, _MARKET_DATA
-            elif step == "bare":
-                yield time, connection.frame(True, b"", 0x10)
-            else:
-                yield time, connection.frame(to_cme, connection.messages.message(step, to_cme, order, time))
-        if number < orders:
-            order = {"ClOrdID": b"ORD%d" % number, "OrderID": 6_400_000_000_000 + number, "Side": 1 + number % 2}
-            order |= {"Price": (532000 + 25 * rng.randrange(40)) * SECOND, "OrderQty": rng.randrange(1, 50)}
-            connection = rng.choice(connections)
-            for position, (time, step) in enumerate(_life(rng, number, now, udp_per_order)):
-                heapq.heappush(due, (time, (number, position), step, connection, order))
+def day(messages, senders):
+    desk, names = _Desk(senders), [name for name, share in _MIX.items() for _ in range(share)]
+    yield from desk.log_on()
+    yield from desk.rest(RESTING)
+    yield from desk.trade(messages, lambda number: desk.action(desk.rng.choice(names), number, RESTING // SESSIONS))
 
 
-def _life(rng, number, now, udp_per_order):
-    answered = now + 60 * US + int(rng.expovariate(1 / (40 * US)))
-    steps = [(now + step * 100 * US, "udp") for step in range(udp_per_order)]
-    steps += [(now, "new"), (answered + 5 * US, "bare")]
-    if number % 100 == 99:
-        return [*steps, (answered, "throttled" if number % 200 == 99 else "rejected")]
-    cancelled = answered + rng.randrange(100 * US, SECOND)
-    confirmed = cancelled + 60 * US + int(rng.expovariate(1 / (40 * US)))
-    return [*steps, (answered, "ack"), (cancelled, "cancel"), (confirmed, "cancelled")]
+def refused_cancels(messages):
+    desk = _Desk([Binary(number) for number in range(SESSIONS)])
+    yield from desk.log_on()
+    yield from desk.rest(RESTING)
+    yield from desk.trade(messages, lambda number: (desk.order(), "cancel", ["unknown"]))
+
+
+def reconnects(messages):
+    desk = _Desk([Binary(0)])
+    yield from desk.log_on()
+    yield from desk.rest(RESTING_IN_LOOP)
+    while desk.messages < messages:
+        yield desk.after(1000), desk.connections[0].frame(False, b"", 0x14)
+        desk.connections[0] = Connection(0, 1024 + desk.messages // 2 % 60_000)
+        yield from ((desk.after(50), frame) for frame in desk.connections[0].handshake())
+        yield from desk.burst(0, [({}, "establish", ["established"])])
+
+
+def one_request_id(messages):
+    rng = random.Random(2)
+    frames = day(messages, [Binary(number, request_id=7) for number in range(SESSIONS)])
+    return (each for position, each in enumerate(frames) if position < 9 * SESSIONS or rng.randrange(100))
+
+
+def among_market_data(frames):
+    for time, frame in frames:
+        yield from ((time, _MARKET_DATA) for _ in range(4))
+        yield time, frame
 
 
 def write_pcap(file, timed_frames):
@@ -176,18 +159,27 @@ def write_secdef(file, lines):
         file.write((_DEFINITION % (number, 42_000_000 + number)).replace(b"|", b"\x01"))
 
 
-def write(path, orders):
-    """Writes the variant that the file's name stands for."""
-    name = os.path.basename(path)
-    frames = packets(orders * (10 if "large" in name else 1), "ilink2" in name, 20 if "udp" in name else 0)
-    with gzip.open(path, "wb", 6) if name.endswith(".gz") else open(path, "wb") as file:
+def _frames(name, messages):
+    messages *= 10 if "large" in name else 1
+    for word, storm in (("cancels", refused_cancels), ("reconnects", reconnects), ("one-id", one_request_id)):
+        if word in name:
+            return storm(messages)
+    frames = day(messages, [(TagValue if "ilink2" in name else Binary)(number) for number in range(SESSIONS)])
+    return among_market_data(frames) if "udp" in name else frames
+
+
+def write(path, messages):
+    """Writes the variant that the file's name stands for. It gets that name only when it is whole."""
+    name, unfinished = os.path.basename(path), f"{path}.part"
+    with gzip.open(unfinished, "wb", 6) if name.endswith(".gz") else open(unfinished, "wb") as file:
         if name == "secdef.dat":
-            write_secdef(file, 4 * orders)
+            write_secdef(file, messages)
         elif name.endswith(".pcapng"):
             file.write(section() + interface())
-            file.writelines(packet_block(*each) for each in frames)
+            file.writelines(packet_block(*each) for each in _frames(name, messages))
         else:
-            write_pcap(file, frames)
+            write_pcap(file, _frames(name, messages))
+    os.rename(unfinished, path)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 import os
+import random
 import shutil
 import sys
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -8,9 +10,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from ilinkcap.export import parquet
+from samples import build
 from tests.commands import SAMPLES, run, spawn
 from tests.packets import saved
-from tests.test_fuzz import every_template
+from tests.test_fuzz import every_template, with_extreme_fields
 
 MORNING = SAMPLES / "morning.pcap"
 
@@ -100,3 +104,21 @@ def test_a_dask_cluster(archive):
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         done = spawn("export", *archive, "--each", "--scheduler", cluster.scheduler_address, "-o", "out")
     assert (done.returncode, exported_orders()) == (1, [6, 7]) and b"2 jobs done" in done.stderr
+
+
+@pytest.mark.parametrize("spoilt", [False, True])
+def test_columns_cut_from_blocks_equal_those_made_of_records(tap, monkeypatch, spoilt):
+    build.morning(tap)
+    every_template(tap)
+    rng = random.Random(3)
+    segments = [
+        replace(each, payload=with_extreme_fields(each.payload, rng)) if spoilt else each for each in tap.segments
+    ]
+    cut, columns_of = [], parquet.columns_of
+    monkeypatch.setattr(parquet, "columns_of", lambda *given: cut.append(columns_of(*given)) or cut[-1])
+    assert run("export", saved(segments), "-o", "cut").status == 0
+    monkeypatch.setattr(parquet, "columns_of", lambda *given: None)
+    assert run("export", saved(segments), "-o", "made").status == 0
+    assert sum(each is not None for each in cut) > (10 if spoilt else 40)
+    for path in Path("made").glob("*.parquet"):
+        assert pq.read_table(path).equals(pq.read_table(Path("cut", path.name))), path.name

@@ -161,3 +161,13 @@ def test_an_ilink2_resend_takes_the_place_of_its_original(fix):
     fix.report(fix.send("D", order | {43: "Y"}), "0")
     fix.send("0", {}, 2 * SECOND)
     assert show(fix.tap)[-2]["request_frame"] == 7 and alarms(fix.tap) == set()
+
+
+def test_one_request_id_for_all_with_many_responses_missing(session):
+    orders = [session.order(OrderRequestID=7) for _ in range(60)]
+    for order in (orders[30], orders[0], orders[59], orders[31]):
+        session.accept(order)
+    session.fill(session.terms(ClOrdID="other") | {"OrderRequestID": 7, "OrderID": 5}, 5)
+    answers = show(session.tap, "--type", "8")
+    assert [each["request_frame"] for each in answers] == [40, 10, 69, 41, None]
+    assert not any(each["request_inferred"] for each in answers)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Final
 
 
 @dataclass(frozen=True)
@@ -128,4 +129,4 @@ ILINK2 = _layout(
     },
 )
 
-LAYOUTS = {"ilink3": ILINK3, "ilink2": ILINK2}
+LAYOUTS: Final = {"ilink3": ILINK3, "ilink2": ILINK2}

@@ -1,6 +1,7 @@
 """Order Flow IDs: one for each order, which stays with it through replaces."""
 
 from collections import OrderedDict
+from typing import Final
 
 from dissectors import kinds, tags
 from dissectors.pdu import Pdu
@@ -9,8 +10,8 @@ from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.track.books import NO_ORDER
 
-MAX_REMEMBERED = 400_000
-_REQUESTS = (kinds.NEW_ORDER, kinds.REPLACE, kinds.CANCEL, kinds.CROSS)
+MAX_REMEMBERED: Final = 400_000
+_REQUESTS: Final = (kinds.NEW_ORDER, kinds.REPLACE, kinds.CANCEL, kinds.CROSS)
 
 
 class OrderFlowIds:
@@ -34,6 +35,8 @@ class OrderFlowIds:
     def flow(self, message: Message, pdu: Pdu, entry: Pdu | None) -> int | None:
         """The flow of the order that a message, or one entry of it, concerns."""
         session, kind, request = message.owner, pdu.kind, message.request
+        if kind is kinds.MASS_QUOTE and not pdu.is_tag_value:  # it has a row for each entry, and no order
+            return None
         asked = self._flows.get(request.index) if request is not None else None
         if kind in (kinds.BUSINESS_REJECT, kinds.SESSION_REJECT):
             return None if message.inferred else asked

@@ -1,7 +1,5 @@
 """Output for programs, and the escaping that keeps captured text harmless."""
 
-import csv
-import io
 import re
 from collections.abc import Iterable
 from typing import Final, final
@@ -10,6 +8,8 @@ import orjson
 from librt.strings import BytesWriter
 
 _NEWLINE: Final = 10
+_ZERO: Final = 48
+_AT_SIGN: Final = 64
 _NUMBER: Final = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _CONTROL_IN_UTF8: Final = re.compile(rb"\xc2([\x80-\x9f])")
 
@@ -57,20 +57,26 @@ def csv_cell(value: object) -> str:
     """A leading apostrophe keeps a spreadsheet from running text. Negative numbers stay numbers."""
     if value is None or value == "":
         return ""
+    if isinstance(value, str):
+        first = ord(value[0])
+        if first > _AT_SIGN or _ZERO <= first <= _ZERO + 9:
+            return printable(value)
     text = orjson.dumps(value).decode() if isinstance(value, (list, dict, bool)) else str(value)
     runs = text.lstrip(" ").startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r", "\n"))
     return "'" + printable(text) if runs and _NUMBER.fullmatch(text) is None else printable(text)
 
 
+def csv_quoted(cell: str) -> str:
+    """As the csv module would, which takes several times as long."""
+    if "," in cell or '"' in cell or "\n" in cell or "\r" in cell:
+        return '"' + cell.replace('"', '""') + '"'
+    return cell
+
+
+def csv_line(cells: list[str]) -> str:
+    """A lone empty cell is quoted, or a reader would skip its line."""
+    return (",".join(cells) or '""') + "\n"
+
+
 def csv_lines(rows: Iterable[Iterable[object]]) -> str:
-    return unguarded_csv_lines([[csv_cell(value) for value in row] for row in rows])
-
-
-def unguarded_csv_lines(rows: list[list[str]]) -> str:
-    out = io.StringIO()
-    plain = csv.writer(out, lineterminator="\n")
-    # The writer does not take a carriage return for a reason to quote.
-    quoting = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    for row in rows:
-        (quoting if "\r" in "".join(row) else plain).writerow(row)
-    return out.getvalue()
+    return "".join([csv_line([csv_quoted(csv_cell(value)) for value in row]) for row in rows])

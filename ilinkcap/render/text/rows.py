@@ -10,7 +10,7 @@ from ilinkcap.clock import Clock
 from ilinkcap.filter.subjects import Subject
 from ilinkcap.model.message import Message
 from ilinkcap.render.text.info import client_id, details, info, sequence_text
-from ilinkcap.render.text.plain import JsonLines, printable
+from ilinkcap.render.text.plain import JsonLines, csv_cell, csv_line, csv_quoted, printable
 from ilinkcap.track.instruments import Instruments
 
 _WAYS: Final[list[str]] = ["?       ", "to_cme  ", "from_cme"]
@@ -56,7 +56,13 @@ class Rows:
         return self._json.take()
 
     def cell(self, message: Message, column: Subject | None) -> str:
-        return ",".join(self.texts(message, column))
+        texts = self.texts(message, column)
+        return texts[0] if len(texts) == 1 else ",".join(texts)
+
+    def csv(self, messages: list[Message], columns: list[Subject | None]) -> str:
+        return "".join(
+            [csv_line([csv_quoted(csv_cell(self.cell(each, column))) for column in columns]) for each in messages]
+        )
 
     def texts(self, message: Message, column: Subject | None) -> list[str]:
         """The values of a column. None stands for Info."""

@@ -1,7 +1,6 @@
 """Analysed messages in a temporary file. Memory holds only two numbers for each."""
 
 import marshal
-import os
 from bisect import bisect_right
 from typing import Final, final
 
@@ -21,6 +20,7 @@ from ilinkcap.model.message import Carrier, Delay, Message
 from ilinkcap.model.place import Place, Source
 from ilinkcap.model.route import Route
 from ilinkcap.model.tcp_row import TcpPdu
+from ilinkcap.temporary import SharedFile
 
 NONE: Final = -1
 _HEADER: Final = 56
@@ -42,9 +42,9 @@ _Origin = tuple[Source, Route, str | None, str]
 class Store:
     """Messages and connection events are known by their position, which is the `index` of those that it gives."""
 
-    def __init__(self, descriptor: int, schema: Schema) -> None:
+    def __init__(self, file: SharedFile, schema: Schema) -> None:
         self.count: i64 = 0
-        self._descriptor = descriptor
+        self._file = file
         self._schema = schema
         self._ends = vec[i64]()
         self._responses = vec[i64]()
@@ -80,9 +80,7 @@ class Store:
                 self.rejects.append(position)
             if isinstance(message.pdu, TcpPdu):
                 self.tcp_rows.append(position - len(self.tcp_rows))
-        data = out.getvalue()
-        while data:
-            data = data[os.write(self._descriptor, data) :]
+        self._file.write(out.getvalue())
         self.count += len(messages)  # last, since another thread reads up to here
 
     def _write(self, out: BytesWriter, message: Message) -> None:
@@ -187,7 +185,7 @@ class Store:
     def read(self, first: i64, last: i64) -> list[Message]:
         """The messages from `first` up to `last`, each with its request."""
         base = self._start(first)
-        data = os.pread(self._descriptor, self._start(last) - base, base)
+        data = self._file.read(base, self._start(last) - base)
         messages: list[Message] = []
         for index in range(first, last):
             at = self._start(index) - base
