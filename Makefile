@@ -24,8 +24,9 @@ samples: .venv/installed
 	.venv/bin/python -m samples.build
 
 docs: .venv/installed
-	.venv/bin/python docs/findings_table.py
-	.venv/bin/python docs/pictures.py
+	.venv/bin/python -m docs.findings_table
+	.venv/bin/python -m docs.examples
+	.venv/bin/python -m docs.pictures
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -34,6 +35,12 @@ docs: .venv/installed
 
 .venv/installed-for-tests: .venv/installed
 	.venv/bin/pip install -q -e '.[test,lint]'
+	touch $@
+
+.venv-oldest/installed-for-tests: pyproject.toml
+	$(PYTHON) -m venv .venv-oldest
+	$(PYTHON) tests/oldest_versions.py >.venv-oldest/constraints.txt
+	.venv-oldest/bin/pip install -q -c .venv-oldest/constraints.txt -e '.[test]'
 	touch $@
 
 .venv-compiled/installed-for-tests: pyproject.toml setup.py $(shell find dissectors ilinkcap -name '*.py' -o -name '*.txt')

@@ -3,16 +3,14 @@
 import asyncio
 import io
 import os
-import pty
 import re
-import sys
-import termios
 from pathlib import Path
 
 from rich.console import Console
 from rich.terminal_theme import MONOKAI
 from rich.text import Text
 
+from docs.terminal import terminal_output
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import Inputs, Selecting
 from ilinkcap.tui.app import Browser
@@ -30,18 +28,9 @@ def save(name: str, svg: str) -> None:
 
 
 def draw_command(name: str, arguments: str, columns: int = COLUMNS) -> None:
-    process, terminal = pty.fork()
-    if process == 0:
-        termios.tcsetwinsize(0, (50, columns))
-        os.execve(sys.executable, [sys.executable, "-m", "ilinkcap", *arguments.split()], {"TERM": "xterm-256color"})
-    written = b""
-    try:
-        while more := os.read(terminal, 65536):
-            written += more
-    except OSError:  # the end of a terminal's output
-        os.waitpid(process, 0)
+    written = terminal_output(arguments.split(), columns, ".")
     console = Console(file=io.StringIO(), width=columns, record=True)
-    console.print(Text.from_ansi(written.decode().replace("\r\n", "\n").rstrip()))
+    console.print(Text.from_ansi(written.rstrip()))
     save(name, console.export_svg(title=f"ilinkcap {arguments}", theme=MONOKAI))
 
 

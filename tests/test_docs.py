@@ -7,30 +7,41 @@ import shlex
 import duckdb
 import pytest
 
+from docs.examples import BLOCK, PAGES, filled
 from docs.findings_table import updated
+from ilinkcap.cli.main import COMMANDS
 from ilinkcap.rules.catalogue import FINDING_TYPES
 from tests.commands import ROOT, SAMPLES, run, spawn
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
 
 def examples(page):
-    return re.findall(r"^```(console|python|sql)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return list(re.finditer(r"^```(console|sh|python|sql)\b.*?\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL))
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page):
     os.symlink(SAMPLES, "samples")
-    for language, text in examples(page):
+    for block in examples(page):
+        language, text = block.groups()
         if language == "python":
             exec(text, {})
         elif language == "sql":
             assert duckdb.sql(text).fetchall(), text
+        elif language == "console":
+            assert filled(BLOCK.fullmatch(block[0]), ".") == block[0], "run `make docs`"
         else:
-            for command, *expected in (each.splitlines() for each in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]):
-                done = spawn(*shlex.split(command)[1:], text=True)
+            for command in re.findall(r"^ilinkcap ((?!browse).*samples/.*|explain .*)", text, re.MULTILINE):
+                done = spawn(*shlex.split(command, comments=True), text=True)
                 assert done.returncode == 0 and "Nothing matches" not in done.stderr, command
-                assert [line for line in expected if line not in done.stdout + done.stderr] == [], command
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_help_has_an_example_that_works(command):
+    assert "Example: ilinkcap" in run(command, "--help").out
+    arguments = shlex.split(COMMANDS[command][1].replace("day.pcap", shlex.quote(str(SAMPLES / "morning.pcap"))))
+    result = run(command, *arguments)
+    assert (result.status == 0 and "Nothing matches" not in result.err) or "needs a terminal" in result.err
+    assert ("tree" in run(command, "--help").out) == (command in ("show", "order"))
 
 
 def test_links_lead_somewhere():

@@ -158,9 +158,9 @@ def test_orders_in_doubt(session):
 
 
 def test_a_reconnect_loop_keeps_only_the_latest_closed_connections(session):
-    for _ in range(MAX_CLOSED + 20):
+    for _ in range(2 * MAX_CLOSED):
         session.cme.send(flags="R")
         session.connect()
         session.establish()
     found = findings(session.tap)
-    assert found["tcp.reset"]["count"] == MAX_CLOSED + 20 and "limit.reached" not in found
+    assert found["tcp.reset"]["count"] == 2 * MAX_CLOSED and "limit.reached" not in found

@@ -18,6 +18,7 @@ if __name__ == "__main__":
             *SHARED.glob("cases/*.pcap*"),
             *SHARED.glob("cases/book/*.pcap"),
             *SHARED.glob("cases/why/*.pcap"),
+            *(each for each in SHARED.glob("cases/inputs/*") if each.suffix not in (".json", ".xml")),
             *SHARED.glob("captures/ilink*/*.pcap"),
         ]
     ):

@@ -13,7 +13,8 @@ from ilinkcap.rules.catalogue import RULES
 from ilinkcap.rules.rule import Context
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.track.instruments import Instruments
-from ilinkcap.track.trackers import ConnectTried, Trackers
+from ilinkcap.track.plain_notices import ConnectTried
+from ilinkcap.track.trackers import Trackers
 
 
 @final

@@ -24,7 +24,9 @@ from ilinkcap.model.place import Source
 
 FIRST_READ = 4096
 MOST_TEXT = 16 << 20
-"""A log must have a message this early, and hex must not be longer."""
+"""A log must have a message this early."""
+MOST_HEX = 4 << 20
+_LIMITS = f". A log needs a message in its first {MOST_TEXT >> 20} MiB, and hex may have {MOST_HEX >> 20} MiB"
 _MOST_BINARY = 128 << 10
 _NOT_TEXT = re.compile(r"[\x00\x02-\x08\x0e-\x1a]")
 
@@ -135,14 +137,14 @@ class _Opening:
             self._start = recoded.recode(self._start)
         while START.search(self._start) is None:
             if len(self._start) > MOST_TEXT:
-                raise self._unknown(
-                    f". A log needs a message in its first {MOST_TEXT >> 20} MiB, and hex must end there"
-                )
+                raise self._unknown(_LIMITS)
             if not self._read_on():
                 return self._hex_reader()
         return FixLogReader(self._source, self._stream, self._start, self._log, self._settings.zone)
 
     def _hex_reader(self) -> RecordReader:
+        if len(self._start) > MOST_HEX:
+            raise self._unknown(_LIMITS)
         from ilinkcap.capture.hex_text import best_reading, readings_of
 
         text = self._start.decode("utf-8-sig", errors="replace").replace("\ufffd", " ")

@@ -17,11 +17,12 @@ from ilinkcap.model.place import Source
 
 _DUMP_LINE: Final = re.compile(r"(?i)([ \t>]*)(?:0x)?([0-9a-f]{4,16})(?:(:)[ \t]+|[ \t]+|:?$)(.*)")
 _WORD: Final = re.compile(r"(?i)((?:[0-9a-f]{2})+)(?:([ \t]+)|$)")
-_NOISE: Final = re.compile(r"(?i)/\*.*?\*/|^.*=\s*\{|0x|\\x|^\s*b(?=['\"])|[\s,:;'\"`{}\[\]>\\\u200b\ufeff-]")
+_NOISE: Final = re.compile(r"(?i)/\*[^*]{0,80}\*/|^.*=\s*\{|0x|\\x|^\s*b(?=['\"])|[\s,:;'\"`{}\[\]>\\\u200b\ufeff-]")
 _HEX: Final = re.compile(r"(?i)[0-9a-f]+")
 _AFTER_PREFIX: Final = re.compile(r"(?i)(?<![0-9a-z:.-])(?:[0-9a-f]{2} ?){24,}")
 _LONGEST_REPEAT: Final = 1 << 16
-_MOST_BYTES: Final = 16 << 20
+_MOST_BYTES: Final = 4 << 20
+_JUDGED_STRETCHES: Final = 5000
 _LINUX_COOKED: Final = (113, 276)
 
 
@@ -139,8 +140,8 @@ def best_reading(readings: list[list[Stretch]], schema: Schema) -> list[Stretch]
     """Empty if none holds a message."""
     best: list[Stretch] = []
     best_score = (0, 0)
-    for reading in map(_payloads, readings):
-        framed, size = bytes_in_messages(reading, schema)
+    for reading in readings:
+        framed, size = bytes_in_messages(_payloads(reading[:_JUDGED_STRETCHES]), schema)
         if framed and (framed, framed - size) > best_score:
             best, best_score = reading, (framed, framed - size)
-    return best
+    return _payloads(best)

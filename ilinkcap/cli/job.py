@@ -246,6 +246,10 @@ class Job:
             read += "; read only the slice"
         if not counts.messages and self.origin.slice is not None:
             self._explain_empty_slice()
+        elif (
+            not counts.messages and self.opened.sources and not any(each.has_packets() for each in self.opened.sources)
+        ):
+            say("No whole message was found.")
         elif not counts.messages:
             say(f"No iLink messages were found. The capture holds {reading.source.contents()}.")
         elif nothing_found or not (self.selection.selected or self.criteria.is_empty()):

@@ -18,24 +18,24 @@ from ilinkcap.cli.unknown_flags import AdvisingCommand
 from ilinkcap.errors import IlinkcapError, UsageError, file_error
 from ilinkcap.stopping import Stopped, handling_signals
 
-# Each command and its module, in the order of the help. Only the one that runs is imported.
+# Each command with its module and an example, in the order of the help. Only the one that runs is imported.
 COMMANDS = {
-    "overview": "overview",
-    "show": "show",
-    "rejects": "summaries",
-    "diagnose": "diagnose",
-    "sessions": "summaries",
-    "order": "order",
-    "orders": "book",
-    "positions": "book",
-    "latency": "summaries",
-    "browse": "browse",
-    "report": "report",
-    "extract": "extract",
-    "audit": "audit",
-    "export": "export",
-    "explain": "reference",
-    "fields": "reference",
+    "overview": ("overview", "day.pcap --tz America/Chicago"),
+    "show": ("show", "day.pcap -Y 'reject && Side == Buy' -V"),
+    "rejects": ("summaries", "day.pcap --by session"),
+    "diagnose": ("diagnose", "day.pcap --session ABC"),
+    "sessions": ("summaries", "day.pcap -V"),
+    "order": ("order", "day.pcap ABC-0002"),
+    "orders": ("book", "day.pcap --at '08:30:05 CT'"),
+    "positions": ("book", "day.pcap --session ABC"),
+    "latency": ("summaries", "day.pcap --by session"),
+    "browse": ("browse", "day.pcap -Y reject"),
+    "report": ("report", "day.pcap -o report.html"),
+    "extract": ("extract", "day.pcap --rejects -o rejects.pcapng"),
+    "audit": ("audit", "day.pcap -o trail.csv"),
+    "export": ("export", "day.pcap -o day-parquet"),
+    "explain": ("reference", "380=104"),
+    "fields": ("reference", "price"),
 }
 _ROOT_OPTIONS = ("-h", "--help", "--version", "--install-completion", "--show-completion", "--")
 _OPTION_OF_SHOW = re.compile(r"-[nl2]*[rTEeVxi].*|--(read-file|field|interface)(=.*)?")
@@ -66,11 +66,10 @@ def build_app(only: str | None = None) -> typer.Typer:
         no_args_is_help=True, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
     )
     app.callback()(_root)
-    for name, module in COMMANDS.items():
+    for name, (module, example) in COMMANDS.items():
         if only == name or only not in COMMANDS:
-            app.command(name, cls=AdvisingCommand)(
-                with_option_groups(getattr(importlib.import_module(f"ilinkcap.cli.{module}"), name))
-            )
+            command = with_option_groups(getattr(importlib.import_module(f"ilinkcap.cli.{module}"), name))
+            app.command(name, cls=AdvisingCommand, epilog=f"Example: ilinkcap {name} {example}")(command)
     return app
 
 

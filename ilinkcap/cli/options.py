@@ -15,8 +15,12 @@ from ilinkcap.cli.streams import discard
 INPUT, SELECTION, OUTPUT, LIVE = "Input", "Selection", "Output", "Live capture"
 
 Format = Literal["table", "tree", "jsonl", "csv"]
-FormatOption = Annotated[
+MessageFormatOption = Annotated[
     Format, typer.Option("--format", metavar="FORMAT", help="table, tree, jsonl or csv.", rich_help_panel=OUTPUT)
+]
+# Scripts may pass tree to a summary, which then prints its table.
+FormatOption = Annotated[
+    Format, typer.Option("--format", metavar="FORMAT", help="table, jsonl or csv.", rich_help_panel=OUTPUT)
 ]
 SchemaOption = Annotated[
     str | None,

@@ -6,7 +6,14 @@ from typing import Annotated
 import typer
 
 from ilinkcap.cli.job import Job
-from ilinkcap.cli.options import ColumnsOption, DisplayPricesOption, FormatOption, Inputs, SecretsOption, Selecting
+from ilinkcap.cli.options import (
+    ColumnsOption,
+    DisplayPricesOption,
+    Inputs,
+    MessageFormatOption,
+    SecretsOption,
+    Selecting,
+)
 from ilinkcap.cli.pipes import copy_pipes
 from ilinkcap.cli.show import columns_for, writer_for
 from ilinkcap.summaries.order_history import OrderSearch
@@ -22,7 +29,7 @@ def order(
     inputs: Inputs,
     identifier: Annotated[str, typer.Argument(metavar="ID", help="A ClOrdID or an OrderID.", show_default=False)],
     selecting: Selecting,
-    format: FormatOption = "table",
+    format: MessageFormatOption = "table",
     columns: ColumnsOption = None,
     display_prices: DisplayPricesOption = False,
     show_secrets: SecretsOption = False,

@@ -80,7 +80,10 @@ def _reasons_for(query: str) -> list[Reason]:
     if reasons := CATALOGUE.search(text):
         return reasons
     if reasons := nearest_reasons(text):
-        say("No reason has just these words. This is the nearest; the reject's code settles it.", style="yellow")
+        say(
+            "No reason has just these words. The nearest follow, as a guess; the reject's code settles it.",
+            style="yellow",
+        )
         return reasons
     raise UsageError(f"No table of reasons has {query[:200]!r}.{did_you_mean(query, CATALOGUE.vocabulary())}")
 

@@ -12,10 +12,10 @@ from ilinkcap.cli.options import (
     ColumnsOption,
     DisplayPricesOption,
     Format,
-    FormatOption,
     HmacKeyOption,
     Inputs,
     Listening,
+    MessageFormatOption,
     SecretsOption,
     Selecting,
     TcpOption,
@@ -73,7 +73,7 @@ def show(
     with_bytes: Annotated[
         bool, typer.Option("-x", "--hex", help="Add each message's bytes.", rich_help_panel=OUTPUT)
     ] = False,
-    format: FormatOption = "table",
+    format: MessageFormatOption = "table",
     columns: ColumnsOption = None,
     after: Annotated[
         int,

@@ -75,7 +75,7 @@ def require_pyarrow() -> None:
         import pyarrow  # noqa: F401
     except ImportError:
         raise IlinkcapError(
-            "export needs pyarrow. Install it with `pip install pyarrow`, or with ilinkcap's extra [parquet]."
+            "export needs pyarrow. Add it with `pipx inject ilinkcap pyarrow`, or with `pip install pyarrow`."
         ) from None
 
 

@@ -35,19 +35,26 @@ def reasons_with(field: str, code: int) -> list[Reason]:
 
 def _stems(text: str) -> set[str]:
     words = re.findall("[a-z]{2,}", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
-    return {re.sub("(ing|ed|es|e|s)$", "", _ALIKE.get(word, word))[:6] for word in words if not _FILLER.fullmatch(word)}
+    return {
+        re.sub("(ing|(?<!e)ed|es|e|s)$", "", _ALIKE.get(word, word))[:6]
+        for word in words
+        if not _FILLER.fullmatch(word)
+    }
 
 
 def nearest_reasons(text: str) -> list[Reason]:
     """Those whose meanings share most with the text, where a rare word counts for more. It is a guess."""
     said = _stems(re.sub(r"(?<!\w)'.*", "", text[:1000]) or text[:1000])  # CME puts the particulars in quotes
-    meanings = _nearest(said, {each.meaning: _stems(each.meaning) for each in CATALOGUE.reasons}) or _nearest(
-        said, {each.meaning: _stems(f"{each.meaning} {each.cause}") for each in CATALOGUE.reasons}
-    )
-    return [each for meaning in meanings for each in CATALOGUE.reasons if each.meaning == meaning]
+    scores = _scores(said, {each.meaning: _stems(each.meaning) for each in CATALOGUE.reasons})
+    with_causes = {each.meaning: _stems(f"{each.meaning} {each.cause}") for each in CATALOGUE.reasons}
+    for meaning, score in _scores(said, with_causes).items():
+        scores[meaning] = max(score, scores.get(meaning, 0.0))
+    best = sorted(scores, key=lambda meaning: -scores[meaning])[:3]
+    close = [meaning for meaning in best if scores[meaning] >= 0.75 * scores[best[0]]]
+    return [each for meaning in close for each in CATALOGUE.reasons if each.meaning == meaning]
 
 
-def _nearest(said: set[str], meanings: dict[str, set[str]]) -> list[str]:
+def _scores(said: set[str], meanings: dict[str, set[str]]) -> dict[str, float]:
     uses = Counter([stem for stems in meanings.values() for stem in stems])
 
     def weight(stems: set[str]) -> float:
@@ -59,5 +66,4 @@ def _nearest(said: set[str], meanings: dict[str, set[str]]) -> list[str]:
             shared = weight(stems & said)
             if max(shared / weight(stems), shared / weight(said)) >= _LEAST_SHARE:
                 scores[meaning] = 2 * shared / (weight(stems) + weight(said))
-    best = sorted(scores, key=lambda meaning: -scores[meaning])[:3]
-    return [meaning for meaning in best if scores[meaning] >= 0.75 * scores[best[0]]]
+    return scores

@@ -10,6 +10,8 @@ from ilinkcap.model.place import Place
 
 _MOST: Final = 32
 _JOINED: Final = 8
+_FINEST_SHARE: Final = 8
+"""No run need hold less than one 2**8th of all so far."""
 
 
 @final
@@ -30,8 +32,15 @@ def _likelihood(count: i64, start: Run, after: Run) -> float:
 class Runs:
     def __init__(self, first: Place) -> None:
         self.all = [Run(first)]
+        self._count: i64 = 1
 
     def add(self, at: Place) -> None:
+        self._count += 1
+        latest = self.all[-1]
+        if latest.count < self._count >> _FINEST_SHARE:  # in a storm, joining runs would cost more than all else
+            latest.last = at
+            latest.count += 1
+            return
         self.all.append(Run(at))
         if len(self.all) >= _MOST:
             self._join_likest()

@@ -11,7 +11,7 @@ from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.books import Order
 from ilinkcap.track.clocks import SMALLEST_STEP
 from ilinkcap.track.order_state import OrderState
-from ilinkcap.track.trackers import Rejection
+from ilinkcap.track.plain_notices import Rejection
 
 TOO_LATE: Final = FindingType(
     "order.cancel_too_late",

@@ -10,7 +10,7 @@ from ilinkcap.rules.dead_path import trouble_of
 from ilinkcap.rules.rule import Rule, finding_for
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import named_order
-from ilinkcap.track.trackers import Unsolicited
+from ilinkcap.track.plain_notices import Unsolicited
 
 ORDER_CANCELLED: Final = FindingType(
     "order.cancelled_by_cme",

@@ -11,8 +11,8 @@ from ilinkcap.model.route import address_of
 from ilinkcap.rules.dead_path import trouble_of
 from ilinkcap.rules.rule import Context, Rule
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
+from ilinkcap.track.plain_notices import ConnectTried
 from ilinkcap.track.state import Connection
-from ilinkcap.track.trackers import ConnectTried
 
 CONNECT_FAILED: Final = FindingType(
     "tcp.connect_failed",

@@ -11,7 +11,7 @@ from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.books import Order
 from ilinkcap.track.order_state import OrderState, is_open
-from ilinkcap.track.trackers import Rejection
+from ilinkcap.track.plain_notices import Rejection
 
 DUPLICATE_ID: Final = FindingType(
     "order.duplicate_id",

@@ -9,8 +9,8 @@ from ilinkcap.model.message import Message
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import who
+from ilinkcap.track.plain_notices import Faulty
 from ilinkcap.track.state import Flow
-from ilinkcap.track.trackers import Faulty
 
 MALFORMED: Final = FindingType(
     faults.MALFORMED,

@@ -12,8 +12,8 @@ from ilinkcap.rules.request_faults import Fault, Refusal
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.phases import LogonSettled
+from ilinkcap.track.plain_notices import Rejection
 from ilinkcap.track.state import Flow
-from ilinkcap.track.trackers import Rejection
 
 INVALID: Final = FindingType(
     "request.invalid",

@@ -12,8 +12,8 @@ from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.wording import named_order
 from ilinkcap.track.books import Order
 from ilinkcap.track.phases import Ended, Promoted
+from ilinkcap.track.plain_notices import Unsolicited
 from ilinkcap.track.state import Session
-from ilinkcap.track.trackers import Unsolicited
 
 LEFT_WORKING: Final = FindingType(
     "order.left_working",

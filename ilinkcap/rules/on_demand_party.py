@@ -8,7 +8,7 @@ from ilinkcap.model.finding import ERROR, FindingType
 from ilinkcap.model.message import Message
 from ilinkcap.rules.rule import Rule, recent
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.track.trackers import Rejection
+from ilinkcap.track.plain_notices import Rejection
 
 ON_DEMAND: Final = FindingType(
     "party.on_demand",

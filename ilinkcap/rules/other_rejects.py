@@ -8,7 +8,7 @@ from ilinkcap.rules.backup import BACKUP_MISUSED
 from ilinkcap.rules.framing import fault_finding
 from ilinkcap.rules.rule import Rule, latest
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.track.trackers import Rejection
+from ilinkcap.track.plain_notices import Rejection
 
 OTHER_REJECT: Final = FindingType(
     "reject.other",

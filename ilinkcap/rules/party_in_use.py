@@ -7,7 +7,7 @@ from ilinkcap.model.message import PartyDetails
 from ilinkcap.rules.rule import Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.parties import details_in
-from ilinkcap.track.trackers import Rejection
+from ilinkcap.track.plain_notices import Rejection
 
 _ROLES: Final = ("account", "firm", "take_up_firm", "take_up_account")
 

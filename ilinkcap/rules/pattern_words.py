@@ -13,7 +13,7 @@ from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.wording import listed
 from ilinkcap.track.instruments import Instruments
 from ilinkcap.track.outcomes import MOST_REASONS
-from ilinkcap.track.trackers import Rejection
+from ilinkcap.track.plain_notices import Rejection
 
 _PHRASES: Final[dict[str, tuple[str, str]]] = {
     "session": ("came from", "session"),

@@ -5,7 +5,7 @@ import re
 from fractions import Fraction
 from typing import Final, final
 
-from dissectors import tags
+from dissectors import kinds, tags
 from dissectors.pdu import Pdu
 from dissectors.values import PLACES, decimal_text, scaled_decimal, scaled_text
 from ilinkcap.model.finding import WARNING, Finding, FindingType
@@ -16,7 +16,7 @@ from ilinkcap.rules.request_checks import named_tags, reason_of
 from ilinkcap.rules.request_faults import PRICE_TAGS, Refusal
 from ilinkcap.rules.rule import Context, Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
-from ilinkcap.track.trackers import Rejection
+from ilinkcap.track.plain_notices import Rejection
 
 PRICE_SCALE: Final = FindingType(
     "order.price_scale",
@@ -101,9 +101,11 @@ class PriceScale(Rule):
 
     def _refused_prices(self, rejection: Rejection) -> list[_Refused]:
         message, reject, request = rejection.message, rejection.reject, rejection.message.request
+        if request is None or message.inferred or request.pdu.kind is kinds.CANCEL:  # a cancel has no price
+            return []
         reason = reason_of(reject)
         is_about_price = reason in _ABOUT_PRICE or reason in _ABOUT_STOP
-        if request is None or message.inferred or not (is_about_price or reason in _ABOUT_NAMED_FIELD):
+        if not (is_about_price or reason in _ABOUT_NAMED_FIELD):
             return []
         refusal = Refusal(request, message, None, self.context.trackers)
         narrow_to_entry(refusal, reject)

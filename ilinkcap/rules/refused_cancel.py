@@ -12,7 +12,7 @@ from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.wording import named_order
 from ilinkcap.track.books import Order
 from ilinkcap.track.order_state import OrderState, is_open, says_not_in_book
-from ilinkcap.track.trackers import Rejection
+from ilinkcap.track.plain_notices import Rejection
 
 _BY_REJECT: Final[dict[Kind, Kind]] = {
     kinds.CANCEL_REJECT: kinds.CANCEL,

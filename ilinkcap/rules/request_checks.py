@@ -98,10 +98,10 @@ def _reasons(text: str) -> list[tuple[str, int]]:
 @final
 class _Index:
     def __init__(self) -> None:
-        self.general = _reasons(f"{_MISSING} {_FORMAT} {_VALUE} business:115")
+        self.general = set(_reasons(f"{_MISSING} {_FORMAT} {_VALUE} business:115"))
         self.by_reason: dict[tuple[str, int], list[Finder]] = {}
         self.for_named_field: list[Finder] = []
-        self.see_text = _reasons(_SEE_TEXT)
+        self.see_text = set(_reasons(_SEE_TEXT))
         for finder, fitting in CHECKS:
             reasons = dict.fromkeys(_reasons(fitting))
             for reason in reasons:

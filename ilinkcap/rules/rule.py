@@ -14,8 +14,9 @@ from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import sentence, who
+from ilinkcap.track.plain_notices import Rejection
 from ilinkcap.track.state import Connection, Ending, Flow
-from ilinkcap.track.trackers import Rejection, Trackers
+from ilinkcap.track.trackers import Trackers
 
 
 @final

@@ -9,8 +9,8 @@ from dissectors.kinds import KINDS, Kind
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.message import Message
 from ilinkcap.track.notices import Notice, Notices
+from ilinkcap.track.plain_notices import Rejection
 from ilinkcap.track.state import Flow
-from ilinkcap.track.trackers import Rejection
 
 _N = TypeVar("_N", bound=Notice)
 RejectCheck = Callable[[Rejection], bool]

@@ -7,8 +7,8 @@ from dissectors.values import SECOND, counted, duration_text
 from ilinkcap.model.finding import ERROR, FindingType
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.track.plain_notices import Rejection
 from ilinkcap.track.rates import RATE_GROUPS, RATE_WINDOW
-from ilinkcap.track.trackers import Rejection
 
 THROTTLED: Final = FindingType(
     "reject.throttled",

@@ -10,7 +10,7 @@ from ilinkcap.model.message import Message
 from ilinkcap.rules.rule import Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.parties import PartyDefinition, PartyState
-from ilinkcap.track.trackers import Rejection
+from ilinkcap.track.plain_notices import Rejection
 
 UNKNOWN_PARTY: Final = FindingType(
     "party.unknown_id",

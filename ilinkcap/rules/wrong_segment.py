@@ -9,8 +9,8 @@ from ilinkcap.model.route import address_of
 from ilinkcap.rules.rule import Context, Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.track.instruments import security_id_in
+from ilinkcap.track.plain_notices import Rejection
 from ilinkcap.track.state import Session
-from ilinkcap.track.trackers import Rejection
 
 WRONG_SEGMENT: Final = FindingType(
     "order.wrong_segment",

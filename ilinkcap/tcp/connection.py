@@ -239,6 +239,9 @@ class TcpConnection:
         self.handshake = Handshake(there, packet, queue) if packet.flags & (SYN | ACK) == SYN else None
         """Until it is over."""
         self.closed = False
+        self.is_expired = False
+        """It closed so many connections ago that nothing is compared with it any more."""
+        self.is_among_neighbours = False  # twins.py
         self.last_route = there
         self.last_source = packet.source
         self.last_frame = packet.frame

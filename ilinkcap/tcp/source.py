@@ -19,7 +19,7 @@ from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place, Source
 from ilinkcap.tcp.direction_hold import DirectionHold
 from ilinkcap.tcp.extractor import EventQueue
-from ilinkcap.tcp.numbering import PacketNumbering
+from ilinkcap.tcp.packet_numbers import PacketNumbering
 from ilinkcap.tcp.reassembler import Reassembler
 from ilinkcap.temporary import SharedFile
 

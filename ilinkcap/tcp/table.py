@@ -84,7 +84,7 @@ class ConnectionTable:
         if len(self._senders) >= 2 * MAX_CONNECTIONS:
             self._evict(packet)
         self.connections_seen += 1
-        if len(self._event_queue.closed) > MAX_CLOSED:
+        if len(self._event_queue.closed) > MAX_CLOSED + MAX_CLOSED // 4:
             self._drop_oldest_closed()
         connection = TcpConnection(packet, self._event_queue)
         for sender in reversed(connection.senders):
@@ -96,7 +96,9 @@ class ConnectionTable:
         while len(closed) > MAX_CLOSED:
             sender = self._senders.get(closed.popleft())
             if sender is not None and sender.connection.closed:
+                sender.connection.is_expired = True
                 self._drop(sender.connection)
+        self._twins.forget_expired()
 
     def _connections(self) -> list[TcpConnection]:
         return list(dict.fromkeys([sender.connection for sender in self._senders.values()]))

@@ -87,6 +87,9 @@ class Twins:
             return None
         return self._among_neighbours(sender, packet, sender.dst if pdu.direction == directions.TO_CME else sender.src)
 
+    def forget_expired(self) -> None:
+        self._sightings = {key: each for key, each in self._sightings.items() if not each.sender.connection.is_expired}
+
     def _first_message(self, head: bytes, packet: Packet) -> Pdu | None:
         data, at, end = packet.data, packet.payload_at, packet.payload_end
         if head:
@@ -103,8 +106,9 @@ class Twins:
         if len(self._by_gateway) >= _MAX_SIGHTINGS:
             self._by_gateway = newer_half(self._by_gateway)
         neighbours = self._by_gateway.setdefault(int(gateway), [])
-        if (neighbours and neighbours[-1] is sender.connection) or sender.connection in neighbours:
+        if sender.connection.is_among_neighbours:
             return None
+        sender.connection.is_among_neighbours = True
         if len(neighbours) >= 2 * _NEIGHBOURS:
             neighbours[:] = [each for each in neighbours if each.senders][-_NEIGHBOURS:]
         neighbours.append(sender.connection)

@@ -85,10 +85,10 @@ def _with_client_id(index: dict[str, Order], pdu: Pdu, is_own: bool) -> Order | 
 
 def client_ids_in(pdu: Pdu) -> list[str]:
     """The ClOrdIDs by which it may name an order."""
-    original = pdu.text(tags.ORIG_CL_ORD_ID)
-    if original not in NO_ORDER and pdu.kind is kinds.MASS_ACTION_REPORT:
-        return [original]
-    return [each for each in ("" if original in NO_ORDER else original, pdu.text(tags.CL_ORD_ID)) if each]
+    original, own = pdu.text(tags.ORIG_CL_ORD_ID), pdu.text(tags.CL_ORD_ID)
+    if not original or original in NO_ORDER:
+        return [own] if own else []
+    return [original] if pdu.kind is kinds.MASS_ACTION_REPORT or not own else [original, own]
 
 
 def _has_same_terms(order: Order, pdu: Pdu) -> bool:

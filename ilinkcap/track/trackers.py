@@ -7,10 +7,9 @@ from mypy_extensions import i64
 from dissectors import codes, directions, faults, kinds, tags
 from dissectors.complaints import Complaint, complaints_in
 from dissectors.pdu import ABSENT, FIX, Pdu
-from dissectors.rejects import Reject, rejects_in
+from dissectors.rejects import rejects_in
 from dissectors.summary import unsolicited_cancel_type
-from ilinkcap.model.events import ConnectAttempt, ConnectionEvent, EventKind
-from ilinkcap.model.finding import Finding
+from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.message import Message
 from ilinkcap.track import delays, path, segments
 from ilinkcap.track.activity import Activity
@@ -22,13 +21,14 @@ from ilinkcap.track.instruments import Instruments
 from ilinkcap.track.logon_numbers import LogonNumbers
 from ilinkcap.track.matching import forget_oldest_requests, match_response, open_request
 from ilinkcap.track.missed import MissedMessages
-from ilinkcap.track.notices import Notice, Notices
+from ilinkcap.track.notices import Notices
 from ilinkcap.track.numbering import Numberings
 from ilinkcap.track.orders import Orders
 from ilinkcap.track.outcomes import Outcomes
 from ilinkcap.track.parties import Parties
 from ilinkcap.track.path import Paths
 from ilinkcap.track.phases import Phases, answered_logon, is_refusal
+from ilinkcap.track.plain_notices import Faulty, Rejection, Unsolicited
 from ilinkcap.track.replays import ReplayFilter
 from ilinkcap.track.signatures import Signatures
 from ilinkcap.track.state import Connection, Flow, Role
@@ -36,47 +36,6 @@ from ilinkcap.track.trades import Trades
 from ilinkcap.track.waiting import Waiting
 
 _CLOSINGS: Final = frozenset([EventKind.FIN, EventKind.FIN_IN_REPLY, EventKind.FINISHED, EventKind.RESET])
-
-
-@final
-class Faulty(Notice):
-    """A message could not be wholly decoded, or has a wrong checksum."""
-
-    def __init__(self, message: Message, flow: Flow) -> None:
-        self.message = message
-        self.flow = flow
-
-
-@final
-class Rejection(Notice):
-    """Any reject but that of a logon, and never a replay of one that has been seen."""
-
-    def __init__(self, message: Message, reject: Reject, flow: Flow, order: Order | None = None) -> None:
-        self.message = message
-        self.reject = reject
-        """The first of its reasons."""
-        self.flow = flow
-        self.order = order
-        """The one that the request was about."""
-        self.cause: Finding | None = None
-        """What a rule has found wrong with the request, for the rule that reports the reject."""
-
-
-@final
-class Unsolicited(Notice):
-    """CME has cancelled an order or quotes for a reason of its own. Never a replay of one that has been seen."""
-
-    def __init__(self, message: Message, report: Pdu, cme: Flow) -> None:
-        self.message = message
-        self.report = report
-        """The message, unwrapped."""
-        self.cme = cme
-
-
-@final
-class ConnectTried(Notice):
-    def __init__(self, attempt: ConnectAttempt) -> None:
-        self.attempt = attempt
 
 
 @final

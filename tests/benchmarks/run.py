@@ -17,8 +17,11 @@ ROOT = Path(__file__).resolve().parents[2]
 TCPDUMP = "tcpdump -r {} -w /dev/null 'tcp port 1'"
 IMPORTS = "python -c 'import typer, rich.console, rich.table, dpkt'"
 TSHARK_FIX = 'tshark -n -r {} -d tcp.port==26000,fix -Y \'fix.MsgType == "3" || fix.OrdStatus == "8"\''
-FILTERED = "ilinkcap show {} -Y 'BusinessRejectReason == 8'"
-SELECTIVE = ["ilinkcap show {} -b 8", FILTERED, "ilinkcap rejects {}"]
+PLAIN = "ilinkcap rejects day.pcap"
+SMALL_PLAIN = "ilinkcap rejects small-day.pcap"
+STORMS = ("cancels", "reconnects", "one-id")
+SLOW_SECONDS = 20
+"""A row that takes longer is run once."""
 SAMPLE = str(ROOT / "samples/morning.pcap")
 
 
@@ -33,24 +36,29 @@ class Work:
 
 
 WORK = [
-    *(Work(command, capture, most=8) for capture in ("day.pcap", "day.pcapng") for command in SELECTIVE),
-    *(Work(command, "udp.pcap", most=4) for command in SELECTIVE),
+    Work("ilinkcap show {} -b 8", "day.pcap", most=6),
     *(
-        Work(f"ilinkcap {name} {{}}", "day.pcap", most=12)
-        for name in ("overview", "diagnose", "latency", "sessions", "orders", "positions")
+        Work(f"ilinkcap {name} {{}}", "day.pcap", most=6)
+        for name in ("rejects", "diagnose", "overview", "orders", "positions")
     ),
-    Work("ilinkcap show {}", "day.pcap", most=40),
-    Work("ilinkcap show {} --format jsonl", "day.pcap", most=40),
-    Work("ilinkcap rejects {}", "day.pcap.gz", "gzip -dc {}"),
-    Work("ilinkcap rejects {}", "large.pcap", most=8),
-    Work("ilinkcap latency {}", "large.pcap", most=12),
+    Work("ilinkcap order {} ORD777", "day.pcap", most=10),
+    Work("ilinkcap extract {} --rejects -o rejects.pcapng", "day.pcap", most=10),
+    Work("ilinkcap report {} -o report.html", "day.pcap", most=10),
+    Work("ilinkcap show {} --format jsonl", "day.pcap", most=30),
+    Work("ilinkcap show {} --format csv", "day.pcap", most=30),
+    Work("ilinkcap export {} -o parquet", "day.pcap", most=30),
+    Work("ilinkcap audit {}", "day.pcap", most=45),
+    Work("ilinkcap rejects {}", "day.pcap.gz", "gzip -dc {}", 1),
+    Work("ilinkcap rejects {} --slice 13:40:00..13:40:01", "day.pcap", most=2.5),
+    *(Work("ilinkcap rejects {}", f"small-{storm}.pcap", SMALL_PLAIN, 3) for storm in STORMS),
+    *(Work("ilinkcap rejects {}", f"{storm}.pcap", PLAIN, 3) for storm in STORMS),
+    Work("ilinkcap show {} -Y 'BusinessRejectReason == 8'", "day.pcap"),
+    *(Work(f"ilinkcap {name} {{}}", "day.pcap") for name in ("latency", "sessions", "show")),
+    *(Work("ilinkcap rejects {}", capture) for capture in ("day.pcapng", "udp.pcap", "large.pcap")),
     Work("ilinkcap rejects {}", "ilink2.pcap", TSHARK_FIX, 0.2),
     Work("ilinkcap show {}", SAMPLE, IMPORTS, 1.5),
-    Work("ilinkcap show {}", "large.pcap", IMPORTS, 1.5, first_row=True),
+    Work("ilinkcap show {}", "day.pcap", IMPORTS, 1.5, first_row=True),
     Work(f"ilinkcap show {shlex.quote(SAMPLE)} --secdef {{}}", "secdef.dat", IMPORTS),
-    Work("ilinkcap report {} -o report.html", "day.pcap"),
-    Work("ilinkcap audit {}", "day.pcap"),
-    Work("ilinkcap export {} -o parquet", "day.pcap"),
     Work("tshark -n -r {} -Y 'tcp.port==1'", "day.pcap"),
 ]
 
@@ -80,15 +88,15 @@ def helper(name, *arguments):
 
 def report(work, rounds):
     commands = [each.format(shlex.quote(work.capture)) for each in (work.command, work.baseline)]
-    if work.most is None or work.baseline == TSHARK_FIX:  # the slow ones
-        rounds = 1
     measure(f"cat {shlex.quote(work.capture)}")  # into the page cache
     # In turns, so that a change in the machine's speed touches both alike.
-    pairs = [(measure(commands[0], work.first_row), measure(commands[1])) for _ in range(rounds)]
+    pairs = []
+    while len(pairs) < (rounds if work.most else 1) and not (pairs and pairs[0][0][0] > SLOW_SECONDS):
+        pairs.append((measure(commands[0], work.first_row), measure(commands[1])))
     seconds, base = (statistics.median(pair[side][0] for pair in pairs) for side in (0, 1))
     verdict = "" if work.most is None else f"{work.most:g}, {'met' if seconds / base <= work.most else 'missed'}"
     name = commands[0].replace(f"{ROOT}/", "").removeprefix("ilinkcap ")
-    against = "imports" if work.baseline == IMPORTS else work.baseline.split()[0]
+    against = {IMPORTS: "imports", PLAIN: "plain", SMALL_PLAIN: "plain"}.get(work.baseline, work.baseline.split()[0])
     cells = [
         f"`{name}`" + (", first row" if work.first_row else ""),
         f"{seconds:.2f}",
@@ -106,9 +114,16 @@ def report_browser():
         print(f"| {name} | {seconds:.2f} |")
 
 
+def report_stages():
+    figures = json.loads(subprocess.run(helper("stages", "day.pcap"), stdout=subprocess.PIPE, check=True).stdout)
+    print("\n| Reading `day.pcap` up to | Seconds |\n|---|--:|")
+    for name, seconds in figures.items():
+        print(f"| {name} | {seconds:.2f} |")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--orders", type=int, default=250_000)
+    parser.add_argument("--messages", type=int, default=1_000_000)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--keep", metavar="DIRECTORY", help="keep the captures here, and use those that exist")
     parser.add_argument("--only", default="", metavar="TEXT", help="only rows whose command or capture has this text")
@@ -120,15 +135,17 @@ def main():
         os.makedirs(options.keep or scratch, exist_ok=True)
         os.chdir(options.keep or scratch)
         chosen = [work for work in WORK if options.only in work.command.format(work.capture)]
-        for capture in {"day.pcap", *(work.capture for work in chosen)}:
+        for capture in {"day.pcap", "small-day.pcap", *(work.capture for work in chosen)}:
             if not os.path.exists(capture):
                 print(f"Writing {capture}", file=sys.stderr)
-                subprocess.run(helper("trading_day", capture, options.orders), check=True)
+                subprocess.run(helper("trading_day", capture, options.messages), check=True)
         os.sync()
         subprocess.run(["ilinkcap", "--version"], check=True)
         print("\n| Work | Seconds | Peak MB | Baseline, seconds | Ratio | Target |\n|---|--:|--:|---|--:|---|")
         for work in chosen:
             report(work, options.rounds)
+        if options.only in "stages":
+            report_stages()
         if options.only in "browse":
             report_browser()
 

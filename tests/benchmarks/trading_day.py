@@ -160,7 +160,7 @@ def write_secdef(file, lines):
 
 
 def _frames(name, messages):
-    messages *= 10 if "large" in name else 1
+    messages = messages * 10 if "large" in name else messages // 10 if "small" in name else messages
     for word, storm in (("cancels", refused_cancels), ("reconnects", reconnects), ("one-id", one_request_id)):
         if word in name:
             return storm(messages)

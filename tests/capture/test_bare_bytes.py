@@ -140,3 +140,8 @@ def test_without_packets_nobody_is_blamed_anew(name, tap):
         written(log_lines(tap) if path == "engine.log" else b"".join(payloads(tap)), path)
         assert alarms(path) - {"capture.corrupt"} <= whole
         assert "1970" not in run(path).out + run("diagnose", path).out + run("sessions", path).out
+
+
+def test_hex_past_its_limit_is_refused():
+    result = run("show", written([SEQUENCE] * 80_000, "pasted"))
+    assert result.status == 1 and "hex may have 4 MiB" in result.err

@@ -106,9 +106,13 @@ def stuck_export():
         with open("a", "r+b", buffering=0) as first, open("b", "r+b", buffering=0) as second:
             for pipe in (first, second):
                 pipe.write(MORNING.read_bytes())
-            wait_until(lambda: len(list(Path().glob(".ilinkcap-*/new/Negotiate.parquet"))) == 2)
+            wait_until(lambda: len(list(Path().glob(".ilinkcap-*/new"))) == 2)
             children = map(int, Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split())
-            yield process, [pid for pid in children if has_open(pid, ".parquet")], second
+            yield (
+                process,
+                [pid for pid in children if has_open(pid, os.path.abspath("a")) or has_open(pid, os.path.abspath("b"))],
+                second,
+            )
         process.kill()
 
 

@@ -288,5 +288,5 @@ def test_a_finding(session, code, fault):
 
 def test_each_finding_of_the_rules_has_a_script():
     of_the_input = {each.code for each in vars(input_findings).values() if isinstance(each, FindingType)}
-    tested_apart = {"limit.reached", "session.bad_signature"}  # these need a flood, and a key
-    assert FINDING_TYPES.keys() - of_the_input - tested_apart == SCRIPTS.keys()
+    tested_apart = {"limit.reached", "session.bad_signature", "capture.left_out"}  # a flood, a key, a log
+    assert FINDING_TYPES.keys() - of_the_input - tested_apart == SCRIPTS.keys() - of_the_input
