@@ -75,7 +75,7 @@ def require_pyarrow() -> None:
         import pyarrow  # noqa: F401
     except ImportError:
         raise IlinkcapError(
-            "export needs pyarrow. Add it with `pipx inject ilinkcap pyarrow`, or with `pip install pyarrow`."
+            "export needs pyarrow. Install ilinkcap with its extra [parquet], or `pip install pyarrow` beside it."
         ) from None
 
 
