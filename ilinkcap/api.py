@@ -114,9 +114,10 @@ def read(
     names = [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(path) for path in paths]
     layouts = load_schema(os.fspath(schema) if schema else None)
     instruments = load_instruments(os.fspath(secdef) if secdef else None)
-    selection = Selection(Criteria(filter=filter), layouts, instruments, Clock(tz))
+    clock = Clock(tz)
+    selection = Selection(Criteria(filter=filter), layouts, instruments, clock)
     opened = open_reading(
-        Origin(names, timestamps, zone=Clock(tz).zone), layouts, instruments, extras=selection.extras - {TCP_ROWS}
+        Origin(names, timestamps, zone=clock.zone), layouts, instruments, extras=selection.extras - {TCP_ROWS}
     )
     if opened.unusable:
         opened.reading.close()

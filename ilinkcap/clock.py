@@ -11,8 +11,8 @@ from ilinkcap.quoting import unpasted
 from ilinkcap.zones import written_zone, zone_named
 
 LATEST = (1 << 63) - 1
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
 _DATES = [
     r"(?P<year>\d{4})[-/]?(?P<month>\d\d)[-/]?(?P<day>\d\d)",
     rf"{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})",
@@ -23,6 +23,7 @@ _TIME_OF_DAY = (
     r"(?P<hour>\d\d?)(?=:| ?[ap]\.?m)(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9})\d*)?)?)?"
     r"(?: ?(?P<half>[ap])\.?m\b\.?)? ?\(?(?P<zone>[a-z+-][^()]*)?\)?"
 )
+_PATTERNS = [_TIME_OF_DAY, *(f"{_WEEKDAY}{each}(?:(?:T|,? |-| at ){_TIME_OF_DAY})?" for each in _DATES)]
 _FORMS = "2026-06-09T13:30:00.25, 20260609-13:30:00.250, 13:30, 8:30am CT, or seconds to nanoseconds since 1970"
 
 
@@ -111,8 +112,8 @@ class Clock:
             unit = 10 ** (9 - 3 * ((len(number[1]) - 9) // 3))
             instant = int(number[1]) * unit + int((number[2] or "").ljust(9, "0")) * unit // SECOND
             return Moment(instant).lasting(max(_unit_of(number[2]) * unit // SECOND, 1))
-        for form in [_TIME_OF_DAY, *(f"{_WEEKDAY}{each}(?:(?:T|,? |-| at ){_TIME_OF_DAY})?" for each in _DATES)]:
-            if written := re.fullmatch(form, text, re.ASCII | re.IGNORECASE):
+        for pattern in _PATTERNS:
+            if written := re.fullmatch(pattern, text, re.ASCII | re.IGNORECASE):
                 try:
                     return self._moment(written.groupdict(""))
                 except (ValueError, OverflowError) as error:
@@ -138,7 +139,7 @@ class Clock:
         length = _unit_of(parts["fraction"]) if parts["second"] else (60 if parts["minute"] else 3600) * SECOND
         if "year" not in parts:
             return Moment(None, time_of_day, fraction).lasting(length)
-        month = int(parts["month"]) if parts["month"].isdigit() else MONTHS.index(parts["month"].lower()) + 1
+        month = int(parts["month"]) if parts["month"].isdigit() else _MONTHS.index(parts["month"].lower()) + 1
         day = date(int(parts["year"]), month, int(parts["day"]))
         if not 1970 <= day.year <= 2261:
             raise ValueError("the year must be from 1970 to 2261")

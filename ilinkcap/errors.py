@@ -23,8 +23,12 @@ def cause_of(error: OSError) -> str:
     return (os.strerror(error.errno) if error.errno else str(error)).lower()
 
 
+def input_error(name: object, cause: str) -> IlinkcapError:
+    return IlinkcapError(f"{'standard input' if name == '-' else name}: {cause}")
+
+
 def file_error(name: object, error: OSError) -> IlinkcapError:
-    return IlinkcapError(f"{'standard input' if name == '-' else name}: {cause_of(error)}")
+    return input_error(name, cause_of(error))
 
 
 def did_you_mean(word: str, names: Iterable[str]) -> str:

@@ -12,7 +12,7 @@ from ilinkcap.capture.feed import Feed
 from ilinkcap.capture.files import Captures
 from ilinkcap.capture.formats import ReaderSettings
 from ilinkcap.clock import Period
-from ilinkcap.errors import IlinkcapError, UsageError, file_error
+from ilinkcap.errors import IlinkcapError, UsageError, file_error, input_error
 from ilinkcap.model.extras import Extras
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.place import Source
@@ -72,12 +72,14 @@ class Opened:
     files: list[str] = field(default_factory=list)
     """Those on disk, where a source may be a member of one."""
 
+    def has_packets(self) -> bool:
+        return any(source.has_packets() for source in self.sources)
+
     def require_packets(self) -> None:
-        if not any(source.has_packets() for source in self.sources):
+        if not self.has_packets():
             name = next(source.name for source in self.sources if source.unit)
-            raise IlinkcapError(
-                f"{'standard input' if name == '-' else name}: there are no packets to extract from a log or bare "
-                "bytes; `ilinkcap show` prints the messages"
+            raise input_error(
+                name, "there are no packets to extract from a log or bare bytes; `ilinkcap show` prints the messages"
             )
 
     def frame_width(self) -> int:

@@ -246,9 +246,7 @@ class Job:
             read += "; read only the slice"
         if not counts.messages and self.origin.slice is not None:
             self._explain_empty_slice()
-        elif (
-            not counts.messages and self.opened.sources and not any(each.has_packets() for each in self.opened.sources)
-        ):
+        elif not counts.messages and self.opened.sources and not self.opened.has_packets():
             say("No whole message was found.")
         elif not counts.messages:
             say(f"No iLink messages were found. The capture holds {reading.source.contents()}.")
