@@ -30,29 +30,34 @@ Value = int | str | None
 @final
 class Field:
     def __init__(self, tag: i64, name: str, form: i64) -> None:
+        # What every reading of an SBE field needs comes first, to share a line of the processor's cache.
         self.tag = tag
-        self.name = name
+        self.end: i64 = 0
+        self.since: i64 = 0
+        self.shift: i64 = 0
+        self.mask: i64 = 0
+        """These two cut a number out of the eight bytes before `end`. The mask is 0 for any other field."""
+        self.null_bits: i64 = 0
+        """The null as `bits_le` reads it."""
+        self.nullable = False
+        self.signed = False
+        self.has_nine_places = False
+        """As CME's prices have."""
         self.form = form
+        self.offset: i64 = 0
+        self.size: i64 = 0
+        self.next_in_bucket: Field | None = None
+        self.null = 0
+        self.constant: Value = None
+        self.exponent: int | None = None
+        """A DECIMAL's fixed exponent. With None, it is the signed byte after the mantissa."""
+
+        self.name = name
         self.secret = tag in _SECRET_TAGS
         self.labels: dict[object, str] = {}
         """Names of the coded values; for BITS, of the bit positions."""
         self.coded = False
         """Whether a value may have a label, from `labels` or from the tables of reasons."""
-
-        # The rest places the field in an SBE block.
-        self.offset: i64 = 0
-        self.size: i64 = 0
-        self.signed = False
-        self.nullable = False
-        self.null = 0
-        self.null_bits: i64 = 0
-        """The null as `bits_le` reads it."""
-        self.since: i64 = 0
-        self.constant: Value = None
-        self.exponent: int | None = None
-        """A DECIMAL's fixed exponent. With None, it is the signed byte after the mantissa."""
-        self.end: i64 = 0
-        self.next_in_bucket: Field | None = None
 
     def copy(self) -> "Field":
         """For another block, since a field is linked into its own."""

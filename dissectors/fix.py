@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Final, final
 
 from librt.vecs import vec
-from mypy_extensions import i64, mypyc_attr
+from mypy_extensions import i32, i64, mypyc_attr
 
 from dissectors import codes, directions, faults, kinds, tags
 from dissectors.field import DATA, DATE, DECIMAL, GROUP, INTEGER, TEXT, TIME, Field, Item, Value
@@ -17,7 +17,7 @@ from dissectors.kinds import Kind, RequestKey
 from dissectors.layout import Schema
 from dissectors.pdu import ABSENT, FIX, ILINK2, Decoded, Pdu
 from dissectors.values import SECOND, time_text
-from dissectors.wire import hash_of, u32le
+from dissectors.wire import CHARACTERS, hash_of, u32le
 
 _DECIMAL: Final = re.compile(r"(-?)0*([0-9]*)(?:\.([0-9]*?)0*)?")
 _TIMESTAMP: Final = re.compile(r"([0-9]{8})-([01][0-9]|2[0-3]):([0-5][0-9]):([0-5][0-9]|60)(?:\.([0-9]{1,12}))?")
@@ -47,9 +47,9 @@ def fix_message(schema: Schema, data: bytes) -> "FixPdu":
     return pdu
 
 
-def _split(data: bytes) -> vec[i64]:
+def _split(data: bytes) -> vec[i32]:
     """Tag, value start and value end of each field, one after another."""
-    spans = vec[i64]([0] * (3 * data.count(b"\x01")))  # filling this is quicker than appending
+    spans = vec[i32]([0] * (3 * data.count(b"\x01")))  # filling this is quicker than appending
     used: i64 = 0
     size: i64 = len(data)
     at: i64 = 0
@@ -73,17 +73,17 @@ def _split(data: bytes) -> vec[i64]:
         while byte != SOH:
             end += 1
             byte = data[end]
-        spans[used], spans[used + 1], spans[used + 2] = tag, start, end
+        spans[used], spans[used + 1], spans[used + 2] = i32(tag), i32(start), i32(end)
         used += 3
         at = end + 1
     return spans if used == len(spans) else spans[:used]
 
 
-def _declared_length(data: bytes, spans: vec[i64], last: i64, tag: i64, start: i64) -> i64:
+def _declared_length(data: bytes, spans: vec[i32], last: i64, tag: i64, start: i64) -> i64:
     """The length of a data field, which may hold separators, from the field before it; else 0."""
-    if last < 0 or DICTIONARY.data_after.get(spans[last]) != tag:
+    if last < 0 or DICTIONARY.data_after.get(int(spans[last])) != tag:
         return 0
-    length = _digits(data, spans[last + 1], spans[last + 2])
+    length = _digits(data, i64(spans[last + 1]), i64(spans[last + 2]))
     return length if 0 < length < len(data) and start + length <= len(data) - TRAILER_SIZE - 1 else 0
 
 
@@ -133,7 +133,7 @@ def parse_timestamp(text: str) -> int:
 @final
 @mypyc_attr(acyclic=True)
 class FixPdu(Pdu):
-    def __init__(self, schema: Schema, data: bytes, spans: vec[i64], first: i64, last: i64) -> None:
+    def __init__(self, schema: Schema, data: bytes, spans: vec[i32], first: i64, last: i64) -> None:
         self.schema = schema
         self.data = data
         self.protocol = FIX
@@ -153,6 +153,15 @@ class FixPdu(Pdu):
         self._masked: dict[int, Field] | None = None
         """For a logon, secret definitions that take the place of the usual ones."""
 
+    def _tag(self, index: i64) -> i64:
+        return i64(self._spans[index])
+
+    def _start(self, index: i64) -> i64:
+        return i64(self._spans[index + 1])
+
+    def _end(self, index: i64) -> i64:
+        return i64(self._spans[index + 2])
+
     def classify(self) -> None:
         is_logon = self._survey_tags()
         self.msg_type = self._string(tags.MSG_TYPE)
@@ -167,16 +176,16 @@ class FixPdu(Pdu):
 
     def _is_cme(self, tag: i64) -> bool:
         index = self._find(tag)
-        if index < 0 or self._spans[index + 2] - self._spans[index + 1] != 3:
+        if index < 0 or self._end(index) - self._start(index) != 3:
             return False
-        return u32le(self.data, self._spans[index + 1]) == _CME
+        return u32le(self.data, self._start(index)) == _CME
 
     def _survey_tags(self) -> bool:
         """Tells whether one of them belongs to a logon, whose MsgType may be wrong."""
-        spans, index, is_logon = self._spans, self._first, False
+        index, is_logon = self._first, False
         present: i64 = 0
         while index < self._last:
-            tag = spans[index]
+            tag = self._tag(index)
             present |= _BITS[tag % 61]
             if tag == tags.HEART_BT_INT or tag == tags.RAW_DATA or tag == tags.ENCRYPTED_PASSWORD:
                 is_logon = True
@@ -207,16 +216,16 @@ class FixPdu(Pdu):
     def _find(self, tag: i64) -> i64:
         if self._present >> (tag % 61) & 1 == 0:
             return -1
-        spans, index, last = self._spans, self._first, self._last
+        index, last = self._first, self._last
         while index < last:
-            if spans[index] == tag:
+            if self._tag(index) == tag:
                 return index
             index += 3
         return -1
 
     def _raw(self, index: i64) -> str:
-        data, start, end = self.data, int(self._spans[index + 1]), int(self._spans[index + 2])
-        return chr(data[start]) if end == start + 1 else data[start:end].decode("latin-1")
+        data, start, end = self.data, int(self._start(index)), int(self._end(index))
+        return CHARACTERS[data[start]] if end == start + 1 else data[start:end].decode("latin-1")
 
     def _string(self, tag: i64) -> str:
         index = self._find(tag)
@@ -230,7 +239,7 @@ class FixPdu(Pdu):
         """The key, and any field that has no tag or has run on into a secret one."""
         masked: dict[int, Field] = {tags.ENCODED_TEXT: _LOGON_KEY}
         for index in range(self._first, self._last, 3):
-            tag, start, end = self._spans[index], self._spans[index + 1], self._spans[index + 2]
+            tag, start, end = self._tag(index), self._start(index), self._end(index)
             if tag == _NO_TAG or _SWALLOWED_SECRET.search(self.data, start, end) is not None:
                 field = masked[tag] = Field(tag, DICTIONARY.field(tag).name, TEXT)
                 field.secret = True
@@ -243,7 +252,7 @@ class FixPdu(Pdu):
         index = self._find(tag)
         if index < 0:
             return ABSENT
-        number = _digits(self.data, self._spans[index + 1], self._spans[index + 2])
+        number = _digits(self.data, self._start(index), self._end(index))
         if number != ABSENT:
             return number
         if self._definition(tag).form == TIME:
@@ -262,7 +271,7 @@ class FixPdu(Pdu):
         if not text:
             return None
         if form == INTEGER or form == GROUP or form == TIME:
-            number = _digits(self.data, self._spans[index + 1], self._spans[index + 2])
+            number = _digits(self.data, self._start(index), self._end(index))
             if form == TIME:
                 number = parse_timestamp(text) if number == ABSENT else number
                 return text if number == ABSENT else time_text(number)
@@ -276,27 +285,26 @@ class FixPdu(Pdu):
         return text if day is None else day.isoformat()
 
     def _item(self, index: i64) -> Item:
-        spans = self._spans
-        field = self._definition(spans[index])
-        return Item(field, self._read(field, index), spans[index + 1], spans[index + 2])
+        field = self._definition(self._tag(index))
+        return Item(field, self._read(field, index), self._start(index), self._end(index))
 
     def _after(self, index: i64, depth: i64 = 0, outer_start: i64 = -1) -> i64:
         """The index after a field; for a group's count, after all its entries."""
-        if depth >= _DEEPEST_GROUP or self._definition(self._spans[index]).form != GROUP:
+        if depth >= _DEEPEST_GROUP or self._definition(self._tag(index)).form != GROUP:
             return index + 3
         return self._entry_bounds(index, depth, outer_start)[-1]
 
     def _entry_bounds(self, head: i64, depth: i64, outer_start: i64) -> list[int]:
         """Where each entry starts, and where the last ends. `outer_start` is the tag that opens an enclosing entry."""
-        spans, members = self._spans, DICTIONARY.members[self._spans[head]]
-        count = _digits(self.data, spans[head + 1], spans[head + 2])
+        members = DICTIONARY.members[self._tag(head)]
+        count = _digits(self.data, self._start(head), self._end(head))
         starts: list[int] = []
         seen: set[int] = set()
         ever_seen: set[int] = set()
         index = vouched_until = head + 3
-        opening = spans[index] if index < self._last and count != 0 else DICTIONARY.first_members[spans[head]]
+        opening = self._tag(index) if index < self._last and count != 0 else DICTIONARY.first_members[self._tag(head)]
         while index < self._last:
-            tag = spans[index]
+            tag = self._tag(index)
             is_member = tag in members or (tag == opening and len(starts) > 0)
             if not is_member and index >= vouched_until and (tag in seen or tag not in ever_seen):
                 wanted = opening if 0 < len(starts) < count else -1
@@ -319,17 +327,17 @@ class FixPdu(Pdu):
 
         That is up to the `wanted` tag, which opens an entry that is still due; or over unknown tags, to a member.
         """
-        spans, index = self._spans, first
-        while wanted >= 0 and index < self._last and spans[index] != stop:
-            if spans[index] == wanted:
+        index = first
+        while wanted >= 0 and index < self._last and self._tag(index) != stop:
+            if self._tag(index) == wanted:
                 return index
             index += 3
             if index - first > _MOST_STRANGERS * 3:
                 break
         index = first
-        while index < self._last and spans[index] not in DICTIONARY.fields:
+        while index < self._last and self._tag(index) not in DICTIONARY.fields:
             index += 3
-        return index if index < self._last and spans[index] in members and spans[index] not in seen else first
+        return index if index < self._last and self._tag(index) in members and self._tag(index) not in seen else first
 
     def items(self) -> list[Item]:
         items: list[Item] = []
@@ -337,7 +345,7 @@ class FixPdu(Pdu):
         while index < self._last:
             item = self._item(index)
             index = self._after(index)
-            item.end = self._spans[index - 1]
+            item.end = self._end(index - 3)
             items.append(item)
         return items
 
@@ -345,7 +353,7 @@ class FixPdu(Pdu):
         found: list[Item] = []
         index = self._first
         while index < self._last:
-            if self._spans[index] == tag and self._spans[index + 1] < self._spans[index + 2]:
+            if self._tag(index) == tag and self._start(index) < self._end(index):
                 found.append(self._item(index))
             index += 3
         return found
@@ -377,15 +385,15 @@ class FixPdu(Pdu):
     def shown(self, field: Field, value: Value, show_secrets: bool) -> Value:
         if field.tag == tags.XML_DATA and not show_secrets and self.secret_spans():
             index = self._find(tags.XML_DATA)
-            return self.without_secrets()[self._spans[index + 1] : self._spans[index + 2]].decode("latin-1")
+            return self.without_secrets()[self._start(index) : self._end(index)].decode("latin-1")
         return super().shown(field, value, show_secrets)
 
     def _inner_span(self) -> tuple[i64, i64]:
-        index = self._find(tags.XML_DATA) if self.kind is kinds.DROP_COPY else -1
+        index = self._find(tags.XML_DATA) if self.kind is kinds.DROP_COPY else i64(-1)
         if index < 0:
             return 0, 0
-        end = self._spans[index + 2]
-        start: i64 = self.data.find(b"8=FIX", self._spans[index + 1], end)
+        end = self._end(index)
+        start: i64 = self.data.find(b"8=FIX", self._start(index), end)
         length = measure_fix(self.data, start, end) if start >= 0 else 0
         return (start, start + length) if length > 0 else (0, 0)
 
@@ -402,8 +410,8 @@ class FixPdu(Pdu):
         spans: list[tuple[int, int]] = []
         index = self._first
         while index < self._last:
-            if self._definition(self._spans[index]).secret:
-                spans.append((self._spans[index + 1], self._spans[index + 2]))
+            if self._definition(self._tag(index)).secret:
+                spans.append((self._start(index), self._end(index)))
             index += 3
         inner = self.inner()
         if inner is not None:
@@ -420,7 +428,7 @@ class FixPdu(Pdu):
 
     def has_value(self, tag: i64) -> bool:
         index = self._find(tag)
-        return index >= 0 and self._spans[index + 1] < self._spans[index + 2]
+        return index >= 0 and self._start(index) < self._end(index)
 
     def same_text(self, tag: i64, other: Pdu) -> bool:
         return self._string(tag) == other._string(tag) if isinstance(other, FixPdu) else super().same_text(tag, other)
@@ -446,7 +454,7 @@ class FixPdu(Pdu):
 
     def text_hash(self, tag: i64) -> i64:
         index = self._find(tag)
-        return 0 if index < 0 else hash_of(self.data, self._spans[index + 1], self._spans[index + 2], False)
+        return i64(0) if index < 0 else hash_of(self.data, self._start(index), self._end(index), False)
 
     def _of_client(self, to_cme: i64, from_cme: i64) -> str:
         return self._string(to_cme if self.direction == directions.TO_CME else from_cme)

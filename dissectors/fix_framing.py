@@ -53,7 +53,7 @@ def claimed_length(data: bytes, start: i64, end: i64) -> i64:
             return INVALID
     if at == end:
         return NEED_MORE
-    return at + 1 - start + body + TRAILER_SIZE if data[at] == SOH and body > 0 else INVALID
+    return at + 1 - start + body + TRAILER_SIZE if data[at] == SOH and body > 0 else i64(INVALID)
 
 
 def measure_fix(data: bytes, start: i64, end: i64) -> i64:
@@ -62,7 +62,7 @@ def measure_fix(data: bytes, start: i64, end: i64) -> i64:
     if length <= 0:
         return length
     if start + length <= end:
-        return length if _match(_TRAILER, data, start + length - TRAILER_SIZE - 1, end) > 0 else INVALID
+        return length if _match(_TRAILER, data, start + length - TRAILER_SIZE - 1, end) > 0 else i64(INVALID)
     # Do not wait out a BodyLength that is too large, once the message is seen to end and another to begin.
     early = _END_OR_DATA.search(data, start, end)
     return INVALID if early is not None and early[1] else NEED_MORE

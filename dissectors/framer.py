@@ -95,6 +95,10 @@ class Framer:
         if self._at == self._end or self._unjoined_size:
             return None
         length: i64 = INVALID
+        is_first = self.offset == 0 and self.from_start
+        if is_first and exact_length(self.schema, self._data, self._at, self._end) > 0:  # no search is needed
+            self.in_step = is_header(self.schema, self._data, self._at, self._end)
+            self.protocol = BINARY if self.in_step else self.protocol
         if self.in_step:
             if self.protocol == BINARY:
                 length = exact_length(self.schema, self._data, self._at, self._end)

@@ -6,7 +6,7 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from dissectors import directions, kinds, tags
-from dissectors.field import DECIMAL, Field
+from dissectors.field import BITS, DECIMAL, INTEGER, TIME, Field
 
 HEADER_SIZE: Final = 12
 """The framing header (length, encoding type) and the SBE header (block length, template, schema, version)."""
@@ -60,6 +60,10 @@ class Block:
     def add_field(self, field: Field) -> None:
         has_exponent_byte = field.form == DECIMAL and field.exponent is None
         field.end = 0 if field.constant is not None else field.offset + field.size + int(has_exponent_byte)
+        field.has_nine_places = field.exponent == -9
+        if field.form in (INTEGER, BITS, TIME) and field.size and field.constant is None:
+            field.shift = 64 - 8 * field.size
+            field.mask = -1 if field.signed or field.size == 8 else 256 ** int(field.size) - 1
         if field.since == 0:
             self.shortest = max(self.shortest, field.end)
         self.has_secrets = self.has_secrets or field.secret
@@ -106,7 +110,7 @@ class Block:
         for group in self.groups:
             if group.head.tag == tag or group.find(tag) is not None or group.has_in_tail(tag):
                 return True
-        return any(field.tag == tag for field in self.data)
+        return len(self.data) > 0 and any(field.tag == tag for field in self.data)
 
     def all_fields(self) -> list[Field]:
         found = list(self.fields)

@@ -84,6 +84,10 @@ class Pdu:
         """The value by which a request and its response are matched, or None."""
         return self.value(key.tag)
 
+    def key_number(self, key: RequestKey) -> int:
+        """`request_key`, if that is a number which is quick to read; else ABSENT."""
+        return ABSENT
+
     def text_hash(self, tag: i64) -> i64:
         """Stands for a field's value without making a string of it; 0 if it is absent or empty."""
         raise NotImplementedError
@@ -146,6 +150,14 @@ class Pdu:
     def has_value(self, tag: i64) -> bool:
         return self.value(tag) is not None
 
+    def has_other_text(self, tag: i64, text: str) -> bool:
+        """Whether the field has a value, and not this one."""
+        return self.value(tag) not in (None, text)
+
+    def may_have_entries(self) -> bool:
+        """If not, every group is empty. It is far quicker than asking for them."""
+        return True
+
     def same_text(self, tag: i64, other: "Pdu") -> bool:
         return self.value(tag) == other.value(tag)
 
@@ -160,7 +172,7 @@ class Pdu:
     def label(self, field: Field, value: Value) -> str | None:
         if value is None or not field.coded:
             return None
-        if field.labels or field.form == BITS:
+        if len(field.labels) > 0 or field.form == BITS:
             return field.label_for(value)
         if field.tag == tags.REF_MSG_TYPE:
             return self._type_name(str(value))

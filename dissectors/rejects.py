@@ -58,6 +58,12 @@ class Reject:
         """The same for all rejects of one reason."""
         return self.field, self.code, self.gist() if self.reason is None else self.reason.worded
 
+    def has_reason_of(self, other: "Reject | None") -> bool:
+        """True only if their keys are the same. In a storm it nearly always is, and spares making them."""
+        if other is None or self.reason is None:
+            return False
+        return self.reason is other.reason and self.tag == other.tag and self.code == other.code
+
     def advice(self) -> str:
         if self.reason is not None:
             return self.reason.advice
@@ -91,9 +97,10 @@ def _says_no(pdu: Pdu) -> bool:
 
 
 def _quote_rejects(pdu: Pdu) -> list[Reject] | None:
-    found: list[Reject] = []
-    if pdu.number(tags.QUOTE_STATUS) == codes.QUOTE_REJECTED:
-        found.append(Reject(pdu, tags.QUOTE_REJECT_REASON))
+    is_refused = pdu.number(tags.QUOTE_STATUS) == codes.QUOTE_REJECTED
+    if not is_refused and not pdu.may_have_entries():
+        return None
+    found = [Reject(pdu, tags.QUOTE_REJECT_REASON)] if is_refused else []
     # Single entries can be refused inside an accepted ack. Tag=value nests them in the quote sets.
     quote_sets = pdu.entries(tags.NO_QUOTE_SETS)
     for parent in quote_sets or [pdu] if pdu.is_tag_value else [pdu]:

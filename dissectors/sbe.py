@@ -2,6 +2,7 @@
 
 from typing import Final, final
 
+from librt.strings import read_i64_le
 from mypy_extensions import i64, mypyc_attr
 
 from dissectors import faults, kinds, tags
@@ -10,16 +11,21 @@ from dissectors.layout import CME_SCHEMA_ID, HEADER_SIZE, Block, Schema, Templat
 from dissectors.pdu import ABSENT, ILINK3, Decoded, Pdu
 from dissectors.secrecy import has_shifted_fields, is_logon_in_disguise, may_hold_secret
 from dissectors.values import MILLISECOND, date_text, decimal_text, time_text
-from dissectors.wire import bits_le, hash_of, u16le, u32le
+from dissectors.wire import CHARACTERS, bits_le, hash_of, u16le, u32le
 
 OVERRUN: Final = -1
 _NO_ITEMS: Final[list[Item]] = []
 _UNKNOWN: Final = Template(0, "Unknown", "", Block(Field(0, "Unknown", GROUP), 0))
 
 
+def template_in(schema: Schema, header: i64) -> Template | None:
+    """`header` is the eight bytes of the SBE header, as one little-endian integer."""
+    schema_id = header >> 32 & 0xFFFF
+    return schema.template(header >> 16 & 0xFFFF) if schema_id == schema.id or schema_id == CME_SCHEMA_ID else None
+
+
 def template_at(schema: Schema, data: bytes, at: i64) -> Template | None:
-    schema_id = u16le(data, at + 8)
-    return schema.template(u16le(data, at + 6)) if schema_id == schema.id or schema_id == CME_SCHEMA_ID else None
+    return template_in(schema, read_i64_le(data, at + 4))
 
 
 def skip_tail(block: Block, data: bytes, at: i64, end: i64, version: i64) -> i64:
@@ -30,7 +36,7 @@ def skip_tail(block: Block, data: bytes, at: i64, end: i64, version: i64) -> i64
     for field in block.data:
         if at != OVERRUN and field.since <= version:
             at = _skip_data(field, data, at, end)
-    return at if at <= end else OVERRUN
+    return at if at <= end else i64(OVERRUN)
 
 
 def _skip_group(group: Block, data: bytes, at: i64, end: i64, version: i64) -> i64:
@@ -92,37 +98,68 @@ class SbePdu(Pdu):
         self.version = u16le(data, 10)
         self.fault = ""
         self._layout = layout
-        self._block = block
-        self._start = start
+        self.block = block
+        self.start = start
         size: i64 = len(data)
-        self._length = length if start + length <= size else size - start
+        self.length = length if start + length <= size else size - start
 
-    def _has(self, field: Field) -> bool:
-        return field.end <= self._length and field.since <= self.version
+    def has(self, field: Field) -> bool:
+        return field.end <= self.length and field.since <= self.version
 
     def field(self, tag: i64) -> Field | None:
-        field = self._block.find(tag)
-        return field if field is not None and self._has(field) else None
+        field = self.block.find(tag)
+        return field if field is not None and self.has(field) else None
 
     def number(self, tag: i64) -> int:
-        field = self._block.find(tag)
-        if field is None or not self._has(field) or (field.form > BITS and field.form != TIME):
+        field = self.block.find(tag)
+        if field is None or not self.has(field):
             return ABSENT
-        if field.size == 0:
-            return field.constant if isinstance(field.constant, int) else ABSENT
-        bits = bits_le(self.data, self._start + field.offset, field.size, field.signed)
-        return ABSENT if field.nullable and bits == field.null_bits else _integer(field, bits)
+        if field.mask == 0:
+            is_number = field.form <= BITS or field.form == TIME
+            return field.constant if is_number and isinstance(field.constant, int) else ABSENT
+        # One way for every size, since a processor guesses a branch on it badly. The header precedes any field.
+        bits = read_i64_le(self.data, self.start + field.end - 8) >> field.shift & field.mask
+        return ABSENT if bits == field.null_bits and field.nullable else _integer(field, bits)
 
     def value(self, tag: i64) -> Value:
         field = self.field(tag)
-        return None if field is None else read_value(field, self.data, self._start)
+        return None if field is None else read_value(field, self.data, self.start)
+
+    def text(self, tag: i64) -> str:
+        field = self.field(tag)
+        if field is None:
+            return ""
+        if field.mask != 0 and field.form != TIME:
+            number = self.number(tag)
+            if number != ABSENT:
+                return decimal_text(number, 0)
+        value = read_value(field, self.data, self.start)
+        return "" if value is None else str(value)
+
+    def has_other_text(self, tag: i64, text: str) -> bool:
+        field, size = self.field(tag), i64(len(text))
+        if field is not None and field.form == TEXT and size < field.size:  # in place, for every replace
+            data, at = self.data, self.start + field.offset
+            same: i64 = 0
+            while same < size and i64(data[at + same]) == ord(text[same]):
+                same += 1
+            if same == size and data[at + size] == 0:
+                return False
+        return super().has_other_text(tag, text)
+
+    def may_have_entries(self) -> bool:
+        end = self.start + self.length
+        for group in self.block.groups:
+            if group.head.since <= self.version:
+                end += 2 + group.head.size
+        return not self.block.fixed and len(self.data) > end
 
     def has_value(self, tag: i64) -> bool:
         field = self.field(tag)
         if field is None or field.form != DECIMAL or field.size == 0:
             return super().has_value(tag)
         # Without making text of a price.
-        return not field.nullable or bits_le(self.data, self._start + field.offset, field.size, True) != field.null_bits
+        return not field.nullable or bits_le(self.data, self.start + field.offset, field.size, True) != field.null_bits
 
     def same_text(self, tag: i64, other: Pdu) -> bool:
         mine, theirs = self.field(tag), other.field(tag)
@@ -130,7 +167,7 @@ class SbePdu(Pdu):
             return super().same_text(tag, other)
         # In place, since every response is compared with its request.
         data, other_data = self.data, other.data
-        here, there = self._start + mine.offset, other._start + theirs.offset
+        here, there = self.start + mine.offset, other.start + theirs.offset
         end = here + mine.size
         while here + 4 <= end and u32le(data, here) == u32le(other_data, there):
             here += 4
@@ -138,20 +175,18 @@ class SbePdu(Pdu):
         return here == end or super().same_text(tag, other)  # they may still differ only after the padding starts
 
     def _item(self, field: Field) -> Item:
-        start = self._start + field.offset if field.size else 0
-        return Item(
-            field, read_value(field, self.data, self._start), start, self._start + field.end if field.size else 0
-        )
+        start = self.start + field.offset if field.size else 0
+        return Item(field, read_value(field, self.data, self.start), start, self.start + field.end if field.size else 0)
 
     def items(self) -> list[Item]:
-        return [self._item(field) for field in self._block.fields if self._has(field)] + self.tail_items()
+        return [self._item(field) for field in self.block.fields if self.has(field)] + self.tail_items()
 
     def tail_items(self) -> list[Item]:
         items: list[Item] = []
         data = self.data
-        at = self._start + self._length
+        at = self.start + self.length
         end: i64 = len(data)
-        for group in self._block.groups:
+        for group in self.block.groups:
             if group.head.since <= self.version:
                 if at + 2 + group.head.size > end:
                     return items
@@ -159,7 +194,7 @@ class SbePdu(Pdu):
                 count = int(bits_le(data, at + 2, group.head.size, False))
                 items.append(Item(group.head, count, at, end if after == OVERRUN else after))
                 at = items[-1].end
-        for field in self._block.data:
+        for field in self.block.data:
             if field.since <= self.version:
                 after = _skip_data(field, data, at, end)
                 if after == OVERRUN:
@@ -171,8 +206,8 @@ class SbePdu(Pdu):
         return items
 
     def entries(self, tag: i64) -> list[Pdu]:
-        for group in self._block.groups:
-            if group.head.tag == tag:
+        for group in self.block.groups:
+            if group.head.tag == tag and self.may_have_entries():
                 for item in self.tail_items():
                     if item.field is group.head:
                         return self._entries(group, item)
@@ -190,12 +225,12 @@ class SbePdu(Pdu):
 
     def occurrences(self, tag: i64) -> list[Item]:
         found = _NO_ITEMS
-        field = self._block.find(tag)
-        if field is not None and self._has(field):
+        field = self.block.find(tag)
+        if field is not None and self.has(field):
             item = self._item(field)
             if item.value is not None:
                 found = [item]
-        if not self._block.fixed and self._block.has_in_tail(tag):
+        if not self.block.fixed and self.block.has_in_tail(tag):
             for item in self.tail_items():
                 if item.field.tag == tag and item.value is not None:
                     found = [*found, item]
@@ -205,16 +240,16 @@ class SbePdu(Pdu):
 
     def decode(self, show_secrets: bool) -> tuple[Decoded, Decoded]:
         # Copying a dict that has its keys is far quicker than growing one, and spares storing the many nulls.
-        fields = self._block.all_null.copy()
+        fields = self.block.all_null.copy()
         labels: Decoded = {}
-        for field in self._block.fields:
-            if not self._has(field):
+        for field in self.block.fields:
+            if not self.has(field):
                 fields.pop(field.name, None)
                 continue
-            value = read_value(field, self.data, self._start)
+            value = read_value(field, self.data, self.start)
             if value is not None:
                 self._put(field, field.name, value, show_secrets, fields, labels)
-        if not self._block.fixed:
+        if not self.block.fixed:
             for item in self.tail_items():
                 self._put(item.field, item.field.name, item.value, show_secrets, fields, labels)
         return fields, labels
@@ -222,22 +257,22 @@ class SbePdu(Pdu):
     def secret_spans(self) -> list[tuple[int, int]]:
         size = len(self.data)
         spans: list[tuple[int, int]] = []
-        if self._block.has_secrets:
+        if self.block.has_secrets:
             # By the layout, not by the block length on the wire: a damaged logon has its secrets too.
-            spans = [(self._start + f.offset, min(self._start + f.end, size)) for f in self._block.fields if f.secret]
+            spans = [(self.start + f.offset, min(self.start + f.end, size)) for f in self.block.fields if f.secret]
             spans += [(item.start, item.end) for item in self.tail_items() if item.field.secret]
         if self.fault:
-            undecoded = self._start + min(self._length, self._block.length)
+            undecoded = self.start + min(self.length, self.block.length)
             is_logon = self.kind is kinds.NEGOTIATE or self.kind is kinds.LOGON
             if undecoded < size and (is_logon or may_hold_secret(self.data, undecoded)):
                 spans.append((undecoded, size))
         return [(start, end) for start, end in spans if start < end]
 
     def without_secrets(self) -> bytes:
-        return super().without_secrets() if self._block.has_secrets or self.fault else self.data
+        return super().without_secrets() if self.block.has_secrets or self.fault else self.data
 
     def group_tags(self) -> list[int]:
-        return [int(group.head.tag) for group in self._block.groups]
+        return [int(group.head.tag) for group in self.block.groups]
 
     def is_set(self, tag: i64) -> bool:
         return self.number(tag) == 1
@@ -246,14 +281,17 @@ class SbePdu(Pdu):
         return self.number(tags.SEQ_NUM)
 
     def is_replay(self) -> bool:
-        flag = self._block.replay_flag
-        return flag is not None and self._has(flag) and self.data[self._start + flag.offset] == 1
+        flag = self.block.replay_flag
+        return flag is not None and self.has(flag) and self.data[self.start + flag.offset] == 1
+
+    def key_number(self, key: kinds.RequestKey) -> int:
+        return self.number(key.tag) if key.is_business else ABSENT
 
     def text_hash(self, tag: i64) -> i64:
         field = self.field(tag)
         if field is None or field.size == 0:
             return 0
-        return hash_of(self.data, self._start + field.offset, self._start + field.end, field.form == TEXT)
+        return hash_of(self.data, self.start + field.offset, self.start + field.end, field.form == TEXT)
 
     def keep_alive_interval(self) -> int:
         return min(max(self.number(tags.KEEP_ALIVE_INTERVAL), 0), 86_400_000) * MILLISECOND
@@ -271,14 +309,14 @@ class SbePdu(Pdu):
             return f"Template {self.template} of schema {u16le(self.data, 8)}, version {self.version}, has no layout"
         if self._layout is _UNKNOWN:
             return f"A message has template ID {self.template}, but the shape of a Negotiate (500) or Establish (503)"
-        if self._block is _UNKNOWN.block:
-            return f"{self.name} declares a block of {self._length} bytes, and its fields are not where they belong"
-        end = skip_tail(self._block, self.data, HEADER_SIZE + u16le(self.data, 4), size, self.version)
+        if self.block is _UNKNOWN.block:
+            return f"{self.name} declares a block of {self.length} bytes, and its fields are not where they belong"
+        end = skip_tail(self.block, self.data, HEADER_SIZE + u16le(self.data, 4), size, self.version)
         if end == OVERRUN:
             return f"{self.name} is {size} bytes long, too short for the block and groups that it declares"
         if end < size:
             return f"{self.name} is {size} bytes long, but its content ends after {end}"
-        return f"{self.name} declares a block of {self._length} bytes, too short for any version of it"
+        return f"{self.name} declares a block of {self.length} bytes, too short for any version of it"
 
 
 def read_value(field: Field, data: bytes, block_start: i64) -> Value:
@@ -313,7 +351,7 @@ def _text(field: Field, data: bytes, start: i64, end: i64) -> str | None:
     if field.tag == tags.HMAC_SIGNATURE:  # a raw digest, although the schema calls it text
         return data[start:end].hex() if any(data[start:end]) else None
     if end == start + 1:
-        return chr(data[start]) if data[start] else None
+        return CHARACTERS[data[start]] if data[start] else None
     stop = start
     while stop < end and data[stop] != 0:
         stop += 1

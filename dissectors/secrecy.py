@@ -17,8 +17,8 @@ _KEY_END: Final = _KEY_AT + 20
 _KEY: Final = re.compile(rb"[!-~]{4,}[\0 ]*")
 _KEY_ANYWHERE: Final = re.compile(rb"[A-Za-z0-9+/=_-]{20}")
 _SESSION_AND_FIRM: Final = re.compile(rb"[A-Za-z0-9]{3}[A-Za-z0-9 \0]{5}")
-_SESSION_AT: Final[dict[int, int]] = {76: HEADER_SIZE + 68, 132: HEADER_SIZE + 122}
-"""By the block length of Negotiate and of Establish."""
+_NEGOTIATE_BLOCK: Final = 76
+_ESTABLISH_BLOCK: Final = 132
 _VARIETY: Final = 24
 """A digest has about 30 different bytes. Numbers, padding and prose have fewer than this in as long a stretch."""
 
@@ -27,8 +27,15 @@ def _has_key_in_place(frame: bytes) -> bool:
     return len(frame) > _KEY_AT and frame[_KEY_AT] > 32 and _KEY.fullmatch(frame, _KEY_AT, _KEY_END) is not None
 
 
+def _session_at(block_length: i64) -> i64:
+    """Where a logon with such a block has its session ID; 0 if none has."""
+    if block_length == _NEGOTIATE_BLOCK:
+        return HEADER_SIZE + 68
+    return HEADER_SIZE + 122 if block_length == _ESTABLISH_BLOCK else 0
+
+
 def _has_session_in_place(frame: bytes) -> bool:
-    return any(_SESSION_AND_FIRM.match(frame, at) is not None for at in _SESSION_AT.values())
+    return any(_SESSION_AND_FIRM.match(frame, _session_at(block)) for block in (_NEGOTIATE_BLOCK, _ESTABLISH_BLOCK))
 
 
 def _is_digest(frame: bytes, at: i64) -> bool:
@@ -37,12 +44,10 @@ def _is_digest(frame: bytes, at: i64) -> bool:
 
 def is_logon_in_disguise(frame: bytes) -> bool:
     """Whether a frame with another message's template ID is a logon. The proof must be good: it hides the fields."""
-    if not _has_key_in_place(frame):
-        return False
     body = len(frame) - HEADER_SIZE
     # Its block length may be wrong too. The two bytes are the length of Credentials, which some clients leave out.
-    session_at = _SESSION_AT.get(u16le(frame, 4)) or _SESSION_AT.get(body - 2) or _SESSION_AT.get(body)
-    if session_at is None or _SESSION_AND_FIRM.match(frame, session_at) is None:
+    session_at = _session_at(u16le(frame, 4)) or _session_at(body - 2) or _session_at(body)
+    if session_at == 0 or not _has_key_in_place(frame) or _SESSION_AND_FIRM.match(frame, session_at) is None:
         return False
     return _is_digest(frame, HEADER_SIZE) or frame.count(b"\0", HEADER_SIZE, _KEY_AT) == _SIGNATURE_SIZE
 

@@ -2,10 +2,11 @@
 
 from typing import Final
 
+from librt.strings import read_i64_le
 from mypy_extensions import i64
 
 from dissectors.layout import CME_SCHEMA_ID, ENCODING_TYPE, HEADER_SIZE, Schema
-from dissectors.sbe import skip_tail, template_at
+from dissectors.sbe import skip_tail, template_at, template_in
 from dissectors.verdicts import INVALID, NEED_MORE
 from dissectors.wire import span, u16le
 
@@ -27,12 +28,11 @@ def is_header(schema: Schema, data: bytes, at: i64, end: i64) -> bool:
 
 def is_exact(schema: Schema, data: bytes, at: i64, length: i64) -> bool:
     """Whether the whole frame at `at` is as long as its template's block, groups and data."""
-    template = template_at(schema, data, at)
-    block_length = u16le(data, at + 4)
+    header = read_i64_le(data, at + 4)  # at once, since every message comes this way
+    template, block_length, version = template_in(schema, header), header & 0xFFFF, header >> 48 & 0xFFFF
     if template is None or block_length < template.block.shortest:
         return False
     after = at + HEADER_SIZE + block_length
-    version = u16le(data, at + 10)
     if not template.block.fixed:
         after = skip_tail(template.block, data, after, at + length, version)
     # A newer version may end in groups that the schema does not know.
@@ -44,7 +44,7 @@ def exact_length(schema: Schema, data: bytes, at: i64, end: i64) -> i64:
     if end - at < HEADER_SIZE or u16le(data, at + 2) != ENCODING_TYPE:
         return 0
     length = u16le(data, at)
-    return length if at + length <= end and is_exact(schema, data, at, length) else 0
+    return length if at + length <= end and is_exact(schema, data, at, length) else i64(0)
 
 
 def _holds_frame(schema: Schema, data: bytes, at: i64, stop: i64, end: i64) -> bool:

@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from librt.strings import StringWriter
 from mypy_extensions import i64
 
 from dissectors import codes, faults, kinds, tags
@@ -51,7 +52,13 @@ class Naming:
 
 
 def _join(parts: list[str], separator: str = " ") -> str:
-    return separator.join([part for part in parts if part])
+    joined = StringWriter()
+    for part in parts:
+        if len(part) > 0:
+            if len(joined) > 0:
+                joined.write(separator)
+            joined.write(part)
+    return joined.getvalue()
 
 
 def _named(label: str, value: str) -> str:
@@ -63,7 +70,8 @@ def _quoted(text: str) -> str:
 
 
 def short_label(pdu: Pdu, tag: i64) -> str:
-    field, value = pdu.field(tag), pdu.value(tag)
+    field = pdu.field(tag)
+    value = None if field is None else pdu.value(tag)
     if field is None or value is None:
         return ""
     label = pdu.label(field, value)
@@ -75,19 +83,32 @@ def _price(pdu: Pdu, tag: i64, label: str, naming: Naming) -> str:
     return f"{label} {naming.price(pdu, price)}" if price else ""
 
 
-def order_terms(pdu: Pdu, naming: Naming) -> str:
+def _add(words: StringWriter, word: str) -> None:
+    if len(word) > 0:
+        if len(words) > 0:
+            words.write(" ")
+        words.write(word)
+
+
+def _add_price(words: StringWriter, pdu: Pdu, tag: i64, label: str, naming: Naming) -> None:
+    price = pdu.text(tag)
+    if len(price) > 0:
+        _add(words, label)
+        _add(words, naming.price(pdu, price))
+
+
+def order_terms(pdu: Pdu, naming: Naming, verb: str = "") -> str:
     """Such as `Buy 5 736 @ 5321.25 Limit Day`."""
-    return _join(
-        [
-            short_label(pdu, tags.SIDE),
-            pdu.text(tags.ORDER_QTY),
-            naming.instrument(pdu),
-            _price(pdu, tags.PRICE, "@", naming),
-            _price(pdu, tags.STOP_PX, "stop", naming),
-            short_label(pdu, tags.ORD_TYPE),
-            short_label(pdu, tags.TIME_IN_FORCE),
-        ]
-    )
+    words = StringWriter()
+    _add(words, verb)
+    _add(words, short_label(pdu, tags.SIDE))
+    _add(words, pdu.text(tags.ORDER_QTY))
+    _add(words, naming.instrument(pdu))
+    _add_price(words, pdu, tags.PRICE, "@", naming)
+    _add_price(words, pdu, tags.STOP_PX, "stop", naming)
+    _add(words, short_label(pdu, tags.ORD_TYPE))
+    _add(words, short_label(pdu, tags.TIME_IN_FORCE))
+    return words.getvalue()
 
 
 def quote_entries(pdu: Pdu) -> list[Pdu]:
@@ -129,16 +150,17 @@ def describe(pdu: Pdu, naming: Naming) -> str:
         return order_terms(pdu, naming)
     verb = _VERBS.get(kind)
     if verb is not None:
-        words = f"{verb} {order_terms(pdu, naming)}"
+        words = order_terms(pdu, naming, verb)
         if kind is kinds.CANCEL:
-            return _join([words, _named("order", pdu.text(tags.ORDER_ID))])
-        if kind is kinds.CANCELLED:
-            return _join([words, pdu.words(tags.EXEC_RESTATEMENT_REASON)], ": ")
-        return words
+            order_id = pdu.text(tags.ORDER_ID)
+            return f"{words} order {order_id}" if order_id else words
+        why = pdu.words(tags.EXEC_RESTATEMENT_REASON) if kind is kinds.CANCELLED else ""
+        return f"{words}: {why}" if why else words
     if pdu.fault == faults.UNKNOWN_TEMPLATE:
         return f"Template {pdu.template}, version {pdu.version}, {len(pdu.data)} bytes"
     words = _describe_business(pdu, naming) if kind.is_business else _describe_session(pdu)
-    return _join([words, _quoted(pdu.text(tags.TEXT) or pdu.text(tags.REASON))])
+    text = pdu.text(tags.TEXT) or pdu.text(tags.REASON)
+    return _join([words, _quoted(text)]) if text else words
 
 
 def _describe_session(pdu: Pdu) -> str:

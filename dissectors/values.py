@@ -4,17 +4,21 @@ import re
 import time
 from datetime import date
 from functools import lru_cache
-from typing import Final
+from typing import Final, final
 
 from librt.vecs import vec
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 SECOND: Final = 1_000_000_000
 MILLISECOND: Final = 1_000_000
+EARLIEST_STAMP: Final = 1_000_000_000 * SECOND
+LATEST_STAMP: Final = 4_000_000_000 * SECOND
+"""A sender's timestamp outside these is no time."""
 PLACES: Final = 18
 """Of a decimal that is held as an integer."""
 _DECIMAL: Final = re.compile(r"(-?)([0-9]{0,30})(?:\.([0-9]{0,18}))?")
 _EPOCH_DAY: Final = 719163
+_RECENT_DECIMALS: Final = 1021
 _THREE_DIGITS: Final = vec[str]([str(number).zfill(3) for number in range(1000)])
 
 
@@ -25,7 +29,19 @@ class _LastSecond:
         self.known = (-1, "")
 
 
+@final
+@mypyc_attr(acyclic=True)
+class _Decimal:
+    """Prices, quantities and instruments come again and again."""
+
+    def __init__(self, mantissa: int, exponent: int, text: str) -> None:
+        self.mantissa = mantissa
+        self.exponent = exponent
+        self.text = text
+
+
 _last_second: Final = _LastSecond()
+_recent_decimals: Final = [_Decimal(0, 0, "0")] * _RECENT_DECIMALS
 
 
 def with_nine_digits(before: str, fraction: i64, after: str) -> str:
@@ -50,8 +66,18 @@ def date_text(days: int) -> str:
 
 def decimal_text(mantissa: int, exponent: int) -> str:
     """mantissa * 10**exponent, with no exponent and no trailing zeros."""
+    slot = mantissa % _RECENT_DECIMALS
+    known = _recent_decimals[slot]
+    if known.mantissa != mantissa or known.exponent != exponent:
+        known = _recent_decimals[slot] = _Decimal(mantissa, exponent, _decimal_text(mantissa, exponent))
+    return known.text
+
+
+def _decimal_text(mantissa: int, exponent: int) -> str:
     if mantissa == 0:
         return "0"
+    if exponent == 0:
+        return str(mantissa)
     while exponent < 0 and mantissa % 10 == 0:
         mantissa //= 10
         exponent += 1
@@ -96,4 +122,5 @@ def duration_text(nanoseconds: int) -> str:
 def counted(count: int, noun: str) -> str:
     if count == 1:
         return f"1 {noun}"
-    return f"{count:,} {noun[:-1]}ies" if noun.endswith("ry") else f"{count:,} {noun}s"
+    digits = str(count) if 0 <= count < 1000 else f"{count:,}"  # compiled, the second is slow
+    return f"{digits} {noun[:-1]}ies" if noun.endswith("ry") else f"{digits} {noun}s"

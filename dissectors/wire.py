@@ -1,7 +1,12 @@
 """Reads integers from bytes. Compiled, each reader is one bounds check and one load."""
 
+from typing import Final
+
 from librt.strings import read_i16_be, read_i16_le, read_i32_be, read_i32_le, read_i64_le
 from mypy_extensions import i64
+
+CHARACTERS: Final[list[str]] = [chr(byte) for byte in range(256)]
+"""Compiled, `chr` is a slow call."""
 
 
 def u16le(data: bytes, at: i64) -> i64:
@@ -23,6 +28,11 @@ def u32be(data: bytes, at: i64) -> i64:
 def span(data: bytes, start: i64, end: i64) -> bytes:
     """A slice whose start may lie past its end. Compiled, a plain slice raises SystemError then."""
     return data[start:end] if start < end else b""
+
+
+def holds(data: bytes, part: bytes) -> bool:
+    """Python's `in` first raises and catches an error, which takes longer than searching a message."""
+    return data.find(part) >= 0
 
 
 def hash_of(data: bytes, at: i64, end: i64, is_padded: bool) -> i64:

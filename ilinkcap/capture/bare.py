@@ -13,7 +13,7 @@ from dissectors.framer import Framer
 from dissectors.layout import Schema
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.sofh import MARKER, MARKER_OFFSET, is_header
-from dissectors.values import SECOND
+from dissectors.values import EARLIEST_STAMP, LATEST_STAMP
 from ilinkcap.capture.inputs import Input
 from ilinkcap.capture.records import RecordReader
 from ilinkcap.model.finding import Finding, FindingType
@@ -117,7 +117,7 @@ def _stamp_of(pdu: Pdu) -> int:
     stamp = pdu.sent_at()
     if stamp == ABSENT and pdu.kind.is_logon:
         stamp = pdu.number(tags.REQUEST_TIMESTAMP)
-    return stamp if 1_000_000_000 * SECOND < stamp < 4_000_000_000 * SECOND else 0
+    return stamp if EARLIEST_STAMP < stamp < LATEST_STAMP else 0
 
 
 @final

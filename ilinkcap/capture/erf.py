@@ -6,23 +6,22 @@ from mypy_extensions import i64
 
 from dissectors.values import SECOND
 from dissectors.wire import u16be, u32le
+from ilinkcap.capture.erf_header import ETHERNET_TYPES, IP_TYPES, NOTES, PADDING
 from ilinkcap.capture.records import RecordReader
 from ilinkcap.model.packet import ERF, Packet
 
 HEADER_SIZE: Final = 16
-_PADDING: Final = 48
 _LAST_TYPE: Final = 29
-_USUAL_TYPES: Final = (2, 11, 16, 20, 22, 23, 27)
-"""Ethernet in four forms, IPv4, IPv6, and notes on the capture."""
+_USUAL_TYPES: Final = frozenset([*ETHERNET_TYPES, *IP_TYPES, NOTES])
 _YEARS: Final = range(631_152_000, 4_102_444_800)
 _WEEK: Final = 7 * 86400
 
 
 def _is_plausible(data: bytes, at: i64, near_second: i64) -> bool:
     kind, second = data[at + 8] & 127, u32le(data, at + 4)
-    if u16be(data, at + 10) < HEADER_SIZE or not (0 < kind <= _LAST_TYPE or kind == _PADDING):
+    if u16be(data, at + 10) < HEADER_SIZE or not (0 < kind <= _LAST_TYPE or kind == PADDING):
         return False
-    return kind == _PADDING or (second in _YEARS and (near_second < 0 or -_WEEK < second - near_second < _WEEK))
+    return kind == PADDING or (second in _YEARS and (near_second < 0 or -_WEEK < second - near_second < _WEEK))
 
 
 def is_erf(start: bytes) -> bool:
@@ -36,7 +35,7 @@ def is_erf(start: bytes) -> bool:
         kind, length = start[at + 8] & 127, u16be(start, at + 10)
         if kind in _USUAL_TYPES and length < u16be(start, at + 14) + 256 and start[at + 9] & 0x40 == 0:
             usual, second = usual + 1, u32le(start, at + 4)
-        elif not usual and kind != _PADDING:
+        elif not usual and kind != PADDING:
             return False
         at += length
     return usual > 1 or (usual == 1 and u16be(start, 10) <= len(start))
@@ -58,13 +57,13 @@ class ErfReader(RecordReader):
                 return None
             else:
                 self._searching, self._at = False, at + length
-                if self._data[at + 8] & 127 != _PADDING:
+                if self._data[at + 8] & 127 != PADDING:
                     self.packet.link_type, self.packet.is_damaged = ERF, False
                     return self._emit(at, length, length, 0)
         return None
 
     def _is_record(self, at: i64, after: i64) -> bool:
         second = self.packet.time // SECOND if self.packet.time else -1
-        if after > self._size or self._data[at + 8] & 127 == _PADDING or not _is_plausible(self._data, at, second):
+        if after > self._size or self._data[at + 8] & 127 == PADDING or not _is_plausible(self._data, at, second):
             return False
         return self._ended if after + HEADER_SIZE > self._size else _is_plausible(self._data, after, second)

@@ -18,7 +18,7 @@ from ilinkcap.capture.pcap import PcapReader
 from ilinkcap.capture.pcapng import SECTION, PcapngReader
 from ilinkcap.capture.records import RecordReader
 from ilinkcap.capture.stamps import Stamper
-from ilinkcap.errors import IlinkcapError, file_error
+from ilinkcap.errors import IlinkcapError, file_error, input_error
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.place import Source
 
@@ -83,7 +83,7 @@ class _Opening:
         self._has_ended = False
 
     def _error(self, cause: str) -> IlinkcapError:
-        return IlinkcapError(f"{'standard input' if self._source.name == '-' else self._source.name}: {cause}")
+        return input_error(self._source.name, cause)
 
     def _read_on(self) -> bool:
         """Takes what has come, up to as much again. Damage is left for the reader to meet, if there is to be one."""

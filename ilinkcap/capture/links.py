@@ -206,7 +206,7 @@ class LinkDecoder:
             inner = self._tunnel(packet, _BRIDGED, at + 16, end)
         elif port == _GENEVE_PORT and data[at + 8] >> 6 == 0:
             inner = self._tunnel(packet, u16be(data, at + 10), at + 16 + (data[at + 8] & 63) * 4, end)
-        return UDP if inner == OTHER else inner
+        return i64(UDP) if inner == OTHER else inner
 
     def _gre(self, packet: Packet, at: i64, end: i64) -> i64:
         data = packet.data

@@ -115,7 +115,7 @@ class PcapngReader(RecordReader):
             options = at + 28 + (self._u32(at + 20) + 3 & ~3)
             if options < at + length - 4 or kind == _OLD_PACKET:
                 self._read_packet_options(
-                    interface, options, at + length - 4, self._u16(at + 10) if kind == _OLD_PACKET else 0
+                    interface, options, at + length - 4, self._u16(at + 10) if kind == _OLD_PACKET else i64(0)
                 )
             return self._emit(at + 28, self._u32(at + 20), self._u32(at + 24), interface.fcs_size)
         if kind == _SIMPLE_PACKET and length >= 16:  # it has no time, and keeps that of the packet before

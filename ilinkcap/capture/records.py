@@ -55,7 +55,7 @@ class RecordReader(Feed):
         packet.frame += 1
         packet.start = start
         packet.end = start + captured
-        packet.cut = original - captured if original > captured else 0
+        packet.cut = original - captured if original > captured else i64(0)
         if packet.link_type == ERF:
             self._note_dropped(unwrap_erf(packet))
         if self.stamper is not None:

@@ -1,7 +1,7 @@
 """Applies the selection options to messages, after the analysis."""
 
 from ipaddress import ip_address
-from typing import Final, final
+from typing import final
 
 from mypy_extensions import i64
 
@@ -31,8 +31,6 @@ from ilinkcap.model.message import Message
 from ilinkcap.model.route import split_endpoint
 from ilinkcap.track.instruments import Instruments
 
-_LATEST: Final = (1 << 63) - 1
-
 
 def _fitting(count: int) -> int:
     return min(count, LATEST)
@@ -54,7 +52,7 @@ class _Reasons:
 class Selection:
     def __init__(self, criteria: Criteria, schema: Schema, instruments: Instruments, clock: Clock) -> None:
         self.selected: i64 = 0
-        self._limit: i64 = _LATEST if criteria.count is None else _fitting(criteria.count)
+        self._limit: i64 = LATEST if criteria.count is None else _fitting(criteria.count)
         self._everything = criteria.is_empty()
         self._only_rejects = bool(criteria.rejects or criteria.business_reject_reasons or criteria.reasons)
         self._business = _Reasons(
@@ -75,7 +73,7 @@ class Selection:
         self._unknown: dict[str, int] = {}
         """How many messages an option could not judge, by the reason."""
         self._since: i64 = 0
-        self._until: i64 = _LATEST
+        self._until: i64 = LATEST
         self._context = Context(instruments)
         self._started = False
         self.extras: Extras = {TCP_ROWS} if self._names & ONLY_TCP else set()

@@ -7,6 +7,7 @@ from mypy_extensions import i64, mypyc_attr
 
 from ilinkcap.model.finding import Finding, FindingType
 from ilinkcap.model.place import Place
+from ilinkcap.model.quick_enum import QuickEnum
 from ilinkcap.model.route import Route
 
 
@@ -35,7 +36,7 @@ class Event(Place):
         return None
 
 
-class EventKind(Enum):
+class EventKind(QuickEnum):
     GAP = 1
     """Bytes were sent and not captured."""
     CUT = 2

@@ -1,6 +1,7 @@
 """A captured packet, and the TCP segment in it."""
 
 import socket
+from functools import lru_cache
 from typing import Final, final
 
 from mypy_extensions import i64
@@ -127,6 +128,9 @@ class Datagram:
 
 
 def _endpoint(address: bytes, port: i64) -> str:
-    if len(address) == 4:
-        return f"{socket.inet_ntoa(address)}:{port}"
-    return f"[{socket.inet_ntop(socket.AF_INET6, address)}]:{port}"
+    return f"{_address_text(address)}:{port}"
+
+
+@lru_cache(maxsize=256)
+def _address_text(address: bytes) -> str:
+    return socket.inet_ntoa(address) if len(address) == 4 else f"[{socket.inet_ntop(socket.AF_INET6, address)}]"

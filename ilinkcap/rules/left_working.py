@@ -1,5 +1,6 @@
 """Orders were working when their session dropped."""
 
+from itertools import islice
 from typing import Final, final
 
 from dissectors import codes, directions, tags
@@ -79,17 +80,21 @@ class LeftWorking(Rule):
         working = connection.session.book.working
         if not working or not ending.is_drop() or notice.earlier is not None:
             return
-        first = [order for _, order in zip(range(_CITED), working.values(), strict=False)]
         cause = finding_for(ending)
         loss = _latest_loss(connection.session)
         is_certain = loss is None or next(reversed(working.values())).time > loss.time
         caveat = "" if loss is None else " It has lost some of CME's messages, which may have ended orders."
         severity = WARNING if is_certain else NOTE
         finding = self.report(
-            LEFT_WORKING, ending.event, ending.flow, lambda: self._words(first, len(working)) + caveat, cause, severity
+            LEFT_WORKING,
+            ending.event,
+            ending.flow,
+            lambda: self._words(_first_of(working), len(working)) + caveat,
+            cause,
+            severity,
         )
         if finding.count == 1:
-            finding.cite(list(first))
+            finding.cite(list(_first_of(working)))
             finding.caused_by(cause)
             self._latest[connection.session.identity] = _Left(finding)
         else:  # it has dropped again, and what became of the earlier orders says nothing of these
@@ -105,6 +110,10 @@ class LeftWorking(Rule):
             f"The capture shows {counted(count, 'order')} still working when the session dropped: "
             f"{'; '.join(named)}{more}."
         )
+
+
+def _first_of(working: dict[object, Order]) -> list[Order]:
+    return list(islice(working.values(), _CITED))
 
 
 def _latest_loss(session: Session) -> Place | None:

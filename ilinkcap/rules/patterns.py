@@ -77,8 +77,12 @@ class Table:
         self._columns: dict[str, list[Value]] = {}
 
     def column(self, field: str) -> list[Value]:
-        if field not in self._columns:
-            self._columns[field] = [_value_of(each, field) for each in self.requests]
+        if not self._columns:
+            self._columns = {name: [] for name in FIELDS}
+            wanted = [(name, tag, self._columns[name]) for name, tag in FIELDS.items()]
+            for request in self.requests:  # they lie all over memory, so each is visited once
+                for name, tag, column in wanted:
+                    column.append(_value_of(request, name, tag))
         return self._columns[field]
 
     def meeting(self, condition: Condition) -> int:
@@ -94,8 +98,7 @@ class Table:
         return 0 if self.sample is None else self.sample.total
 
 
-def _value_of(request: Message, field: str) -> Value:
-    tag = FIELDS[field]
+def _value_of(request: Message, field: str, tag: int) -> Value:
     if tag:
         return None if _is_in_entries(request.pdu, tag) else request.pdu.value(tag)
     return request.session if field == "session" else request.route.dst if field == "dst" else int(request.time)

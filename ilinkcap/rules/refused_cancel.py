@@ -86,7 +86,7 @@ class RefusedCancel(Rule):
             elif orders and not left:
                 order = next(iter(orders))
                 finding.summary += (
-                    f" It was {order.state.name.lower()} later, in {(order.ended or order.last).where()}."
+                    f" It was {order.state.name.lower()} later, in {(order.ended or order.last()).where()}."
                 )
 
 

@@ -37,7 +37,7 @@ class Unanswered(Rule):
 
     def _sweep(self, sweep: Sweep) -> None:
         for session in self.context.trackers.sessions.all:
-            for request in sorted(session.requests.by_slot.values(), key=_position):
+            for request in sorted(session.requests.all(), key=_position):
                 self._judge(request, sweep.now, _PATIENCE if sweep.is_final else _LIVE_PATIENCE)
 
     def _forgotten(self, notice: RequestsForgotten) -> None:

@@ -16,7 +16,7 @@ def bin_of(value: i64, in_octave: i64) -> i64:
     shift: i64 = 0
     while value >> shift >= 2 * in_octave:
         shift += 1
-    return shift * in_octave + (value >> shift) if value > 0 else 0
+    return shift * in_octave + (value >> shift) if value > 0 else i64(0)
 
 
 def middle_of(number: int, in_octave: int) -> int:

@@ -58,7 +58,7 @@ class OrderRow:
         order, down = self.order, self.standing.down
         if down is None or not is_open(order.state):
             return None
-        is_answered_since = order.state is OrderState.WORKING and order.last.time > down.since.time
+        is_answered_since = order.state is OrderState.WORKING and order.last().time > down.since.time
         is_newer = down.is_over and (is_answered_since or order.time > down.since.time)
         return None if is_newer and (order.in_flight is None or order.time > down.since.time) else down.since.time
 
@@ -94,10 +94,10 @@ class OrderRow:
             "state": order.state.name.lower(),
             "pending": self.pending(),
             "first_frame": order.frame,
-            "last_frame": order.last.frame,
+            "last_frame": order.last().frame,
             "file": order.source.name,
             "first_time": time_text(order.time),
-            "last_time": time_text(order.last.time),
+            "last_time": time_text(order.last().time),
             "order_type": terms.words(tags.ORD_TYPE) or None,
             "time_in_force": terms.words(tags.TIME_IN_FORCE) or None,
             "stop_price": terms.value(tags.STOP_PX),
@@ -192,6 +192,6 @@ def _age(row: OrderRow) -> tuple[int, int]:
 def _unanswered_mass_cancels(standing: Standing) -> list[Message]:
     if standing.session is None or standing.book.carrier is not None:
         return []
-    requests = list(standing.session.requests.by_slot.values())
+    requests = standing.session.requests.all()
     waiting = [each.message for each in requests if not each.doubtful and not each.answered]
     return [each for each in waiting if each.pdu.kind is kinds.MASS_ACTION][-8:]

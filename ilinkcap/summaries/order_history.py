@@ -5,6 +5,7 @@ from typing import final
 from dissectors import kinds, tags
 from dissectors.field import Value
 from dissectors.pdu import Pdu
+from dissectors.wire import holds
 from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.quoting import unpasted
@@ -64,7 +65,8 @@ class OrderSearch:
                         self.needs_second_look = self.needs_second_look or not is_its_start or pdu.is_replay()
 
     def _is_named(self, pdu: Pdu) -> bool:
-        if self._needle not in pdu.data:  # far quicker than reading the fields
+        is_about_quotes = pdu.kind is kinds.MASS_QUOTE and not pdu.is_tag_value  # long, and with no ClOrdID
+        if is_about_quotes or not holds(pdu.data, self._needle):  # far quicker than reading the fields
             return False
         return pdu.value(tags.CL_ORD_ID) in self._identifiers or pdu.value(tags.ORIG_CL_ORD_ID) in self._identifiers
 
@@ -77,7 +79,7 @@ class OrderSearch:
             answers_it = request is not None and request.index in self._found and request.pdu.kind is not kinds.CROSS
             if answers_it and message.pdu.kind is kinds.MASS_ACTION_REPORT:
                 answers_it = False  # its other fragments are about other orders
-            if answers_it or any(self._concerns(message, pdu) for pdu in _parts(message)):
+            if answers_it or self._concerns_any(message):
                 self._found[message.index] = message
                 if request is not None and request.pdu.kind is not kinds.MASS_STATUS_REQUEST:
                     self._found[request.index] = request
@@ -88,6 +90,12 @@ class OrderSearch:
         answered = {each.request for each in self._found.values()}
         if any(each not in answered and is_not_applied(each, message) for each in self._found.values()):
             self._found[message.index] = message
+
+    def _concerns_any(self, message: Message) -> bool:
+        for pdu in _parts(message):  # noqa: SIM110  (compiled, this is the quickest)
+            if self._concerns(message, pdu):
+                return True
+        return False
 
     def _concerns(self, message: Message, pdu: Pdu) -> bool:
         order_id = _order_id(pdu) or pdu.value(tags.AFFECTED_ORDER_ID)

@@ -23,6 +23,13 @@ class ReasonCount:
         self.last = example.place()
         self.timeline = Timeline()
 
+    def add(self, message: Message) -> None:
+        self.count += 1
+        if self.remarked is None and message.remarks is not None:
+            self.remarked = message
+        self.last.move_to(message)
+        self.timeline.add(message.time)
+
     def record(self, by: str | None) -> dict[str, object]:
         reason = self.reject.reason
         return ({"by": by, "value": self.group} if by else {}) | {
@@ -47,10 +54,15 @@ class RejectCounts:
     def __init__(self, log: FindingLog) -> None:
         self._log = log
         self._rows: dict[object, ReasonCount] = {}
+        self._latest: ReasonCount | None = None
 
     def add(self, message: Message, rejects: list[Reject], group: str | None) -> None:
         """A message counts once for each reason in it, and its replay not at all."""
         if message.seen_before:
+            return
+        row = self._latest
+        if row is not None and len(rejects) == 1 and rejects[0].has_reason_of(row.reject) and group == row.group:
+            row.add(message)
             return
         distinct = {(group, each.key()): each for each in rejects}
         for key, reject in distinct.items():
@@ -59,12 +71,8 @@ class RejectCounts:
                     self._log.limit(message, f"More than {MAX_ROWS:,} rows of rejects; further ones are not counted")
                     continue
                 self._rows[key] = ReasonCount(message, reject, group)
-            row = self._rows[key]
-            row.count += 1
-            if row.remarked is None and message.remarks is not None:
-                row.remarked = message
-            row.last = message.place()
-            row.timeline.add(message.time)
+            self._latest = self._rows[key]
+            self._latest.add(message)
 
     def rows(self) -> list[ReasonCount]:
         patterns = {each.reject.key(): each.pattern for each in self._log.findings if each.reject and each.pattern}

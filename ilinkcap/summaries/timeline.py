@@ -63,7 +63,7 @@ class Stretch:
     def add(self, trip: i64) -> None:
         self.count += 1
         number = bin_of(trip, _STEPS_IN_OCTAVE)
-        self._bins[number if number < _BINS else _BINS - 1] += 1
+        self._bins[number if number < _BINS else i64(_BINS - 1)] += 1
         if trip > self.largest:
             self.largest = trip
 

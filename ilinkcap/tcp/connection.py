@@ -100,7 +100,7 @@ class Sender:
         offset = other.offset_of(packet.ack)
         # A FIN takes a sequence number too, so an acknowledgement that is one ahead proves nothing.
         ahead = other.next + (0 if other.held else 1) < offset < other.next + WINDOW
-        return offset if ahead and offset > other.acknowledged else 0
+        return offset if ahead and offset > other.acknowledged else i64(0)
 
     def receive(self, packet: Packet) -> None:
         connection, flags, peer = self.connection, packet.flags, self.peer

@@ -29,7 +29,8 @@ _NEVER: Final = (1 << 63) - 1
 
 
 def _slot(src: i64, dst: i64) -> i64:
-    return ((src & 0xFFFFFF) * 31 + (dst & 0xFFFFFF) * 7 + (src >> 16 & 0xFFFF) * 13) & (_CACHE_SLOTS - 1)
+    """Each end is an address above a port of 16 bits, and connections may differ in any one of the four."""
+    return ((src & 0xFFFF) * 31 + (dst & 0xFFFF) * 7 + (src >> 16) * 13 + (dst >> 16) * 29) & (_CACHE_SLOTS - 1)
 
 
 @final

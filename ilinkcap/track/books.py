@@ -56,11 +56,18 @@ class Order(Place):
         """Cancels and replaces with no final answer; or CME's word that one is pending."""
         self.is_reject_copied = False
         """A reject has no OrderID, so only this tells its copy from the reject of the next order of that ClOrdID."""
-        self.last: Place = first.place()
+        self._last_source, self._last_frame, self._last_time = first.source, first.frame, first.time
         self.ended: Place | None = None
         """The report that told its own session that it had left the book."""
         self.parties: PartyDetails | None = None  # parties.py
         self.is_selected = False  # the command that asked for `Orders.touched`
+
+    def touch(self, at: Place) -> None:
+        self._last_source, self._last_frame, self._last_time = at.source, at.frame, at.time
+
+    def last(self) -> Place:
+        """Of the latest message about it."""
+        return Place(self._last_source, self._last_frame, self._last_time)
 
     def number(self, tag: i64) -> int:
         number = ABSENT if self.side is None else self.side.number(tag)
@@ -79,8 +86,8 @@ class Book:
         """The name that a Drop Copy gives the session."""
         self.working: dict[object, Order] = {}
         """By `order_key`."""
-        self.unanswered: dict[int, list[Order]] = {}
-        """By the index of their request. A cross has two."""
+        self.unanswered: dict[Message, list[Order]] = {}
+        """By their request. A cross has two."""
         self.by_client_id: dict[str, Order] = {}
         self.closed: dict[object, Order] = {}
         self.closed_by_client_id: dict[str, Order] = {}
@@ -108,7 +115,7 @@ class Book:
             self.working[order.key] = order
         else:
             orders = [order]
-            known = self.unanswered.setdefault(order.request.index, orders)
+            known = self.unanswered.setdefault(order.request, orders)
             if known is not orders:
                 known.append(order)
         if order.client_id and not order.holds_client_id:
@@ -128,9 +135,10 @@ class Book:
             order.holds_client_id = False
 
     def note_answered(self, order: Order, request: Message) -> None:
-        orders = self.unanswered.pop(request.index)
+        orders = self.unanswered[request]
+        del self.unanswered[request]
         if len(orders) > 1:
-            self.unanswered[request.index] = [each for each in orders if each is not order]
+            self.unanswered[request] = [each for each in orders if each is not order]
 
     def absorb(self, other: "Book") -> None:
         for order in other.open_orders():

@@ -9,7 +9,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors import tags
-from dissectors.values import MILLISECOND, SECOND
+from dissectors.values import EARLIEST_STAMP, LATEST_STAMP, MILLISECOND, SECOND
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Source
 from ilinkcap.track.notices import Notice, Notices
@@ -18,8 +18,6 @@ from ilinkcap.track.state import Flow
 SMALLEST_STEP: Final = 500 * MILLISECOND
 LOGON_AGE_LIMIT: Final = 5 * SECOND
 _SAMPLE_INTERVAL: Final = 250 * MILLISECOND
-_EARLIEST_STAMP: Final = 1_000_000_000 * SECOND
-_LATEST_STAMP: Final = 4_000_000_000 * SECOND
 _REMEMBERED_STEPS: Final = 64
 
 
@@ -74,13 +72,13 @@ class Clocks:
         """Takes a message from CME. Tells whether the clock is now accounted for up to it."""
         pdu, clock = message.pdu, cme.connection.clock
         sent = pdu.sent_at()
-        if not _EARLIEST_STAMP < sent < _LATEST_STAMP or sent == clock.last_stamp or not _is_prompt(message, cme):
+        if not EARLIEST_STAMP < sent < LATEST_STAMP or sent == clock.last_stamp or not _is_prompt(message, cme):
             return False
         stamp: i64 = sent
         clock.sampled_at, clock.last_stamp = message.time, stamp
         most = message.time - stamp
         request = message.request if message.first_response else None
-        trip = _LATEST_STAMP if request is None else max(message.moment() - request.moment(), 0)
+        trip = LATEST_STAMP if request is None else max(message.moment() - request.moment(), 0)
         # Some iLink 2 timestamps have whole seconds only.
         slack = SMALLEST_STEP + (SECOND if pdu.is_tag_value else 0)
         change = most - clock.offset
@@ -142,7 +140,7 @@ class Clocks:
 
     def logon_accepted(self, logon: Message, ack: Message, cme: Flow) -> None:
         stamp = logon.pdu.number(tags.REQUEST_TIMESTAMP)
-        if not _EARLIEST_STAMP < stamp < _LATEST_STAMP or not _is_timed(logon):
+        if not EARLIEST_STAMP < stamp < LATEST_STAMP or not _is_timed(logon):
             return
         if ack.moment() - logon.moment() > SMALLEST_STEP:
             cme.connection.clock.slow_logon = (logon, ack)

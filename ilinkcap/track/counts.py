@@ -26,6 +26,8 @@ class MessageCounts:
         self.rejects: i64 = 0
         self.reasons: dict[str, int] = {}
         """How often each reason for a reject was given."""
+        self._latest_reject: Reject | None = None
+        self._latest_reason = ""
         self._types: dict[str, _Count] = {}
         self._latest_of_kind = vec[_Count]([_Count("")] * len(kinds.KINDS))
         """A cache, so that most messages need no look-up by name."""
@@ -40,7 +42,9 @@ class MessageCounts:
         count.value += 1
         if rejects is not None:
             self.rejects += 1
-            reason = rejects[0].worded()
+            if not rejects[0].has_reason_of(self._latest_reject):
+                self._latest_reject, self._latest_reason = rejects[0], rejects[0].worded()
+            reason = self._latest_reason
             if reason in self.reasons or len(self.reasons) < _MOST_NAMES:
                 self.reasons[reason] = self.reasons.get(reason, 0) + 1
 

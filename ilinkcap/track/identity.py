@@ -87,13 +87,15 @@ class Sessions:
         """The latest first."""
         # A log's copy of a captured session would seem to use each number twice.
         has_packets = connection.opened.source.has_packets()
-        listed = [each for key in keys for each in self._index.get(key, [])]
-        known = dict.fromkeys([each for each in listed if each.first.source.has_packets() == has_packets])
-        return [
-            each
-            for each in reversed(known)
-            if each in self.all and each is not connection.session and (not name or each.identity.name in (name, None))
-        ]
+        found: list[Session] = []
+        for key in keys:
+            for each in self._index.get(key, []):
+                is_new = each is not connection.session and each not in found and each in self.all
+                is_namesake = not name or each.identity.name is None or each.identity.name == name
+                if is_new and is_namesake and each.first.source.has_packets() == has_packets:
+                    found.append(each)
+        found.reverse()
+        return found
 
     def namesakes(self, connection: Connection) -> list[Session]:
         """Its own session, then the others that have its UUID and may have its name."""

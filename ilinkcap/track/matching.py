@@ -27,10 +27,10 @@ class RequestsForgotten(Notice):
 
 def forget_oldest_requests(sessions: list[Session], now: int, notices: Notices) -> None:
     """Past the limit, drops the oldest fifth of each session's open requests."""
-    if sum([len(session.requests.by_slot) for session in sessions]) <= Limit.OPEN_REQUESTS.value:
+    if sum([int(session.requests.count) for session in sessions]) <= Limit.OPEN_REQUESTS.value:
         return
     for session in sessions:
-        oldest = list(session.requests.by_slot.values())[: (len(session.requests.by_slot) + 4) // 5]
+        oldest = session.requests.all()[: (int(session.requests.count) + 4) // 5]
         for request in oldest:
             if not request.answered and not request.excused:
                 notices.append(LimitReached(Limit.OPEN_REQUESTS, request.message))
@@ -44,10 +44,10 @@ def open_request(message: Message, flow: Flow, number: int) -> Request | None:
     key_type = pdu.kind.key if len(pdu.kind.answers) > 0 else None
     if key_type is None and number == ABSENT and not pdu.fault:
         return None
-    request = Request(message, flow, number, key_type, None if key_type is None else pdu.request_key(key_type))
+    request = Request(message, flow, number, key_type)
     # CME need not acknowledge on-demand party details.
-    request.excused = request.key is None or (
-        pdu.kind is kinds.DEFINE_PARTY and request.key == codes.ON_DEMAND_PARTY_ID
+    request.excused = not request.has_key() or (
+        pdu.kind is kinds.DEFINE_PARTY and request.key() == codes.ON_DEMAND_PARTY_ID
     )
     requests = flow.connection.session.requests
     if pdu.is_tag_value:
@@ -132,9 +132,25 @@ def _answered(message: Message, flow: Flow, requests: OpenRequests) -> Request |
                 if requests.with_key(kinds.MASS_STATUS_KEY, pdu.request_key(key_type))
                 else kinds.STATUS_KEY
             )
-    key = pdu.request_key(key_type)
-    if key is None or (pdu.kind is kinds.QUOTE_CANCEL_ACK and unsolicited_cancel_type(pdu)):
+    if pdu.kind is kinds.QUOTE_CANCEL_ACK and unsolicited_cancel_type(pdu):
         return None
+    alone = requests.alone_with_key_of(pdu, key_type)
+    if alone is not None and _is_answer(pdu, alone):
+        return alone
+    key = pdu.request_key(key_type)
+    return None if key is None else _among_several(message, flow, requests, key_type, key)
+
+
+def _is_answer(response: Pdu, request: Request) -> bool:
+    """To a request that has the same key."""
+    is_about_order = request.key_type is kinds.ORDER_KEY
+    return _fits(response, request) and (not is_about_order or _same_order(response, request.message.pdu))
+
+
+def _among_several(
+    message: Message, flow: Flow, requests: OpenRequests, key_type: kinds.RequestKey, key: object
+) -> Request | None:
+    pdu = message.pdu
     candidates = requests.with_key(key_type, key)
     if candidates is None:
         return _by_client_order_id(pdu, requests) if key_type is kinds.ORDER_KEY else None
@@ -152,7 +168,7 @@ def _answered(message: Message, flow: Flow, requests: OpenRequests) -> Request |
         if pdu.kind is kinds.ORDER_REJECT:  # it can answer a replace too, but seldom does
             candidates.sort(key=_is_replace)
     for request in candidates:
-        if _fits(pdu, request) and (key_type is not kinds.ORDER_KEY or _same_order(pdu, request.message.pdu)):
+        if _is_answer(pdu, request):
             return request
     # Some systems give every request the same OrderRequestID, so alone it proves nothing.
     only = candidates[0]
@@ -216,14 +232,16 @@ def _is_side_of(response: Pdu, cross: Pdu) -> bool:
 
 
 def _by_client_order_id(pdu: Pdu, requests: OpenRequests) -> Request | None:
-    if pdu.kind is kinds.FILL or not requests.by_slot or pdu.value(tags.CL_ORD_ID) is None:
+    # If the response has another OrderRequestID, it answers an earlier request about the same order.
+    if pdu.kind is kinds.FILL or requests.count == 0 or pdu.number(tags.ORDER_REQUEST_ID) > 0:
+        return None
+    if not pdu.has_value(tags.CL_ORD_ID):
         return None
     for request in requests.newest(_SEARCH_DEPTH // 8):
         asked = request.message.pdu
         named = asked.entries(tags.NO_SIDES) if asked.kind is kinds.CROSS else [asked]
         if _fits(pdu, request) and any(pdu.same_text(tags.CL_ORD_ID, each) for each in named):
-            # If the response has another OrderRequestID, it answers an earlier request about the same order.
-            return request if pdu.number(tags.ORDER_REQUEST_ID) <= 0 else None
+            return request
     return None
 
 
@@ -236,7 +254,7 @@ def _rejected(message: Message, flow: Flow, requests: OpenRequests) -> Request |
     # Numbers start again with each UUID, and a replay may be from an earlier one.
     if numbered is not None and not (_has_type(numbered, msg_type) and _same_uuid(pdu, numbered)):
         numbered = None
-    if numbered is not None and (reference is None or numbered.key is None or numbered.key == reference):
+    if numbered is not None and (reference is None or numbered.key() in (None, reference)):
         return numbered
     if reference is not None:
         for key_type in _BUSINESS_KEYS:

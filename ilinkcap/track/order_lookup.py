@@ -38,6 +38,8 @@ class OrderLookup:
 
     def _with_kin(self, book: Book) -> list[Book]:
         """The book, and those that may hold its session's orders under another guise."""
+        if book.carrier is None and len(self.copies) == 0:
+            return [book]
         others = self.books() if book.carrier is not None else list(self.copies.values())
         return [book, *[each for each in others if each is not book and each.may_be(book)]]
 
@@ -61,6 +63,8 @@ class OrderLookup:
 
     def open_with_client_id(self, pdu: Pdu, book: Book, only_in_doubt: bool) -> Order | None:
         for each in self._with_kin(book):
+            if only_in_doubt and len(each.unanswered) == 0:
+                continue
             order = _with_client_id(each.by_client_id, pdu, each is book)
             if order is not None and (order.state is OrderState.IN_DOUBT or not only_in_doubt):
                 return order

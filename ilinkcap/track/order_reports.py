@@ -42,9 +42,14 @@ def sets_terms(order: Order, report: Pdu) -> bool:
     # These show a replace that the capture lacks.
     return (kind is kinds.FILL or kind is kinds.STATUS) and (
         report.number(tags.ORDER_QTY) != order.terms.number(tags.ORDER_QTY)
-        or report.value(tags.PRICE) not in (None, order.terms.value(tags.PRICE))
-        or report.value(tags.CL_ORD_ID) not in (None, order.client_id)
+        or _has_other_price(report, order.terms)
+        or report.has_other_text(tags.CL_ORD_ID, order.client_id)
     )
+
+
+def _has_other_price(report: Pdu, terms: Pdu) -> bool:
+    """Tag=value may write one price in two ways."""
+    return not report.same_text(tags.PRICE, terms) and report.value(tags.PRICE) not in (None, terms.value(tags.PRICE))
 
 
 def note_quantities(order: Order, report: Pdu) -> None:
@@ -70,7 +75,10 @@ def note_answer(order: Order, message: Message, report: Pdu) -> None:
         if all(pending_action(each) != pending_action(message) for each in order.in_flight or []):
             note_sent(order, message)
     elif order.in_flight is not None and (is_status or kind is kinds.REPLACED or message.rejects is not None):
-        order.in_flight = [each for each in order.in_flight if not _settles(report, request, each)] or None
+        if len(order.in_flight) == 1 and order.in_flight[0] is request:
+            order.in_flight = None
+        else:
+            order.in_flight = [each for each in order.in_flight if not _settles(report, request, each)] or None
 
 
 def _settles(report: Pdu, request: Message | None, waiting: Message) -> bool:

@@ -117,7 +117,7 @@ class Orders:
         order = book.working.get(key)
         asked = None
         if request is not None and (order is None or report.kind is kinds.ACCEPTED):
-            asked = _side_named(book.unanswered.get(request.index), named)
+            asked = _side_named(book.unanswered.get(request), named)
         if asked is not None:
             if order is None and len(self.lookup.copies) > 0 and key is not None:
                 order = self.lookup.by_key(key, book)
@@ -217,7 +217,7 @@ class Orders:
         return order
 
     def _refuse_new(self, message: Message, request: Message, book: Book) -> Order | None:
-        orders = book.unanswered.get(request.index) or []
+        orders = book.unanswered.get(request) or []
         if message.inferred:
             for order in orders:
                 order.hint = message
@@ -238,7 +238,7 @@ class Orders:
         waiting = [request for request in map(session.requests.with_number, numbers) if request is not None]
         refused = [each.message for each in waiting if each.flow.connection.uuid == connection.uuid]
         for asked in [each for each in (*refused, message.request) if each is not None and each.index <= newest]:
-            for order in list(session.book.unanswered.get(asked.index) or []):
+            for order in list(session.book.unanswered.get(asked) or []):
                 self._touch(order, message)
                 self._change(order, OrderState.REJECTED, None, message)
                 order.hint = message
@@ -249,7 +249,7 @@ class Orders:
                     named.in_flight = [each for each in named.in_flight if each is not asked] or None
 
     def _touch(self, order: Order, message: Message) -> None:
-        order.last = message.place()
+        order.touch(message)
         if self.touched is not None:
             self.touched.append((message, order))
 
@@ -272,12 +272,12 @@ class Orders:
                 order_reports.note_answer(order, message, report)
         elif order.ended is None and report is message.pdu and message.rejects is None:
             is_its_end = has_changed or next_state(OrderState.WORKING, message, report) is state
-            order.ended = order.last if is_its_end and kind is not kinds.STATUS else None
+            order.ended = message.place() if is_its_end and kind is not kinds.STATUS else None
 
     def _set_terms(self, order: Order, message: Message, report: Pdu) -> None:
         kind = report.kind
         may_rename = kind is kinds.REPLACED or kind is kinds.FILL or kind is kinds.STATUS
-        if may_rename and is_open(order.state) and report.value(tags.CL_ORD_ID) not in (None, order.client_id):
+        if may_rename and is_open(order.state) and report.has_other_text(tags.CL_ORD_ID, order.client_id):
             order.book.remove(order)
             order.client_id, order.renamed = report.text(tags.CL_ORD_ID), (message.request or message).place()
             if order.key is not None or order.request is not None:

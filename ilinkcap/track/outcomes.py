@@ -15,6 +15,7 @@ from ilinkcap.track.state import Session
 MOST_SAMPLED: Final = 16_384
 MOST_REASONS: Final = 500
 _MOST_PRICED: Final = 20_000
+_RECENTLY_PRICED: Final = 251
 
 
 @final
@@ -62,6 +63,8 @@ class Samples:
         self.rejected: dict[object, dict[str, Sample]] = {}
         """By `Reject.key`, then by type."""
         self._kept: i64 = 0
+        self._latest_reject: Reject | None = None
+        self._latest_by_type: dict[str, Sample] = {}
 
     def add(self, by_type: dict[str, Sample], request: Message) -> None:
         sample = by_type.get(request.pdu.name)
@@ -73,9 +76,13 @@ class Samples:
                 self._thin()
 
     def add_rejected(self, request: Message, rejects: list[Reject]) -> None:
-        for key in dict.fromkeys([reject.key() for reject in rejects]):
+        if len(rejects) == 1 and rejects[0].has_reason_of(self._latest_reject):
+            self.add(self._latest_by_type, request)
+            return
+        for key, reject in {each.key(): each for each in rejects}.items():
             if key in self.rejected or len(self.rejected) < MOST_REASONS:
-                self.add(self.rejected.setdefault(key, {}), request)
+                self._latest_reject, self._latest_by_type = reject, self.rejected.setdefault(key, {})
+                self.add(self._latest_by_type, request)
 
     def _thin(self) -> None:
         samples = [sample for by_type in (self.accepted, *self.rejected.values()) for sample in by_type.values()]
@@ -96,6 +103,11 @@ class PricedAt(Place):
     def __init__(self, report: Message) -> None:
         super().__init__(report.source, report.frame, report.time)
         self.report = report.pdu
+        self.security_id = report.pdu.number(tags.SECURITY_ID)
+
+    def renew(self, report: Message) -> None:
+        self.move_to(report)
+        self.report = report.pdu
 
 
 @final
@@ -106,6 +118,8 @@ class Outcomes:
         self._latest = vec[Message | None]([None] * len(kinds.KINDS))
         """The latest accepted request of each kind, in any session."""
         self._priced: dict[object, PricedAt] = {}
+        self._recently_priced = vec[PricedAt | None]([None] * _RECENTLY_PRICED)
+        """A cache, so that most reports need no look-up in the dict."""
         self._last_rejected: Message | None = None
 
     def take(self, response: Message, request: Message, session: Session) -> None:
@@ -136,16 +150,22 @@ class Outcomes:
         if pdu.is_tag_value:
             for instrument in _instruments_of(pdu):
                 self._note_price(instrument, report)
+            return
+        security_id = pdu.number(tags.SECURITY_ID)
+        slot = security_id % _RECENTLY_PRICED
+        known = self._recently_priced[slot]
+        if known is not None and known.security_id == security_id:
+            known.renew(report)
         else:
-            self._note_price(pdu.number(tags.SECURITY_ID), report)
+            self._recently_priced[slot] = self._note_price(security_id, report)
 
-    def _note_price(self, instrument: object, report: Message) -> None:
+    def _note_price(self, instrument: object, report: Message) -> PricedAt | None:
         known = self._priced.get(instrument)
         if known is not None:
-            known.move_to(report)
-            known.report = report.pdu
+            known.renew(report)
         elif len(self._priced) < _MOST_PRICED:
-            self._priced[instrument] = PricedAt(report)
+            known = self._priced[instrument] = PricedAt(report)
+        return known
 
     def accepted_price(self, order: Pdu) -> PricedAt | None:
         return next((self._priced[each] for each in _instruments_of(order) if each in self._priced), None)

@@ -4,13 +4,14 @@ from enum import Enum
 from typing import Final, final
 
 from dissectors import codes, kinds, tags
-from dissectors.pdu import Pdu
+from dissectors.pdu import ABSENT, Pdu
 from ilinkcap.model.message import Message, PartyDetails
 from ilinkcap.track.books import Order
 from ilinkcap.track.notices import Limit, LimitReached, Notices
 from ilinkcap.track.state import Connection
 
 _REMEMBERED_PAIRS: Final = 64
+_NO_DETAILS: Final[PartyDetails] = {}
 _ROLES: Final[dict[int, str]] = {1: "firm", 24: "account", 96: "take_up_firm", 1000: "take_up_account"}
 
 
@@ -33,10 +34,10 @@ class PartyDefinition:
 
 
 def details_in(pdu: Pdu) -> PartyDetails:
-    return {
-        _ROLES.get(entry.number(tags.PARTY_DETAIL_ROLE), ""): entry.text(tags.PARTY_DETAIL_ID)
-        for entry in pdu.entries(tags.NO_PARTY_DETAILS)
-    }
+    entries = pdu.entries(tags.NO_PARTY_DETAILS) if pdu.may_have_entries() else None
+    if not entries:
+        return _NO_DETAILS
+    return {_ROLES.get(entry.number(tags.PARTY_DETAIL_ROLE), ""): entry.text(tags.PARTY_DETAIL_ID) for entry in entries}
 
 
 def _id_in(pdu: Pdu) -> int:
@@ -52,6 +53,9 @@ class Parties:
         self.marks_messages = False
         """Whether each business message gets its `parties`. Only some commands need that."""
         self._notices = notices
+        self._latest_id = ABSENT
+        self._latest_details = _NO_DETAILS
+        self._latest_mark = {ABSENT: _NO_DETAILS}
 
     def note_request(self, message: Message, connection: Connection) -> None:
         """Takes each definition, and the client's message after an on-demand one."""
@@ -101,36 +105,51 @@ class Parties:
     def mark_request(self, message: Message, connection: Connection) -> None:
         """Notes on a message what its IDs stand for now, since later messages may change that."""
         pdu = message.pdu
-        parts = [pdu, *pdu.entries(tags.NO_SIDES)] if pdu.kind is kinds.CROSS else [pdu]
-        # ID 0 stands for the definition just before.
-        pair = connection.on_demand[-1] if connection.on_demand else []
-        on_demand = (
-            details_in(pair[0].pdu) if pair and (pair[-1] is message or not pair[-1].pdu.kind.is_business) else {}
-        )
-        message.parties = {_id_in(part): _own_details(pdu) or self._details_of(part, on_demand) for part in parts}
-        for order in connection.session.book.unanswered.get(message.index) or []:
-            own = _own_details(order.side) if order.side is not None else None
-            order.parties = own or message.parties.get(order.number(tags.PARTY_DETAILS_LIST_REQ_ID))
+        on_demand = _NO_DETAILS
+        if len(connection.on_demand) > 0:  # ID 0 stands for the definition just before
+            pair = connection.on_demand[-1]
+            if pair[-1] is message or not pair[-1].pdu.kind.is_business:
+                on_demand = details_in(pair[0].pdu)
+        own = _own_details(pdu)
+        if pdu.kind is kinds.CROSS:
+            parts = [pdu, *pdu.entries(tags.NO_SIDES)]
+            mark = {_id_in(part): own or self._details_of(part, on_demand) for part in parts}
+        else:
+            mark = self._mark(_id_in(pdu), own or self._details_of(pdu, on_demand))
+        message.parties = mark
+        if pdu.kind is kinds.NEW_ORDER or pdu.kind is kinds.CROSS:
+            for order in connection.session.book.unanswered.get(message) or []:
+                of_side = _own_details(order.side) if order.side is not None else None
+                order.parties = of_side or mark.get(order.number(tags.PARTY_DETAILS_LIST_REQ_ID))
+
+    def _mark(self, party_id: int, details: PartyDetails) -> dict[int, PartyDetails]:
+        """Most messages can share that of the one before."""
+        if party_id != self._latest_id or details is not self._latest_details:
+            self._latest_id, self._latest_details, self._latest_mark = party_id, details, {party_id: details}
+        return self._latest_mark
 
     def mark_report(
         self, message: Message, report: Pdu, connection: Connection, order: Order | None, quote: Message | None
     ) -> None:
         """`report` is the message, unwrapped. `quote` is the mass quote behind a fill."""
-        request = quote or (None if message.inferred else message.request)
-        asked = None if request is None else (request.parties or {}).get(codes.ON_DEMAND_PARTY_ID)
-        on_demand = asked or (order.parties if order is not None else None) or connection.announced_parties or {}
-        details = _own_details(report) or self._details_of(report, on_demand)
-        message.parties = {_id_in(report): details}
-        is_announcement = report.kind is kinds.PARTY_DEFINED and _id_in(report) == codes.ON_DEMAND_PARTY_ID
+        party_id, details = _id_in(report), _own_details(report)
+        if len(details) == 0 and party_id == codes.ON_DEMAND_PARTY_ID:
+            request = quote or (None if message.inferred else message.request)
+            asked = None if request is None else (request.parties or {}).get(party_id)
+            details = asked or (order.parties if order is not None else None) or connection.announced_parties or details
+        elif len(details) == 0:
+            details = self._details_of(report, details)
+        message.parties = self._mark(party_id, details)
+        is_announcement = report.kind is kinds.PARTY_DEFINED and party_id == codes.ON_DEMAND_PARTY_ID
         connection.announced_parties = details if is_announcement and message.rejects is None else None
-        if order is not None and details and (not order.parties or order.terms is message.pdu):
+        if order is not None and len(details) > 0 and (order.terms is message.pdu or not order.parties):
             order.parties = details
 
     def _details_of(self, pdu: Pdu, on_demand: PartyDetails) -> PartyDetails:
         if _id_in(pdu) == codes.ON_DEMAND_PARTY_ID:
             return on_demand
         known = self.by_id.get(_id_in(pdu))
-        return {} if known is None else known.details
+        return _NO_DETAILS if known is None else known.details
 
     def account_of(self, party_id: int) -> str:
         """For an ID that was in use before anything showed what it stands for."""

@@ -5,7 +5,6 @@ CLOSED. The capture may lack any step, and a client may log on again after an en
 every phase but those in `_STAYS`.
 """
 
-from enum import Enum
 from typing import Final, final
 
 from dissectors import directions, kinds
@@ -14,12 +13,13 @@ from dissectors.pdu import FIX
 from dissectors.values import SECOND
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.message import Message
+from ilinkcap.model.quick_enum import QuickEnum
 from ilinkcap.track.kinship import is_down
 from ilinkcap.track.notices import Notice, Notices
 from ilinkcap.track.state import Connection, EndedBy, Ending, Flow, Phase, Role, Session
 
 
-class _Step(Enum):
+class _Step(QuickEnum):
     ASK = 1
     NEGOTIATE = 2
     ESTABLISH = 3

@@ -7,6 +7,7 @@ from mypy_extensions import i64
 from dissectors import tags
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.summary import quote_entries
+from dissectors.wire import holds
 from ilinkcap.model.message import Message
 from ilinkcap.track.books import Book
 
@@ -44,7 +45,8 @@ class RecentQuotes:
             if owner is book or (book.carrier is not None and owner.may_be(book)):
                 quote = self._quotes[slot]
                 # Looking for the bytes first spares decoding the entries of most.
-                if (as_text if quote.pdu.is_tag_value else as_binary) in quote.pdu.data and _has_entry(quote.pdu, fill):
+                wanted = as_text if quote.pdu.is_tag_value else as_binary
+                if holds(quote.pdu.data, wanted) and _has_entry(quote.pdu, fill):
                     return quote
         return None
 

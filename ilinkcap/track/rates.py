@@ -13,13 +13,26 @@ RATE_GROUPS: Final[list[str]] = ["general", "cancel", "quote"]
 PUBLISHED_LIMITS: Final[dict[str, int]] = {"general": 500, "cancel": 1000, "quote": 350}
 """Messages a second at which CME rejects, from its pages of the iLink 2 era."""
 RATE_WINDOW: Final = 3 * SECOND
+_REMEMBERED: Final = 60 * SECOND
+"""A rate is asked for when the reject comes, which may be long after its request."""
 _KEPT: Final = 8192
+_LEAST_ROOM: Final = 1024
 
 
 @final
 class _Times:
     def __init__(self) -> None:
         self.times = vec[i64]()
+        self.room: i64 = _LEAST_ROOM
+
+    def add(self, time: i64) -> None:
+        if len(self.times) >= self.room:
+            first: i64 = max(len(self.times) - _KEPT, 0)
+            while first < len(self.times) and self.times[first] < time - _REMEMBERED:
+                first += 1
+            self.times = self.times[first:]
+            self.room = max(2 * len(self.times), _LEAST_ROOM)
+        self.times = append(self.times, time)
 
 
 @final
@@ -28,10 +41,7 @@ class Rates:
         self._groups = vec[_Times]([_Times() for _ in RATE_GROUPS])
 
     def count(self, kind: kinds.Kind, time: i64) -> None:
-        group = self._groups[kind.rate_group]
-        if len(group.times) >= 2 * _KEPT:
-            group.times = group.times[_KEPT:]
-        group.times = append(group.times, time)
+        self._groups[kind.rate_group].add(time)
 
     def before(self, group: i64, time: i64) -> tuple[int, int]:
         """How many messages were sent in the window that ends at `time`, and the time from the first to the last."""

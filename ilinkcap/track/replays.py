@@ -67,9 +67,9 @@ class ReplayFilter:
 
 def _execution_of(report: Pdu) -> i64:
     """The same for a report and for its duplicate under another number; 0 if nothing identifies it."""
-    execution: i64 = report.text_hash(tags.EXEC_ID) if report.kind.is_order_report else 0
+    execution: i64 = report.text_hash(tags.EXEC_ID) if report.kind.is_order_report else i64(0)
     if execution == 0:
-        return _refusal_of(report) if report.kind is kinds.BUSINESS_REJECT else 0
+        return _refusal_of(report) if report.kind is kinds.BUSINESS_REJECT else i64(0)
     return (execution << 20) ^ report.text_hash(tags.ORDER_ID) ^ report.kind.slot
 
 

@@ -14,6 +14,7 @@ from ilinkcap.model.events import ConnectionEvent, Event
 from ilinkcap.model.finding import Finding, FindingType
 from ilinkcap.model.message import Message, PartyDetails
 from ilinkcap.model.place import Place
+from ilinkcap.model.quick_enum import QuickEnum
 from ilinkcap.model.route import Route
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.track.books import Book
@@ -31,7 +32,7 @@ class Role(Enum):
     BACKUP = 2
 
 
-class Phase(Enum):
+class Phase(QuickEnum):
     JOINED = 0
     """The capture has shown nothing of a logon."""
     LOGGING_ON = 1
@@ -43,7 +44,7 @@ class Phase(Enum):
     CLOSED = 5
 
 
-class EndedBy(Enum):
+class EndedBy(QuickEnum):
     REFUSAL = 1
     TERMINATE = 2
     RESET = 3
@@ -275,8 +276,7 @@ class Session:
         self.has_lost_bytes = self.has_lost_bytes or other.has_lost_bytes
         self.messages += other.messages
         self.rejects += other.rejects
-        for request in other.requests.by_slot.values():
-            request.slot = request.number
+        for request in other.requests.all():
             self.requests.add(request)
         self.book.absorb(other.book)
         other.release()

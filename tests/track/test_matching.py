@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from samples.ilink3 import Session
@@ -171,3 +173,18 @@ def test_one_request_id_for_all_with_many_responses_missing(session):
     answers = show(session.tap, "--type", "8")
     assert [each["request_frame"] for each in answers] == [40, 10, 69, 41, None]
     assert not any(each["request_inferred"] for each in answers)
+
+
+@pytest.mark.parametrize("count", [2, 8, 9, 30])
+@pytest.mark.parametrize("seed", range(3))
+def test_requests_in_flight_are_matched_in_whatever_order_they_are_answered(session, count, seed):
+    rng, waiting, expected = random.Random(seed), [], []
+    for _ in range(3):
+        while len(waiting) < count:
+            waiting.append((session.order(), len(session.tap.segments)))
+        rng.shuffle(waiting)
+        for _ in range(rng.randint(1, count)):
+            order, frame = waiting.pop()
+            session.accept(order)
+            expected.append(frame)
+    assert links(session.tap) == expected

@@ -1,0 +1,7 @@
+"""For the enums that are looked up in tables for every connection."""
+
+from enum import Enum
+
+
+class QuickEnum(Enum):
+    __hash__ = object.__hash__  # Enum's own is written in Python, and takes twenty times as long
