@@ -54,7 +54,7 @@ def audit(
         for batch, selected in job.batches(partial_is_useful=False):
             rows = trail.rows(batch, selected)
             if rows:
-                file.write("".join(rows if file.tell() else [csv_line(trail.header()), *rows]).encode())
+                file.write(rows if file.tell() else csv_line(trail.header()).encode() + rows)
         if not file.tell():
             file.write(csv_line(trail.header()).encode())
     for code, words in trail.problems():

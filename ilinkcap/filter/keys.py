@@ -1,6 +1,7 @@
 """The subjects that are no field on the wire: the keys of the record, and Wireshark's names."""
 
-from typing import Final
+from collections.abc import Callable
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -128,45 +129,85 @@ def _received_time(message: Message, _: Instruments) -> list[Value]:
     return NOTHING if delay is None or delay.received_time is None else [time_text(delay.received_time)]
 
 
+_FRAME: Final = 0
+_TIME: Final = 1
+_SRC: Final = 2
+_DST: Final = 3
+_DIRECTION: Final = 4
+_TYPE: Final = 5
+_SESSION: Final = 6
+_SYMBOL: Final = 7
+_REQUEST_FRAME: Final = 8
+_LATENCY: Final = 9
+
+
+@final
+class _UsualKey(KeySubject):
+    """One of CSV's usual columns. For every message of a day, a lambda and a list for each would take too long."""
+
+    def __init__(
+        self,
+        key: i64,
+        name: str,
+        form: i64,
+        description: str,
+        read: Reader | None = None,
+        choices: list[str] | None = None,
+        limits: tuple[int, int] | None = None,
+        unknown: tuple[Callable[[Message], bool], str] | None = None,
+    ) -> None:
+        super().__init__(name, form, description, read, choices, limits=limits, unknown=unknown)
+        self._key = key
+
+    def shown(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
+        return one(self.joined(message, instruments, show_secrets))
+
+    def joined(self, message: Message, instruments: Instruments, show_secrets: bool) -> Value:
+        key = self._key
+        if key == _FRAME:
+            return int(message.frame)
+        if key == _TIME:
+            return time_text(message.time) if message.has_time() else None
+        if key == _SRC or key == _DST:
+            route = message.route
+            return None if not route.has_addresses else route.src if key == _SRC else route.dst
+        if key == _DIRECTION:
+            return directions.NAMES[message.direction]
+        if key == _TYPE:
+            return message.pdu.name
+        if key == _SESSION:
+            return message.session
+        if key == _SYMBOL:
+            return instruments.symbol(message)
+        if key == _REQUEST_FRAME:
+            return None if message.request is None else int(message.request.frame)
+        return message.latency()
+
+
 FRAME_BYTES: Final = KeySubject("bytes", BYTES, "The message's bytes, for contains and matches", _bytes_of())
 KEYS: Final[list[Subject]] = [
     KeySubject("file", TEXT, "The capture that it is in", lambda m, _: [m.source.name]),
-    KeySubject("frame", INTEGER, "The packet that completed it", lambda m, _: [m.frame], limits=_FRAMES),
+    _UsualKey(_FRAME, "frame", INTEGER, "The packet that completed it", limits=_FRAMES),
     KeySubject("frames", INTEGER, "The packets that carried it", lambda m, _: list(frames_of(m)), limits=_FRAMES),
-    KeySubject(
-        "time",
-        TIME,
-        "When it was captured",
-        lambda m, _: [time_text(m.time)] if m.has_time() else NOTHING,
-        unknown=_NO_TIME,
-    ),
-    KeySubject("src", ENDPOINT, "The sender's address:port", lambda m, _: list(_ends(m, 0, 0)), unknown=_NO_ADDRESS),
-    KeySubject("dst", ENDPOINT, "The receiver's address:port", lambda m, _: list(_ends(m, 1, 1)), unknown=_NO_ADDRESS),
-    KeySubject(
-        "direction", TEXT, "Which way it went", lambda m, _: one(directions.NAMES[m.direction]), ["to_cme", "from_cme"]
-    ),
+    _UsualKey(_TIME, "time", TIME, "When it was captured", unknown=_NO_TIME),
+    _UsualKey(_SRC, "src", ENDPOINT, "The sender's address:port", unknown=_NO_ADDRESS),
+    _UsualKey(_DST, "dst", ENDPOINT, "The receiver's address:port", unknown=_NO_ADDRESS),
+    _UsualKey(_DIRECTION, "direction", TEXT, "Which way it went", choices=["to_cme", "from_cme"]),
     KeySubject("protocol", TEXT, "Its protocol", lambda m, _: [m.pdu.protocol], [ILINK3, ILINK2, FIX, TCP]),
-    KeySubject("type", TEXT, "The message's name", _types, show=lambda m, _: [m.pdu.name]),
+    _UsualKey(_TYPE, "type", TEXT, "The message's name", _types),
     KeySubject("template", INTEGER, "The iLink 3 template ID", lambda m, _: _header(m.pdu.template), limits=_TWO_BYTES),
     KeySubject(
         "version", INTEGER, "The iLink 3 schema version", lambda m, _: _header(m.pdu.version), limits=_TWO_BYTES
     ),
-    KeySubject(
+    _UsualKey(
+        _SESSION,
         "session",
         TEXT,
         "The session ID",
         _sessions,
-        show=lambda m, _: one(m.session),
         unknown=(_lacks_session, "the capture lacks their logon; try tcp.port or UUID"),
     ),
-    KeySubject(
-        "symbol",
-        TEXT,
-        "The instrument's name",
-        symbols_of,
-        show=lambda m, instruments: one(instruments.symbol(m)),
-        unknown=(names_an_instrument, NO_SYMBOL),
-    ),
+    _UsualKey(_SYMBOL, "symbol", TEXT, "The instrument's name", symbols_of, unknown=(names_an_instrument, NO_SYMBOL)),
     KeySubject("operator", TEXT, "SenderID, or iLink 2's tag 50 or 57", lambda m, _: one(m.unwrapped().operator())),
     KeySubject(
         "reject", TEXT, "Present on rejects: the reason in words", lambda m, _: [r.worded() for r in m.rejects or []]
@@ -192,13 +233,7 @@ KEYS: Final[list[Subject]] = [
         lambda m, _: [r.reason.worded for r in m.rejects or [] if r.reason is not None],
     ),
     KeySubject("reject.text", TEXT, "CME's own words", lambda m, _: one(m.rejects[0].text() if m.rejects else None)),
-    KeySubject(
-        "request_frame",
-        INTEGER,
-        "The frame of its request",
-        lambda m, _: one(m.request.frame if m.request else None),
-        limits=_FRAMES,
-    ),
+    _UsualKey(_REQUEST_FRAME, "request_frame", INTEGER, "The frame of its request", limits=_FRAMES),
     KeySubject(
         "request_inferred",
         TEXT,
@@ -206,7 +241,7 @@ KEYS: Final[list[Subject]] = [
         lambda m, _: _truth(m.inferred if m.request else None),
         _BOOLEAN,
     ),
-    KeySubject("latency_ns", INTEGER, "Capture time since its request", lambda m, _: one(m.latency())),
+    _UsualKey(_LATENCY, "latency_ns", INTEGER, "Capture time since its request"),
     KeySubject(
         "delay",
         TEXT,

@@ -8,6 +8,7 @@ from mypy_extensions import i64
 from dissectors import tags
 from dissectors.field import INTEGER, TEXT, Field, Value
 from dissectors.pdu import Pdu
+from dissectors.sbe import SbePdu
 from ilinkcap.model.extras import PARTIES, Extras
 from ilinkcap.model.message import Message
 from ilinkcap.track.instruments import Instruments
@@ -40,6 +41,13 @@ class Subject:
     def shown(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
         """What a column has."""
         return self.values(message, instruments)
+
+    def joined(self, message: Message, instruments: Instruments, show_secrets: bool) -> Value:
+        """What is shown, as one value: several have commas between them."""
+        values = self.shown(message, instruments, show_secrets)
+        if len(values) == 0:
+            return None
+        return values[0] if len(values) == 1 else ",".join([str(value) for value in values])
 
     def is_unknown(self, message: Message) -> bool:
         """For a message with no values: whether it has one that the input does not give away."""
@@ -80,6 +88,19 @@ class FieldSubject(Subject):
         ):
             return found
         return self.own(request, instruments, show_secrets)
+
+    def joined(self, message: Message, instruments: Instruments, show_secrets: bool) -> Value:
+        pdu = message.pdu
+        if type(self) is FieldSubject and isinstance(pdu, SbePdu) and message.rejects is None:
+            for tag in self.tags:
+                if pdu.block.has_secrets or pdu.block.has_in_tail(tag):
+                    break
+                value = pdu.value(tag)
+                if value is not None:
+                    return value
+            else:
+                return None
+        return super().joined(message, instruments, show_secrets)
 
     def own(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
         return self.on_wire(message.pdu, show_secrets)
@@ -191,7 +212,6 @@ def field_subject(name: str, tag_numbers: list[int], definitions: list[Field]) -
 Reader = Callable[[Message, Instruments], list[Value]]
 
 
-@final
 class KeySubject(Subject):
     """A key of the record, or one of Wireshark's names."""
 
@@ -200,7 +220,7 @@ class KeySubject(Subject):
         name: str,
         form: i64,
         description: str,
-        read: Reader,
+        read: Reader | None,
         choices: list[str] | None = None,
         *,
         show: Reader | None = None,
@@ -208,6 +228,7 @@ class KeySubject(Subject):
         extra: str = "",
         unknown: tuple[Callable[[Message], bool], str] | None = None,
     ) -> None:
+        """With no `read`, a filter tests what a subclass shows."""
         super().__init__(name, description)
         self.forms = {int(form)}
         self.choices = choices or []
@@ -220,11 +241,12 @@ class KeySubject(Subject):
         self._unknown = unknown
 
     def values(self, message: Message, instruments: Instruments) -> list[Value]:
-        return self._read(message, instruments)
+        return self.shown(message, instruments, True) if self._read is None else self._read(message, instruments)
 
     def shown(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
         if self._is_bytes:  # raw bytes may hold secrets, so a column only names them
-            return one(self.name) if self._read(message, instruments) else NOTHING
+            return one(self.name) if self.values(message, instruments) else NOTHING
+        assert self._show is not None
         return self._show(message, instruments)
 
     def is_unknown(self, message: Message) -> bool:

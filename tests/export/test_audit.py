@@ -1,8 +1,14 @@
 import csv
 import io
+import random
+import re
 
+import pytest
+
+from dissectors.encode import encode_sbe
 from tests.commands import SAMPLES, on_terminal, run
 from tests.packets import saved
+from tests.random_messages import random_messages
 
 
 def filled(row):
@@ -217,3 +223,25 @@ def test_an_altered_value_is_reported_and_can_be_had_exactly(session):
     assert "audit.altered: Client Order ID (position 10)" in guarded.err and "4 times, first in frame 10" in guarded.err
     assert [row["Client Order ID"] for row in exact.rows[2:]] == sent and "audit.altered" not in exact.err
     assert "needs -o FILE" in on_terminal("audit", "capture.pcap", "--exact")
+
+
+def test_each_row_of_a_quote_repeats_its_cells_and_counts_its_problems(session):
+    entries = [{"QuoteEntryID": number, "SecurityID": 70 + number} for number in (1, 2, 3)]
+    session.send("MassQuote", QuoteID=9, SenderID="two words", Location="US,IL", NoQuoteEntries=entries)
+    result = audit(session.tap)
+    rows = [[filled(row).get(position) for position in (3, 7, 21, 32)] for row in result.rows[2:]]
+    assert rows == [["two words", security_id, "US,IL", "9"] for security_id in ("71", "72", "73")]
+    assert "_-:@.+: 3 times" in result.err
+
+
+@pytest.mark.parametrize(("fraction", "digits"), [(0, "000"), (120_000_000, "120"), (1000, "000001"), (7, "000000007")])
+def test_a_timestamp_has_three_six_or_nine_places(session, fraction, digits):
+    session.client.send(encode_sbe("NewOrderSingle", {"SendingTimeEpoch": 86_400 * 10**9 + fraction}))
+    assert filled(audit(session.tap).rows[-1])[1] == f"19700102-00:00:00.{digits}"
+
+
+def test_no_random_value_breaks_a_row_or_becomes_a_formula():
+    rows = list(csv.reader(io.StringIO(audit(random_messages(random.Random(1), 500)).out)))
+    assert len(rows) > 400 and {len(row) for row in rows} == {54}
+    risky = {cell for row in rows for cell in row if cell.lstrip().startswith(tuple("=+-@")) or not cell.isprintable()}
+    assert risky and all(re.fullmatch(r"-[0-9.]+", cell) for cell in risky)

@@ -1,70 +1,93 @@
 """Order Flow IDs: one for each order, which stays with it through replaces."""
 
-from collections import OrderedDict
-from typing import Final
+from typing import Final, final
 
 from dissectors import kinds, tags
 from dissectors.pdu import Pdu
 from ilinkcap.model.finding import NOTE
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
-from ilinkcap.track.books import NO_ORDER
+from ilinkcap.track.books import order_key
 
-MAX_REMEMBERED: Final = 400_000
-_REQUESTS: Final = (kinds.NEW_ORDER, kinds.REPLACE, kinds.CANCEL, kinds.CROSS)
+REMEMBERED: Final = 200_000
+"""At least so many of the latest OrderIDs are remembered, and as many ClOrdIDs and unanswered requests."""
 
 
-class OrderFlowIds:
+@final
+class _Flows:
+    """Forgets the older half at once: moving each key to the end of an ordered dict takes twice as long."""
+
     def __init__(self, log: FindingLog) -> None:
         self._log = log
-        self._count = 0
-        self._flows: OrderedDict[object, int] = OrderedDict()
-        """By OrderID, by session and ClOrdID, and by the index of a request; the least recently used first."""
+        self._newer: dict[object, int] = {}
+        self._older: dict[object, int] = {}
 
-    def _remember(self, key: object, flow: int, message: Message) -> None:
-        self._flows[key] = flow
-        self._flows.move_to_end(key)
-        if len(self._flows) > MAX_REMEMBERED:
-            self._flows.popitem(last=False)
-            summary = f"More than {MAX_REMEMBERED:,} identifiers; an old order may get a new Order Flow ID"
-            self._log.limit(message, summary, NOTE)
+    def get(self, key: object) -> int | None:
+        flow = self._newer.get(key)
+        return self._older.get(key) if flow is None and len(self._older) > 0 else flow
+
+    def remember(self, key: object, flow: int, message: Message) -> None:
+        self._newer[key] = flow
+        if len(self._newer) >= REMEMBERED:
+            if len(self._older) > 0:
+                summary = f"More than {REMEMBERED:,} orders; an old one may get a new Order Flow ID"
+                self._log.limit(message, summary, NOTE)
+            self._older, self._newer = self._newer, {}
+
+    def forget(self, key: object) -> None:
+        if key in self._newer:
+            del self._newer[key]
+        elif key in self._older:
+            del self._older[key]
+
+
+@final
+class OrderFlowIds:
+    def __init__(self, log: FindingLog) -> None:
+        self._count = 0
+        self._by_order = _Flows(log)
+        self._by_client_id = _Flows(log)
+        self._by_request = _Flows(log)
 
     def is_known(self, message: Message, client_id: str) -> bool:
-        return (message.owner, client_id) in self._flows
+        return self._by_client_id.get((message.owner, client_id)) is not None
 
     def flow(self, message: Message, pdu: Pdu, entry: Pdu | None) -> int | None:
         """The flow of the order that a message, or one entry of it, concerns."""
         session, kind, request = message.owner, pdu.kind, message.request
         if kind is kinds.MASS_QUOTE and not pdu.is_tag_value:  # it has a row for each entry, and no order
             return None
-        asked = self._flows.get(request.index) if request is not None else None
-        if kind in (kinds.BUSINESS_REJECT, kinds.SESSION_REJECT):
-            return None if message.inferred else asked
+        if kind is kinds.BUSINESS_REJECT or kind is kinds.SESSION_REJECT:
+            return self._asked(message)
         named = entry or pdu
-        order_id = named.text(tags.ORDER_ID) or named.text(tags.AFFECTED_ORDER_ID)
-        order_id = "" if order_id in NO_ORDER else order_id
-        if kind not in _REQUESTS and not kind.is_order_report and not order_id:
+        order_id = order_key(named) if named.has_value(tags.ORDER_ID) else order_key(named, tags.AFFECTED_ORDER_ID)
+        is_request = kind is kinds.NEW_ORDER or kind is kinds.REPLACE or kind is kinds.CANCEL or kind is kinds.CROSS
+        if not is_request and not kind.is_order_report and order_id is None:
             return None
         client_id = named.text(tags.CL_ORD_ID)
+        own: object = (session, client_id)
         if kind is kinds.CROSS:  # both sides share one
-            flow = self._flows.get(message.index)
+            flow = self._by_request.get(message.index)
         elif kind is kinds.NEW_ORDER:
-            flow = self._flows.get((session, client_id)) if pdu.is_replay() else None
+            flow = self._by_client_id.get(own) if pdu.is_replay() else None
         else:
-            flow = self._flows.get(order_id) or (None if message.inferred else asked)
-            if flow is None and (not order_id or kind is kinds.ACCEPTED):
-                flow = self._flows.get((session, named.text(tags.ORIG_CL_ORD_ID))) or self._flows.get(
-                    (session, client_id)
-                )
+            flow = self._by_order.get(order_id) or self._asked(message)
+            if flow is None and (order_id is None or kind is kinds.ACCEPTED):
+                flow = self._by_client_id.get((session, named.text(tags.ORIG_CL_ORD_ID))) or self._by_client_id.get(own)
         if flow is None:
             flow = self._count = self._count + 1
-        if request is not None and not message.inferred and kind not in (kinds.PENDING_CANCEL, kinds.PENDING_REPLACE):
-            self._flows.pop(request.index, None)
-        if order_id:
-            self._remember(order_id, flow, message)
-        if kind in _REQUESTS:
-            self._remember(message.index, flow, message)
+        is_pending = kind is kinds.PENDING_CANCEL or kind is kinds.PENDING_REPLACE
+        if request is not None and not message.inferred and not is_pending:
+            self._by_request.forget(request.index)
+        if order_id is not None:
+            self._by_order.remember(order_id, flow, message)
+        if is_request:
+            self._by_request.remember(message.index, flow, message)
         # A duplicate that is then rejected must not take the ClOrdID from the order that has it.
-        if client_id and (kind in (kinds.ACCEPTED, kinds.REPLACED) or (session, client_id) not in self._flows):
-            self._remember((session, client_id), flow, message)
+        if client_id and (kind is kinds.ACCEPTED or kind is kinds.REPLACED or self._by_client_id.get(own) is None):
+            self._by_client_id.remember(own, flow, message)
         return flow
+
+    def _asked(self, response: Message) -> int | None:
+        request = response.request
+        return None if request is None or response.inferred else self._by_request.get(request.index)

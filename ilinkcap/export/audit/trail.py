@@ -1,21 +1,23 @@
 """Rows in CME's audit-trail layout. A value that the capture lacks stays blank, and is reported."""
 
-from dataclasses import dataclass
 from typing import Final, final
+
+from librt.strings import BytesWriter
+from mypy_extensions import i64, mypyc_attr
 
 from dissectors import directions, kinds, tags
 from dissectors.pdu import ABSENT, FIX, ILINK3, Pdu
 from dissectors.rejects import Reject
-from dissectors.values import counted, time_text
+from dissectors.sbe import SbePdu
+from dissectors.values import SECOND, counted, time_text
 from ilinkcap.errors import UsageError
-from ilinkcap.export.audit.cells import Column, Plans
+from ilinkcap.export.audit.cells import Column, Plans, Problem, SteadyCells
 from ilinkcap.export.audit.layouts import LAYOUTS
 from ilinkcap.export.audit.order_flows import OrderFlowIds
 from ilinkcap.model.finding_log import FindingLog
-from ilinkcap.model.message import Message
-from ilinkcap.model.place import Place
+from ilinkcap.model.message import Message, PartyDetails
 from ilinkcap.model.session import SessionIdentity
-from ilinkcap.render.text.plain import csv_line
+from ilinkcap.render.text.cells import NULL, UNUSUAL, WRITTEN, CellWriter, put_integer, put_nine_digits
 from ilinkcap.track.instruments import Instruments
 
 _NO_ROWS: Final = {
@@ -35,18 +37,20 @@ _SUBTYPE_TAGS: Final[dict[str, int]] = {
     "BZ": tags.MASS_ACTION_SCOPE,
     "CA": tags.MASS_ACTION_SCOPE,
 }
+_LARGEST_NATIVE: Final = 1 << 61
 _NO_ENTRIES: Final[list[list[Pdu]]] = [[]]
 _NO_PARTIES: Final[dict[str, str]] = {}
 _ROW_GROUPS: Final = (tags.NO_SIDES, tags.NO_AFFECTED_ORDERS, tags.NO_RELATED_SYM, tags.NO_QUOTE_ENTRIES)
 
 
-@dataclass(frozen=True)
+@final
 class Fallbacks:
     """From options, for values that the capture does not hold."""
 
-    session: str | None = None
-    firm: str | None = None
-    account: str | None = None
+    def __init__(self, session: str | None, firm: str | None, account: str | None) -> None:
+        self.session = session
+        self.firm = firm
+        self.account = account
 
 
 def _timestamp(nanoseconds: int) -> str:
@@ -57,9 +61,16 @@ def _timestamp(nanoseconds: int) -> str:
     return f"{text[:10].replace('-', '')}-{text[11:19]}.{fraction}"
 
 
+def _copy_of(out: BytesWriter, start: i64, end: i64) -> bytes:
+    copy = BytesWriter()
+    for at in range(start, end):
+        copy.append(out[at])
+    return copy.getvalue()
+
+
 def _row_entries(pdu: Pdu) -> list[list[Pdu]]:
     """For each row of a message, the group entries that it takes values from, innermost first."""
-    if not pdu.is_tag_value and len(pdu.group_tags()) == 0:
+    if not pdu.may_have_entries():
         return _NO_ENTRIES
     quote_sets = pdu.entries(tags.NO_QUOTE_SETS)
     nested = [[entry, parent] for parent in quote_sets for entry in parent.entries(tags.NO_QUOTE_ENTRIES)]
@@ -68,20 +79,30 @@ def _row_entries(pdu: Pdu) -> list[list[Pdu]]:
 
 
 @final
+@mypyc_attr(acyclic=True)
 class _Row:
-    """What one row is made from."""
+    """What the row in hand is made from."""
 
-    def __init__(self, message: Message, pdu: Pdu, message_type: str, entries: list[Pdu], flow: int | None) -> None:
+    def __init__(self, message: Message, pdu: Pdu, message_type: str) -> None:
         self.message = message
         self.pdu = pdu
         self.message_type = message_type
-        self.entries = entries
-        self.flow = flow
-        party = entries[0] if pdu.kind is kinds.CROSS and entries else pdu
-        known = message.parties
-        self.parties = (
-            _NO_PARTIES if known is None else known.get(party.number(tags.PARTY_DETAILS_LIST_REQ_ID), _NO_PARTIES)
-        )
+        self.entries = _NO_ENTRIES[0]
+        self.flow: i64 = 0
+        """0 if it is about no order."""
+        self._parties: PartyDetails | None = None
+
+    def move_to(self, entries: list[Pdu], flow: i64) -> None:
+        self.entries, self.flow = entries, flow
+        if self.pdu.kind is kinds.CROSS:  # each side has its own
+            self._parties = None
+
+    def party(self, role: str) -> str:
+        if self._parties is None:
+            named = self.entries[0] if self.pdu.kind is kinds.CROSS and self.entries else self.pdu
+            known, party_id = self.message.parties, named.number(tags.PARTY_DETAILS_LIST_REQ_ID)
+            self._parties = _NO_PARTIES if known is None else known.get(party_id, _NO_PARTIES)
+        return self._parties.get(role, "") if len(self._parties) > 0 else ""
 
     def text(self, tag: int) -> str:
         for entry in self.entries:
@@ -103,7 +124,12 @@ class AuditTrail:
         self._fallbacks = fallbacks
         self._instruments = instruments
         self._flows = OrderFlowIds(log)
-        self._problems: dict[tuple[str, str], tuple[int, Place]] = {}
+        self._problems: dict[tuple[str, str], Problem] = {}
+        self._out = BytesWriter()
+        self._cells = CellWriter(self._out, False)
+        self._second: i64 = -1
+        self._up_to_second = b""
+        self._commas = [b"," * count + b"\n" for count in range(max(len(each.columns) for each in LAYOUTS.values()))]
 
     def header(self) -> list[str]:
         return [name for name, _ in LAYOUTS[self.protocol or ILINK3].columns]
@@ -111,18 +137,21 @@ class AuditTrail:
     def problems(self) -> list[tuple[str, str]]:
         """Each with its code."""
         return [
-            (code, f"{words}: {counted(count, 'time')}, first in {at.where()}")
-            for (code, words), (count, at) in self._problems.items()
+            (code, f"{words}: {counted(problem.count, 'time')}, first in {problem.first.where()}")
+            for (code, words), problem in self._problems.items()
         ]
 
-    def _problem(self, code: str, words: str, message: Message) -> None:
-        count, first = self._problems.get((code, words)) or (0, message.place())
-        self._problems[code, words] = (count + 1, first)
+    def _problem(self, code: str, words: str, message: Message) -> Problem:
+        problem = self._problems.get((code, words))
+        if problem is None:
+            problem = self._problems[code, words] = Problem(message.place())
+        problem.count += 1
+        return problem
 
-    def rows(self, batch: list[Message], selected: list[Message]) -> list[str]:
+    def rows(self, batch: list[Message], selected: list[Message]) -> bytes:
         """Every message moves the state on, so that a selection does not change what a row says."""
         chosen = None if len(selected) == len(batch) else set(selected)
-        rows: list[str] = []
+        self._out.truncate(0)
         for message in batch:
             pdu = message.unwrapped()
             if (
@@ -136,15 +165,28 @@ class AuditTrail:
             )
             if wanted and pdu.kind is kinds.NEW_ORDER and self._flows.is_known(message, pdu.text(tags.CL_ORD_ID)):
                 self._problem("audit.format", "Client Order ID is used for more than one new order", message)
-            message_type, is_first = _message_type(pdu), True
-            columns = self._plans.columns(pdu, message_type)
-            for entries in _row_entries(pdu):
-                flow = self._flows.flow(message, pdu, entries[0] if entries else None)
-                if wanted:
-                    rows.append(self._line(_Row(message, pdu, message_type, entries, flow), columns, is_first))
-                    is_first = False
-        self.rows_written += len(rows)
-        return rows
+            self._take(message, pdu, wanted)
+        return self._out.getvalue()
+
+    def _take(self, message: Message, pdu: Pdu, is_wanted: bool) -> None:
+        message_type = _message_type(pdu)
+        columns = self._plans.columns(pdu, message_type)
+        ending = self._commas[len(LAYOUTS[pdu.protocol].columns) - 1 - columns[-1].index]
+        row, all_entries = _Row(message, pdu, message_type), _row_entries(pdu)
+        steady: list[SteadyCells] | None = None
+        for entries in all_entries:
+            row.move_to(entries, self._flows.flow(message, pdu, entries[0] if entries else None) or 0)
+            if not is_wanted:
+                continue
+            if steady is not None:
+                self._put_later_row(row, steady)
+            elif len(all_entries) > 1:
+                steady = self._put_first_row(row, columns)
+            else:
+                for column in columns:
+                    self._put_cell(row, column)
+            self._out.write(ending)
+            self.rows_written += 1
 
     def _fits_layout(self, message: Message, pdu: Pdu) -> bool:
         self.protocol = self.protocol or pdu.protocol
@@ -158,19 +200,94 @@ class AuditTrail:
         self._problem("audit.left_out", f"a message is {pdu.protocol}, and not in this layout", message)
         return False
 
-    def _line(self, row: _Row, columns: list[Column], is_first: bool) -> str:
-        """In a message's later rows, a column that no entry can change keeps its cell."""
-        cells = [""] * len(LAYOUTS[row.pdu.protocol].columns)
-        for column in columns:
-            if is_first or column.is_in_entries:
-                column.take(self._value(row, column))
-            if column.cell:
-                cells[column.index] = column.cell
-                for code, words in column.problems:
+    def _put_cell(self, row: _Row, column: Column) -> bool:
+        """Tells whether it has a problem."""
+        self._out.write(column.lead)
+        outcome = self._put_flow(row) if column.is_flow else self._copy(row, column)
+        has_problem = False
+        if outcome == UNUSUAL:
+            column.take(self._value(row, column))
+            cell = column.cell
+            outcome = NULL if len(cell.written) == 0 else WRITTEN
+            self._out.write(cell.written)
+            if cell.problems is not None:
+                has_problem = True
+                for code, words in cell.problems:
                     self._problem(code, words, row.message)
-            elif column.missing and not (column.source == "flow" and _is_about_no_order(row.message, row.pdu)):
-                self._problem("audit.missing", column.missing, row.message)
-        return csv_line(cells)
+        if outcome == NULL and column.is_mandatory:
+            self._note_lack(row, column)
+            return True
+        return has_problem
+
+    def _put_first_row(self, row: _Row, columns: list[Column]) -> list[SteadyCells]:
+        """Of several. It gives the others what they can repeat."""
+        out = self._out
+        spans: list[tuple[i64, i64, Column | None]] = []
+        start: i64 = len(out)
+        for column in columns:
+            end: i64 = len(out)
+            if self._put_cell(row, column) or column.is_in_entries:  # a problem counts in each row
+                spans.append((start, end, column))
+                start = len(out)
+        spans.append((start, len(out), None))
+        return [SteadyCells(_copy_of(out, first, last), following) for first, last, following in spans]
+
+    def _put_later_row(self, row: _Row, steady: list[SteadyCells]) -> None:
+        for cells in steady:
+            self._out.write(cells.written)
+            if cells.following is not None:
+                self._put_cell(row, cells.following)
+
+    def _note_lack(self, row: _Row, column: Column) -> None:
+        if column.is_flow and _is_about_no_order(row.message, row.pdu):
+            return
+        if column.lacking is None:
+            words = f"{column.title} is mandatory and not in the capture"
+            column.lacking = self._problem("audit.missing", words, row.message)
+        else:
+            column.lacking.count += 1
+
+    def _put_flow(self, row: _Row) -> i64:
+        if row.flow == 0:
+            return NULL
+        self._out.write(b"OF")
+        put_integer(self._out, row.flow)
+        return WRITTEN
+
+    def _copy(self, row: _Row, column: Column) -> i64:
+        """Does for a usual value what `_value` and `Column.take` do."""
+        if len(column.copied_tags) == 0:
+            return UNUSUAL
+        if column.tag == tags.SENDING_TIME_EPOCH:
+            return self._put_timestamp(row.pdu.number(column.tag))
+        for tag in column.copied_tags:
+            if column.is_in_entries:
+                for entry in row.entries:
+                    outcome = self._copy_from(entry, tag)
+                    if outcome != NULL:
+                        return outcome
+            outcome = self._copy_from(row.pdu, tag)
+            if outcome != NULL:
+                return outcome
+        return NULL
+
+    def _copy_from(self, pdu: Pdu, tag: i64) -> i64:
+        assert isinstance(pdu, SbePdu)
+        field = pdu.field(tag)
+        return i64(NULL) if field is None else self._cells.put(field, pdu.data, pdu.start)
+
+    def _put_timestamp(self, nanoseconds: int) -> i64:
+        if not 0 <= nanoseconds < _LARGEST_NATIVE:
+            return UNUSUAL
+        second = nanoseconds // SECOND
+        if second != self._second:
+            self._second, self._up_to_second = second, _timestamp(nanoseconds)[:18].encode()
+        self._out.write(self._up_to_second)
+        fraction: i64 = nanoseconds % SECOND
+        put_nine_digits(self._out, fraction)
+        if fraction % 1000 == 0:
+            self._out.truncate(len(self._out) - (6 if fraction % 1_000_000 == 0 else 3))
+        return WRITTEN
 
     def _value(self, row: _Row, column: Column) -> str:
         pdu, source = row.pdu, column.source
@@ -180,8 +297,6 @@ class AuditTrail:
             return "TO CME" if pdu.direction == directions.TO_CME else "FROM CME"
         if source == "type":
             return row.message_type
-        if source == "flow":
-            return f"OF{row.flow}" if row.flow else ""
         if source == "order":
             return row.text(tags.AFFECTED_ORDER_ID) or row.text(tags.ORDER_ID)
         if source == "client_order":
@@ -197,8 +312,8 @@ class AuditTrail:
         if source == "instrument":
             return row.text(tags.SECURITY_ID) or row.text(tags.SECURITY_GROUP)
         if source == "firm":
-            return row.parties.get("firm") or fallbacks.firm or session.firm or ""
-        return row.parties.get(source) or (fallbacks.account if source == "account" else "") or ""
+            return row.party("firm") or fallbacks.firm or session.firm or ""
+        return row.party(source) or (fallbacks.account if source == "account" else "") or ""
 
     def _of_ilink2(self, row: _Row, source: str) -> str:
         pdu, fallbacks = row.pdu, self._fallbacks

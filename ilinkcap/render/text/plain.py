@@ -7,6 +7,8 @@ from typing import Final, final
 import orjson
 from librt.strings import BytesWriter
 
+from ilinkcap.render.text.cells import as_it_is
+
 _NEWLINE: Final = 10
 _ZERO: Final = 48
 _AT_SIGN: Final = 64
@@ -26,20 +28,20 @@ class JsonLines:
     """Each line is copied at once: orjson's results have so much spare room that holding many is slow."""
 
     def __init__(self) -> None:
-        self._out = BytesWriter()
+        self.out = BytesWriter()
 
     def add(self, record: object) -> None:
         try:
-            self._out.write(orjson.dumps(record))
+            self.out.write(orjson.dumps(record))
         except TypeError:  # a file name that is not valid Unicode
             import json
 
-            self._out.write(json.dumps(record, separators=(",", ":")).encode())
-        self._out.append(_NEWLINE)
+            self.out.write(json.dumps(record, separators=(",", ":")).encode())
+        self.out.append(_NEWLINE)
 
     def take(self) -> bytes:
-        lines = self._out.getvalue()
-        self._out.truncate(0)
+        lines = self.out.getvalue()
+        self.out.truncate(0)
         # JSON escapes the first range of control characters, but not the second.
         if b"\xc2" not in lines:
             return lines
@@ -71,6 +73,11 @@ def csv_quoted(cell: str) -> str:
     if "," in cell or '"' in cell or "\n" in cell or "\r" in cell:
         return '"' + cell.replace('"', '""') + '"'
     return cell
+
+
+def encoded_cell(text: str) -> bytes:
+    plain = as_it_is(text)
+    return csv_quoted(csv_cell(text)).encode() if plain is None else plain
 
 
 def csv_line(cells: list[str]) -> str:

@@ -2,23 +2,41 @@
 
 from typing import Final, final
 
+from librt.strings import BytesWriter
+from librt.vecs import vec
+from mypy_extensions import i64
+
 from dissectors import directions
-from dissectors.field import TIME
+from dissectors.field import TIME, Value
 from dissectors.values import time_text
-from ilinkcap.analysis.records import message_record
 from ilinkcap.clock import Clock
 from ilinkcap.filter.subjects import Subject
 from ilinkcap.model.message import Message
+from ilinkcap.render.text.cells import CellWriter, put_integer
 from ilinkcap.render.text.info import client_id, details, info, sequence_text
-from ilinkcap.render.text.plain import JsonLines, csv_cell, csv_line, csv_quoted, printable
+from ilinkcap.render.text.json_messages import JsonMessages
+from ilinkcap.render.text.plain import encoded_cell, printable
 from ilinkcap.track.instruments import Instruments
 
+_LARGEST_NATIVE: Final = 1 << 61
+_AS_IT_IS: Final = 0
+_CAPTURE_TIME: Final = 1
+_LOCAL_TIME: Final = 2
 _WAYS: Final[list[str]] = ["?       ", "to_cme  ", "from_cme"]
 _SPACES: Final[list[str]] = [" " * count for count in range(64)]
 
 
 def _padding(text: str, width: int) -> str:
     return _SPACES[width - len(text)] if len(text) < width else ""
+
+
+def _put_value(out: BytesWriter, value: Value) -> None:
+    if isinstance(value, str):
+        out.write(encoded_cell(value))
+    elif value is not None and 0 <= value < _LARGEST_NATIVE:
+        put_integer(out, value)
+    elif value is not None:
+        out.write(encoded_cell(str(value)))
 
 
 @final
@@ -28,7 +46,9 @@ class Rows:
         self.clock = clock
         self.show_secrets = show_secrets
         self._is_utc: bool = clock.is_utc
-        self._json = JsonLines()
+        self._json = JsonMessages(instruments, show_secrets)
+        self._csv = BytesWriter()
+        self._cells = CellWriter(self._csv, False)
 
     def header(self) -> str:
         time = "Time".ljust(len(self.clock.text(0)))
@@ -51,18 +71,36 @@ class Rows:
         return printable(line if words else line.rstrip()) + "\n"
 
     def json(self, messages: list[Message]) -> bytes:
-        for message in messages:
-            self._json.add(message_record(message, self.instruments, self.show_secrets))
-        return self._json.take()
+        return self._json.lines(messages)
 
     def cell(self, message: Message, column: Subject | None) -> str:
         texts = self.texts(message, column)
         return texts[0] if len(texts) == 1 else ",".join(texts)
 
     def csv(self, messages: list[Message], columns: list[Subject | None]) -> str:
-        return "".join(
-            [csv_line([csv_quoted(csv_cell(self.cell(each, column))) for column in columns]) for each in messages]
-        )
+        out = self._csv
+        out.truncate(0)
+        forms = vec[i64]([self._form_of(column) for column in columns])
+        for message in messages:
+            start: i64 = len(out)
+            for position, column in enumerate(columns):
+                if position > 0:
+                    out.append(ord(","))
+                if column is None:
+                    out.write(encoded_cell(info(message, self.instruments)))
+                elif forms[position] == _CAPTURE_TIME and message.time > 0:
+                    self._cells.put_time(message.time)
+                elif forms[position] == _LOCAL_TIME:
+                    out.write(encoded_cell(self.cell(message, column)))
+                else:
+                    _put_value(out, column.joined(message, self.instruments, self.show_secrets))
+            out.write(b'""\n' if len(out) == start else b"\n")  # a reader would skip an empty line
+        return out.getvalue().decode()
+
+    def _form_of(self, column: Subject | None) -> i64:
+        if column is None or TIME not in column.forms:
+            return _AS_IT_IS
+        return _LOCAL_TIME if not self._is_utc else _CAPTURE_TIME if column.name == "time" else _AS_IT_IS
 
     def texts(self, message: Message, column: Subject | None) -> list[str]:
         """The values of a column. None stands for Info."""
