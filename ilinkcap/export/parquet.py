@@ -1,6 +1,7 @@
 """Typed Parquet: one file for each message type, and one for findings."""
 
 import os
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, Self
 
@@ -18,18 +19,41 @@ from ilinkcap.model.message import Message
 from ilinkcap.track.instruments import Instruments
 
 FINDINGS_FILE = "findings.parquet"
+_SINK_BYTES = 256 << 10
 _BUFFERED_ROWS = 32768
 _BUFFERED_RECORDS = 8192
 """A record takes several times the memory of a message."""
 
 
+class _Encoder:
+    """Encodes and compresses on a second core, in the order of asking. Arrow lets go of Python's lock for that."""
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1)
+        self._pending: list[Future[None]] = []
+
+    def write(self, writer: Any, batch: Any) -> None:
+        self._pending.append(self._thread.submit(writer.write_batch, batch))
+
+    def wait(self) -> None:
+        """Raises what a write has raised."""
+        while self._pending:
+            self._pending.pop(0).result()
+
+    def stop(self) -> None:
+        self._thread.shutdown(cancel_futures=True)
+
+
 class _Dataset:
-    def __init__(self, path: str, columns: dict[str, Any]) -> None:
+    def __init__(self, path: str, columns: dict[str, Any], encoder: _Encoder) -> None:
+        self._encoder = encoder
         self.columns = columns
         self.rows: list[dict[str, Any]] = []
         # Opened here, since Arrow would take a name such as a:b for a URL, and refuses one that is not UTF-8.
         self._file = open(path, "xb")  # noqa: SIM115
-        self._writer = pq.ParquetWriter(self._file, pa.schema(columns.items()), compression="zstd")
+        # Each write to a Python file would wait for the lock.
+        self._sink = pa.BufferedOutputStream(pa.PythonFile(self._file, "w"), _SINK_BYTES)
+        self._writer = pq.ParquetWriter(self._sink, pa.schema(columns.items()), compression="zstd")
 
     def flush(self) -> None:
         if not self.rows:
@@ -39,12 +63,12 @@ class _Dataset:
         except CONVERSION_ERRORS:
             self._set_aside_misfits()
             table = convert(self.rows, pa.struct(self.columns.items()))
-        self._writer.write_batch(pa.RecordBatch.from_struct_array(table))
+        self._encoder.write(self._writer, pa.RecordBatch.from_struct_array(table))
         self.rows = []
 
     def write_columns(self, found: dict[str, Any], count: int) -> None:
         arrays = [found[name] if name in found else pa.nulls(count, kind) for name, kind in self.columns.items()]
-        self._writer.write_batch(pa.RecordBatch.from_arrays(arrays, schema=self._writer.schema))
+        self._encoder.write(self._writer, pa.RecordBatch.from_arrays(arrays, schema=self._writer.schema))
 
     def _set_aside_misfits(self) -> None:
         """Moves values that do not fit their column's type into `other`, as text."""
@@ -63,13 +87,14 @@ class _Dataset:
 
     def close(self) -> None:
         self.flush()
-        self._writer.close()
-        self._file.close()
+        self._encoder.wait()
+        for each in (self._writer, self._sink, self._file):
+            each.close()
 
     def abandon(self) -> None:
         """Left open, the writer would try again as the program ends, and print a traceback."""
-        for each in (self._writer, self._file):
-            with suppress(OSError, pa.ArrowException):
+        for each in (self._writer, self._sink, self._file):
+            with suppress(OSError, ValueError, pa.ArrowException):
                 each.close()
         self._writer.is_open = False
 
@@ -97,11 +122,13 @@ class ParquetExport:
         self._schema = schema
         self._datasets: dict[str, _Dataset] = {}
         self._messages = self._records = 0
+        self._encoder = _Encoder()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *details: object) -> None:
+        self._encoder.stop()
         for dataset in self._datasets.values():
             dataset.abandon()
 
@@ -113,6 +140,7 @@ class ParquetExport:
             self._write_gathered()
 
     def _write_gathered(self) -> None:
+        self._encoder.wait()  # so that only one lot is ever waiting
         for name, gathered in self._gathered.items():
             dataset, columns = self._dataset(ILINK3, name), None
             with suppress(*CONVERSION_ERRORS):
@@ -138,6 +166,7 @@ class ParquetExport:
         self._records += 1
         if self._records >= _BUFFERED_RECORDS:
             self._records = 0
+            self._encoder.wait()
             for each in self._datasets.values():
                 each.flush()
 
@@ -148,12 +177,12 @@ class ParquetExport:
             for template in self._schema.templates:
                 if protocol == ILINK3 and template.name == type_name:
                     columns |= block_columns(template.block)
-            self._datasets[name] = _Dataset(os.path.join(self._directory, name), ENVELOPE | columns)
+            self._datasets[name] = _Dataset(os.path.join(self._directory, name), ENVELOPE | columns, self._encoder)
         return self._datasets[name]
 
     def finish(self, findings: list[dict[str, Any]]) -> None:
         self._write_gathered()
-        self._datasets[FINDINGS_FILE] = _Dataset(os.path.join(self._directory, FINDINGS_FILE), FINDINGS)
+        self._datasets[FINDINGS_FILE] = _Dataset(os.path.join(self._directory, FINDINGS_FILE), FINDINGS, self._encoder)
         self._datasets[FINDINGS_FILE].rows = [
             {
                 key: value.encode(errors="replace").decode() if isinstance(value, str) else value

@@ -1,3 +1,4 @@
+import errno
 import os
 import random
 import shutil
@@ -14,6 +15,7 @@ from ilinkcap.export import parquet
 from samples import build
 from tests.commands import SAMPLES, run, spawn
 from tests.packets import saved
+from tests.random_messages import random_messages
 from tests.test_fuzz import every_template, with_extreme_fields
 
 MORNING = SAMPLES / "morning.pcap"
@@ -122,3 +124,26 @@ def test_columns_cut_from_blocks_equal_those_made_of_records(tap, monkeypatch, s
     assert sum(each is not None for each in cut) > (10 if spoilt else 40)
     for path in Path("made").glob("*.parquet"):
         assert pq.read_table(path).equals(pq.read_table(Path("cut", path.name))), path.name
+
+
+@pytest.mark.parametrize("versions", [(9,), (5,), (8, 9)])
+def test_random_values_come_out_as_records_have_them(monkeypatch, versions):
+    path = saved(random_messages(random.Random(4), 500, versions, fits_arrow=True))
+    cut, columns_of = [], parquet.columns_of
+    monkeypatch.setattr(parquet, "_BUFFERED_ROWS", 200)
+    monkeypatch.setattr(parquet, "columns_of", lambda *given: cut.append(columns_of(*given)) or cut[-1])
+    assert run("export", path, "-o", "cut").status == 0
+    monkeypatch.setattr(parquet, "columns_of", lambda *given: None)
+    assert run("export", path, "-o", "made").status == 0
+    assert sum(each is not None for each in cut) > 15
+    for made in Path("made").glob("*.parquet"):
+        assert pq.read_table(made).equals(pq.read_table(Path("cut", made.name))), made.name
+
+
+def test_a_write_that_fails_on_the_other_thread_fails_the_export(monkeypatch):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(pq.ParquetWriter, "write_batch", fail)
+    result = run("export", MORNING, "-o", "out")
+    assert (result.status, os.listdir()) == (1, []) and "space" in result.err
