@@ -10,7 +10,8 @@ from ilinkcap.cli.options import OUTPUT, Inputs, Selecting
 from ilinkcap.cli.status import say
 from ilinkcap.errors import UsageError
 from ilinkcap.export.atomic import whole_file
-from ilinkcap.export.audit.trail import AuditTrail, Fallbacks
+from ilinkcap.export.audit.trail import AuditTrail
+from ilinkcap.export.audit.values import Fallbacks
 from ilinkcap.export.destination import file_destination
 from ilinkcap.model.extras import PARTIES
 from ilinkcap.render.text.plain import csv_line

@@ -4,4 +4,4 @@ from enum import Enum
 
 
 class QuickEnum(Enum):
-    __hash__ = object.__hash__  # Enum's own is written in Python, and takes twenty times as long
+    __hash__ = object.__hash__  # that of Enum is written in Python, and is slow

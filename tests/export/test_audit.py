@@ -6,6 +6,9 @@ import re
 import pytest
 
 from dissectors.encode import encode_sbe
+from ilinkcap.export.audit.order_flows import REMEMBERED, FlowTable
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.place import Place, Source
 from tests.commands import SAMPLES, on_terminal, run
 from tests.packets import saved
 from tests.random_messages import random_messages
@@ -245,3 +248,14 @@ def test_no_random_value_breaks_a_row_or_becomes_a_formula():
     assert len(rows) > 400 and {len(row) for row in rows} == {54}
     risky = {cell for row in rows for cell in row if cell.lstrip().startswith(tuple("=+-@")) or not cell.isprintable()}
     assert risky and all(re.fullmatch(r"-[0-9.]+", cell) for cell in risky)
+
+
+def test_flows_are_remembered_as_long_as_is_promised_and_forgetting_is_reported():
+    log, place = FindingLog(), Place(Source("day.pcap"), 1, 1)
+    flows = FlowTable(log)
+    for key in range(2 * REMEMBERED - 1):
+        flows.remember(key, key + 1, place)
+    assert (flows.get(0), log.findings) == (1, [])
+    flows.remember("one more", 7, place)
+    assert (flows.get(REMEMBERED - 1), flows.get(REMEMBERED)) == (None, REMEMBERED + 1)
+    assert [finding.code for finding in log.findings] == ["limit.reached"]

@@ -7,6 +7,7 @@ from dissectors.pdu import Pdu
 from ilinkcap.model.finding import NOTE
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
 from ilinkcap.track.books import order_key
 
 REMEMBERED: Final = 200_000
@@ -14,8 +15,8 @@ REMEMBERED: Final = 200_000
 
 
 @final
-class _Flows:
-    """Forgets the older half at once: moving each key to the end of an ordered dict takes twice as long."""
+class FlowTable:
+    """Forgets the older half at once, which spares keeping the keys in order of use."""
 
     def __init__(self, log: FindingLog) -> None:
         self._log = log
@@ -26,12 +27,12 @@ class _Flows:
         flow = self._newer.get(key)
         return self._older.get(key) if flow is None and len(self._older) > 0 else flow
 
-    def remember(self, key: object, flow: int, message: Message) -> None:
+    def remember(self, key: object, flow: int, at: Place) -> None:
         self._newer[key] = flow
         if len(self._newer) >= REMEMBERED:
             if len(self._older) > 0:
                 summary = f"More than {REMEMBERED:,} orders; an old one may get a new Order Flow ID"
-                self._log.limit(message, summary, NOTE)
+                self._log.limit(at, summary, NOTE)
             self._older, self._newer = self._newer, {}
 
     def forget(self, key: object) -> None:
@@ -45,9 +46,9 @@ class _Flows:
 class OrderFlowIds:
     def __init__(self, log: FindingLog) -> None:
         self._count = 0
-        self._by_order = _Flows(log)
-        self._by_client_id = _Flows(log)
-        self._by_request = _Flows(log)
+        self._by_order = FlowTable(log)
+        self._by_client_id = FlowTable(log)
+        self._by_request = FlowTable(log)
 
     def is_known(self, message: Message, client_id: str) -> bool:
         return self._by_client_id.get((message.owner, client_id)) is not None
