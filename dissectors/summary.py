@@ -51,13 +51,17 @@ class Naming:
         return wire_price
 
 
+def _add(words: StringWriter, word: str, separator: str = " ") -> None:
+    if len(word) > 0:
+        if len(words) > 0:
+            words.write(separator)
+        words.write(word)
+
+
 def _join(parts: list[str], separator: str = " ") -> str:
     joined = StringWriter()
     for part in parts:
-        if len(part) > 0:
-            if len(joined) > 0:
-                joined.write(separator)
-            joined.write(part)
+        _add(joined, part, separator)
     return joined.getvalue()
 
 
@@ -81,13 +85,6 @@ def short_label(pdu: Pdu, tag: i64) -> str:
 def _price(pdu: Pdu, tag: i64, label: str, naming: Naming) -> str:
     price = pdu.text(tag)
     return f"{label} {naming.price(pdu, price)}" if price else ""
-
-
-def _add(words: StringWriter, word: str) -> None:
-    if len(word) > 0:
-        if len(words) > 0:
-            words.write(" ")
-        words.write(word)
 
 
 def _add_price(words: StringWriter, pdu: Pdu, tag: i64, label: str, naming: Naming) -> None:

@@ -76,8 +76,6 @@ def decimal_text(mantissa: int, exponent: int) -> str:
 def _decimal_text(mantissa: int, exponent: int) -> str:
     if mantissa == 0:
         return "0"
-    if exponent == 0:
-        return str(mantissa)
     while exponent < 0 and mantissa % 10 == 0:
         mantissa //= 10
         exponent += 1

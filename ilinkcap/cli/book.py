@@ -34,7 +34,7 @@ class _AsOf:
     def __init__(self, inputs: Inputs, selecting: Selecting, at: str | None, display_prices: bool) -> None:
         # Stopping at a count of messages would give an earlier state as the last, so it counts rows.
         self.job = Job(inputs, replace(selecting, count=None), display_prices=display_prices)
-        self.everything = self.job.criteria.is_empty()
+        self.everything = self.job.selection.is_everything
         self._moment = None if at is None else self.job.clock.parse(at).as_end()
         self._end: int | None = None
         self._is_next_day = False

@@ -28,7 +28,7 @@ class ChosenFindings:
 
     def all(self) -> list[Finding]:
         job, selection = self._job, self._job.selection
-        if job.criteria.is_empty():
+        if job.selection.is_everything:
             return list(job.reading.log.findings)
         # A mass disconnect comes with those of its sessions that are selected.
         return [
@@ -45,7 +45,7 @@ class ChosenSessions:
 
     def __init__(self, job: Job) -> None:
         self._job = job
-        self._everything = job.criteria.is_empty()
+        self._everything = job.selection.is_everything
         self._owners: set[SessionIdentity] = set()
 
     def add(self, selected: list[Message]) -> None:

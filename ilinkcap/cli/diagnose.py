@@ -79,7 +79,7 @@ def diagnose(
         if told:
             print()
         _print(job, diagnosis, kept if one_by_one else None, len(everything) - len(kept), severity)
-    is_told = sys.stdout.isatty() and format == "table" and job.criteria.is_empty() and not least
+    is_told = sys.stdout.isatty() and format == "table" and job.selection.is_everything and not least
     job.close(warn=not is_told)
     if fail_on and any(rank(each) >= SEVERITIES.index(fail_on) for incident in everything for each in incident):
         raise typer.Exit(_FAILED)

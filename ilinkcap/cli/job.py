@@ -55,7 +55,6 @@ class Job:
             raise UsageError("--display-prices needs --secdef, which has each instrument's DisplayFactor.")
         self.inputs = inputs
         self.criteria = criteria_from(selecting)
-        self._selects_all = self.criteria.is_empty()
         self.clock = Clock(inputs.tz)
         listened = asdict(listening or Listening())
         period = self.clock.parse_slice(inputs.slice)
@@ -189,7 +188,7 @@ class Job:
 
     def round_trip_ends(self, batch: list[Message], selected: list[Message]) -> list[Message]:
         """A round trip counts if its request or its response is selected."""
-        if self._selects_all or self.criteria.count:
+        if self.selection.is_everything or self.criteria.count:
             return selected
         with self.filtering():
             return self.selection.with_responses(batch, selected)
@@ -203,7 +202,7 @@ class Job:
         return self.selection.within(*self.span())
 
     def messages_judged(self) -> int:
-        return int(self.reading.trackers.counts.messages if self._selects_all else self.selection.selected)
+        return int(self.reading.trackers.counts.messages if self.selection.is_everything else self.selection.selected)
 
     def blind_spots(self) -> list[str]:
         spots = blind_spots(self.reading.log.findings, list(self.reading.trackers.sessions.all))
@@ -251,7 +250,7 @@ class Job:
             say("No whole message was found.")
         elif not counts.messages:
             say(f"No iLink messages were found. The capture holds {reading.source.contents()}.")
-        elif nothing_found or not (self.selection.selected or self._selects_all):
+        elif nothing_found or not (self.selection.selected or self.selection.is_everything):
             is_whole = not any(map(hides_messages, reading.log.findings))
             say(
                 f"{nothing_found or 'Nothing matches'}. "
@@ -259,7 +258,10 @@ class Job:
             )
             self._describe_contents()
         else:
-            say(f"{read}{'' if self._selects_all else f'; {self.selection.selected:,} selected'}.", style="dim")
+            say(
+                f"{read}{'' if self.selection.is_everything else f'; {self.selection.selected:,} selected'}.",
+                style="dim",
+            )
 
     def _explain_empty_slice(self) -> None:
         source = self.reading.source

@@ -22,7 +22,7 @@ from ilinkcap.summaries.session_rows import session_rows
 def read_overview(job: Job, *, partial_is_useful: bool = True) -> Overview:
     """The job has been opened to find patterns."""
     trackers, log, source = job.reading.trackers, job.reading.log, job.reading.source
-    everything = job.criteria.is_empty()
+    everything = job.selection.is_everything
     findings, sessions = ChosenFindings(job), ChosenSessions(job)
     traffic, reasons, latencies = Traffic(), RejectCounts(log), Latencies(trackers.clocks)
     orders = OrderListing(trackers, with_closed=False, in_detail=False)
@@ -63,7 +63,7 @@ def name_of(job: Job) -> str:
     return (
         name
         + (f" and {counted(len(others), 'other')}" if others else "")
-        + ("" if job.criteria.is_empty() else " (selection)")
+        + ("" if job.selection.is_everything else " (selection)")
     )
 
 

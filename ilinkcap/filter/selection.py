@@ -53,7 +53,7 @@ class Selection:
     def __init__(self, criteria: Criteria, schema: Schema, instruments: Instruments, clock: Clock) -> None:
         self.selected: i64 = 0
         self._limit: i64 = LATEST if criteria.count is None else _fitting(criteria.count)
-        self._everything = criteria.is_empty()
+        self.is_everything = criteria.is_empty()
         self._only_rejects = bool(criteria.rejects or criteria.business_reject_reasons or criteria.reasons)
         self._business = _Reasons(
             parse_reasons(criteria.business_reject_reasons, "BusinessRejectReason"), tags.BUSINESS_REJECT_REASON
@@ -103,7 +103,7 @@ class Selection:
     def pick(self, batch: list[Message], first_time: int) -> list[Message]:
         if not self._started and batch:
             self.start_at(first_time)
-        if not self._everything:
+        if not self.is_everything:
             batch = [message for message in batch if self.admits(message)]
             if len(batch) > self._limit - self.selected:
                 batch = batch[: self._limit - self.selected]

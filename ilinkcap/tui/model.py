@@ -85,7 +85,7 @@ class Model:
         """Raises UsageError for a bad filter, and then changes nothing. Counterparts are requests and responses."""
         criteria = replace(self._criteria, filter=text.strip() or None)
         selection = Selection(criteria, self.reading.schema, self.rows.instruments, self.rows.clock)
-        self._selection = None if criteria.is_empty() else selection
+        self._selection = None if selection.is_everything else selection
         self._with_counterparts = with_counterparts
         self.filter_text = text
         self._matches = array("q")

@@ -16,14 +16,14 @@ from ilinkcap.render.text.plain import csv_cell, csv_quoted
 _MOST_PLANS: Final = 1000
 _MOST_KNOWN: Final = 64
 _OF_PARTIES: Final = ("firm", "account", "take_up_firm", "take_up_account")
-_TAGS_OF: Final[dict[str, list[int]]] = {
-    "order": [tags.AFFECTED_ORDER_ID, tags.ORDER_ID],
-    "instrument": [tags.SECURITY_ID, tags.SECURITY_GROUP],
-}
-"""In iLink 3."""
+ORDER_TAGS: Final[list[int]] = [tags.AFFECTED_ORDER_ID, tags.ORDER_ID]
+ILINK3_INSTRUMENT_TAGS: Final[list[int]] = [tags.SECURITY_ID, tags.SECURITY_GROUP]
+ENTRY_REASON_TAGS: Final[list[int]] = [tags.QUOTE_ENTRY_REJECT_REASON, tags.QUOTE_ERROR_CODE]
+"""Of each of these, the first that has a value counts."""
+_TAGS_OF: Final[dict[str, list[int]]] = {"order": ORDER_TAGS, "instrument": ILINK3_INSTRUMENT_TAGS}
 _ENTRY_TAGS_OF: Final[dict[str, list[int]]] = {
     "client_order": [tags.ORIG_CL_ORD_ID, tags.CL_ORD_ID],
-    "reason": [tags.QUOTE_ENTRY_REJECT_REASON, tags.QUOTE_ERROR_CODE],
+    "reason": ENTRY_REASON_TAGS,
 }
 _OF_WHOLE_MESSAGE: Final = ("direction", "type", "session", "sent", "received", "operator", "segment")
 

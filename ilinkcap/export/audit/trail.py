@@ -16,7 +16,7 @@ from ilinkcap.export.audit.order_flows import OrderFlowIds
 from ilinkcap.export.audit.values import Fallbacks, Row, Values, is_about_no_order, row_entries, timestamp, type_of
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
-from ilinkcap.render.text.cells import NULL, UNUSUAL, WRITTEN, CellWriter, put_integer, put_nine_digits
+from ilinkcap.render.text.cells import LARGEST_NATIVE, NULL, UNUSUAL, WRITTEN, CellWriter, put_integer, put_nine_digits
 from ilinkcap.track.instruments import Instruments
 
 _NO_ROWS: Final = {
@@ -28,7 +28,6 @@ _NO_ROWS: Final = {
     kinds.OTHER,
     kinds.OTHER_RESPONSE,
 }
-_LARGEST_NATIVE: Final = 1 << 61
 
 
 def _copy_of(out: BytesWriter, start: i64, end: i64) -> bytes:
@@ -202,7 +201,7 @@ class AuditTrail:
         return i64(NULL) if field is None else self._cells.put(field, pdu.data, pdu.start)
 
     def _put_timestamp(self, nanoseconds: int) -> i64:
-        if not 0 <= nanoseconds < _LARGEST_NATIVE:
+        if not 0 <= nanoseconds < LARGEST_NATIVE:
             return UNUSUAL
         second = nanoseconds // SECOND
         if second != self._second:

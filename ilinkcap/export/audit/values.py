@@ -8,7 +8,7 @@ from dissectors import directions, kinds, tags
 from dissectors.pdu import ABSENT, ILINK3, Pdu
 from dissectors.rejects import Reject
 from dissectors.values import time_text
-from ilinkcap.export.audit.cells import Column
+from ilinkcap.export.audit.cells import ENTRY_REASON_TAGS, ILINK3_INSTRUMENT_TAGS, ORDER_TAGS, Column
 from ilinkcap.export.audit.layouts import LAYOUTS
 from ilinkcap.model.message import Message, PartyDetails
 from ilinkcap.model.session import SessionIdentity
@@ -88,6 +88,13 @@ class Row:
                 return text
         return self.pdu.text(tag)
 
+    def first_text(self, wanted: list[int]) -> str:
+        for tag in wanted:
+            text = self.text(tag)
+            if text:
+                return text
+        return ""
+
 
 @final
 class Values:
@@ -104,7 +111,7 @@ class Values:
         if source == "type":
             return row.message_type
         if source == "order":
-            return row.text(tags.AFFECTED_ORDER_ID) or row.text(tags.ORDER_ID)
+            return row.first_text(ORDER_TAGS)
         if source == "client_order":
             return (row.entries[0].text(tags.ORIG_CL_ORD_ID) if row.entries else "") or row.text(tags.CL_ORD_ID)
         if source == "reason":
@@ -116,7 +123,7 @@ class Values:
         if source == "session":
             return session.name or fallbacks.session or ""
         if source == "instrument":
-            return row.text(tags.SECURITY_ID) or row.text(tags.SECURITY_GROUP)
+            return row.first_text(ILINK3_INSTRUMENT_TAGS)
         if source == "firm":
             return row.party("firm") or fallbacks.firm or session.firm or ""
         return row.party(source) or (fallbacks.account if source == "account" else "") or ""
@@ -154,7 +161,7 @@ def is_about_no_order(message: Message, pdu: Pdu) -> bool:
 
 def _reason(pdu: Pdu, entries: list[Pdu], rejects: list[Reject] | None) -> str:
     """The code where there is one, else CME's text."""
-    for tag in (tags.QUOTE_ENTRY_REJECT_REASON, tags.QUOTE_ERROR_CODE):
+    for tag in ENTRY_REASON_TAGS:
         if entries and entries[0].number(tag) > 0:
             return entries[0].text(tag)
     if not rejects or rejects[0].entry is not None:

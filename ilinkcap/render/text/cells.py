@@ -6,7 +6,6 @@ from librt.strings import BytesWriter, read_i32_le, write_i16_le, write_i32_le
 from librt.vecs import vec
 from mypy_extensions import i16, i64, u8
 
-from dissectors import tags
 from dissectors.field import BITS, DATE, DECIMAL, TEXT, TIME, Field
 from dissectors.values import SECOND, time_text
 from dissectors.wire import bits_le
@@ -15,6 +14,9 @@ WRITTEN: Final = 0
 NULL: Final = 1
 UNUSUAL: Final = 2
 """Nothing was written: the value needs escaping, or has a rare form. `read_value` has it."""
+
+LARGEST_NATIVE: Final = 1 << 61
+"""An integer below this can be given to what takes an `i64`."""
 
 _QUOTE: Final = 34
 _COMMA: Final = 44
@@ -117,7 +119,7 @@ class CellWriter:
         if field.size == 0 or field.secret:
             return UNUSUAL
         if form == TEXT:
-            return i64(UNUSUAL) if field.tag == tags.HMAC_SIGNATURE else self._put_text(data, at, at + field.size)
+            return self._put_text(data, at, at + field.size)
         if form > DATE:
             return UNUSUAL
         bits = bits_le(data, at, field.size, field.signed)

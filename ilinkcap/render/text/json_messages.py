@@ -145,7 +145,7 @@ class JsonMessages:
                 out.truncate(before)
                 members = members_of(step.fields, pdu)
             out.write(members.values)
-            if members.has_labels:
+            if len(members.labels) > 0:
                 labels.write(members.labels)
         if not pdu.block.fixed:
             for item in pdu.tail_items():

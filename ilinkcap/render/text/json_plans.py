@@ -22,7 +22,6 @@ class _Members:
     def __init__(self, values: bytes, labels: bytes) -> None:
         self.values = values
         self.labels = labels
-        self.has_labels = len(labels) > 0
 
 
 def _key_of(field: Field) -> bytes:

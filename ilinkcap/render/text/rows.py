@@ -12,13 +12,12 @@ from dissectors.values import time_text
 from ilinkcap.clock import Clock
 from ilinkcap.filter.subjects import Subject
 from ilinkcap.model.message import Message
-from ilinkcap.render.text.cells import CellWriter, put_integer
+from ilinkcap.render.text.cells import LARGEST_NATIVE, CellWriter, put_integer
 from ilinkcap.render.text.info import client_id, details, info, sequence_text
 from ilinkcap.render.text.json_messages import JsonMessages
 from ilinkcap.render.text.plain import encoded_cell, printable
 from ilinkcap.track.instruments import Instruments
 
-_LARGEST_NATIVE: Final = 1 << 61
 _AS_IT_IS: Final = 0
 _CAPTURE_TIME: Final = 1
 _LOCAL_TIME: Final = 2
@@ -33,7 +32,7 @@ def _padding(text: str, width: int) -> str:
 def _put_value(out: BytesWriter, value: Value) -> None:
     if isinstance(value, str):
         out.write(encoded_cell(value))
-    elif value is not None and 0 <= value < _LARGEST_NATIVE:
+    elif value is not None and 0 <= value < LARGEST_NATIVE:
         put_integer(out, value)
     elif value is not None:
         out.write(encoded_cell(str(value)))
