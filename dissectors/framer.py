@@ -5,7 +5,7 @@ The protocol is told by content. After damage or a gap the framer searches for t
 
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from dissectors import faults
 from dissectors.fix import fix_message
@@ -29,6 +29,7 @@ _EAGER_BYTES: Final = 4096
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Framer:
     def __init__(self, schema: Schema) -> None:
         self.schema = schema

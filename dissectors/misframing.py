@@ -5,7 +5,7 @@ from typing import Final
 
 from dissectors.layout import HEADER_SIZE, Schema
 from dissectors.sbe import skip_tail, template_at
-from dissectors.sofh import MARKER, MARKER_OFFSET
+from dissectors.sofh import MARKER, MARKER_OFFSET, exact_length
 from dissectors.wire import u16le
 
 _TAG_VALUE: Final = re.compile(rb"8=FIX\.4\.[0-9]\x019=([0-9]{1,9})\x01(35=.*?\x01)10=[0-9]{3}\x01", re.DOTALL)
@@ -14,6 +14,8 @@ _FRAMING_HEADER_SIZE: Final = 4
 
 def misframing_of(schema: Schema, data: bytes) -> str:
     """What is wrong, if the bytes are just one whole message apart from its framing; else empty."""
+    if exact_length(schema, data, 0, len(data)) > 0:
+        return ""
     match = _TAG_VALUE.match(data)
     if match is not None:
         stated, body = int(match[1]), match[2]

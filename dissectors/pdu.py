@@ -82,7 +82,7 @@ class Pdu:
 
     def request_key(self, key: RequestKey) -> object:
         """The value by which a request and its response are matched, or None."""
-        return self.value(key.tag)
+        raise NotImplementedError
 
     def key_number(self, key: RequestKey) -> int:
         """`request_key`, if that is a number which is quick to read; else ABSENT."""
@@ -139,6 +139,11 @@ class Pdu:
     def inner(self) -> "Pdu | None":
         """The message inside a Drop Copy wrapper."""
         return None
+
+    def first_entry(self, tag: i64) -> "tuple[Pdu | None, i64]":
+        """With the number of entries. It may be far quicker than asking for them all."""
+        entries = self.entries(tag)
+        return entries[0] if entries else None, len(entries)
 
     def group_tags(self) -> list[int]:
         return [int(item.field.tag) for item in self.items() if item.field.form == GROUP]

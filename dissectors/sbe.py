@@ -56,6 +56,20 @@ def _skip_group(group: Block, data: bytes, at: i64, end: i64, version: i64) -> i
     return at
 
 
+def _entries_held(group: Block, data: bytes, at: i64, version: i64) -> i64:
+    """How many of the entries that the group at `at` declares have their fixed fields in the message."""
+    length, declared = u16le(data, at), bits_le(data, at + 2, group.head.size, False)
+    at += 2 + group.head.size
+    end: i64 = len(data)
+    if length == 0 or group.fixed:
+        return i64(0) if length == 0 else min(declared, (end - at) // length)
+    count: i64 = 0
+    while count < declared and at != OVERRUN and at + length <= end:
+        count += 1
+        at = skip_tail(group, data, at + length, end, version)
+    return count
+
+
 def _skip_data(field: Field, data: bytes, at: i64, end: i64) -> i64:
     if at + field.size > end:
         return OVERRUN
@@ -205,22 +219,40 @@ class SbePdu(Pdu):
                 at = after
         return items
 
-    def entries(self, tag: i64) -> list[Pdu]:
+    def _group_at(self, wanted: Block) -> i64:
+        """Where the group's header lies, or OVERRUN if the message has none."""
+        at = self.start + self.length
+        end: i64 = len(self.data)
         for group in self.block.groups:
-            if group.head.tag == tag and self.may_have_entries():
-                for item in self.tail_items():
-                    if item.field is group.head:
-                        return self._entries(group, item)
-        return []
+            if group.head.since <= self.version:
+                if at == OVERRUN or at + 2 + group.head.size > end:
+                    break
+                if group is wanted:
+                    return at
+                at = _skip_group(group, self.data, at, end, self.version)
+        return OVERRUN
 
-    def _entries(self, group: Block, item: Item) -> list[Pdu]:
-        entries: list[Pdu] = []
-        count = item.value if isinstance(item.value, int) else 0
-        length = u16le(self.data, item.start)
-        at = item.start + 2 + group.head.size
-        while len(entries) < count and at != OVERRUN and length > 0 and at + length <= item.end:
-            entries.append(SbePdu(self.schema, self.data, self._layout, group, at, length))
-            at = skip_tail(group, self.data, at + length, item.end, self.version)
+    def first_entry(self, tag: i64) -> tuple[Pdu | None, i64]:
+        for group in self.block.groups:
+            at = self._group_at(group) if group.head.tag == tag and self.may_have_entries() else i64(OVERRUN)
+            if at != OVERRUN:
+                length, first = u16le(self.data, at), at + 2 + group.head.size
+                count = _entries_held(group, self.data, at, self.version)
+                return SbePdu(self.schema, self.data, self._layout, group, first, length) if count else None, count
+        return None, 0
+
+    def next_start(self) -> i64:
+        """For an entry: where the one after it starts."""
+        return skip_tail(self.block, self.data, self.start + self.length, len(self.data), self.version)
+
+    def entries(self, tag: i64) -> list[Pdu]:
+        entry, count = self.first_entry(tag)
+        if not isinstance(entry, SbePdu):
+            return []
+        entries: list[Pdu] = [entry]
+        while len(entries) < count:
+            entry = SbePdu(self.schema, self.data, self._layout, entry.block, entry.next_start(), entry.length)
+            entries.append(entry)
         return entries
 
     def occurrences(self, tag: i64) -> list[Item]:
@@ -285,7 +317,11 @@ class SbePdu(Pdu):
         return flag is not None and self.has(flag) and self.data[self.start + flag.offset] == 1
 
     def key_number(self, key: kinds.RequestKey) -> int:
-        return self.number(key.tag) if key.is_business else ABSENT
+        return self.number(key.tag)
+
+    def request_key(self, key: kinds.RequestKey) -> object:
+        number = self.number(key.tag)
+        return self.value(key.tag) if number == ABSENT else number
 
     def text_hash(self, tag: i64) -> i64:
         field = self.field(tag)

@@ -11,9 +11,10 @@ from dissectors.encode import template_named
 from dissectors.schema_table import builtin_schema
 from ilinkcap.tcp.table import MAX_CLOSED
 from samples.ilink3 import Session
-from samples.tap import MS
-from tests.commands import findings, spawn
+from samples.tap import MS, SECOND
+from tests.commands import findings, show, spawn
 from tests.packets import block, ethernet, frame, interface, ipv4, pcap, saved, section, timed
+from tests.spoiling import later
 
 MEMORY_CAP = 400 << 20
 pytestmark = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux to enforce the cap")
@@ -164,3 +165,14 @@ def test_a_reconnect_loop_keeps_only_the_latest_closed_connections(session):
         session.establish()
     found = findings(session.tap)
     assert found["tcp.reset"]["count"] == 2 * MAX_CLOSED and "limit.reached" not in found
+
+
+def test_a_copy_of_a_forgotten_connection_counts_as_a_new_one(session):
+    for _ in range(2 * MAX_CLOSED):
+        session.cme.send(flags="R")
+        session.connect()
+        session.establish()
+    segments = session.tap.segments
+    once, late_copies = show(segments), later(segments[20:40] + segments[-20:], SECOND)
+    again = [each["fields"] for each in show(segments + late_copies)[len(once) :]]
+    assert again and all(each in [early["fields"] for early in once[:20]] for each in again)

@@ -111,7 +111,7 @@ def _fail(words: str, status: int) -> None:
 def main() -> None:
     # Messages hold no cycles and are freed at once, so frequent collections would only cost time.
     # Closed connections do hold them, so each collection reaches the older objects too.
-    gc.set_threshold(50_000, 0, 0)
+    gc.set_threshold(25_000, 0, 0)
     prepare_streams()
     try:
         run(sys.argv[1:])

@@ -6,6 +6,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
+from dissectors.values import decimal_text
 from ilinkcap.model.place import Place, Source
 
 ETHERNET: Final = 1
@@ -128,9 +129,10 @@ class Datagram:
 
 
 def _endpoint(address: bytes, port: i64) -> str:
-    return f"{_address_text(address)}:{port}"
+    return _address_text(address) + decimal_text(port, 0)
 
 
 @lru_cache(maxsize=256)
 def _address_text(address: bytes) -> str:
-    return socket.inet_ntoa(address) if len(address) == 4 else f"[{socket.inet_ntop(socket.AF_INET6, address)}]"
+    """With the colon that comes before the port."""
+    return f"{socket.inet_ntoa(address)}:" if len(address) == 4 else f"[{socket.inet_ntop(socket.AF_INET6, address)}]:"

@@ -66,7 +66,7 @@ class Disconnects(Rule):
         advice = _ADVICE_ON_CME if flow.route.direction == directions.FROM_CME else what.advice
         advice = "" if severity == NOTE else advice if before is None else before.advice
         finding = self.report(what, event, flow, lambda: _words(ending), (who(flow), severity, cause), severity, advice)
-        if ending.is_fault:
+        if ending.is_fault and finding.headline == what.title:
             finding.headline = sentence(_HEADLINES[ending.how].format(who(flow)))
         finding.caused_by(cause)
         finding.follows = finding.follows or before

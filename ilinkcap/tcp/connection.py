@@ -2,6 +2,7 @@
 
 from typing import Final, final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from dissectors import directions
@@ -30,10 +31,14 @@ _LONGEST_ACK_DELAY: Final = SECOND
 class Sender:
     """One end of a TCP connection, and the bytes that it has sent."""
 
+    __deletable__ = ("peer",)
+
     def __init__(self, connection: "TcpConnection", src: i64, dst: i64, route: Route) -> None:
         self.connection = connection
         self.src = src
         self.dst = dst
+        self.ends: object = (int(src), int(dst))
+        """Its key in the table."""
         self.route = route
         self.peer: Sender = self
         self.buffer: ReorderBuffer | None = None
@@ -239,9 +244,11 @@ class TcpConnection:
         self.handshake = Handshake(there, packet, queue) if packet.flags & (SYN | ACK) == SYN else None
         """Until it is over."""
         self.closed = False
-        self.is_expired = False
-        """It closed so many connections ago that nothing is compared with it any more."""
-        self.is_among_neighbours = False  # twins.py
+
+        # twins.py
+        self.is_among_neighbours = False
+        self.sighted = vec[i64]()
+
         self.last_route = there
         self.last_source = packet.source
         self.last_frame = packet.frame
@@ -283,9 +290,10 @@ class TcpConnection:
             self.close()
 
     def flush(self) -> None:
+        last = self.last_place()
         for sender in self.senders:
             if sender.buffer is not None:
-                sender.buffer.close(self.last_place())
+                sender.buffer.close(last)
 
     def close(self) -> None:
         """Delivers what is left. A closed connection still takes late segments, and is flushed again when dropped."""
@@ -297,7 +305,7 @@ class TcpConnection:
             self.closed = True
             self.emit(EventKind.CLOSED)
             if self.recognition.is_ilink:
-                self.recognition.queue.closed.append((int(self.senders[0].src), int(self.senders[0].dst)))
+                self.recognition.queue.closed.append(self.senders[0].ends)
 
     def emit(self, kind: EventKind) -> None:
         self.recognition.emit(ConnectionEvent(kind, self.last_route, self.last_place()))

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from dissectors import directions
 from dissectors.framer import Framer
@@ -36,7 +36,7 @@ class EventQueue:
         self.keep_packets = keep_packets
         self.numbers_packets = PACKET_NUMBERS in extras
         self.events: list[Event] = []
-        self.closed: deque[tuple[int, int]] = deque()
+        self.closed: deque[object] = deque()
         """The ends of the iLink connections that have closed, oldest first."""
         self._with_rows = TCP_ROWS in extras
 
@@ -60,6 +60,7 @@ class EventQueue:
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Recognition:
     """Whether a connection has been recognised as iLink. Until then its events are held back."""
 
@@ -86,6 +87,7 @@ class Recognition:
 
 
 @final
+@mypyc_attr(acyclic=True)
 class MessageExtractor:
     """Finds the messages in one sender's bytes, and the packets that carried each."""
 

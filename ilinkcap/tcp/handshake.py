@@ -2,7 +2,7 @@
 
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from dissectors.values import MILLISECOND
 from ilinkcap.model.events import ConnectAttempt, ConnectOutcome
@@ -15,6 +15,7 @@ SOONEST_RESEND: Final = 100 * MILLISECOND
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Handshake:
     def __init__(self, route: Route, syn: Packet, queue: EventQueue) -> None:
         self.route = route

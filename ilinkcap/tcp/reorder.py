@@ -3,7 +3,7 @@
 import heapq
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from dissectors.values import MILLISECOND, SECOND
 from ilinkcap.model import tcp_row
@@ -28,6 +28,7 @@ def sequence_distance(later: i64, earlier: i64) -> i64:
 
 
 @final
+@mypyc_attr(acyclic=True)
 class ReorderBuffer:
     """Offsets count the stream's bytes from the first one known."""
 
@@ -51,9 +52,9 @@ class ReorderBuffer:
         self._held_cost: i64 = 0
         self._sent: i64 = 0
         """The sender is known to have sent the bytes before this offset."""
-        self._sent_evidence = at.place()
+        self._sent_evidence = self.hole_at
         self._fin: i64 = -1
-        self._repeats = Repeats(route, recognition, at)
+        self._repeats = Repeats(route, recognition, self.hole_at)
         self._given_up: list[tuple[int, int]] = []
         self._recognition = recognition
         self.extractor = MessageExtractor(route, recognition, from_start)

@@ -2,7 +2,7 @@
 
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from dissectors.values import MILLISECOND
 from ilinkcap.model.events import ConnectionEvent, EventKind
@@ -19,19 +19,20 @@ _SMALLEST_SEGMENT: Final = 536
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Repeats:
     """Follows one direction. A sender gives each packet a newer IP ID, unless it gives them all the same."""
 
-    def __init__(self, route: Route, recognition: Recognition, at: Place) -> None:
+    def __init__(self, route: Route, recognition: Recognition, start: Place) -> None:
         self._route = route
         self._recognition = recognition
-        self._newest = at.place()
+        self._newest = start.place()
         self._newest_offset: i64 = -1
         self._newest_size: i64 = 0
         self._newest_id: i64 = 0
         self._is_newest_copied = False
         self._do_ids_vary = False
-        self._awaited = at.place()
+        self._awaited = start
         self._awaited_offset: i64 = 0
         """A segment whose copy will show how much later the other tap's times are."""
         self._is_reported = False

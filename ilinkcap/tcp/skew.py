@@ -6,7 +6,7 @@ clock is ahead by at least that much, and each acknowledgement in the opposite d
 
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from dissectors.values import MILLISECOND, SECOND
 from ilinkcap.model.events import ConnectionEvent, EventKind
@@ -21,6 +21,7 @@ _UNBOUNDED: Final = 1 << 61
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Skew:
     def __init__(self, recognition: Recognition) -> None:
         self.ahead: Route | None = None

@@ -42,7 +42,7 @@ class ConnectionTable:
         self._twins = Twins(queue.schema)
         self._aliases: dict[tuple[int, int], Alias] = {}
         self._log = log
-        self._senders: dict[tuple[int, int], Sender] = {}
+        self._senders: dict[object, Sender] = {}
         self._recent = vec[Sender | None]([None] * _CACHE_SLOTS)
         """A cache, so that most packets need no look-up in the dict."""
         self._with_holes: dict[Sender, None] = {}
@@ -88,18 +88,25 @@ class ConnectionTable:
         if len(self._event_queue.closed) > MAX_CLOSED + MAX_CLOSED // 4:
             self._drop_oldest_closed()
         connection = TcpConnection(packet, self._event_queue)
-        for sender in reversed(connection.senders):
-            self._senders[int(sender.src), int(sender.dst)] = sender
-        return connection.senders[0]
+        opener = connection.senders[0]
+        for sender in (opener.peer, opener):
+            self._senders[sender.ends] = self._recent[_slot(sender.src, sender.dst)] = sender
+        return opener
 
     def _drop_oldest_closed(self) -> None:
         closed = self._event_queue.closed
         while len(closed) > MAX_CLOSED:
             sender = self._senders.get(closed.popleft())
             if sender is not None and sender.connection.closed:
-                sender.connection.is_expired = True
-                self._drop(sender.connection)
-        self._twins.forget_expired()
+                self._expire(sender.connection)
+
+    def _expire(self, connection: TcpConnection) -> None:
+        """It closed so many connections ago that nothing is compared with it any more."""
+        senders = connection.senders
+        self._drop(connection)
+        self._twins.forget(connection)
+        for sender in senders:
+            del sender.peer  # the last reference cycle
 
     def _connections(self) -> list[TcpConnection]:
         return list(dict.fromkeys([sender.connection for sender in self._senders.values()]))
@@ -120,11 +127,12 @@ class ConnectionTable:
         connection.emit(EventKind.FORGOTTEN)
         self._any_recognised = self._any_recognised or connection.recognition.is_ilink
         for sender in connection.senders:
-            self._senders.pop((int(sender.src), int(sender.dst)), None)
+            self._senders.pop(sender.ends, None)
             self._recent[_slot(sender.src, sender.dst)] = None
-            self._with_holes.pop(sender, None)
+            if len(self._with_holes) > 0:
+                self._with_holes.pop(sender, None)
             self._buffered -= sender.cost
-            # Breaks the reference cycles, so that the memory is freed now and not at the next garbage collection.
+            # The buffer is freed now, and not at the next garbage collection.
             sender.peer, sender.buffer = sender, None
         connection.senders = []
 

@@ -6,7 +6,8 @@ compared. The later one is then read as a second tap of the earlier, so that eac
 
 from typing import Final, TypeVar, final
 
-from mypy_extensions import i64
+from librt.vecs import append
+from mypy_extensions import i64, mypyc_attr
 
 from dissectors import directions, kinds
 from dissectors.fix import fix_message
@@ -31,6 +32,7 @@ def newer_half(table: dict[_K, _V]) -> dict[_K, _V]:
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Sighting:
     def __init__(self, sender: Sender, packet: Packet, at: Place | None) -> None:
         self.sender = sender
@@ -76,19 +78,23 @@ class Twins:
         pdu = self._first_message(head, packet)
         if pdu is None:
             return None
-        key = hash((pdu.data, len(head)))
+        key: i64 = (hash(pdu.data) >> 3) + len(head)
         known = self._sightings.get(key)
         if known is not None and _is_same(known, sender, packet, pdu):
             return known
         if len(self._sightings) >= _MAX_SIGHTINGS:
             self._sightings = newer_half(self._sightings)
         self._sightings[key] = Sighting(sender, packet, packet.place())
-        if pdu.direction == directions.UNKNOWN:
+        sender.connection.sighted = append(sender.connection.sighted, key)
+        if pdu.direction == directions.UNKNOWN or sender.connection.is_among_neighbours:
             return None
         return self._among_neighbours(sender, packet, sender.dst if pdu.direction == directions.TO_CME else sender.src)
 
-    def forget_expired(self) -> None:
-        self._sightings = {key: each for key, each in self._sightings.items() if not each.sender.connection.is_expired}
+    def forget(self, connection: TcpConnection) -> None:
+        for key in connection.sighted:
+            sighting = self._sightings.get(key)
+            if sighting is not None and sighting.sender.connection is connection:
+                del self._sightings[key]
 
     def _first_message(self, head: bytes, packet: Packet) -> Pdu | None:
         data, at, end = packet.data, packet.payload_at, packet.payload_end
@@ -106,8 +112,6 @@ class Twins:
         if len(self._by_gateway) >= _MAX_SIGHTINGS:
             self._by_gateway = newer_half(self._by_gateway)
         neighbours = self._by_gateway.setdefault(int(gateway), [])
-        if sender.connection.is_among_neighbours:
-            return None
         sender.connection.is_among_neighbours = True
         if len(neighbours) >= 2 * _NEIGHBOURS:
             neighbours[:] = [each for each in neighbours if each.senders][-_NEIGHBOURS:]

@@ -8,6 +8,7 @@ from dissectors import directions, kinds, tags
 from dissectors.pdu import ABSENT, FIX, Pdu
 from ilinkcap.model.events import Event
 from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
 from ilinkcap.model.route import Route
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.track import kinship
@@ -18,6 +19,7 @@ from ilinkcap.track.state import Connection, Flow, Role, Session
 
 _CACHE_SLOTS: Final = 1024
 _REMEMBERED_UUIDS: Final = 100
+_NO_SESSIONS: Final[list[Session]] = []
 _NAMESAKES: Final = 32
 """How many sessions with one name, UUID or gateway a new connection is compared with."""
 
@@ -52,14 +54,23 @@ class Sessions:
 
     def _connect(self, event: Event) -> Flow:
         """Starts following the connection of an event, in a session of its own until it proves to be another's."""
-        session = Session(event)
-        connection = Connection(session, event.route, event)
-        session.add_connection(connection)
-        self._flows.update({flow.route: flow for flow in connection.flows})
+        route, session = event.route, None
+        if isinstance(event, Message) and event.pdu.kind.is_logon and not event.pdu.is_tag_value:
+            gateway = route.src if route.direction == directions.FROM_CME else route.dst
+            session = self._earlier_session(event.pdu, gateway, None, event)
+        connection = Connection(session or self._new_session(event), route, event)
+        connection.is_identified = session is not None
+        connection.session.add_connection(connection)
+        for flow in connection.flows:
+            self._flows[flow.route] = flow
+        return connection.flows[0]
+
+    def _new_session(self, event: Event) -> Session:
         if len(self.all) >= Limit.SESSIONS.value:
             self._forget_oldest(event)
+        session = Session(event)
         self.all[session] = None
-        return connection.flows[0]
+        return session
 
     def _forget_oldest(self, event: Event) -> None:
         self._notices.append(LimitReached(Limit.SESSIONS, event))
@@ -83,14 +94,14 @@ class Sessions:
         elif pdu.number(tags.UUID) > 0 and not pdu.is_replay():
             self._identify_by_uuid(message, connection)
 
-    def _candidates(self, connection: Connection, keys: list[object], name: str = "") -> list[Session]:
-        """The latest first."""
+    def _candidates(self, own: Session | None, opened: Place, keys: list[object], name: str = "") -> list[Session]:
+        """For a connection, by its session so far and its first packet. The latest first."""
         # A log's copy of a captured session would seem to use each number twice.
-        has_packets = connection.opened.source.has_packets()
+        has_packets = opened.source.has_packets()
         found: list[Session] = []
         for key in keys:
-            for each in self._index.get(key, []):
-                is_new = each is not connection.session and each not in found and each in self.all
+            for each in self._index.get(key, _NO_SESSIONS):
+                is_new = each is not own and each not in found and each in self.all
                 is_namesake = not name or each.identity.name is None or each.identity.name == name
                 if is_new and is_namesake and each.first.source.has_packets() == has_packets:
                     found.append(each)
@@ -100,17 +111,18 @@ class Sessions:
     def namesakes(self, connection: Connection) -> list[Session]:
         """Its own session, then the others that have its UUID and may have its name."""
         session = connection.session
-        return [session, *self._candidates(connection, [session.uuid], session.identity.name or "")]
+        return [session, *self._candidates(session, connection.opened, [session.uuid], session.identity.name or "")]
 
     def _log_on(self, message: Message, connection: Connection) -> None:
         """Looks at an iLink 3 logon message."""
         pdu = message.pdu
-        name, uuid = pdu.session_name(), pdu.number(tags.UUID)
+        uuid = pdu.number(tags.UUID)
         if not connection.is_identified:
             connection.is_identified = True
-            self._join(connection, self._earlier_session(pdu, connection, name, uuid))
+            gateway = connection.flow(directions.TO_CME).route.dst
+            self._join(connection, self._earlier_session(pdu, gateway, connection.session, connection.opened))
         session = connection.session
-        if name and session.identity.name is None:
+        if session.identity.name is None and (name := pdu.session_name()):
             session.identity.name = name
             self._add_to_index(name, session)
         session.identity.firm = pdu.firm() or session.identity.firm
@@ -123,9 +135,9 @@ class Sessions:
         ):
             session.uuid = uuid
 
-    def _earlier_session(self, pdu: Pdu, connection: Connection, name: str, uuid: int) -> Session | None:
-        gateway = connection.flow(directions.TO_CME).route.dst
-        candidates = self._candidates(connection, [name, uuid, gateway], name)
+    def _earlier_session(self, pdu: Pdu, gateway: str, own: Session | None, opened: Place) -> Session | None:
+        name, uuid = pdu.session_name(), pdu.number(tags.UUID)
+        candidates = self._candidates(own, opened, [name, uuid, gateway], name)
         session = kinship.on_same_gateway(candidates, gateway, bool(name), uuid)
         if session is not None or pdu.kind is kinds.NEGOTIATE:
             return session
@@ -138,7 +150,8 @@ class Sessions:
         pdu, is_directed = message.pdu, message.direction != directions.UNKNOWN
         uuid, is_backup = pdu.number(tags.UUID), pdu.next_number() == 0 or connection.role is Role.BACKUP
         if connection.session.uuid == ABSENT:
-            candidates, gateway = self._candidates(connection, [uuid]), connection.flow(directions.TO_CME).route.dst
+            candidates = self._candidates(connection.session, connection.opened, [uuid])
+            gateway = connection.flow(directions.TO_CME).route.dst
             session = kinship.on_same_gateway(candidates, gateway, False, uuid)
             self._join(connection, session or kinship.lacking(candidates, uuid, is_backup))
             connection.session.uuid = uuid
@@ -158,7 +171,7 @@ class Sessions:
             return
         connection.is_identified = True
         key = (pdu.login_name(), pdu.segment())
-        earlier = self._candidates(connection, [key])
+        earlier = self._candidates(connection.session, connection.opened, [key])
         self._join(connection, earlier[0] if earlier else None)
         session = connection.session
         if not earlier:

@@ -36,8 +36,10 @@ def _only(sessions: list[Session]) -> Session | None:
 def on_same_gateway(candidates: list[Session], gateway: str, is_named: bool, uuid: int) -> Session | None:
     """The one with this UUID; or, for a logon that names the session, one that is not in use."""
     here = [each for each in candidates if gateway in each.gateways]
-    idle = [each for each in here if is_named and (is_down(each) or live_connection(each, False) is None)]
-    return next((each for each in here if has_uuid(each, uuid)), idle[0] if idle else None)
+    for session in here:
+        if has_uuid(session, uuid):
+            return session
+    return next((each for each in here if is_named and (is_down(each) or live_connection(each, False) is None)), None)
 
 
 def lacking(candidates: list[Session], uuid: int, backup: bool) -> Session | None:

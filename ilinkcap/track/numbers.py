@@ -2,6 +2,8 @@
 
 from typing import Final, final
 
+from mypy_extensions import mypyc_attr
+
 from dissectors.pdu import ABSENT
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
@@ -10,6 +12,7 @@ _MAX_RUNS: Final = 4096
 
 
 @final
+@mypyc_attr(acyclic=True)
 class SeenNumbers:
     """The numbers that the capture has shown, as runs, and those that it should have."""
 
@@ -82,10 +85,11 @@ class SeenNumbers:
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Numbering:
     """The sequence numbers of one direction under one UUID."""
 
-    def __init__(self) -> None:
+    def __init__(self, seen: SeenNumbers | None = None) -> None:
         self.expected = ABSENT
         self.is_uncertain = False
         """The capture lost messages, so a jump ahead is no fault of the sender."""
@@ -97,7 +101,7 @@ class Numbering:
         """What was expected before the latest SequenceReset."""
         self.first = ABSENT
         self.last = ABSENT
-        self.seen = SeenNumbers()  # replays.py
+        self.seen = seen or SeenNumbers()  # replays.py
 
     def note_used(self, number: int) -> None:
         if self.first == ABSENT:
@@ -107,9 +111,7 @@ class Numbering:
 
     def detached(self) -> "Numbering":
         """A copy for a connection whose numbers no longer count for the session."""
-        copy = Numbering()
-        copy.seen = self.seen
-        return copy
+        return Numbering(self.seen)
 
     def allow_rewind(self, number: int) -> None:
         if number >= 0 and not 0 <= self.rewind_to <= number:

@@ -1,11 +1,11 @@
 """How each connection logs on, which role it has, and how it ends.
 
 A connection goes from JOINED through LOGGING_ON (twice, with NEGOTIATED between) to ESTABLISHED, then to ENDED and
-CLOSED. The capture may lack any step, and a client may log on again after an ending, so each step is allowed from
-every phase but those in `_STAYS`.
+CLOSED. The capture may lack any step, and a client may log on again after an ending, so any phase may follow
+any other, with two exceptions: CLOSED is final, and only a new logon revives a connection that has ENDED.
 """
 
-from typing import Final, final
+from typing import final
 
 from dissectors import directions, kinds
 from dissectors.complaints import Complaint, complaints_in, is_orderly
@@ -13,28 +13,9 @@ from dissectors.pdu import FIX
 from dissectors.values import SECOND
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.message import Message
-from ilinkcap.model.quick_enum import QuickEnum
 from ilinkcap.track.kinship import is_down
 from ilinkcap.track.notices import Notice, Notices
 from ilinkcap.track.state import Connection, EndedBy, Ending, Flow, Phase, Role, Session
-
-
-class _Step(QuickEnum):
-    ASK = 1
-    NEGOTIATE = 2
-    ESTABLISH = 3
-    END = 4
-    CLOSE = 5
-
-
-_LEADS_TO: Final[dict[_Step, Phase]] = {
-    _Step.ASK: Phase.LOGGING_ON,
-    _Step.NEGOTIATE: Phase.NEGOTIATED,
-    _Step.ESTABLISH: Phase.ESTABLISHED,
-    _Step.END: Phase.ENDED,
-    _Step.CLOSE: Phase.CLOSED,
-}
-_STAYS: Final[dict[Phase, list[_Step]]] = {Phase.ENDED: [_Step.NEGOTIATE, _Step.ESTABLISH], Phase.CLOSED: list(_Step)}
 
 
 @final
@@ -102,9 +83,10 @@ def is_refusal(message: Message, flow: Flow) -> bool:
     return pdu.is_tag_value and answered_logon(message, flow) is not None
 
 
-def _step(connection: Connection, step: _Step) -> None:
-    if step not in _STAYS.get(connection.phase, []):
-        connection.phase = _LEADS_TO[step]
+def _enter(connection: Connection, phase: Phase) -> None:
+    is_acceptance = phase is Phase.NEGOTIATED or phase is Phase.ESTABLISHED
+    if connection.phase is not Phase.CLOSED and not (connection.phase is Phase.ENDED and is_acceptance):
+        connection.phase = phase
 
 
 @final
@@ -118,17 +100,17 @@ class Phases:
         if message.direction == directions.TO_CME:
             self._settle_logon(connection, None)
             connection.logon, connection.ending = message, None
-            _step(connection, _Step.ASK)
+            _enter(connection, Phase.LOGGING_ON)
         else:
             self._settle_logon(connection, message)
-            _step(connection, _Step.NEGOTIATE if pdu.kind is kinds.NEGOTIATED else _Step.ESTABLISH)
+            _enter(connection, Phase.NEGOTIATED if pdu.kind is kinds.NEGOTIATED else Phase.ESTABLISHED)
         if pdu.kind is kinds.LOGON_ACK or not flow.peer.route.captured:
             connection.keep_alive = pdu.keep_alive_interval() or connection.keep_alive
             connection.established = message
 
     def accept_unseen(self, connection: Connection) -> None:
         connection.logon = None
-        _step(connection, _Step.ESTABLISH)
+        _enter(connection, Phase.ESTABLISHED)
 
     def _settle_logon(self, connection: Connection, answer: Message | None) -> None:
         if connection.logon is not None:
@@ -226,7 +208,7 @@ class Phases:
         """The connection has closed, or the capture has ended."""
         connection.last_packet = last_packet
         self._settle_logon(connection, None)
-        _step(connection, _Step.CLOSE)
+        _enter(connection, Phase.CLOSED)
 
     def _end(self, ending: Ending) -> None:
         connection = ending.flow.connection
@@ -235,7 +217,7 @@ class Phases:
         if earlier is None or isinstance(earlier.event, Message):
             connection.ending = ending
         connection.keep_alive = 0
-        _step(connection, _Step.END)
+        _enter(connection, Phase.ENDED)
 
 
 def _may_lack_terminate(closer: ConnectionEvent, connection: Connection) -> bool:

@@ -32,7 +32,7 @@ class Role(Enum):
     BACKUP = 2
 
 
-class Phase(QuickEnum):
+class Phase(Enum):
     JOINED = 0
     """The capture has shown nothing of a logon."""
     LOGGING_ON = 1
@@ -213,10 +213,10 @@ class Connection:
 
     def release(self) -> None:
         """Frees what only an open connection needs."""
-        self.on_demand = []
+        self.on_demand.clear()
         self.awaits_on_demand_use = False
         for flow in self.flows:
-            flow.resent = []
+            flow.resent.clear()
             flow.blocker = flow.latest_split = None
 
 
@@ -261,7 +261,8 @@ class Session:
         connection.session = self
         self.connection_count += 1
         self.connections.append(connection)
-        del self.connections[:-LISTED_CONNECTIONS]
+        if len(self.connections) > LISTED_CONNECTIONS:
+            self.connections.pop(0)
 
     def remove_connection(self, connection: Connection) -> None:
         self.connection_count -= 1

@@ -2,7 +2,7 @@
 
 from typing import final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from ilinkcap.model.events import ConnectionEvent
 from ilinkcap.model.message import Message
@@ -34,6 +34,7 @@ class ShutWindow:
 
 
 @final
+@mypyc_attr(acyclic=True)
 class ConnectionClock:
     """How the capture's clock has stood to CME's timestamps on one connection."""
 

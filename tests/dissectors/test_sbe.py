@@ -6,6 +6,7 @@ import pytest
 
 from dissectors.encode import encode_sbe
 from dissectors.framer import Framer
+from dissectors.sbe import sbe_message
 from dissectors.schema_table import builtin_schema
 from tests.commands import SHARED, needs_shared, show
 
@@ -137,3 +138,14 @@ def test_each_real_ack_of_a_quote_cancel_is_linked_to_it():
     assert [(ack["fields"]["CancelledSymbol"], ack["latency_ns"]) for ack in acks] == [
         (symbol, 8_071_000) for symbol in ("2$", "N2", "T$")
     ]
+
+
+@pytest.mark.parametrize(("cut", "held"), [(0, [7, 8, 9]), (1, [7, 8]), (20, [7]), (21, [])])
+def test_a_group_has_the_entries_whose_bytes_are_there(cut, held):
+    entries = b"".join(b"ES\0\0\0\0" + struct.pack("<i", number) for number in (7, 8, 9))
+    tail = b"\x0a\x00\x03" + entries
+    pdu = sbe_message(builtin_schema(), framed(528, bytes(70), tail[: len(tail) - cut]))
+    first, count = pdu.first_entry(295)
+    assert [each.number(48) for each in pdu.entries(295)] == held
+    assert (first and first.number(48), count) == (held[0] if held else None, len(held))
+    assert pdu.first_entry(296) == (None, 0)
