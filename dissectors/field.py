@@ -56,6 +56,8 @@ class Field:
         self.secret = tag in _SECRET_TAGS
         self.labels: dict[object, str] = {}
         """Names of the coded values; for BITS, of the bit positions."""
+        self.short_labels: dict[object, str] = {}
+        """Those that summaries have used so far, as they shorten them."""
         self.coded = False
         """Whether a value may have a label, from `labels` or from the tables of reasons."""
 

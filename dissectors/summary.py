@@ -78,8 +78,13 @@ def short_label(pdu: Pdu, tag: i64) -> str:
     value = None if field is None else pdu.value(tag)
     if field is None or value is None:
         return ""
-    label = pdu.label(field, value)
-    return f"{field.name}={value}" if label is None else _SHORT.get(label, label)
+    short = field.short_labels.get(value)
+    if short is None:
+        label = pdu.label(field, value)
+        short = f"{field.name}={value}" if label is None else _SHORT.get(label, label)
+        if value in field.labels:
+            field.short_labels[value] = short
+    return short
 
 
 def _price(pdu: Pdu, tag: i64, label: str, naming: Naming) -> str:
@@ -112,6 +117,14 @@ def quote_entries(pdu: Pdu) -> list[Pdu]:
     """Tag=value nests them in quote sets."""
     parents = pdu.entries(tags.NO_QUOTE_SETS) or [pdu]
     return [entry for parent in parents for entry in parent.entries(tags.NO_QUOTE_ENTRIES)]
+
+
+def _first_quote(pdu: Pdu) -> tuple[Pdu | None, i64]:
+    """With the number of quotes."""
+    if not pdu.is_tag_value:
+        return pdu.first_entry(tags.NO_QUOTE_ENTRIES)
+    quotes = quote_entries(pdu)
+    return quotes[0] if quotes else None, len(quotes)
 
 
 def unsolicited_cancel_type(pdu: Pdu) -> str:
@@ -243,13 +256,12 @@ def _describe_quoting(pdu: Pdu, naming: Naming) -> str:
         wanted = [order_terms(entry, naming) for entry in pdu.entries(tags.NO_RELATED_SYM)]
         return _join(["Request for quote", _join(wanted, ", ")], ": ")
     if kind is kinds.MASS_QUOTE:
-        quotes = quote_entries(pdu)
-        words = counted(len(quotes), "quote")
-        if not quotes:
+        first, count = _first_quote(pdu)
+        words = counted(count, "quote")
+        if first is None:
             return words
-        first = quotes[0]
         sides = [_price(first, tags.BID_PX, "bid", naming), _price(first, tags.OFFER_PX, "offer", naming)]
-        return _join([f"{words}:", order_terms(first, naming), *sides, "..." if len(quotes) > 1 else ""])
+        return _join([f"{words}:", order_terms(first, naming), *sides, "..." if count > 1 else ""])
     if kind is kinds.QUOTE_CANCEL:
         return pdu.words(tags.QUOTE_CANCEL_TYPE)
     processed = pdu.text(tags.NO_PROCESSED_ENTRIES)

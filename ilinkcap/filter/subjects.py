@@ -8,7 +8,6 @@ from mypy_extensions import i64
 from dissectors import tags
 from dissectors.field import INTEGER, TEXT, Field, Value
 from dissectors.pdu import Pdu
-from dissectors.sbe import SbePdu
 from ilinkcap.model.extras import PARTIES, Extras
 from ilinkcap.model.message import Message
 from ilinkcap.track.instruments import Instruments
@@ -31,6 +30,8 @@ class Subject:
         self.limits: tuple[int, int] | None = None
         """Of an integer."""
         self.extras: Extras = set()
+        self.wire_tags: list[int] = []
+        """If it is no more than a field, for all but a reject: the first of these that has a value."""
         self.why_unknown = ""
         """Ends a sentence about the messages for which `is_unknown` holds."""
 
@@ -88,19 +89,6 @@ class FieldSubject(Subject):
         ):
             return found
         return self.own(request, instruments, show_secrets)
-
-    def joined(self, message: Message, instruments: Instruments, show_secrets: bool) -> Value:
-        pdu = message.pdu
-        if type(self) is FieldSubject and isinstance(pdu, SbePdu) and message.rejects is None:
-            for tag in self.tags:
-                if pdu.block.has_secrets or pdu.block.has_in_tail(tag):
-                    break
-                value = pdu.value(tag)
-                if value is not None:
-                    return value
-            else:
-                return None
-        return super().joined(message, instruments, show_secrets)
 
     def own(self, message: Message, instruments: Instruments, show_secrets: bool) -> list[Value]:
         return self.on_wire(message.pdu, show_secrets)
@@ -206,7 +194,9 @@ def field_subject(name: str, tag_numbers: list[int], definitions: list[Field]) -
         return _Symbol(name, tag_numbers, definitions)
     if tag == tags.ACCOUNT:
         return _Account(name, tag_numbers, definitions)
-    return FieldSubject(name, tag_numbers, definitions)
+    subject = FieldSubject(name, tag_numbers, definitions)
+    subject.wire_tags = tag_numbers
+    return subject
 
 
 Reader = Callable[[Message, Instruments], list[Value]]

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from ilinkcap.filter.subjects import Subject
 from ilinkcap.model.message import Message
+from ilinkcap.render.text.csv_messages import CsvMessages
 from ilinkcap.render.text.plain import csv_lines, json_lines, printable
 from ilinkcap.render.text.rows import Rows
 
@@ -95,11 +96,15 @@ class ColumnWriter(Writer):
 
 
 class CsvWriter(ColumnWriter):
+    def __init__(self, rows: Rows, columns: Columns) -> None:
+        super().__init__(rows, columns)
+        self._csv = CsvMessages(rows, [column for _, column in columns])
+
     def begin(self, messages: list[Message]) -> None:
         write_text(csv_lines([self.titles]))
 
     def put(self, messages: list[Message]) -> None:
-        write_text(self.rows.csv(messages, [column for _, column in self.columns]))
+        write_text(self._csv.lines(messages))
 
     def separate(self) -> None:
         """CSV has only rows."""

@@ -4,10 +4,10 @@ from typing import Final, final
 
 import orjson
 from librt.strings import BytesWriter, write_i32_le
+from librt.vecs import vec
 from mypy_extensions import i64, u8
 
 from dissectors import directions
-from dissectors.field import Field
 from dissectors.layout import Block
 from dissectors.sbe import SbePdu
 from ilinkcap.analysis.records import message_record
@@ -19,10 +19,10 @@ from ilinkcap.render.text.plain import JsonLines
 from ilinkcap.track.instruments import Instruments
 
 _MOST_REMEMBERED: Final = 4096
+_SENDER_SLOTS: Final = 1024
 _COMMA: Final = 44
 _NULL: Final = 0x6C6C756E
 """The four letters, as one little-endian integer."""
-_DIRECTIONS: Final[list[bytes]] = [b',"direction":' + orjson.dumps(name) for name in directions.NAMES]
 
 
 def _close(out: BytesWriter, first_comma: i64, opening: u8, closing: u8) -> None:
@@ -35,6 +35,21 @@ def _close(out: BytesWriter, first_comma: i64, opening: u8, closing: u8) -> None
 
 
 @final
+class _Sender:
+    """The members that stay the same from one message of a route to the next."""
+
+    def __init__(self, message: Message) -> None:
+        route = self.route = message.route
+        self.direction, self.session = message.direction, message.session
+        members = {"src": route.src, "dst": route.dst, "direction": directions.NAMES[message.direction]}
+        self.addresses: bytes = b"," + orjson.dumps(members)[1:-1]
+        self.before_symbol: bytes = b',"session":' + orjson.dumps(message.session) + b',"symbol":'
+
+    def has_sent(self, message: Message) -> bool:
+        return self.route is message.route and self.direction == message.direction and self.session is message.session
+
+
+@final
 class JsonMessages:
     def __init__(self, instruments: Instruments, show_secrets: bool) -> None:
         self._instruments = instruments
@@ -43,7 +58,8 @@ class JsonMessages:
         self._labels = BytesWriter()
         self._cells = CellWriter(self._lines.out, True)
         self._plans: dict[Block, BlockPlan] = {}
-        self._texts: dict[str, bytes] = {}
+        self._symbols: dict[str, bytes] = {}
+        self._senders = vec[_Sender | None]([None] * _SENDER_SLOTS)
         self._source: Source | None = None
         self._opening = b""
         """Empty if that source's name is not valid Unicode."""
@@ -68,7 +84,7 @@ class JsonMessages:
             self._opening = b'{"file":' + orjson.dumps(name) + b',"frames":' if name.isprintable() else b""
         if not plan.is_ordinary or len(self._opening) == 0:
             return False
-        self._put_origin(message)
+        self._put_origin(message, plan.heading_for(pdu))
         self._labels.truncate(0)
         self._put_block(pdu, plan)
         self._lines.out.write(b',"labels":')
@@ -76,8 +92,8 @@ class JsonMessages:
         self._put_request(message)
         return True
 
-    def _put_origin(self, message: Message) -> None:
-        out, pdu = self._lines.out, message.pdu
+    def _put_origin(self, message: Message, heading: bytes) -> None:
+        out = self._lines.out
         out.write(self._opening)
         frames: i64 = len(out)
         if message.carriers is None:
@@ -89,15 +105,14 @@ class JsonMessages:
         self._put_number(b',"frame":', message.frame)
         out.write(b',"time":')
         self._cells.put_time(message.time)
-        self._put_text(b',"src":', message.route.src)
-        self._put_text(b',"dst":', message.route.dst)
-        out.write(_DIRECTIONS[message.direction])
-        self._put_text(b',"protocol":"ilink3","type":', pdu.name)
-        self._put_number(b',"template":', pdu.template)
-        self._put_number(b',"version":', pdu.version)
-        self._put_text(b',"session":', message.session)
-        self._put_text(b',"symbol":', self._instruments.symbol(message))
-        out.write(b',"fields":')
+        slot = message.route.number & (_SENDER_SLOTS - 1)
+        sender, symbol = self._senders[slot], self._instruments.symbol(message)
+        if sender is None or not sender.has_sent(message):
+            sender = self._senders[slot] = _Sender(message)
+        out.write(sender.addresses)
+        out.write(heading)
+        out.write(sender.before_symbol)
+        out.write(b'null,"fields":' if symbol is None else self._from_symbol(symbol))
 
     def _put_request(self, message: Message) -> None:
         out, request = self._lines.out, message.request
@@ -113,18 +128,14 @@ class JsonMessages:
         self._lines.out.write(key)
         put_integer(self._lines.out, number)
 
-    def _put_text(self, key: bytes, text: str | None) -> None:
-        """For a text that comes again and again."""
-        self._lines.out.write(key)
-        self._lines.out.write(b"null" if text is None else self._quoted(text))
-
-    def _quoted(self, text: str) -> bytes:
-        quoted = self._texts.get(text)
-        if quoted is None:
-            quoted = orjson.dumps(text)
-            if len(self._texts) < _MOST_REMEMBERED:
-                self._texts[text] = quoted
-        return quoted
+    def _from_symbol(self, symbol: str) -> bytes:
+        """Up to the fields."""
+        written = self._symbols.get(symbol)
+        if written is None:
+            written = orjson.dumps(symbol) + b',"fields":'
+            if len(self._symbols) < _MOST_REMEMBERED:
+                self._symbols[symbol] = written
+        return written
 
     def _put_block(self, pdu: SbePdu, plan: BlockPlan) -> bool:
         """Writes one object of fields, and one of labels. Tells whether there are any labels."""
@@ -148,25 +159,28 @@ class JsonMessages:
             if len(members.labels) > 0:
                 labels.write(members.labels)
         if not pdu.block.fixed:
-            for item in pdu.tail_items():
-                self._put_group(pdu, item.field, plan.groups[item.field])
+            for group in plan.groups:
+                if group.head.since <= pdu.version:
+                    self._put_group(pdu, group)
         has_labels = len(labels) > labels_at
         _close(out, fields_at, ord("{"), ord("}"))
         _close(labels, labels_at, ord("{"), ord("}"))
         return has_labels
 
-    def _put_group(self, pdu: SbePdu, head: Field, plan: BlockPlan) -> None:
+    def _put_group(self, pdu: SbePdu, plan: BlockPlan) -> None:
         out, labels = self._lines.out, self._labels
         labels_at: i64 = len(labels)
         out.write(plan.key)
         labels.write(plan.key)
-        is_first, has_labels = True, False
-        for entry in pdu.entries(head.tag):
+        entry, count = pdu.first_entry(plan.head.tag)
+        has_labels = False
+        for position in range(count):
             assert isinstance(entry, SbePdu)
-            if not is_first:
+            if position > 0:
                 out.append(_COMMA)
                 labels.append(_COMMA)
-            is_first, has_labels = False, self._put_block(entry, plan) or has_labels
+                entry.start = entry.next_start()  # one object stands for each in turn
+            has_labels = self._put_block(entry, plan) or has_labels
         out.append(ord("]"))
         labels.append(ord("]"))
         if not has_labels:

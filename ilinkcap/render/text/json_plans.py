@@ -90,15 +90,26 @@ class BlockPlan:
         self._version: i64 = -1
         self._steps: list[_Step] = []
         self._steps_by_shape: dict[tuple[int, int], list[_Step]] = {}
-        self.groups = {group.head: BlockPlan(group) for group in block.groups}
+        self._heading = b""
+        self._heading_of: i64 = -1
+        self.head = block.head
+        self.groups = [BlockPlan(group) for group in block.groups]
         self.key = _key_of(block.head) + b"["
         names = {field.name for field in block.fields} | {group.head.name for group in block.groups}
         self.is_ordinary: bool = (
             not block.has_secrets
             and not block.data
             and len(names) == len(block.fields) + len(block.groups)
-            and all(group.is_ordinary for group in self.groups.values())
+            and all(group.is_ordinary for group in self.groups)
         )
+
+    def heading_for(self, pdu: SbePdu) -> bytes:
+        """The members that say what type of message it is."""
+        header = pdu.template << 16 | pdu.version
+        if header != self._heading_of:
+            members = {"protocol": pdu.protocol, "type": pdu.name, "template": pdu.template, "version": pdu.version}
+            self._heading_of, self._heading = header, b"," + orjson.dumps(members)[1:-1]
+        return self._heading
 
     def steps_for(self, pdu: SbePdu) -> list[_Step]:
         """Its length and version decide which fields it has."""
