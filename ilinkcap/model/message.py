@@ -83,6 +83,8 @@ class Message(Event):
         self.delay: Delay | None = None
         self.parties: dict[int, PartyDetails] | None = None
         """What its PartyDetailsListReqIDs stood for when it was sent, if the command has asked for that."""
+        self.order_flow = 0
+        """For a request that awaits its answer: its Order Flow ID, if an audit trail is being written."""
         self.last_good: Message | None = None
         """For a reject: the latest accepted request of its request's type, in its session or else in any."""
         self.remarks: list[str] | None = None

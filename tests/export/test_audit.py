@@ -9,7 +9,7 @@ from dissectors.encode import encode_sbe
 from ilinkcap.export.audit.order_flows import REMEMBERED, FlowTable
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.place import Place, Source
-from tests.commands import SAMPLES, on_terminal, run
+from tests.commands import SAMPLES, on_terminal, run, show
 from tests.packets import saved
 from tests.random_messages import random_messages
 
@@ -248,6 +248,38 @@ def test_no_random_value_breaks_a_row_or_becomes_a_formula():
     assert len(rows) > 400 and {len(row) for row in rows} == {54}
     risky = {cell for row in rows for cell in row if cell.lstrip().startswith(tuple("=+-@")) or not cell.isprintable()}
     assert risky and all(re.fullmatch(r"-[0-9.]+", cell) for cell in risky)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_cells_have_the_values_of_the_records(seed):
+    tap = random_messages(random.Random(seed), 500)
+    names = {3: "SenderID", 5: "ManualOrderIndicator", 9: "OrderID", 10: "ClOrdID", 13: "OrderQty", 14: "Price"}
+    chosen = ("--type", "NewOrderSingle,OrderCancelReplaceRequest,ExecutionReportNew,ExecutionReportModify")
+    wanted = [each["fields"] for each in show(tap, *chosen)]
+    text = audit(tap, "--exact", *chosen).out
+    rows = list(csv.reader(io.StringIO(text, newline="")))[1:]
+    assert len(rows) == len(wanted) > 20
+    for row, fields in zip(rows, wanted, strict=True):
+        values = [fields.get(name) for name in names.values()]
+        assert [row[position - 1] for position in names] == ["" if each is None else str(each) for each in values]
+
+
+@pytest.mark.parametrize(
+    ("values", "broken"),
+    [
+        ({"SenderID": "a" * 18, "ClOrdID": "A,1"}, None),
+        ({"SenderID": "a" * 19}, "Operator ID"),
+        ({"SenderID": "A,B"}, "Operator ID"),
+        ({"SenderID": "\xe9"}, "Operator ID"),
+        ({"ClOrdID": "A 1"}, "Client Order ID"),
+        ({"ManualOrderIndicator": 10}, "Manual Order Indicator"),
+    ],
+)
+def test_a_value_that_breaks_its_format_is_written_and_reported(session, values, broken):
+    session.order(**values)
+    result = audit(session.tap)
+    assert re.findall(r"audit.format: (.*?) \(", result.err) == ([broken] if broken else [])
+    assert set(map(str, values.values())) <= set(result.rows[-1].values())
 
 
 def test_flows_are_remembered_as_long_as_is_promised_and_forgetting_is_reported():

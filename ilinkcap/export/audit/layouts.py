@@ -1,8 +1,36 @@
 """CME's two audit-trail layouts: the columns, which of them each message fills, and the format rules."""
 
-import re
+import string
 from dataclasses import dataclass
-from typing import Final
+from typing import Final, final
+
+from librt.strings import BytesWriter
+from mypy_extensions import i64
+
+_ANY_LENGTH: Final = 1 << 30
+_LETTERS_AND_DIGITS: Final = string.ascii_letters + string.digits
+
+
+@final
+class Format:
+    def __init__(self, words: str, characters: str, longest: i64, shortest: i64 = 1) -> None:
+        """With no `characters`, all but a newline will do."""
+        self.words = words
+        self._allows = bytes([chr(byte) in characters if characters else byte != ord("\n") for byte in range(256)])
+        self._shortest = shortest
+        self._longest = longest
+
+    def fits(self, text: str) -> bool:
+        # An option may have any character. Each past Latin-1 is judged as the last of those.
+        return self._shortest <= len(text) <= self._longest and all(self._allows[min(ord(each), 255)] for each in text)
+
+    def fits_end_of(self, out: BytesWriter, start: i64) -> bool:
+        """For ASCII that has just been written."""
+        end: i64 = len(out)
+        for at in range(start, end):
+            if self._allows[i64(out[at])] == 0:
+                return False
+        return self._shortest <= end - start <= self._longest
 
 
 @dataclass(frozen=True)
@@ -19,7 +47,7 @@ class Layout:
     joiner: str
     positions: dict[str, Positions]
     """By the Message Type value, or by its first part; the empty key serves the rest."""
-    rules: dict[str, tuple[re.Pattern[str], str]]
+    rules: dict[str, Format]
 
 
 def _positions(text: str, count: int) -> Positions:
@@ -39,20 +67,23 @@ def _positions(text: str, count: int) -> Positions:
     return Positions(frozenset(mandatory), frozenset(range(1, known + 1)) - listed)
 
 
-def _layout(columns: str, joiner: str, positions: dict[str, str], rules: dict[str, tuple[str, str]]) -> Layout:
+def _layout(columns: str, joiner: str, positions: dict[str, str], rules: dict[str, Format]) -> Layout:
     pairs = [column.strip().rpartition(" ") for column in columns.split(";")]
     return Layout(
         [(name, int(source) if source.isdigit() else source) for name, _, source in pairs],
         joiner,
         {key: _positions(text, len(pairs)) for keys, text in positions.items() for key in keys.split(" ")},
-        {name: (re.compile(pattern), words) for name, (pattern, words) in rules.items()},
+        rules,
     )
 
 
-_COMMON_RULES = {
-    "Session ID": (r".{3}", "exactly 3 characters"),
-    "Client Order ID": (r"[!-~]+", "letters, digits and punctuation only"),
-}
+def _operator(punctuation: str) -> Format:
+    return Format(f"at most 18 letters, digits or {punctuation}", _LETTERS_AND_DIGITS + punctuation, 18)
+
+
+_THREE_CHARACTERS = Format("exactly 3 characters", "", 3, 3)
+_PRINTABLE = Format("letters, digits and punctuation only", _LETTERS_AND_DIGITS + string.punctuation, _ANY_LENGTH)
+_COMMON_RULES = {"Session ID": _THREE_CHARACTERS, "Client Order ID": _PRINTABLE}
 
 ILINK3 = _layout(
     """Sending Timestamps 5297; Message Direction direction; Operator ID 5392; Session ID session;
@@ -87,8 +118,8 @@ ILINK3 = _layout(
     },
     _COMMON_RULES
     | {
-        "Operator ID": (r"[A-Za-z0-9_\-:@.+]{1,18}", "at most 18 letters, digits or _-:@.+"),
-        "Manual Order Indicator": ("[01]", "0 or 1"),
+        "Operator ID": _operator("_-:@.+"),
+        "Manual Order Indicator": Format("0 or 1", "01", 1),
     },
 )
 
@@ -122,10 +153,10 @@ ILINK2 = _layout(
     },
     _COMMON_RULES
     | {
-        "Operator ID": (r"[A-Za-z0-9_\-:@.+()/\\]{1,18}", "at most 18 letters, digits or _-:@.+()/\\"),
-        "Executing Firm ID": (r".{3}", "exactly 3 characters"),
-        "Manual Order Identifier": ("[YN]", "Y or N"),
-        "Buy/Sell Indicator": ("[12]", "1 or 2"),
+        "Operator ID": _operator("_-:@.+()/\\"),
+        "Executing Firm ID": _THREE_CHARACTERS,
+        "Manual Order Identifier": Format("Y or N", "YN", 1),
+        "Buy/Sell Indicator": Format("1 or 2", "12", 1),
     },
 )
 

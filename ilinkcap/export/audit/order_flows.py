@@ -11,7 +11,7 @@ from ilinkcap.model.place import Place
 from ilinkcap.track.books import order_key
 
 REMEMBERED: Final = 200_000
-"""At least so many of the latest OrderIDs are remembered, and as many ClOrdIDs and unanswered requests."""
+"""At least so many of the latest OrderIDs are remembered, and as many ClOrdIDs."""
 
 
 @final
@@ -35,12 +35,6 @@ class FlowTable:
                 self._log.limit(at, summary, NOTE)
             self._older, self._newer = self._newer, {}
 
-    def forget(self, key: object) -> None:
-        if key in self._newer:
-            del self._newer[key]
-        elif key in self._older:
-            del self._older[key]
-
 
 @final
 class OrderFlowIds:
@@ -48,7 +42,6 @@ class OrderFlowIds:
         self._count = 0
         self._by_order = FlowTable(log)
         self._by_client_id = FlowTable(log)
-        self._by_request = FlowTable(log)
 
     def is_known(self, message: Message, client_id: str) -> bool:
         return self._by_client_id.get((message.owner, client_id)) is not None
@@ -59,7 +52,7 @@ class OrderFlowIds:
         if kind is kinds.MASS_QUOTE and not pdu.is_tag_value:  # it has a row for each entry, and no order
             return None
         if kind is kinds.BUSINESS_REJECT or kind is kinds.SESSION_REJECT:
-            return self._asked(message)
+            return _asked(message)
         named = entry or pdu
         order_id = order_key(named) if named.has_value(tags.ORDER_ID) else order_key(named, tags.AFFECTED_ORDER_ID)
         is_request = kind is kinds.NEW_ORDER or kind is kinds.REPLACE or kind is kinds.CANCEL or kind is kinds.CROSS
@@ -68,27 +61,28 @@ class OrderFlowIds:
         client_id = named.text(tags.CL_ORD_ID)
         own: object = (session, client_id)
         if kind is kinds.CROSS:  # both sides share one
-            flow = self._by_request.get(message.index)
+            flow = message.order_flow or None
         elif kind is kinds.NEW_ORDER:
             flow = self._by_client_id.get(own) if pdu.is_replay() else None
         else:
-            flow = self._by_order.get(order_id) or self._asked(message)
+            flow = self._by_order.get(order_id) or _asked(message)
             if flow is None and (order_id is None or kind is kinds.ACCEPTED):
                 flow = self._by_client_id.get((session, named.text(tags.ORIG_CL_ORD_ID))) or self._by_client_id.get(own)
         if flow is None:
             flow = self._count = self._count + 1
         is_pending = kind is kinds.PENDING_CANCEL or kind is kinds.PENDING_REPLACE
         if request is not None and not message.inferred and not is_pending:
-            self._by_request.forget(request.index)
+            request.order_flow = 0
         if order_id is not None:
             self._by_order.remember(order_id, flow, message)
         if is_request:
-            self._by_request.remember(message.index, flow, message)
+            message.order_flow = flow
         # A duplicate that is then rejected must not take the ClOrdID from the order that has it.
         if client_id and (kind is kinds.ACCEPTED or kind is kinds.REPLACED or self._by_client_id.get(own) is None):
             self._by_client_id.remember(own, flow, message)
         return flow
 
-    def _asked(self, response: Message) -> int | None:
-        request = response.request
-        return None if request is None or response.inferred else self._by_request.get(request.index)
+
+def _asked(response: Message) -> int | None:
+    request = response.request
+    return None if request is None or response.inferred else request.order_flow or None

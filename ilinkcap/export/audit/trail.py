@@ -10,10 +10,11 @@ from dissectors.pdu import FIX, ILINK3, Pdu
 from dissectors.sbe import SbePdu
 from dissectors.values import SECOND, counted
 from ilinkcap.errors import UsageError
-from ilinkcap.export.audit.cells import Column, Plans, Problem, SteadyCells
+from ilinkcap.export.audit.cells import Column, Copying, Problem, SteadyCells
 from ilinkcap.export.audit.layouts import LAYOUTS
 from ilinkcap.export.audit.order_flows import OrderFlowIds
-from ilinkcap.export.audit.values import Fallbacks, Row, Values, is_about_no_order, row_entries, timestamp, type_of
+from ilinkcap.export.audit.plans import Plans
+from ilinkcap.export.audit.values import Fallbacks, Row, Values, is_about_no_order, row_entries, timestamp
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.render.text.cells import LARGEST_NATIVE, NULL, UNUSUAL, WRITTEN, CellWriter, put_integer, put_nine_digits
@@ -53,7 +54,6 @@ class AuditTrail:
         self._cells = CellWriter(self._out, False)
         self._second: i64 = -1
         self._up_to_second = b""
-        self._commas = [b"," * count + b"\n" for count in range(max(len(each.columns) for each in LAYOUTS.values()))]
 
     def header(self) -> list[str]:
         return [name for name, _ in LAYOUTS[self.protocol or ILINK3].columns]
@@ -93,10 +93,8 @@ class AuditTrail:
         return self._out.getvalue()
 
     def _take(self, message: Message, pdu: Pdu, is_wanted: bool) -> None:
-        message_type = type_of(pdu)
-        columns = self._plans.columns(pdu, message_type)
-        ending = self._commas[len(LAYOUTS[pdu.protocol].columns) - 1 - columns[-1].index]
-        row, all_entries = Row(message, pdu, message_type), row_entries(pdu)
+        plan = self._plans.plan_for(pdu)
+        columns, row, all_entries = plan.columns, Row(message, pdu, plan.message_type), row_entries(pdu)
         steady: list[SteadyCells] | None = None
         for entries in all_entries:
             row.move_to(entries, self._flows.flow(message, pdu, entries[0] if entries else None) or 0)
@@ -109,7 +107,7 @@ class AuditTrail:
             else:
                 for column in columns:
                     self._put_cell(row, column)
-            self._out.write(ending)
+            self._out.write(plan.ending)
             self.rows_written += 1
 
     def _fits_layout(self, message: Message, pdu: Pdu) -> bool:
@@ -126,8 +124,15 @@ class AuditTrail:
 
     def _put_cell(self, row: Row, column: Column) -> bool:
         """Tells whether it has a problem."""
-        self._out.write(column.lead)
-        outcome = self._put_flow(row) if column.is_flow else self._copy(row, column)
+        if len(column.lead) == 1:  # the usual case, and the quicker call
+            self._out.append(ord(","))
+        else:
+            self._out.write(column.lead)
+        outcome: i64 = UNUSUAL
+        if column.copying is not None:
+            outcome = self._copy(row, column, column.copying)
+        elif column.is_flow:
+            outcome = self._put_flow(row)
         has_problem = False
         if outcome == UNUSUAL:
             column.take(self._values.text(row, column))
@@ -178,27 +183,24 @@ class AuditTrail:
         put_integer(self._out, row.flow)
         return WRITTEN
 
-    def _copy(self, row: Row, column: Column) -> i64:
+    def _copy(self, row: Row, column: Column, copying: Copying) -> i64:
         """Does for a usual value what `Values.text` and `Column.take` do."""
-        if len(column.copied_tags) == 0:
-            return UNUSUAL
         if column.tag == tags.SENDING_TIME_EPOCH:
             return self._put_timestamp(row.pdu.number(column.tag))
-        for tag in column.copied_tags:
-            if column.is_in_entries:
-                for entry in row.entries:
-                    outcome = self._copy_from(entry, tag)
-                    if outcome != NULL:
-                        return outcome
-            outcome = self._copy_from(row.pdu, tag)
-            if outcome != NULL:
-                return outcome
-        return NULL
-
-    def _copy_from(self, pdu: Pdu, tag: i64) -> i64:
-        assert isinstance(pdu, SbePdu)
-        field = pdu.field(tag)
-        return i64(NULL) if field is None else self._cells.put(field, pdu.data, pdu.start)
+        holder, field, may_be_elsewhere = row.pdu, copying.field, copying.has_other_fields
+        if column.is_in_entries and len(row.entries) > 0:
+            holder, may_be_elsewhere = row.entries[0], copying.entry_tag == 0 or len(row.entries) > 1
+            field = None if copying.entry_tag == 0 else holder.field(copying.entry_tag)
+        assert isinstance(holder, SbePdu)
+        out = self._out
+        start: i64 = len(out)
+        outcome: i64 = NULL
+        if field is not None and holder.has(field):
+            outcome = self._cells.put(field, holder.data, holder.start)
+        if outcome == WRITTEN and column.rule is not None and not column.rule.fits_end_of(out, start):
+            out.truncate(start)
+            return UNUSUAL
+        return i64(UNUSUAL) if outcome == NULL and may_be_elsewhere else outcome
 
     def _put_timestamp(self, nanoseconds: int) -> i64:
         if not 0 <= nanoseconds < LARGEST_NATIVE:

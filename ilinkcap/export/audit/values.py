@@ -8,20 +8,15 @@ from dissectors import directions, kinds, tags
 from dissectors.pdu import ABSENT, ILINK3, Pdu
 from dissectors.rejects import Reject
 from dissectors.values import time_text
-from ilinkcap.export.audit.cells import ENTRY_REASON_TAGS, ILINK3_INSTRUMENT_TAGS, ORDER_TAGS, Column
+from ilinkcap.export.audit.cells import Column
 from ilinkcap.export.audit.layouts import LAYOUTS
 from ilinkcap.model.message import Message, PartyDetails
-from ilinkcap.model.session import SessionIdentity
 from ilinkcap.track.instruments import Instruments
 
-_SUBTYPE_TAGS: Final[dict[str, int]] = {
-    "8": tags.ORD_STATUS,
-    "9": tags.CXL_REJ_RESPONSE_TO,
-    "b": tags.QUOTE_STATUS,
-    "Z": tags.QUOTE_CANCEL_TYPE,
-    "BZ": tags.MASS_ACTION_SCOPE,
-    "CA": tags.MASS_ACTION_SCOPE,
-}
+ORDER_TAGS: Final[list[int]] = [tags.AFFECTED_ORDER_ID, tags.ORDER_ID]
+ILINK3_INSTRUMENT_TAGS: Final[list[int]] = [tags.SECURITY_ID, tags.SECURITY_GROUP]
+ENTRY_REASON_TAGS: Final[list[int]] = [tags.QUOTE_ENTRY_REJECT_REASON, tags.QUOTE_ERROR_CODE]
+"""Of each of these, the first that has a value counts."""
 _NO_ENTRIES: Final[list[list[Pdu]]] = [[]]
 _NO_PARTIES: Final[dict[str, str]] = {}
 _ROW_GROUPS: Final = (tags.NO_SIDES, tags.NO_AFFECTED_ORDERS, tags.NO_RELATED_SYM, tags.NO_QUOTE_ENTRIES)
@@ -106,27 +101,32 @@ class Values:
         pdu, source = row.pdu, column.source
         if column.tag:
             return timestamp(pdu.number(column.tag)) if column.tag == tags.SENDING_TIME_EPOCH else row.text(column.tag)
+        if source == "reason":
+            return _reason(pdu, row.entries, row.message.rejects)
+        if column.is_of_parties and not pdu.is_tag_value:
+            return row.party(source) or self._stand_in(row, source)
         if source == "direction":
-            return "TO CME" if pdu.direction == directions.TO_CME else "FROM CME"
+            return direction_of(pdu)
         if source == "type":
             return row.message_type
         if source == "order":
             return row.first_text(ORDER_TAGS)
         if source == "client_order":
             return (row.entries[0].text(tags.ORIG_CL_ORD_ID) if row.entries else "") or row.text(tags.CL_ORD_ID)
-        if source == "reason":
-            return _reason(pdu, row.entries, row.message.rejects)
         return self._of_ilink2(row, source) if pdu.is_tag_value else self._of_ilink3(row, source)
 
     def _of_ilink3(self, row: Row, source: str) -> str:
-        fallbacks, session = self._fallbacks, row.message.owner or SessionIdentity()
-        if source == "session":
-            return session.name or fallbacks.session or ""
         if source == "instrument":
             return row.first_text(ILINK3_INSTRUMENT_TAGS)
-        if source == "firm":
-            return row.party("firm") or fallbacks.firm or session.firm or ""
-        return row.party(source) or (fallbacks.account if source == "account" else "") or ""
+        session = row.message.owner
+        return (None if session is None else session.name) or self._fallbacks.session or ""
+
+    def _stand_in(self, row: Row, role: str) -> str:
+        """For a party that the capture does not define."""
+        if role == "firm":
+            session = row.message.owner
+            return self._fallbacks.firm or (None if session is None else session.firm) or ""
+        return (self._fallbacks.account if role == "account" else None) or ""
 
     def _of_ilink2(self, row: Row, source: str) -> str:
         pdu, fallbacks = row.pdu, self._fallbacks
@@ -149,9 +149,8 @@ class Values:
         return segment if segment.isdigit() else ""  # G stands for no particular segment
 
 
-def type_of(pdu: Pdu) -> str:
-    subtype = pdu.text(_SUBTYPE_TAGS.get(pdu.msg_type, 0))
-    return pdu.msg_type + LAYOUTS[pdu.protocol].joiner + subtype if subtype else pdu.msg_type
+def direction_of(pdu: Pdu) -> str:
+    return "TO CME" if pdu.direction == directions.TO_CME else "FROM CME"
 
 
 def is_about_no_order(message: Message, pdu: Pdu) -> bool:
@@ -161,9 +160,10 @@ def is_about_no_order(message: Message, pdu: Pdu) -> bool:
 
 def _reason(pdu: Pdu, entries: list[Pdu], rejects: list[Reject] | None) -> str:
     """The code where there is one, else CME's text."""
-    for tag in ENTRY_REASON_TAGS:
-        if entries and entries[0].number(tag) > 0:
-            return entries[0].text(tag)
+    if len(entries) > 0:
+        for tag in ENTRY_REASON_TAGS:
+            if entries[0].number(tag) > 0:
+                return entries[0].text(tag)
     if not rejects or rejects[0].entry is not None:
         return ""
     if rejects[0].code is None:
