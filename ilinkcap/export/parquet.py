@@ -44,6 +44,12 @@ class _Encoder:
         self._thread.shutdown(cancel_futures=True)
 
 
+def _is_likely_to_repeat(name: str, kind: Any) -> bool:
+    """For times, counters and IDs, a dictionary costs time and space."""
+    is_id = name.endswith(("ClOrdID", "ExecID", "OrderID", "RequestID", "SeqNum", "QuoteID"))
+    return not (is_id or kind == pa.int64() or pa.types.is_timestamp(kind))
+
+
 class _Dataset:
     def __init__(self, path: str, columns: dict[str, Any], encoder: _Encoder) -> None:
         self._encoder = encoder
@@ -53,7 +59,9 @@ class _Dataset:
         self._file = open(path, "xb")  # noqa: SIM115
         # Each write to a Python file would wait for the lock.
         self._sink = pa.BufferedOutputStream(pa.PythonFile(self._file, "w"), _SINK_BYTES)
-        self._writer = pq.ParquetWriter(self._sink, pa.schema(columns.items()), compression="zstd")
+        repeating = [name for name, kind in columns.items() if _is_likely_to_repeat(name, kind)]
+        schema = pa.schema(columns.items())
+        self._writer = pq.ParquetWriter(self._sink, schema, compression="zstd", use_dictionary=repeating)
 
     def flush(self) -> None:
         if not self.rows:
