@@ -41,7 +41,7 @@ def load_schema(path: str | None) -> Schema:
 
 def load_instruments(path: str | None, display_prices: bool = False) -> Instruments:
     if path is None:
-        return Instruments({})
+        return Instruments()
     from ilinkcap.track.secdef import read_secdef
 
     return Instruments(read_secdef(path), display_prices)

@@ -5,7 +5,7 @@ from dissectors.pdu import ABSENT, Pdu
 from dissectors.values import PLACES, scaled_decimal, scaled_text
 from ilinkcap.rules.request_faults import PRICE_TAGS, Fault, Refusal, shown
 from ilinkcap.track.books import NO_ORDER, order_key
-from ilinkcap.track.instruments import Definition
+from ilinkcap.track.definitions import Definition
 from ilinkcap.track.order_state import OrderState
 
 

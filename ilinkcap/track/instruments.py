@@ -8,32 +8,19 @@ from dissectors.fix import plain_decimal
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.summary import Naming
 from ilinkcap.model.message import Message
+from ilinkcap.track.definitions import Definition, Definitions
 
 DISPLAY_MARK: Final = "*"
 _MAX_LEARNED: Final = 200_000
 _EXACT: Final = Context(prec=80)
-DEFINITION_TAGS: Final = (9787, 1300, 969, 562, 1140, 1148, 1149)
-
-
-@final
-class Definition:
-    """What secdef.dat says of an instrument, as text that is empty where it says nothing."""
-
-    def __init__(self, packed: str) -> None:
-        """`packed` has the symbol and the values of DEFINITION_TAGS, with SOH between them."""
-        values = packed.split("\x01")
-        self.symbol, self.display_factor, self.segment, self.tick = values[0], values[1], values[2], values[3]
-        self.least, self.most, self.low, self.high = values[4], values[5], values[6], values[7]
 
 
 @final
 class Instruments(Naming):
-    def __init__(self, definitions: dict[int, str], display_prices: bool = False) -> None:
-        """`definitions` has each SecurityID's `Definition`, packed."""
-        self._definitions = definitions
+    def __init__(self, definitions: Definitions | None = None, display_prices: bool = False) -> None:
+        self._definitions = definitions or Definitions()
         self.display_prices = display_prices
         self._learned: dict[int, str] = {}
-        self._by_symbol: dict[str, str] | None = None
 
     def learn(self, message: Message) -> None:
         pdu = message.unwrapped()
@@ -45,15 +32,13 @@ class Instruments(Naming):
 
     def symbol_in(self, pdu: Pdu) -> str:
         symbol = _own_symbol(pdu)
-        if symbol or not (self._definitions or self._learned):
+        if symbol or (self._definitions.is_empty and len(self._learned) == 0):
             return symbol
         return self.symbol_of(security_id_in(pdu))
 
     def symbol_of(self, security_id: int) -> str:
-        defined = self._definitions.get(security_id)
-        if defined is not None:
-            return defined.partition("\x01")[0]
-        return self._learned.get(security_id, "")
+        defined = self._definitions.with_id(security_id)
+        return self._learned.get(security_id, "") if defined is None else defined.symbol
 
     def symbol(self, message: Message) -> str | None:
         """Of the message's instrument, or else of its request's."""
@@ -65,28 +50,22 @@ class Instruments(Naming):
     def instrument(self, pdu: Pdu) -> str:
         return self.symbol_in(pdu) or super().instrument(pdu)
 
-    def _definition(self, security_id: int) -> Definition | None:
-        packed = self._definitions.get(security_id)
-        return None if packed is None else Definition(packed)
-
     def definition_for(self, pdu: Pdu) -> Definition | None:
         """iLink 2's requests name an instrument only by its symbol."""
         symbol = _own_symbol(pdu)
         if not symbol or pdu.number(tags.SECURITY_ID) > 0:
-            return self._definition(pdu.number(tags.SECURITY_ID))
-        if self._by_symbol is None:
-            self._by_symbol = {packed.partition("\x01")[0]: packed for packed in self._definitions.values()}
-        return Definition(self._by_symbol[symbol]) if symbol in self._by_symbol else None
+            return self._definitions.with_id(pdu.number(tags.SECURITY_ID))
+        return self._definitions.with_symbol(symbol)
 
     def segment_of(self, security_id: int) -> str:
-        known = self._definition(security_id)
+        known = self._definitions.with_id(security_id)
         return "" if known is None else known.segment
 
     def price(self, pdu: Pdu, wire_price: str) -> str:
         return self.price_of(security_id_in(pdu), wire_price) if self.display_prices else wire_price
 
     def price_of(self, security_id: int, wire_price: str) -> str:
-        known = self._definition(security_id) if self.display_prices else None
+        known = self._definitions.with_id(security_id) if self.display_prices else None
         if known is None:
             return wire_price
         try:

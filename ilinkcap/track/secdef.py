@@ -4,34 +4,34 @@ import gzip
 import io
 import zlib
 from collections.abc import Iterator
+from typing import Final
 
 from dissectors.user_text import encoding_of
 from ilinkcap.errors import IlinkcapError, file_error
-from ilinkcap.track.instruments import DEFINITION_TAGS
+from ilinkcap.track.definitions import PRODUCT_TAGS, Definitions
 
-_BLOCK = 4 << 20
+_BLOCK = 32 << 10
 _MAX_LINE = 1 << 20
-_MARKERS = [f"\x01{tag}=" for tag in DEFINITION_TAGS]
+_PRODUCT_MARKERS: Final = [f"\x01{tag}=" for tag in PRODUCT_TAGS]
 _SEPARATORS = ("\x01", "|", "^A", "␁")
 
 
-def read_secdef(path: str) -> dict[int, str]:
-    """Each SecurityID's `Definition` as one string with SOH between its values: a tuple takes twice the memory."""
-    definitions: dict[int, str] = {}
+def read_secdef(path: str) -> Definitions:
+    definitions = Definitions()
     try:
-        for lines in _blocks_of_lines(path):
-            _add_definitions(lines, definitions)
+        for block in _blocks_of_lines(path):
+            _add_definitions(block, definitions)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise IlinkcapError(f"{path}: damaged gzip data ({error})") from None
     except OSError as error:
         raise file_error(path, error) from None
-    if not definitions:
+    if definitions.is_empty:
         raise IlinkcapError(f"{path}: no instrument definitions (lines with tag 48, and tag 55 or 107) were found")
     return definitions
 
 
-def _blocks_of_lines(path: str) -> Iterator[list[str]]:
-    """The file's lines, each with SOH as its separator."""
+def _blocks_of_lines(path: str) -> Iterator[str]:
+    """Whole lines, with SOH as their separator."""
     with open(path, "rb") as raw:
         unpacked = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
         with io.TextIOWrapper(unpacked, encoding_of(unpacked.peek(4)[:4]), errors="replace") as text:
@@ -43,7 +43,7 @@ def _blocks_of_lines(path: str) -> Iterator[list[str]]:
                 separator = next(
                     (each for each in _SEPARATORS if f"{each}55=" in block or f"{each}48=" in block), "\x01"
                 )
-                yield block.replace(separator, "\x01").split("\n")
+                yield block.replace(separator, "\x01")
 
 
 def _value(line: str, marker: str) -> str:
@@ -55,10 +55,11 @@ def _value(line: str, marker: str) -> str:
     return (line[start:end] if end >= 0 else line[start:].rstrip('"')).strip()
 
 
-def _add_definitions(lines: list[str], definitions: dict[int, str]) -> None:
-    for line in lines:
+def _add_definitions(block: str, definitions: Definitions) -> None:
+    for line in block.split("\n"):
         security_id = _value(line, "\x0148=")
         # In the old form tag 107 is the name, and 55 only the product group.
         symbol = _value(line, "\x01107=") or _value(line, "\x0155=")
         if symbol and security_id.isascii() and security_id.isdigit() and len(security_id) < 20:
-            definitions[int(security_id)] = "\x01".join([symbol, *[_value(line, marker) for marker in _MARKERS]])
+            product = [_value(line, marker) for marker in _PRODUCT_MARKERS]
+            definitions.add(int(security_id), symbol, product, _value(line, "\x011148="), _value(line, "\x011149="))

@@ -165,7 +165,7 @@ def public_captures():
 @needs_shared
 @pytest.mark.parametrize("row", public_captures(), ids=lambda row: row["file"])
 def test_public_captures(row):
-    reading = open_reading(Origin([str(SHARED / "captures" / row["file"])]), builtin_schema(), Instruments({})).reading
+    reading = open_reading(Origin([str(SHARED / "captures" / row["file"])]), builtin_schema(), Instruments()).reading
     messages = [message for batch in reading.batches() for message in batch]
     assert reading.source.decoder.packets == int(row["packets"])
     assert bool(messages) == row["file"].startswith(("ilink", "fix/"))

@@ -32,6 +32,6 @@ class BareMessages(EventSource):
 def test_the_analysis_needs_no_tcp(session):
     session.business_reject(session.order(), 8, "")
     log, source = FindingLog(), BareMessages([each.payload for each in session.tap.segments if each.payload])
-    (messages,) = Reading(source, log, builtin_schema(), Instruments({}), PUBLISHED_LIMITS, set()).batches()
+    (messages,) = Reading(source, log, builtin_schema(), Instruments(), PUBLISHED_LIMITS, set()).batches()
     assert (messages[-1].session, messages[-1].request.frame) == ("ABC", 7)
     assert [(each.code, each.at.frame) for each in log.findings] == [("reject.throttled", 8)]

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from ilinkcap.track.instruments import Definition
 from ilinkcap.track.secdef import read_secdef
 from samples.ilink3 import ES
 from tests.commands import SAMPLES, SHARED, needs_shared, run, show
+from tests.packets import saved
 
 MORNING = SAMPLES / "morning.pcap"
 NEW = f"35=d|55=NQM6|48=1|9787=1|\n35=d|55=ESM6|48={ES}|22=8|9787=0.0100000|\n"
@@ -55,8 +55,37 @@ def test_symbols_that_need_no_file(session, fix):
     assert [each["symbol"] for each in show(session.tap, "--type", "NewOrderSingle")] == ["UD:ES 1", "ESM6"]
 
 
+def defined(lines):
+    Path("secdef").write_text("\n".join(lines))
+    return read_secdef("secdef")
+
+
+def test_each_of_many_instruments_keeps_its_own_definition():
+    numbers = range(1, 21_000)
+    known = defined(f"48={each}|55=É{each}|1300={each % 7}|1148=-{each}.500|1149={each}0.000" for each in numbers)
+    for number in numbers:
+        found = known.with_id(number)
+        assert (found.symbol, found.segment) == (f"É{number}", str(number % 7))
+        assert (found.low, found.high) == (f"-{number}.5", f"{number}0")
+    assert known.with_symbol("É70").high == "700" and known.with_symbol("É") is None
+    assert known.with_id(0) is None and known.with_id(21_000) is None
+
+
+def test_the_last_definition_of_an_instrument_counts():
+    known = defined(["48=1|55=OLD|969=5", "48=1|55=NEW|969=25|1149=100"])
+    assert (known.with_id(1).tick, known.with_id(1).low, known.with_id(1).high) == ("25", "", "100")
+    assert known.with_symbol("NEW").tick == "25" and known.with_symbol("OLD") is None
+
+
+@pytest.mark.parametrize(("others", "is_blamed"), [("", True), ("48=1|55=ESM6|969=1\n", False)])
+def test_a_symbol_that_two_instruments_have_proves_nothing(fix, others, is_blamed):
+    Path("secdef").write_text(f"{others}48=2|55=ESM6|969=25\n")
+    fix.report(fix.order(price="532101"), "8", {103: 1011})
+    assert ("tick of 25" in run("diagnose", saved(fix.tap), "--secdef", "secdef", "--format", "jsonl").out) == is_blamed
+
+
 @needs_shared
 def test_real_definitions():
-    known = Definition(read_secdef(str(SHARED / "cme/secdef_sample.dat"))[736])
+    known = read_secdef(str(SHARED / "cme/secdef_sample.dat")).with_id(736)
     assert (known.symbol, known.display_factor, known.segment, known.tick) == ("ESM9", "0.0100000", "64", "25.0000000")
-    assert (known.least, known.most, known.low, known.high) == ("1", "3000", "249950.0000000", "275950.0000000")
+    assert (known.least, known.most, known.low, known.high) == ("1", "3000", "249950", "275950")
