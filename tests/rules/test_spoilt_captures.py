@@ -12,7 +12,7 @@ from ilinkcap.rules.catalogue import FINDING_TYPES
 from samples import build
 from samples.tap import SECOND, Segment, Tap
 from tests.commands import SHARED, content, run
-from tests.packets import saved
+from tests.packets import ethernet, pcap, saved, timed
 from tests.rules.test_each_finding import SCRIPTS
 from tests.scenarios import SCENARIOS, played
 from tests.spoiling import KEEP_EVERY_MESSAGE, SPOILERS
@@ -135,3 +135,17 @@ def test_nobody_is_blamed_for_the_capture(spoiler, seed):
 @given(name=st.sampled_from(list(CONVERSATIONS)), seed=SEEDS)
 def test_clocks_and_copies_lose_no_message_and_add_none(spoiler, name, seed):
     assert not changed_messages(name, spoiler, seed)
+
+
+def verdicts(found):
+    return sorted((each["code"], each["severity"], str(each["cause"]), each["count"]) for each in found)
+
+
+@settings(max_examples=max(settings.default.max_examples // 2, 1))
+@given(name=st.sampled_from(list(CONVERSATIONS)))
+def test_other_traffic_changes_no_verdict(name):
+    """TCP is read a batch of packets ahead of the rules. In a busy capture, that is not even to the next segment."""
+    segments, true, _ = truth(name)
+    other = ethernet(bytes(28), 0x0806)
+    crowded = [(time, each) for time, frame in timed(segments) for each in (frame, *[other] * 255)]
+    assert verdicts(answer("diagnose", [pcap(crowded)])) == verdicts(true)
