@@ -17,8 +17,8 @@ ROOT = Path(__file__).resolve().parents[2]
 TCPDUMP = "tcpdump -r {} -w /dev/null 'tcp port 1'"
 IMPORTS = "python -c 'import typer, rich.console, rich.table, dpkt'"
 TSHARK_FIX = 'tshark -n -r {} -d tcp.port==26000,fix -Y \'fix.MsgType == "3" || fix.OrdStatus == "8"\''
-PLAIN = "ilinkcap rejects day.pcap"
-SMALL_PLAIN = "ilinkcap rejects small-day.pcap"
+PLAIN_DAYS = {"small-": "small-day.pcap", "": "day.pcap", "large-": "large.pcap"}
+"""By the prefix of the storms that have as many messages."""
 STORMS = ("cancels", "reconnects", "one-id")
 SLOW_SECONDS = 20
 """A row that takes longer is run once."""
@@ -50,8 +50,11 @@ WORK = [
     Work("ilinkcap audit {}", "day.pcap", most=45),
     Work("ilinkcap rejects {}", "day.pcap.gz", "gzip -dc {}", 1),
     Work("ilinkcap rejects {} --slice 13:40:00..13:40:01", "day.pcap", most=2.5),
-    *(Work("ilinkcap rejects {}", f"small-{storm}.pcap", SMALL_PLAIN, 3) for storm in STORMS),
-    *(Work("ilinkcap rejects {}", f"{storm}.pcap", PLAIN, 3) for storm in STORMS),
+    *(
+        Work("ilinkcap rejects {}", f"{size}{storm}.pcap", f"ilinkcap rejects {day}", 3)
+        for size, day in PLAIN_DAYS.items()
+        for storm in STORMS
+    ),
     Work("ilinkcap show {} -Y 'BusinessRejectReason == 8'", "day.pcap"),
     *(Work(f"ilinkcap {name} {{}}", "day.pcap") for name in ("latency", "sessions", "show")),
     *(Work("ilinkcap rejects {}", capture) for capture in ("day.pcapng", "udp.pcap", "large.pcap")),
@@ -96,7 +99,7 @@ def report(work, rounds):
     seconds, base = (statistics.median(pair[side][0] for pair in pairs) for side in (0, 1))
     verdict = "" if work.most is None else f"{work.most:g}, {'met' if seconds / base <= work.most else 'missed'}"
     name = commands[0].replace(f"{ROOT}/", "").removeprefix("ilinkcap ")
-    against = {IMPORTS: "imports", PLAIN: "plain", SMALL_PLAIN: "plain"}.get(work.baseline, work.baseline.split()[0])
+    against = "imports" if work.baseline == IMPORTS else work.baseline.split()[0].replace("ilinkcap", "plain")
     cells = [
         f"`{name}`" + (", first row" if work.first_row else ""),
         f"{seconds:.2f}",
@@ -135,7 +138,8 @@ def main():
         os.makedirs(options.keep or scratch, exist_ok=True)
         os.chdir(options.keep or scratch)
         chosen = [work for work in WORK if options.only in work.command.format(work.capture)]
-        for capture in {"day.pcap", "small-day.pcap", *(work.capture for work in chosen)}:
+        plain = [day for day in PLAIN_DAYS.values() if any(work.baseline.endswith(f" {day}") for work in chosen)]
+        for capture in {"day.pcap", *plain, *(work.capture for work in chosen)}:
             if not os.path.exists(capture):
                 print(f"Writing {capture}", file=sys.stderr)
                 subprocess.run(helper("trading_day", capture, options.messages), check=True)
