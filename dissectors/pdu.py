@@ -140,11 +140,6 @@ class Pdu:
         """The message inside a Drop Copy wrapper."""
         return None
 
-    def first_entry(self, tag: i64) -> "tuple[Pdu | None, i64]":
-        """With the number of entries. It may be far quicker than asking for them all."""
-        entries = self.entries(tag)
-        return entries[0] if entries else None, len(entries)
-
     def group_tags(self) -> list[int]:
         return [int(item.field.tag) for item in self.items() if item.field.form == GROUP]
 

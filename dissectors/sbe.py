@@ -232,7 +232,8 @@ class SbePdu(Pdu):
                 at = _skip_group(group, self.data, at, end, self.version)
         return OVERRUN
 
-    def first_entry(self, tag: i64) -> tuple[Pdu | None, i64]:
+    def first_entry(self, tag: i64) -> "tuple[SbePdu | None, i64]":
+        """With the number of entries. It is far quicker than asking for them all."""
         for group in self.block.groups:
             at = self._group_at(group) if group.head.tag == tag and self.may_have_entries() else i64(OVERRUN)
             if at != OVERRUN:
@@ -247,7 +248,7 @@ class SbePdu(Pdu):
 
     def entries(self, tag: i64) -> list[Pdu]:
         entry, count = self.first_entry(tag)
-        if not isinstance(entry, SbePdu):
+        if entry is None:
             return []
         entries: list[Pdu] = [entry]
         while len(entries) < count:

@@ -9,6 +9,7 @@ from dissectors import codes, faults, kinds, tags
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.reasons import CATALOGUE, TERMINATE
 from dissectors.rejects import Reject
+from dissectors.sbe import SbePdu
 from dissectors.values import counted, duration_text
 
 _SHORT: Final[dict[str, str]] = {
@@ -121,7 +122,7 @@ def quote_entries(pdu: Pdu) -> list[Pdu]:
 
 def _first_quote(pdu: Pdu) -> tuple[Pdu | None, i64]:
     """With the number of quotes."""
-    if not pdu.is_tag_value:
+    if isinstance(pdu, SbePdu):
         return pdu.first_entry(tags.NO_QUOTE_ENTRIES)
     quotes = quote_entries(pdu)
     return quotes[0] if quotes else None, len(quotes)

@@ -7,7 +7,6 @@ carried a message. If that takes too long the others go ahead, and the row comes
 from collections import deque
 from typing import Final, final
 
-from dissectors import directions
 from dissectors.values import SECOND
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import Route, address_of
@@ -27,15 +26,11 @@ class _Stranger:
     """A connection that has carried no message yet."""
 
     def __init__(self, route: Route) -> None:
-        self.server = _server_of(route)
+        self.server = route.server()
         self.has_failed = False
         self.is_wanted = False
         self.rows: list[Message] = []
         self.passed_over: list[Message] = []
-
-
-def _server_of(route: Route) -> str:
-    return route.src if route.direction == directions.FROM_CME else route.dst
 
 
 def _key(route: Route) -> int:
@@ -52,7 +47,7 @@ class TcpRows:
 
     def add_message(self, message: Message) -> None:
         route = message.route
-        gateway = _server_of(route)
+        gateway = route.server()
         if gateway not in self._gateways and len(self._gateways) < _MOST_CONNECTIONS:
             self._gateways.update([gateway, address_of(gateway)])
             for stranger in self._strangers.values():

@@ -41,6 +41,10 @@ class Route:
         self.is_copied = False
         """Whether the capture holds its packets more than once."""
 
+    def server(self) -> str:
+        """With the direction unknown, the receiver stands for it."""
+        return self.src if self.direction == directions.FROM_CME else self.dst
+
     def set_direction(self, direction: i64) -> None:
         self.direction = direction
         self.back.direction = directions.FROM_CME if direction == directions.TO_CME else directions.TO_CME

@@ -85,8 +85,7 @@ class ConnectionTable:
         if len(self._senders) >= 2 * MAX_CONNECTIONS:
             self._evict(packet)
         self.connections_seen += 1
-        if len(self._event_queue.closed) > MAX_CLOSED + MAX_CLOSED // 4:
-            self._drop_oldest_closed()
+        self._drop_oldest_closed()
         connection = TcpConnection(packet, self._event_queue)
         opener = connection.senders[0]
         for sender in (opener.peer, opener):

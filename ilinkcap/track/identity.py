@@ -53,11 +53,10 @@ class Sessions:
             del self._flows[flow.route]
 
     def _connect(self, event: Event) -> Flow:
-        """Starts following the connection of an event, in a session of its own until it proves to be another's."""
+        """Starts following an event's connection. Unless a logon shows its session, it has a new one for now."""
         route, session = event.route, None
         if isinstance(event, Message) and event.pdu.kind.is_logon and not event.pdu.is_tag_value:
-            gateway = route.src if route.direction == directions.FROM_CME else route.dst
-            session = self._earlier_session(event.pdu, gateway, None, event)
+            session = self._earlier_session(event.pdu, route.server(), None, event)
         connection = Connection(session or self._new_session(event), route, event)
         connection.is_identified = session is not None
         connection.session.add_connection(connection)

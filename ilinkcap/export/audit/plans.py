@@ -2,8 +2,6 @@
 
 from typing import Final, final
 
-from mypy_extensions import i64
-
 from dissectors import kinds, tags
 from dissectors.pdu import Pdu
 from dissectors.sbe import SbePdu
@@ -29,12 +27,16 @@ _TAGS_OF: Final[dict[str, list[int]]] = {
 _OF_WHOLE_MESSAGE: Final = ("direction", "type", "session", "sent", "received", "operator", "segment")
 
 
+def _subtype_of(pdu: Pdu) -> str:
+    tag = _SUBTYPE_TAGS.get(pdu.msg_type)
+    return "" if tag is None else pdu.text(tag)
+
+
 @final
 class Plan:
     def __init__(self, pdu: Pdu, is_exact: bool) -> None:
         layout = LAYOUTS[pdu.protocol]
-        self.subtype_tag: i64 = _SUBTYPE_TAGS.get(pdu.msg_type, 0)
-        self.subtype = pdu.text(self.subtype_tag)
+        self.subtype = _subtype_of(pdu)
         self.message_type = pdu.msg_type + layout.joiner + self.subtype if self.subtype else pdu.msg_type
         is_rfq_ack = pdu.kind is kinds.RFQ_ACK and not pdu.is_tag_value
         keys = ["rfq_ack"] if is_rfq_ack else [self.message_type, pdu.msg_type, ""]
@@ -85,14 +87,14 @@ class Plans:
         self._is_exact = is_exact
         self._known: dict[tuple[object, str], Plan] = {}
         self._latest: dict[object, Plan] = {}
-        """For each layout, whatever its subtype."""
+        """For each layout. It is quicker to look up, and most layouts have one subtype."""
 
     def plan_for(self, pdu: Pdu) -> Plan:
         layout: object = pdu.block if isinstance(pdu, SbePdu) else (pdu.protocol, pdu.name, pdu.msg_type)
-        plan = self._latest.get(layout)
-        if plan is not None and (plan.subtype_tag == 0 or plan.subtype == pdu.text(plan.subtype_tag)):
+        plan, subtype = self._latest.get(layout), _subtype_of(pdu)
+        if plan is not None and plan.subtype == subtype:
             return plan
-        key = (layout, pdu.text(_SUBTYPE_TAGS.get(pdu.msg_type, 0)))
+        key = (layout, subtype)
         plan = self._known.get(key) or Plan(pdu, self._is_exact)
         if len(self._known) < _MOST_PLANS:
             self._known[key] = self._latest[layout] = plan

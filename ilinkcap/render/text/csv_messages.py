@@ -11,6 +11,7 @@ from dissectors.sbe import SbePdu
 from ilinkcap.filter.subjects import KeySubject, Subject
 from ilinkcap.model.message import Message
 from ilinkcap.render.text.cells import LARGEST_NATIVE, NULL, WRITTEN, CellWriter, put_integer
+from ilinkcap.render.text.info import info
 from ilinkcap.render.text.plain import encoded_cell
 from ilinkcap.render.text.rows import Rows
 
@@ -52,7 +53,9 @@ class CsvMessages:
 
     def _put(self, message: Message, column: _Column) -> None:
         rows, subject = self._rows, column.subject
-        if subject is None or column.is_localised:
+        if subject is None:
+            self._out.write(encoded_cell(info(message, rows.instruments)))
+        elif column.is_localised:
             self._out.write(encoded_cell(rows.cell(message, subject)))
         elif column.is_capture_time and message.time > 0:
             self._cells.put_time(message.time)

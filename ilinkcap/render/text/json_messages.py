@@ -175,7 +175,7 @@ class JsonMessages:
         entry, count = pdu.first_entry(plan.head.tag)
         has_labels = False
         for position in range(count):
-            assert isinstance(entry, SbePdu)
+            assert entry is not None
             if position > 0:
                 out.append(_COMMA)
                 labels.append(_COMMA)

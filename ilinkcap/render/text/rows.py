@@ -54,7 +54,7 @@ class Rows:
         return self._json.lines(messages)
 
     def cell(self, message: Message, column: Subject | None) -> str:
-        return info(message, self.instruments) if column is None else ",".join(self.texts(message, column))
+        return ",".join(self.texts(message, column))
 
     def texts(self, message: Message, column: Subject | None) -> list[str]:
         """The values of a column. None stands for Info."""
