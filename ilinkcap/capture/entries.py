@@ -5,10 +5,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from dissectors.schema_table import builtin_schema
 from ilinkcap.capture.compression import DamagedStreamError
-from ilinkcap.capture.formats import FIRST_READ, is_capture, unpacked
+from ilinkcap.capture.formats import FIRST_READ, ReaderSettings, is_capture, open_reader, unpacked
 from ilinkcap.capture.inputs import Input, RewindableInput, read_at_least
 from ilinkcap.errors import IlinkcapError
+from ilinkcap.model.finding_log import FindingLog
+from ilinkcap.model.place import Source
 
 _STRAY = re.compile(
     r"^(?:readme|notes|licen[cs]e|manifest|\w+sums?$)"
@@ -59,6 +62,17 @@ def peek(entry: Entry) -> str:
             entry.open = kept.rewound
         else:
             raw.close()
+
+
+def is_readable(entry: Entry) -> bool:
+    """Whether it is a bundle, or holds packets or messages in any form that ilinkcap reads."""
+    if peek(entry):
+        return True
+    try:
+        open_reader(Source(entry.name), entry.open(), FindingLog(), ReaderSettings(builtin_schema())).close()
+    except (OSError, IlinkcapError):
+        return False
+    return True
 
 
 def _bundle_kind(stream: Input, start: bytes) -> str:

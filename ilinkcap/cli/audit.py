@@ -7,9 +7,9 @@ import typer
 from dissectors.values import counted
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, Inputs, Selecting
+from ilinkcap.cli.output import output_file
 from ilinkcap.cli.status import say
 from ilinkcap.errors import UsageError
-from ilinkcap.export.atomic import whole_file
 from ilinkcap.export.audit.trail import AuditTrail
 from ilinkcap.export.audit.values import Fallbacks
 from ilinkcap.export.destination import file_destination
@@ -51,7 +51,7 @@ def audit(
     destination = file_destination(output, job.input_files())
     if exact and destination.is_terminal():
         raise UsageError("--exact writes control characters as they are, so it needs -o FILE or a pipe.")
-    with whole_file(destination) as file:
+    with output_file(job, destination) as file:
         for batch, selected in job.batches(partial_is_useful=False):
             rows = trail.rows(batch, selected)
             if rows:

@@ -7,8 +7,9 @@ import typer
 from dissectors.values import counted
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, Inputs, SecretsOption, Selecting, TcpOption
+from ilinkcap.cli.output import output_file
 from ilinkcap.cli.status import say
-from ilinkcap.export.atomic import spool_for, whole_file
+from ilinkcap.export.atomic import spool_for
 from ilinkcap.export.extract import Extractor, capture_destination, writer_for
 
 
@@ -34,7 +35,7 @@ def extract(
     job.open(keep_packets=True, tcp_rows=tcp)
     job.opened.require_packets()
     destination = capture_destination(output, job.input_files())
-    with whole_file(destination) as file, spool_for(destination) as spool:
+    with output_file(job, destination) as file, spool_for(destination) as spool:
         extractor = Extractor(job.rows, spool, tcp)
         for batch, selected in job.batches(partial_is_useful=False, stop_at_count=False):
             extractor.add(batch, selected)

@@ -8,10 +8,10 @@ import typer
 
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, HmacKeyOption, Inputs, Selecting
+from ilinkcap.cli.output import output_file
 from ilinkcap.cli.overview import invocation_of, name_of, read_overview
 from ilinkcap.cli.pipes import copy_pipes
 from ilinkcap.cli.status import say
-from ilinkcap.export.atomic import whole_file
 from ilinkcap.export.destination import file_destination
 from ilinkcap.render.command_lines import Invocation
 from ilinkcap.summaries.ladders import Ladders
@@ -34,7 +34,7 @@ def report(
         copy_pipes(job, cleanup)
         job.open(find_patterns=True)
         destination = file_destination(output, job.input_files())
-        file = cleanup.enter_context(whole_file(destination))
+        file = cleanup.enter_context(output_file(job, destination))
         overview = read_overview(job, partial_is_useful=False)
         ladders = Ladders(overview.problems[:MAIN_PROBLEMS])
         for batch in job.read_again() if ladders.all else []:

@@ -7,11 +7,17 @@ import stat
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
+from ilinkcap.capture.entries import Entry, is_readable
+from ilinkcap.capture.formats import FIRST_READ, is_capture
+from ilinkcap.capture.inputs import ReopenedInput
+from ilinkcap.capture.other_formats import advice_for
 from ilinkcap.errors import IlinkcapError, file_error
 
 _MAX_LINKS = 40
 _DESCRIPTOR = re.compile(r"(?:/dev|/proc/(?P<process>\d+)(?:/task/\d+)?)/fd/(?P<number>\d{1,9})")
+_CAPTURE_NAME = re.compile(r"\.(?:pcap|pcapng|cap|erf)[0-9]*(?:\.(?:gz|zst|lz4|xz|bz2))?$", re.IGNORECASE)
 _STANDARD_OUTPUT, _STANDARD_ERROR = 1, 2
 
 
@@ -33,8 +39,8 @@ class Destination:
         return self.descriptor is not None and os.isatty(self.descriptor)
 
 
-def file_destination(typed: str, inputs: Iterable[str]) -> Destination:
-    """`-` is standard output."""
+def file_destination(typed: str, inputs: Iterable[str], *, for_capture: bool = False) -> Destination:
+    """`-` is standard output. Only a capture may replace a capture, and nothing may replace a log or a bundle."""
     name = "standard output" if typed == "-" else typed
     try:
         path = f"/dev/fd/{_STANDARD_OUTPUT}" if typed == "-" else _resolve(typed, may_lack_parents=False)
@@ -57,7 +63,22 @@ def file_destination(typed: str, inputs: Iterable[str]) -> Destination:
         return Destination(name, path, True, descriptor)
     if not os.access(path, os.W_OK):  # a rename would pass over the file's protection
         raise IlinkcapError(f"{name}: permission denied")
+    if _is_recording(path, for_capture):
+        raise IlinkcapError(f"{name}: this is a capture or a log, and -o would replace it; choose another name")
     return Destination(name, path)
+
+
+def _is_recording(path: str, for_capture: bool) -> bool:
+    """The shell turns `-o *.pcap` into the first capture, and that one is then not among the inputs."""
+    try:
+        start = ReopenedInput(path).read(FIRST_READ)
+    except OSError:
+        start = b""
+    if is_capture(start):
+        return not for_capture
+    if advice_for(path, start) or (_CAPTURE_NAME.search(path) and not for_capture):
+        return True
+    return is_readable(Entry(path, partial(ReopenedInput, path), len(start)))
 
 
 def directory_destination(typed: str, inputs: Iterable[str]) -> Destination:

@@ -19,7 +19,7 @@ from ilinkcap.render.text.rows import Rows
 
 
 def capture_destination(typed: str, inputs: list[str]) -> Destination:
-    destination = file_destination(typed, inputs)
+    destination = file_destination(typed, inputs, for_capture=True)
     if destination.is_terminal():
         raise UsageError("A capture cannot be shown on a terminal. Give -o a file, or pipe it.")
     return destination

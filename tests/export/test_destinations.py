@@ -1,5 +1,6 @@
 """No spelling of -o may cost the user a file."""
 
+import gzip
 import os
 import shutil
 import stat
@@ -11,6 +12,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from tests.capture.test_bundles import zipped
 from tests.commands import PROGRAM, SAMPLES, run, spawn
 
 MORNING = SAMPLES / "morning.pcap"
@@ -124,3 +126,37 @@ def test_a_file_that_may_not_be_written_is_not_replaced(monkeypatch):
     monkeypatch.setattr(os, "access", lambda path, mode: False)  # root may write anything
     assert run("audit", MORNING, "-o", "out").err == "ilinkcap: out: permission denied\n"
     assert Path("out").read_text() == "old"
+
+
+RECORDINGS = {
+    "a.pcap": MORNING.read_bytes(),
+    "no-ending": MORNING.read_bytes(),
+    "a.gz": gzip.compress(MORNING.read_bytes()),
+    "bundle": zipped({"a": MORNING.read_bytes()}),
+    "engine.log": b"started\n8=FIX.4.2|9=5|35=0|10=161|\n",
+    "trace": b"GMBU" + bytes(100),
+    "just-begun.pcap": b"",
+}
+
+
+@pytest.mark.parametrize("command", ["report", "audit", "extract"])
+@pytest.mark.parametrize("name", RECORDINGS)
+def test_a_recording_is_replaced_only_by_an_extract_of_its_own_kind(command, name):
+    Path(name).write_bytes(RECORDINGS[name])
+    result = run(command, "-o", name, SAMPLES / "split.pcap")
+    if command == "extract" and name in ("a.pcap", "no-ending", "just-begun.pcap"):
+        assert result.status == 0 and Path(name).read_bytes() != RECORDINGS[name]
+    else:
+        assert result.status == 1 and f"{name}: this is a capture or a log" in result.err
+        assert Path(name).read_bytes() == RECORDINGS[name]
+
+
+@pytest.mark.parametrize("command", ["report", "audit", "extract"])
+def test_a_run_that_fails_leaves_the_earlier_output_alone(command):
+    assert run(command, SAMPLES / "ilink2.pcap", "-o", "out").status == 0
+    earlier = Path("out").read_bytes()
+    result = run(command, MORNING, "misspelt.pcap", "-o", "out")
+    assert result.status == 1 and "misspelt.pcap: no such file or directory. out was not replaced." in result.err
+    assert spawn(command, MORNING, "-", "-o", "out", input=b"no capture").returncode == 1
+    assert Path("out").read_bytes() == earlier and os.listdir() == ["out"]
+    assert run(command, MORNING, "-o", "out").status == 0 and Path("out").read_bytes() != earlier
