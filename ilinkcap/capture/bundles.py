@@ -9,7 +9,7 @@ from functools import partial
 from typing import IO
 
 from ilinkcap.capture.compression import DamagedStreamError
-from ilinkcap.capture.entries import Entry, peek
+from ilinkcap.capture.entries import Entry, is_readable, peek
 from ilinkcap.capture.formats import unpacked
 from ilinkcap.capture.inputs import Input, read_at_least
 from ilinkcap.errors import IlinkcapError, file_error
@@ -97,6 +97,9 @@ class Unbundler:
         except OSError as error:
             raise file_error(bundle.name, error) from None
         for member in members:
+            # Archivers and version control add hidden files, which are not worth a warning.
+            if _is_hidden(member.name.removeprefix(bundle.name)) and not is_readable(member):
+                continue
             inner_kind = "" if member.is_stray() else peek(member)
             try:
                 yield from list(self._inside(member, inner_kind, depth + 1)) if inner_kind else [member]
@@ -155,7 +158,7 @@ class Unbundler:
         self._count(len(archive.infolist()))
         for member in archive.infolist():
             is_link = member.external_attr >> 28 == 0o12
-            if not member.filename.endswith("/") and not is_link and not _is_hidden(member.filename):
+            if not member.filename.endswith("/") and not is_link:
                 self._expand_by(member.file_size)
                 name = _member_name(bundle, member.filename)
                 yield Entry(name, partial(_ZipMember, archive, member, name), member.file_size, is_in_bundle=True)
@@ -168,7 +171,7 @@ class Unbundler:
             while (member := archive.next()) is not None:
                 self._count(1)
                 after = archive.offset
-                if member.isfile() and member.size >= 0 and not _is_hidden(member.name):
+                if member.isfile() and member.size >= 0:
                     name = _member_name(bundle, member.name)
                     yield Entry(name, partial(_TarMember, file, member, name), member.size, is_in_bundle=True)
         except (tarfile.TarError, ValueError, OverflowError, RecursionError, MemoryError):

@@ -11,6 +11,7 @@ from ilinkcap.capture.inputs import Input
 _PIECE = 1024
 _TAIL = 48
 _XZ_MEMORY = 256 << 20
+_ZSTD_WINDOW_BITS = 31  # This is the most that `zstd --long` can ask for.
 
 
 class DamagedStreamError(Exception):
@@ -40,7 +41,7 @@ def _zstd() -> Any:
         from compression import zstd
     else:
         from backports import zstd
-    return zstd.ZstdDecompressor()
+    return zstd.ZstdDecompressor(options={zstd.DecompressionParameter.window_log_max: _ZSTD_WINDOW_BITS})
 
 
 def _lz4() -> Any:

@@ -33,11 +33,15 @@ def is_erf(start: bytes) -> bool:
         if not _is_plausible(start, at, second):
             return usual > 1
         kind, length = start[at + 8] & 127, u16be(start, at + 10)
-        if kind in _USUAL_TYPES and length < u16be(start, at + 14) + 256 and start[at + 9] & 0x40 == 0:
+        # A card that writes records of one length pads them, so the next record must confirm that length.
+        after = at + length
+        is_padded = after + HEADER_SIZE <= len(start) and u16be(start, after + 10) == length
+        is_padded = is_padded and _is_plausible(start, after, u32le(start, at + 4))
+        if kind in _USUAL_TYPES and (is_padded or length < u16be(start, at + 14) + 256) and start[at + 9] & 0x40 == 0:
             usual, second = usual + 1, u32le(start, at + 4)
         elif not usual and kind != PADDING:
             return False
-        at += length
+        at = after
     return usual > 1 or (usual == 1 and u16be(start, 10) <= len(start))
 
 

@@ -106,3 +106,10 @@ def test_an_encrypted_member_is_named():
     data[data.index(b"PK\x01\x02") + 8] |= 1
     result = run("show", saved(bytes(data)), "--format", "jsonl")
     assert len(result.records) == 15 and "secret.pcap: it is encrypted" in result.err
+
+
+@pytest.mark.parametrize("packing", ["zip", "tar", "nested"])
+def test_a_capture_under_a_hidden_folder_is_read(packing):
+    members = {"home/.cache/day.pcap": MORNING, "home/.cache/._day.pcap": b"\0\5\26\7", ".git/HEAD": b"ref: main"}
+    result = run("show", saved(PACKINGS[packing](members), "bundle"), "--format", "jsonl")
+    assert len(result.records) == 42 and result.err.count("\n") == 1

@@ -173,3 +173,11 @@ def test_public_captures(row):
     assert reading.source.decoder.tcp_packets == (
         1 if row["file"] == "tcp/td_bigtcp-ipv6.pcap" else int(row["tcp_packets"])
     )
+
+
+@pytest.mark.parametrize("bits", [27, 31])
+def test_zstd_with_a_long_window(segments, clean, bits):
+    data = pcap(timed(segments))
+    # This is a frame of one uncompressed block, whose header asks for the window that `zstd --long` does in a pipe.
+    packed = bytes.fromhex("28b52ffd 00") + bytes([bits - 10 << 3]) + (len(data) << 3 | 1).to_bytes(3, "little") + data
+    assert show(packed) == clean

@@ -12,10 +12,10 @@ from tests.commands import SAMPLES, content, findings, run, show
 from tests.packets import block, datagram, ethernet, frame, interface, ipv4, packet_block, pcap, saved, section, timed
 
 
-def erf_record(time, data, kind=2, flags=4, lost=0, extensions=0):
+def erf_record(time, data, kind=2, flags=4, lost=0, extensions=0, length=0):
     body = b"".join(bytes([0x85 if left else 5]) + bytes(7) for left in reversed(range(extensions)))
     body += (bytes(2) if kind in (2, 16) else b"") + data
-    body += bytes(-len(body) % 8)
+    body = (body + bytes(-len(body) % 8)).ljust(length - 16, b"\0")
     stamp = (time // SECOND << 32) + -(-(time % SECOND << 32) // SECOND)
     return (
         struct.pack("<Q", stamp)
@@ -32,7 +32,17 @@ def seen(messages):
     return [(each["frame"], each["time"], each["src"], each["fields"]) for each in messages]
 
 
-@pytest.mark.parametrize("options", [{}, {"extensions": 2}, {"kind": 16, "lost": 9}, {"kind": 22, "build": datagram}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"extensions": 2},
+        {"kind": 16, "lost": 9},
+        {"kind": 22, "build": datagram},
+        {"flags": 0, "length": 1600},
+        {"flags": 0, "length": 9600},
+    ],
+)
 def test_erf_as_a_file_and_as_a_link_type(session, options):
     records, expected = erf(session.tap, **options), seen(show(session.tap))
     for data in (b"".join(records), pcap([(SECOND, each) for each in records], 197)):
