@@ -1,6 +1,8 @@
 """Each limit is passed by a wide margin, in a process whose memory is capped."""
 
+import cProfile
 import gzip
+import pstats
 import resource
 import struct
 from dataclasses import replace
@@ -11,7 +13,7 @@ from dissectors.encode import template_named
 from dissectors.schema_table import builtin_schema
 from ilinkcap.tcp.table import MAX_CLOSED
 from samples.ilink3 import Session
-from samples.tap import MS, SECOND
+from samples.tap import MS, SECOND, Tap
 from tests.commands import findings, show, spawn
 from tests.packets import block, ethernet, frame, interface, ipv4, pcap, saved, section, timed
 from tests.spoiling import later
@@ -176,3 +178,17 @@ def test_a_copy_of_a_forgotten_connection_counts_as_a_new_one(session):
     once, late_copies = show(segments), later(segments[20:40] + segments[-20:], SECOND)
     again = [each["fields"] for each in show(segments + late_copies)[len(once) :]]
     assert again and all(each in [early["fields"] for early in once[:20]] for each in again)
+
+
+def test_the_work_for_a_mass_disconnect_grows_with_its_sessions():
+    def calls(count):
+        tap = Tap()
+        sessions = [Session(tap, f"{each:03}", client=f"192.0.2.{each}").log_on() for each in range(count)]
+        for session in sessions:
+            session.cme.send(flags="R")
+        with cProfile.Profile() as profile:
+            assert f"{count} sessions ended" in findings(tap)["session.mass_disconnect"]["summary"]
+        return pstats.Stats(profile).total_calls
+
+    calls(3)  # The first run also imports.
+    assert calls(240) < 4.2 * calls(60)
