@@ -20,7 +20,7 @@ FORM_NAMES: Final[list[str]] = ["integer", "bits", "text", "decimal", "time", "d
 
 MASK: Final = "********"
 # iLink 3's signature, key and credentials; FIX's Signature, SecureData, RawData and passwords.
-_SECRET_TAGS: Final = frozenset(
+SECRET_TAGS: Final = frozenset(
     [tags.HMAC_SIGNATURE, tags.ACCESS_KEY_ID, tags.CREDENTIALS, 89, 91, 96, 554, 925, 1402, 1404]
 )
 
@@ -53,7 +53,7 @@ class Field:
         """A DECIMAL's fixed exponent. With None, it is the signed byte after the mantissa."""
 
         self.name = name
-        self.secret = tag in _SECRET_TAGS
+        self.secret = tag in SECRET_TAGS
         self.labels: dict[object, str] = {}
         """Names of the coded values; for BITS, of the bit positions."""
         self.short_labels: dict[object, str] = {}

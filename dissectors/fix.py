@@ -419,12 +419,13 @@ class FixPdu(Pdu):
             spans += [(offset + start, offset + end) for start, end in inner.secret_spans()]
         return spans
 
-    def without_secrets(self) -> bytes:
-        data = super().without_secrets()
-        if self.fault or data is self.data:
+    def overwritten(self, spans: list[tuple[int, int]]) -> bytes:
+        """CheckSum stays as right or as wrong as it was."""
+        data, body = super().overwritten(spans), len(self.data) - TRAILER_SIZE
+        if not spans or not data[-4:-1].isdigit():
             return data
-        body = len(data) - TRAILER_SIZE
-        return data[:body] + f"10={checksum(data, 0, body):03}\x01".encode()
+        stated = int(data[-4:-1]) + int(checksum(data, 0, body) - checksum(self.data, 0, body))
+        return data[:body] + f"10={stated % 256:03}\x01".encode()
 
     def has_value(self, tag: i64) -> bool:
         index = self._find(tag)

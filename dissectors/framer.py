@@ -13,7 +13,16 @@ from dissectors.fix_framing import claimed_length, confirm_fix, measure_fix
 from dissectors.layout import HEADER_SIZE, Schema
 from dissectors.pdu import Pdu
 from dissectors.sbe import sbe_message
-from dissectors.sofh import MARKER, MARKER_OFFSET, confirm_sofh, exact_length, is_exact, is_header, measure_sofh
+from dissectors.sofh import (
+    MARKER,
+    MARKER_OFFSET,
+    confirm_sofh,
+    exact_length,
+    holds_frame,
+    is_exact,
+    is_header,
+    measure_sofh,
+)
 from dissectors.verdicts import INVALID, NEED_MORE
 from dissectors.wire import u16le
 
@@ -38,6 +47,8 @@ class Framer:
         """Whether the next unread byte is known to start a message."""
         self.from_start = False
         """Whether offset 0 is the first byte of the connection, and so a boundary."""
+        self.may_lack_bytes = False
+        """Whether bytes can be missing with no sign of it, so that a frame may run on into the next."""
         self.offset: i64 = 0
         """The stream offset of the next unread byte."""
         self._data = b""
@@ -101,7 +112,7 @@ class Framer:
             self.in_step = is_header(self.schema, self._data, self._at, self._end)
             self.protocol = BINARY if self.in_step else self.protocol
         if self.in_step:
-            if self.protocol == BINARY:
+            if self.protocol == BINARY and not self.may_lack_bytes:
                 length = exact_length(self.schema, self._data, self._at, self._end)
                 if length > 0:
                     return sbe_message(self.schema, self._take(length))
@@ -119,8 +130,12 @@ class Framer:
 
     def _measure(self) -> i64:
         if self.protocol == BINARY:
-            return measure_sofh(self.schema, self._data, self._at, self._end)
+            length = measure_sofh(self.schema, self._data, self._at, self._end)
+            return i64(INVALID) if self._runs_on(self._at, length) else length
         return measure_fix(self._data, self._at, self._end)
+
+    def _runs_on(self, at: i64, length: i64) -> bool:
+        return self.may_lack_bytes and length > 0 and holds_frame(self.schema, self._data, at, at + length, self._end)
 
     def _skip(self, count: i64) -> None:
         self._at += count
@@ -177,8 +192,8 @@ class Framer:
         trust_end = at_end or offset >= self._trusted_from or offset == self._search_offset
         length = confirm_sofh(self.schema, data, at, end, trust_end)
         if length == NEED_MORE and at_end and end - at >= HEADER_SIZE and at + u16le(data, at) <= end:
-            return u16le(data, at)  # this frame is whole; only the one after it is unfinished
-        return length
+            length = u16le(data, at)  # this frame is whole; only the one after it is unfinished
+        return i64(INVALID) if self._runs_on(at, length) else length
 
     def _next_binary(self, start: i64) -> i64:
         found: i64 = self._data.find(MARKER, start + MARKER_OFFSET, self._end) if self.protocol != TAG_VALUE else -1

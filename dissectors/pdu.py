@@ -223,7 +223,10 @@ class Pdu:
 
     def without_secrets(self) -> bytes:
         """The message at the same length, with its secrets overwritten."""
+        return self.overwritten(self.secret_spans())
+
+    def overwritten(self, spans: list[tuple[int, int]]) -> bytes:
         data = self.data
-        for start, end in self.secret_spans():
+        for start, end in spans:
             data = data[:start] + b"*" * (end - start) + data[end:]
         return data

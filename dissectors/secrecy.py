@@ -13,7 +13,7 @@ from dissectors.wire import u16le
 
 _SIGNATURE_SIZE: Final = 32
 _KEY_AT: Final = HEADER_SIZE + _SIGNATURE_SIZE
-_KEY_END: Final = _KEY_AT + 20
+KEY_END: Final = _KEY_AT + 20
 _KEY: Final = re.compile(rb"[!-~]{4,}[\0 ]*")
 _KEY_ANYWHERE: Final = re.compile(rb"[A-Za-z0-9+/=_-]{20}")
 _SESSION_AND_FIRM: Final = re.compile(rb"[A-Za-z0-9]{3}[A-Za-z0-9 \0]{5}")
@@ -24,7 +24,7 @@ _VARIETY: Final = 24
 
 
 def _has_key_in_place(frame: bytes) -> bool:
-    return len(frame) > _KEY_AT and frame[_KEY_AT] > 32 and _KEY.fullmatch(frame, _KEY_AT, _KEY_END) is not None
+    return len(frame) > _KEY_AT and frame[_KEY_AT] > 32 and _KEY.fullmatch(frame, _KEY_AT, KEY_END) is not None
 
 
 def _session_at(block_length: i64) -> i64:
@@ -59,9 +59,13 @@ def has_shifted_fields(frame: bytes) -> bool:
 
 def may_hold_secret(frame: bytes, start: i64) -> bool:
     """Whether the undecoded bytes from `start` on could hold a signature or a key. A doubt is enough."""
-    if (start < _KEY_END and _has_key_in_place(frame)) or _KEY_ANYWHERE.search(frame, start) is not None:
+    if (start < KEY_END and _has_key_in_place(frame)) or _KEY_ANYWHERE.search(frame, start) is not None:
         return True
     size: i64 = len(frame)
     if size - start < _SIGNATURE_SIZE:  # a signature that was cut short
         return size - start >= 12 and len(set(frame[start:])) * 4 >= (size - start) * 3
-    return any(_is_digest(frame, at) for at in range(start, size - _SIGNATURE_SIZE + 1))
+    return has_digest(frame, start)
+
+
+def has_digest(frame: bytes, start: i64) -> bool:
+    return any(_is_digest(frame, at) for at in range(start, len(frame) - _SIGNATURE_SIZE + 1))

@@ -47,7 +47,7 @@ def exact_length(schema: Schema, data: bytes, at: i64, end: i64) -> i64:
     return length if at + length <= end and is_exact(schema, data, at, length) else i64(0)
 
 
-def _holds_frame(schema: Schema, data: bytes, at: i64, stop: i64, end: i64) -> bool:
+def holds_frame(schema: Schema, data: bytes, at: i64, stop: i64, end: i64) -> bool:
     """Whether another frame really starts before `stop`, so that the length at `at` cannot be right."""
     marker: i64 = data.find(MARKER, at + HEADER_SIZE, min(stop + 4, end))
     while marker >= 0:
@@ -76,7 +76,7 @@ def measure_sofh(schema: Schema, data: bytes, at: i64, end: i64) -> i64:
     block_length = u16le(data, at + 4)
     if template is not None:
         block_length = min(block_length, template.block.length)
-    if _holds_frame(schema, data, at + block_length, at + length, end):
+    if holds_frame(schema, data, at + block_length, at + length, end):
         return INVALID
     if not whole:
         return NEED_MORE
@@ -107,6 +107,6 @@ def confirm_sofh(schema: Schema, data: bytes, at: i64, end: i64, trust_end: bool
         position += length
     # A header inside text may claim a length that covers the real frames after it.
     length = u16le(data, at)
-    if not is_header(schema, data, at + length, end) and _holds_frame(schema, data, at, at + length, end):
+    if not is_header(schema, data, at + length, end) and holds_frame(schema, data, at, at + length, end):
         return INVALID
     return length

@@ -116,9 +116,8 @@ def read(
     instruments = load_instruments(os.fspath(secdef) if secdef else None)
     clock = Clock(tz)
     selection = Selection(Criteria(filter=filter), layouts, instruments, clock)
-    opened = open_reading(
-        Origin(names, timestamps, zone=clock.zone), layouts, instruments, extras=selection.extras - {TCP_ROWS}
-    )
+    origin = Origin(names, timestamps, zone=clock.zone, show_secrets=show_secrets)
+    opened = open_reading(origin, layouts, instruments, extras=selection.extras - {TCP_ROWS})
     if opened.unusable:
         opened.reading.close()
         raise opened.unusable[0]

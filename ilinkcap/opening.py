@@ -11,6 +11,7 @@ from ilinkcap.analysis.reading import Reading
 from ilinkcap.capture.feed import Feed
 from ilinkcap.capture.files import Captures
 from ilinkcap.capture.formats import ReaderSettings
+from ilinkcap.capture.log_order import FOLLOW_PATIENCE, LogsInOrder
 from ilinkcap.clock import Period
 from ilinkcap.errors import IlinkcapError, UsageError, file_error, input_error
 from ilinkcap.model.extras import Extras
@@ -58,6 +59,9 @@ class Origin:
     follow: bool = False
     zone: tzinfo = UTC
     slice: Period | None = None
+    show_secrets: bool = False
+    is_watched: bool = True
+    """Whether the messages of a pipe are wanted as they come."""
     copies: dict[str, SharedFile] = field(default_factory=dict)
     """Files to read in the place of pipes."""
 
@@ -103,19 +107,21 @@ def open_reading(
     def reading(feed: Feed, live: bool, is_pipe: bool = False) -> Reading:
         source = TcpSource(feed, log, EventQueue(schema, keep_packets, wanted), is_pipe)
         source.live, source.slice = live, None if origin.slice is None else origin.slice.resolve
-        return Reading(source, log, schema, instruments, PUBLISHED_LIMITS | (rate_limits or {}), wanted)
+        limits = PUBLISHED_LIMITS | (rate_limits or {})
+        return Reading(source, log, schema, instruments, limits, wanted, origin.show_secrets)
 
     if origin.interface:
         from ilinkcap.capture.live import Live
 
         live = Live(origin.interface, origin.bpf, log, origin.timestamps)
         return Opened(reading(live, True), live.sources)
-    path, settings = origin.paths[0], ReaderSettings(schema, origin.timestamps, origin.zone)
+    path = origin.paths[0]
+    settings = ReaderSettings(schema, origin.timestamps, origin.zone, origin.show_secrets, origin.is_watched)
     if origin.follow and path != "-" and (os.path.isfile(path) or os.path.isdir(path)):
         from ilinkcap.capture.follow import Follow
 
         follow = Follow(path, log, settings)
-        return Opened(reading(follow, True), follow.sources)
+        return Opened(reading(LogsInOrder([lambda: follow], schema, log, FOLLOW_PATIENCE), True), follow.sources)
     captures = Captures(origin.paths, log, settings, origin.copies)
     read = reading(captures.feed, origin.follow, is_pipe=captures.size is None)
     return Opened(read, captures.sources, captures.size, captures.unusable, captures.files)

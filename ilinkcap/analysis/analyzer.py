@@ -4,6 +4,7 @@ from typing import final
 
 from mypy_extensions import i64
 
+from ilinkcap.analysis.redaction import redact
 from ilinkcap.analysis.tcp_rows import TcpRows
 from ilinkcap.model.events import ConnectAttempt, ConnectionEvent, Event
 from ilinkcap.model.finding_log import FindingLog
@@ -20,8 +21,14 @@ from ilinkcap.track.trackers import Trackers
 @final
 class Analyzer:
     def __init__(
-        self, log: FindingLog, instruments: Instruments, rate_limits: dict[str, int], rows: TcpRows | None
+        self,
+        log: FindingLog,
+        instruments: Instruments,
+        rate_limits: dict[str, int],
+        rows: TcpRows | None,
+        show_secrets: bool,
     ) -> None:
+        self._show_secrets = show_secrets
         self._rows = rows
         self.trackers = Trackers(instruments)
         self._rules = Subscriptions()
@@ -35,6 +42,8 @@ class Analyzer:
         rows = self._rows
         for event in events:
             if isinstance(event, Message):
+                if not self._show_secrets:
+                    redact(event)
                 flow = trackers.sessions.flow_of(event)
                 is_judged = trackers.take_message(event, flow)
                 if len(notices) > 0:

@@ -25,13 +25,14 @@ class Reading:
         instruments: Instruments,
         rate_limits: dict[str, int],
         extras: Extras,
+        show_secrets: bool = False,
     ) -> None:
         self.source = source
         self.log = log
         self.schema = schema
         self.instruments = instruments
         self._rows = TcpRows() if TCP_ROWS in extras else None
-        self._analyzer = Analyzer(log, instruments, rate_limits, self._rows)
+        self._analyzer = Analyzer(log, instruments, rate_limits, self._rows, show_secrets)
         self.trackers = self._analyzer.trackers
         self.trackers.parties.marks_messages = PARTIES in extras
 

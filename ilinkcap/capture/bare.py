@@ -7,13 +7,18 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from dissectors import tags
+from dissectors import kinds, tags
 from dissectors.faults import MALFORMED
+from dissectors.field import TEXT
+from dissectors.fix_framing import claimed_length
 from dissectors.framer import Framer
-from dissectors.layout import Schema
+from dissectors.layout import HEADER_SIZE, Schema
 from dissectors.pdu import ABSENT, Pdu
+from dissectors.sbe import template_at
+from dissectors.secrecy import has_digest
 from dissectors.sofh import MARKER, MARKER_OFFSET, is_header
 from dissectors.values import EARLIEST_STAMP, LATEST_STAMP
+from dissectors.wire import u16le
 from ilinkcap.capture.inputs import Input
 from ilinkcap.capture.records import RecordReader
 from ilinkcap.model.finding import Finding, FindingType
@@ -25,24 +30,55 @@ from ilinkcap.model.place import Source
 _LOOKAHEAD: Final = 64
 _SAMPLE: Final = 256 << 10
 _LONGEST_START: Final = 16 << 10
+_PADDED_TEXT: Final = re.compile(rb"[ -~]*\0*|\xff")
 
 
 @final
 class Stretch:
-    def __init__(self, key: int, data: bytes, goes_on: bool = False) -> None:
+    def __init__(self, key: int, data: bytes, goes_on: bool = False, carrier: Packet | None = None) -> None:
         self.key = key
         """The same for all bytes of one sender, where the input tells them apart."""
         self.data = data
         self.goes_on = goes_on
         """Whether it follows on from the last with its key."""
+        self.carrier = carrier
+        """This is the packet that a dump shows it in. Its addresses tell the connections apart."""
+
+
+@final
+class Piece:
+    """A message, or else a number of bytes that are in none."""
+
+    def __init__(self, pdu: Pdu | None, size: int, where: str, carrier: Packet | None) -> None:
+        self.pdu = pdu
+        self.size = size
+        self.where = where
+        """Bytes that are in no message lie at the "start", in the "middle" or at the "end" of their stream."""
+        self.carrier = carrier
 
 
 @final
 class _Stream:
-    def __init__(self, schema: Schema) -> None:
+    def __init__(self, schema: Schema, carrier: Packet | None) -> None:
         self.framer = Framer(schema)
+        self.framer.may_lack_bytes = True
+        self.carrier = carrier
         self.accounted: i64 = 0
-        self.is_fresh = True
+        self.latest: Piece | None = None
+
+
+def has_clean_text(pdu: Pdu) -> bool:
+    """Whether each text field of an iLink 3 message is printable and then padded. Bytes out of place seldom are."""
+    texts = [item for item in pdu.items() if item.field.form == TEXT and item.field.tag != tags.HMAC_SIGNATURE]
+    return all(_PADDED_TEXT.fullmatch(pdu.data, item.start, item.end) for item in texts)
+
+
+def _is_spliced(pdu: Pdu) -> bool:
+    """Takes a message that stray bytes follow. It may have lost its end, and have a part of a logon in its place."""
+    if pdu.is_tag_value:
+        return pdu.fault != ""
+    has_own_digest = pdu.kind is kinds.NEGOTIATE or pdu.kind is kinds.LOGON or pdu.has_value(tags.TEXT)
+    return not has_clean_text(pdu) or (not has_own_digest and has_digest(pdu.data, HEADER_SIZE))
 
 
 @final
@@ -50,8 +86,7 @@ class Splitter:
     """Finds the messages in stretches, and what lies between them."""
 
     def __init__(self, schema: Schema) -> None:
-        self.found: deque[tuple[Pdu | None, int, str]] = deque()
-        """Each message; or None, a number of bytes that are in none, and where they are."""
+        self.found: deque[Piece] = deque()
         self._schema = schema
         self._streams: dict[int, _Stream] = {}
 
@@ -59,10 +94,12 @@ class Splitter:
         if stretch.key in self._streams and not stretch.goes_on:
             self._finish(self._streams.pop(stretch.key))
         if stretch.key not in self._streams:
-            self._streams[stretch.key] = _Stream(self._schema)
+            self._streams[stretch.key] = _Stream(self._schema, stretch.carrier)
         stream = self._streams[stretch.key]
         stream.framer.feed(stretch.data, 0, len(stretch.data))
         self._drain(stream, False)
+        if stream.framer.offset > stream.accounted:
+            self._doubt_latest(stream)
 
     def finish(self) -> None:
         for stream in self._streams.values():
@@ -73,15 +110,22 @@ class Splitter:
         self._drain(stream, True)
         left = stream.framer.offset + stream.framer.buffered() - stream.accounted
         if left:
-            self.found.append((None, left, "end"))
+            self.found.append(Piece(None, left, "end", None))
 
     def _drain(self, stream: _Stream, at_end: bool) -> None:
         while (pdu := stream.framer.pull(at_end)) is not None:
             skipped = stream.framer.offset - len(pdu.data) - stream.accounted
             if skipped:
-                self.found.append((None, skipped, "start" if stream.is_fresh else "middle"))
-            self.found.append((pdu, 0, ""))
-            stream.accounted, stream.is_fresh = stream.framer.offset, False
+                self._doubt_latest(stream)
+                self.found.append(Piece(None, skipped, "middle" if stream.accounted else "start", None))
+            stream.latest = Piece(pdu, len(pdu.data), "middle", stream.carrier)
+            self.found.append(stream.latest)
+            stream.accounted = stream.framer.offset
+
+    def _doubt_latest(self, stream: _Stream) -> None:
+        latest, stream.latest = stream.latest, None
+        if latest is not None and latest.pdu is not None and _is_spliced(latest.pdu):
+            latest.pdu = None
 
 
 def _sampled(stretches: list[Stretch], schema: Schema) -> Splitter:
@@ -95,21 +139,28 @@ def _sampled(stretches: list[Stretch], schema: Schema) -> Splitter:
 
 
 def bytes_in_messages(stretches: list[Stretch], schema: Schema) -> tuple[int, int]:
-    """Of the first ones; and how many those are."""
+    """Samples the first bytes. Gives how many of them are in faultless messages, and how many were sampled."""
     found = _sampled(stretches, schema).found
-    framed = sum([len(pdu.data) for pdu, _, _ in found if pdu is not None and not pdu.fault])
-    return framed, sum([skipped if pdu is None else len(pdu.data) for pdu, skipped, _ in found])
+    framed = sum([each.size for each in found if each.pdu is not None and not each.pdu.fault])
+    return framed, sum([each.size for each in found])
+
+
+def opens_message(data: bytes, schema: Schema) -> bool:
+    """Whether the bytes start with a header, and end before the message does."""
+    if len(data) >= HEADER_SIZE and is_header(schema, data, 0, len(data)):
+        return template_at(schema, data, 0) is not None and u16le(data, 0) > len(data)
+    return claimed_length(data, 0, len(data)) > len(data)
 
 
 def is_bare(start: bytes, schema: Schema) -> bool:
     """A capture of some unknown format has messages in it too, but with headers between them."""
     found = _sampled([Stretch(0, start)], schema).found
-    messages = len([pdu for pdu, _, _ in found if pdu is not None])
-    breaks = len([where for _, _, where in found if where == "middle"])
+    messages = len([each for each in found if each.pdu is not None])
+    breaks = len([each for each in found if each.pdu is None and each.where == "middle"])
     markers = [each.start() - MARKER_OFFSET for each in re.finditer(MARKER, start[:_SAMPLE])]
     headers = len([at for at in markers if at >= 0 and is_header(schema, start, at, len(start))])
-    is_whole = breaks <= (messages + 6) // 8 and headers <= messages + breaks + 1
-    return messages > 0 and found[0][1] <= _LONGEST_START and is_whole
+    is_whole = breaks <= (messages + 14) // 8 and headers <= messages + breaks + 2
+    return messages > 0 and (found[0].pdu is not None or found[0].size <= _LONGEST_START) and is_whole
 
 
 def _stamp_of(pdu: Pdu) -> int:
@@ -136,9 +187,10 @@ class BareReader(RecordReader):
     def advance(self) -> Packet | None:
         found = self._splitter.found
         while found or self._split_more():
-            pdu, skipped, where = found.popleft()
-            if pdu is not None:
-                return self._packet_for(pdu)
+            piece = found.popleft()
+            skipped, where = piece.size, piece.where
+            if piece.pdu is not None:
+                return self._packet_for(piece.pdu, piece.carrier)
             self._has_lost = True
             if where == "middle":
                 self._lose(CORRUPT, skipped, f"has bytes that are no message after message {self.packet.frame}")
@@ -146,8 +198,9 @@ class BareReader(RecordReader):
                 self._lose(INCOMPLETE, skipped, f"{where}s inside a message")
         return None
 
-    def _packet_for(self, pdu: Pdu) -> Packet:
+    def _packet_for(self, pdu: Pdu, carrier: Packet | None) -> Packet:
         packet = self.packet
+        packet.take_segment_of(carrier or Packet(packet.source))
         packet.frame += 1
         packet.data, packet.start, packet.end = pdu.data, 0, len(pdu.data)
         packet.flags = TIMED_BY_SENDER | (AFTER_LOSS if self._has_lost else 0)
@@ -155,7 +208,7 @@ class BareReader(RecordReader):
         self._has_lost = False
         time = _stamp_of(pdu) or int(packet.time)
         if time == 0:  # a heartbeat has none, and takes that of the next
-            stamps = [_stamp_of(each) for each, _, _ in islice(self._splitter.found, _LOOKAHEAD) if each is not None]
+            stamps = [_stamp_of(each.pdu) for each in islice(self._splitter.found, _LOOKAHEAD) if each.pdu is not None]
             time = max([0, *stamps], key=bool)
         packet.time = time
         return packet

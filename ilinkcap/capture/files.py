@@ -5,13 +5,12 @@ import re
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from dissectors import directions
 from ilinkcap.capture.entries import Entry, peek
 from ilinkcap.capture.feed import END, Feed
 from ilinkcap.capture.formats import FIRST_READ, ReaderSettings, open_reader
 from ilinkcap.capture.inputs import BorrowedInput, Input, OpenInput, ReopenedInput, open_descriptor
+from ilinkcap.capture.log_order import PIPE_PATIENCE, LogsInOrder
 from ilinkcap.capture.merge import Merge
-from ilinkcap.capture.packetless import pdu_of
 from ilinkcap.capture.records import CHUNK, RecordReader
 from ilinkcap.errors import IlinkcapError, file_error
 from ilinkcap.model.finding import NOTE, Finding
@@ -73,7 +72,9 @@ class Captures:
         is_known = all(map(_is_file, self.files))
         self.size = sum(entry.size or 0 for entry in entries) if is_known else None
         """Their size in bytes, unless one is a pipe."""
-        self.feed: Feed = self._open(self.sources[0], log) if len(entries) == 1 else self._merge(paths[0])
+        self.feed: Feed = (
+            self._in_order(self._open(self.sources[0], log)) if len(entries) == 1 else self._merge(paths[0])
+        )
 
     def _entry(self, name: str, is_named: bool) -> Entry:
         is_pipe = name not in self._copies and (name == "-" or (os.path.exists(name) and not _is_file(name)))
@@ -101,6 +102,17 @@ class Captures:
         reader.chunk = max(min(CHUNK, _ALL_BUFFERS // len(self.sources)), FIRST_READ)
         return reader
 
+    def _in_order(self, reader: RecordReader) -> Feed:
+        source = reader.packet.source
+        if source.unit != "line":
+            return reader
+        may_be_live = self._settings.is_watched and self._entries[source].size is None
+        return LogsInOrder([lambda: reader], self._settings.schema, self._log, PIPE_PATIENCE if may_be_live else 0)
+
+    def _open_apart(self, source: Source) -> Feed | None:
+        reader = self._try_open(source, self._log)
+        return None if reader is None else self._in_order(reader)
+
     def _input(self, name: str) -> Input:
         if name in self._copies:
             return BorrowedInput(self._copies[name])
@@ -122,13 +134,13 @@ class Captures:
             return None
 
     def _merge(self, first_path: str) -> Merge:
-        turns: dict[Source, tuple[bool, int]] = {}
+        turns: dict[Source, int] = {}
         for source in sorted(self.sources, key=lambda source: natural_order(source.name)):
             if self._entries[source].size is None:
-                turns[source] = (False, 0)
+                turns[source] = 0
             elif reader := self._try_open(source, FindingLog()):
                 first = first_packets(reader, 1)
-                turns[source] = (self._is_cme_side(first), first[0].time) if first else (False, 0)
+                turns[source] = first[0].time if first else 0
         if any(source.has_packets() for source in turns):
             turns = {source: turn for source, turn in turns.items() if not self._pass_over_log(source)}
         if not turns:
@@ -141,14 +153,17 @@ class Captures:
                 else IlinkcapError(f"{first_path}: the {where} has no captures{cause}")
             )
         openers: list[tuple[int, Callable[[], Feed | None]]] = [
-            (turns[source][1], partial(self._try_open, source, self._log))
+            (turns[source], partial(self._open_apart, source))
             for source in sorted(turns, key=turns.__getitem__)
+            if source.unit != "line"
         ]
+        # Logs are put in order together, since some engines write each direction to a file of its own.
+        logs: list[Callable[[], Feed | None]] = [
+            partial(self._try_open, source, self._log) for source in turns if source.unit == "line"
+        ]
+        if logs:
+            openers.append((0, partial(LogsInOrder, logs, self._settings.schema, self._log)))
         return Merge(openers)
-
-    def _is_cme_side(self, first: list[Packet]) -> bool:
-        """Some engines log each direction apart. At the same millisecond, the request must go first."""
-        return first[0].link_type < 0 and pdu_of(first[0], self._settings.schema).direction == directions.FROM_CME
 
     def _pass_over_log(self, source: Source) -> bool:
         """A log that merely lies in a directory of captures would count their messages a second time."""

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from datetime import UTC, tzinfo
 
 from dissectors.layout import Schema
+from dissectors.sofh import MARKER, MARKER_OFFSET
 from dissectors.user_text import encoding_of
-from ilinkcap.capture.bare import BareReader, is_bare
+from ilinkcap.capture.bare import BareReader, is_bare, opens_message
 from ilinkcap.capture.compression import DamagedStreamError, decompressed
 from ilinkcap.capture.erf import ErfReader, is_erf
 from ilinkcap.capture.fix_log import FixLogReader
 from ilinkcap.capture.headers import PCAP_HEADER_SIZE, is_pcap
 from ilinkcap.capture.inputs import Input, RecodedInput, read_at_least
-from ilinkcap.capture.log_text import START
+from ilinkcap.capture.log_text import START, is_in_dump
 from ilinkcap.capture.other_formats import advice_for
 from ilinkcap.capture.pcap import PcapReader
 from ilinkcap.capture.pcapng import SECTION, PcapngReader
@@ -37,6 +38,9 @@ class ReaderSettings:
     timestamps: str | None = None
     zone: tzinfo = UTC
     """That of a log's times, unless they show another."""
+    show_secrets: bool = False
+    is_watched: bool = False
+    """Whether the messages are wanted as they come, and not only when a pipe has ended."""
 
 
 def is_capture(start: bytes) -> bool:
@@ -66,6 +70,8 @@ def open_reader(source: Source, stream: Input, log: FindingLog, settings: Reader
 
 def _is_text(start: bytes) -> bool:
     """A log that was truncated in place, or allocated ahead, has zeros at one end."""
+    if start.startswith(MARKER, MARKER_OFFSET):
+        return False
     text = start[:FIRST_READ].decode(encoding_of(start), errors="replace").strip("\0")
     return bool(text) and len(_NOT_TEXT.findall(text)) * 50 <= len(text)
 
@@ -121,6 +127,8 @@ class _Opening:
             if _is_text(start.lstrip(b"\0") if start.startswith(bytes(4)) else start):
                 return self._text_reader()
             if len(start) >= _MOST_BINARY or not self._read_on():
+                if opens_message(start, self._settings.schema):
+                    return BareReader(source, self._stream, start, self._log, self._settings.schema, [])
                 raise self._unknown("")
 
     def _unknown(self, extent: str) -> IlinkcapError:
@@ -135,12 +143,13 @@ class _Opening:
         if not encoding.startswith("utf-8"):
             recoded = self._stream = RecodedInput(self._stream, encoding)
             self._start = recoded.recode(self._start)
-        while START.search(self._start) is None:
+        while (first := START.search(self._start)) is None or is_in_dump(first):
             if len(self._start) > MOST_TEXT:
                 raise self._unknown(_LIMITS)
             if not self._read_on():
                 return self._hex_reader()
-        return FixLogReader(self._source, self._stream, self._start, self._log, self._settings.zone)
+        settings = self._settings
+        return FixLogReader(self._source, self._stream, self._start, self._log, settings.zone, settings.show_secrets)
 
     def _hex_reader(self) -> RecordReader:
         if len(self._start) > MOST_HEX:
@@ -148,10 +157,10 @@ class _Opening:
         from ilinkcap.capture.hex_text import best_reading, readings_of
 
         text = self._start.decode("utf-8-sig", errors="replace").replace("\ufffd", " ")
-        readings = readings_of(text)
+        readings = readings_of(text, self._settings.schema)
         if any(each and is_capture(each[0].data) for each in readings):
             raise self._error("it is a whole capture file in hex. Turn it back with xxd -r, or give the file itself")
         stretches = best_reading(readings, self._settings.schema)
         if not stretches:
-            raise self._unknown(", nor a whole message in hex")
+            raise self._unknown(", nor a message in hex")
         return BareReader(self._source, self._stream, b"", self._log, self._settings.schema, stretches)

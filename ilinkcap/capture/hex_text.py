@@ -5,11 +5,13 @@ that gives most messages wins.
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Final
 
 from dissectors.layout import Schema
-from ilinkcap.capture.bare import Stretch, bytes_in_messages
+from ilinkcap.capture.bare import Stretch, bytes_in_messages, opens_message
+from ilinkcap.capture.hex_repeats import with_repeats
 from ilinkcap.capture.links import TCP, LinkDecoder
 from ilinkcap.capture.log_text import COLOUR
 from ilinkcap.model.packet import ETHERNET, RAW_IP, Packet
@@ -20,6 +22,7 @@ _WORD: Final = re.compile(r"(?i)((?:[0-9a-f]{2})+)(?:([ \t]+)|$)")
 _NOISE: Final = re.compile(r"(?i)/\*[^*]{0,80}\*/|^.*=\s*\{|0x|\\x|^\s*b(?=['\"])|[\s,:;'\"`{}\[\]>\\\u200b\ufeff-]")
 _HEX: Final = re.compile(r"(?i)[0-9a-f]+")
 _AFTER_PREFIX: Final = re.compile(r"(?i)(?<![0-9a-z:.-])(?:[0-9a-f]{2} ?){24,}")
+_MARKED_BYTES: Final = re.compile(r"(?i)(?:(?:\\+|\b0)x[0-9a-f]{2}[, ]{0,2}){12,}")
 _LONGEST_REPEAT: Final = 1 << 16
 _MOST_BYTES: Final = 4 << 20
 _JUDGED_STRETCHES: Final = 5000
@@ -97,51 +100,74 @@ def _plain(lines: list[str]) -> list[list[Stretch]]:
     runs: list[str] = []
     for line in lines:
         digits = _NOISE.sub("", line)
-        found = _HEX.fullmatch(digits) or _AFTER_PREFIX.search(line)
+        found = _HEX.fullmatch(digits) or _MARKED_BYTES.search(line) or _AFTER_PREFIX.search(line)
         if found is not None:
-            runs.append(found[0].replace(" ", ""))
+            runs.append(_NOISE.sub("", found[0]))
     joined = "".join(runs)
     ways = [[joined], [joined[1:]], runs]
     return [[Stretch(0, bytes.fromhex(run[: len(run) // 2 * 2])) for run in way if len(run) > 1] for way in ways]
 
 
+def _without_offsets(lines: list[str], order: str, schema: Schema) -> list[list[Stretch]]:
+    """Reads `od -An`, which pads its last word, and does not say how many lines a * stands for."""
+    rows: list[bytes | None] = []
+    for line in lines:
+        if line.strip() == "*":
+            rows.append(None)
+        elif line.startswith(" ") and (words := _words(line.strip())):
+            rows.append(_bytes_of(words, order))
+    data = with_repeats(rows, schema)
+    return [[Stretch(0, data[: len(data) - padding])] for padding in range(4) if data.endswith(bytes(padding))]
+
+
 def _payloads(stretches: list[Stretch]) -> list[Stretch]:
     """Whole packets lose their headers, and those of one direction are joined."""
     found: list[Stretch] = []
-    decoder, packet = LinkDecoder(), Packet(Source(""))
+    decoder = LinkDecoder()
     next_seqs: dict[int, int] = {}
     for stretch in stretches:
+        packet = Packet(Source(""))
         packet.data, packet.end = stretch.data, len(stretch.data)
         for link_type in (ETHERNET, RAW_IP, *_LINUX_COOKED):
             packet.link_type = link_type
             if decoder.decode(packet) == TCP and packet.missing == 0:
-                key, payload = hash((packet.src, packet.dst)), packet.data[packet.payload_at : packet.payload_end]
-                stretch = Stretch(key, payload, next_seqs.get(key) == packet.seq)
-                next_seqs[key] = int(packet.seq) + len(payload)
+                stretch = _payload_of(packet, next_seqs)
                 break
-        found.append(stretch)
+        found += [stretch] if stretch.data else []
     return found
 
 
-def readings_of(text: str) -> list[list[Stretch]]:
+def _payload_of(packet: Packet, next_seqs: dict[int, int]) -> Stretch:
+    key, payload = hash((packet.src, packet.dst)), packet.data[packet.payload_at : packet.payload_end]
+    packet.addresses = packet.data[packet.address_at : packet.address_at + 2 * packet.address_size]
+    resent = (next_seqs[key] - int(packet.seq)) % (1 << 32) if key in next_seqs else -1
+    goes_on = 0 <= resent <= _LONGEST_REPEAT
+    fresh = payload[min(resent, len(payload)) :] if goes_on else payload
+    if fresh:
+        next_seqs[key] = int(packet.seq) + len(payload)
+    return Stretch(key, fresh, goes_on, packet)
+
+
+def readings_of(text: str, schema: Schema) -> list[list[Stretch]]:
     lines = COLOUR.sub(b"", text.replace("\xa0", " ").encode()).decode().splitlines()
     rows, readings = _rows(lines), _plain(lines)
-    width = len(rows[0].words[0]) if rows else 0
-    for order in ("big", "little", "octal") if width > 2 else ("big",):
-        for radix in (16, 8, 10) if rows else ():
-            try:
+    for order in ("big", "little", "octal"):
+        for radix in (16, 8, 10) if rows and (order == "big" or len(rows[0].words[0]) > 2) else ():
+            with suppress(ValueError):  # It has digits that this radix lacks.
                 readings.append(_dump(rows, radix, order))
-            except ValueError:  # it has digits that this radix lacks
-                continue
+        with suppress(ValueError):
+            readings += _without_offsets(lines, order, schema)
     return readings
 
 
 def best_reading(readings: list[list[Stretch]], schema: Schema) -> list[Stretch]:
-    """Empty if none holds a message."""
+    """Empty if none holds a message, or the start of one."""
     best: list[Stretch] = []
     best_score = (0, 0)
     for reading in readings:
         framed, size = bytes_in_messages(_payloads(reading[:_JUDGED_STRETCHES]), schema)
         if framed and (framed, framed - size) > best_score:
             best, best_score = reading, (framed, framed - size)
-    return _payloads(best)
+    if best:
+        return _payloads(best)
+    return next((each for each in readings if each and opens_message(each[0].data, schema)), [])

@@ -4,7 +4,7 @@ A log may have been filtered or cut anywhere. So a skip in its numbers is the lo
 connection whole since the logon and the skip is too quick to be heartbeats.
 """
 
-from collections import deque
+from collections import OrderedDict, deque
 from typing import Final, final
 
 from mypy_extensions import i64
@@ -28,6 +28,7 @@ from ilinkcap.model.route import Route
 
 MAX_CONVERSATIONS: Final = 4096
 _REMEMBERED: Final = 50_000
+_RECENT_RESPONSES: Final = 2048
 _LONG_PAUSE: Final = 60 * SECOND
 _ONLY_FROM_GATEWAY: Final = frozenset([*range(1, 11), 12, 13, 26, 28, 29])
 """Terminate's codes for the logon, the throttle, the backup and the split-message queue."""
@@ -88,6 +89,7 @@ class Conversations:
         self._latest_segment: dict[object, str] = {}
         self._seen: dict[int, Source] = {}
         self._seen_in_order: deque[int] = deque()
+        self._recent_responses: OrderedDict[bytes, Message] = OrderedDict()
 
     def take(self, packet: Packet, events: list[Event]) -> None:
         pdu = pdu_of(packet, self._schema)
@@ -99,16 +101,19 @@ class Conversations:
             for each in self._open.values():
                 if each.last.source is packet.source:
                     each.set_excerpt(True)
-        first_seen_in = self._first_seen_in(pdu, packet.source)
+        ends = packet.endpoints() if packet.addresses else ()
+        first_seen_in = self._first_seen_in(pdu, packet.source, ends)
         if first_seen_in is not None and first_seen_in is not packet.source:
             summary = f"{packet.source.name} repeats a message of {first_seen_in.name}. It counts once"
             self._log.add(OVERLAP, Finding(OVERLAP, packet, summary))
             return
-        conversation = self._conversation_of(pdu, packet, first_seen_in is not None, events)
+        conversation = self._conversation_of(pdu, packet, ends, first_seen_in is not None, events)
         side, direction = self._side_of(pdu, conversation)
         message = Message(pdu, side.route, side.offset, packet.source, packet.frame, packet.time)
         message.direction, message.since_previous = direction, packet.since_previous
         message.is_repeat = first_seen_in is not None
+        if side is conversation.sides[1]:
+            self._link_to_original(message)
         side.offset += len(pdu.data)
         if not message.is_repeat and (direction != directions.UNKNOWN or pdu.protocol == FIX):
             self._follow(message, side, conversation, events)
@@ -117,11 +122,19 @@ class Conversations:
         conversation.last_route = side.route
         events.append(message)
 
-    def _first_seen_in(self, pdu: Pdu, source: Source) -> Source | None:
+    def _link_to_original(self, response: Message) -> None:
+        if response.is_repeat:
+            response.original = self._recent_responses.get(response.pdu.data)
+            return
+        self._recent_responses[response.pdu.data] = response
+        if len(self._recent_responses) > _RECENT_RESPONSES:
+            self._recent_responses.popitem(last=False)
+
+    def _first_seen_in(self, pdu: Pdu, source: Source, ends: tuple[str, ...]) -> Source | None:
         """A numbered message is never sent twice with the same bytes, but it may be logged twice."""
         if pdu.sequence_number() <= 0:
             return None
-        key = hash(pdu.data)
+        key = hash((pdu.data, ends))
         first = self._seen.get(key)
         if first is None:
             self._seen[key] = source
@@ -130,9 +143,9 @@ class Conversations:
                 del self._seen[self._seen_in_order.popleft()]
         return first
 
-    def _key_of(self, pdu: Pdu, source: Source) -> tuple[object, str]:
+    def _key_of(self, pdu: Pdu, source: Source, ends: tuple[str, ...]) -> tuple[object, str]:
         if not pdu.is_tag_value:
-            return source, ""
+            return (source, frozenset(ends)), ""
         if pdu.protocol == FIX:
             return pdu.session_name(), ""
         client, segment = (pdu.login_name(), pdu.sequence_number() == 0), pdu.segment()  # a backup numbers nothing
@@ -142,8 +155,11 @@ class Conversations:
         self._latest_segment[client] = segment
         return client, segment
 
-    def _conversation_of(self, pdu: Pdu, at: Place, is_repeat: bool, events: list[Event]) -> _Conversation:
-        key = self._key_of(pdu, at.source)
+    def _conversation_of(
+        self, pdu: Pdu, at: Place, ends: tuple[str, ...], is_repeat: bool, events: list[Event]
+    ) -> _Conversation:
+        """`ends` has the source and the destination, if the message is from a dump of whole packets."""
+        key = self._key_of(pdu, at.source, ends)
         known = self._open.get(key)
         if known is not None and (is_repeat or not self._starts_anew(pdu, at, known)):
             return known
@@ -156,6 +172,9 @@ class Conversations:
             _close(self._open.pop(oldest), events)
         if pdu.protocol == FIX:
             names = _name(pdu.text(tags.SENDER_COMP_ID)), _name(pdu.text(tags.TARGET_COMP_ID))
+        elif ends and not pdu.is_tag_value:
+            client, gateway = ends[::-1] if pdu.direction == directions.FROM_CME else ends
+            names = _name(f"client {client}"), _name(f"CME {gateway}")
         else:
             names = _name(pdu.login_name() if pdu.is_tag_value else "client"), _name(f"CME {key[1]}")
         self._open[key] = _Conversation(names[0], names[1], pdu.protocol != FIX, at)

@@ -20,6 +20,7 @@ from ilinkcap.model.place import Source
 MAX_PACKET: Final = 1 << 20
 CHUNK: Final = 64 << 10
 """Small enough to stay in the processor's cache."""
+_WRITERS_BLOCK: Final = 4096
 _ZEROS: Final = bytes(4096)
 
 
@@ -74,13 +75,20 @@ class RecordReader(Feed):
             return END
         more = self._read()
         if more is None:
+            self.packet.source.written_up_to = self.packet if self._is_inside_record() else None
             return IDLE
         self._ended = not more
+        if self._ended:
+            self.packet.source.written_up_to = None
         self._base += self._at
         self._data = self._data[self._at :] + more
         self._at, self._size = 0, len(self._data)
         self.packet.data = self._data
         return MORE
+
+    def _is_inside_record(self) -> bool:
+        """A writer that buffers stops at the end of a block of its own, which is seldom the end of a record."""
+        return self._at < self._size or (self._base + self._size) % _WRITERS_BLOCK == 0
 
     def _read(self) -> bytes | None:
         try:

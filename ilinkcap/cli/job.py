@@ -59,6 +59,7 @@ class Job:
         listened = asdict(listening or Listening())
         period = self.clock.parse_slice(inputs.slice)
         self.origin = Origin(inputs.captures or [], inputs.timestamps, zone=self.clock.zone, slice=period, **listened)
+        self.origin.show_secrets, self.origin.is_watched = show_secrets, listening is not None
         self.schema = load_schema(inputs.schema)
         self.instruments = load_instruments(inputs.secdef, display_prices)
         self.selection = Selection(self.criteria, self.schema, self.instruments, self.clock)

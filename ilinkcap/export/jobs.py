@@ -107,6 +107,7 @@ def _export(job: ExportJob, on_batch: Callable[[int, int | None], None] | None) 
     directory = ExportDirectory(job.destination, schema)
     fingerprint = job.fingerprint()
     origin = Origin(job.paths, settings.timestamps, zone=clock.zone, slice=clock.parse_slice(settings.slice))
+    origin.show_secrets, origin.is_watched = settings.show_secrets, False
     opened = open_reading(origin, schema, instruments, extras=selection.extras - {TCP_ROWS})
     if opened.unusable:
         raise opened.unusable[0]

@@ -47,5 +47,10 @@ class FindingLog:
         self.findings.append(finding)
         return finding
 
+    def add_once(self, key: object, finding: Finding) -> None:
+        """Files a finding whose repeats are not worth counting."""
+        if key not in self._by_key:
+            self.add(key, finding)
+
     def limit(self, at: Place, summary: str, severity: str = WARNING) -> None:
         self.add(summary, Finding(LIMIT_REACHED, at, summary, severity))

@@ -94,6 +94,22 @@ OVERLAP: Final = FindingType(
     meaning="In two logs it counts once. In a log and in packets it counts twice, in two sessions of one name.",
     always_reported=True,
 )
+REORDERED: Final = FindingType(
+    "capture.reordered",
+    NOTE,
+    title="A log's lines are not in the order of events",
+    raised_when="A log's messages had to be put in order. A warning if a live log brought some too late for that",
+    meaning="They are read and shown in the order of their times and sequence numbers, with their own line numbers.",
+    always_reported=True,
+)
+TIME_ZONE: Final = FindingType(
+    "capture.time_zone",
+    NOTE,
+    title="A log's time zone was inferred",
+    raised_when="A log's times name no zone, and by SendingTime they are neither in UTC nor in the zone of `--tz`",
+    meaning="They are read in the zone that fits, and shown in UTC or in the zone of `--tz` like all other times.",
+    always_reported=True,
+)
 LINK_DOWN: Final = _fault(
     "capture.link_down",
     "The interface of a live capture went down",

@@ -7,6 +7,7 @@ from mypy_extensions import i64, mypyc_attr
 from dissectors import directions, tags
 from dissectors.pdu import Pdu
 from dissectors.rejects import Reject
+from dissectors.values import SECOND
 from ilinkcap.model.events import Event
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.packet import Packet
@@ -67,6 +68,8 @@ class Message(Event):
         """From the packet before its own, if that has been asked for."""
         self.is_repeat = False
         """Whether a log has had these very bytes before. It is shown, and not judged."""
+        self.original: Message | None = None
+        """For a repeat, this is the first copy, if that was recent."""
 
         self.index: i64 = 0
         """Its position among all the messages, from 0."""
@@ -129,7 +132,11 @@ class Message(Event):
         return [self] if self.carriers is None else list(self.carriers)
 
     def latency(self) -> int | None:
-        return None if self.request is None or not self.is_time_recorded() else self.time - self.request.time
+        return self.time - self.request.time if self.request is not None and self.has_latency() else None
+
+    def has_latency(self) -> bool:
+        """Whole seconds would make nearly every round trip zero."""
+        return self.is_time_recorded() and self.source.tick < SECOND
 
     def round_trip(self) -> int | None:
         """The latency on one clock, or None if the capture cannot give that."""
@@ -137,7 +144,7 @@ class Message(Event):
         if request is None:
             return None
         there, back = request.route, self.route
-        if not self.has_time() or there.is_timed_by_sender or back.is_timed_by_sender:
+        if not self.has_latency() or there.is_timed_by_sender or back.is_timed_by_sender:
             return None
         if (there.skew != 0 and not there.is_skew_exact) or (back.skew != 0 and not back.is_skew_exact):
             return None

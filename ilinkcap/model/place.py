@@ -20,6 +20,10 @@ class Source:
         """Of all the inputs, if relative times have been asked for."""
         self.unit = "frame"
         """What its frame numbers count: also "line" or "message". Empty if it is not read."""
+        self.tick: i64 = 1
+        """This is the resolution of its times, in nanoseconds. Only a log's is known."""
+        self.written_up_to: Place | None = None
+        """While its writer is known to hold back more, this is the last packet that was read."""
 
     def has_packets(self) -> bool:
         return self.unit == "frame"

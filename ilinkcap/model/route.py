@@ -6,6 +6,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors import directions
+from dissectors.pdu import Pdu
 
 _numbers: Final = count()
 
@@ -40,6 +41,8 @@ class Route:
         self.is_skew_exact = False
         self.is_copied = False
         """Whether the capture holds its packets more than once."""
+        self.logon: Pdu | None = None
+        """This is the latest logon that went this way. An answer may quote its secrets."""
 
     def server(self) -> str:
         """With the direction unknown, the receiver stands for it."""

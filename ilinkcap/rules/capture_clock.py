@@ -88,8 +88,6 @@ class CaptureClock(Rule):
             )
         else:
             return
-        if not message.route.has_addresses and time_scale_of(offset, 2 * SECOND) == "local time":
-            summary += " Name the log's zone with --tz."
         self._tell("offset", offset, LOGON_AGE_LIMIT, message, summary, read.is_stamp and not self._has_told_stamp)
         self._has_told_stamp = self._has_told_stamp or read.is_stamp
 

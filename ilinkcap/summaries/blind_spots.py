@@ -2,9 +2,9 @@
 
 from dissectors import directions
 from dissectors.pdu import FIX
-from dissectors.values import counted
+from dissectors.values import SECOND, counted
 from ilinkcap.model.finding import NOTE, Finding
-from ilinkcap.model.input_findings import ALTERED, OVERLAP, SKIPPED
+from ilinkcap.model.input_findings import ALTERED, OVERLAP, REORDERED, SKIPPED, TIME_ZONE
 from ilinkcap.rules.framing import MALFORMED, WRONG_CHECKSUM
 from ilinkcap.track.state import Session
 
@@ -24,6 +24,8 @@ def blind_spots(findings: list[Finding], sessions: list[Session]) -> list[str]:
         spots.append("the network and silences, which only packets show")
     if any(flow.route.is_timed_by_sender for each in connections for flow in each.flows):
         spots.append("clocks and latency, since the times are the senders' own")
+    elif any(each.opened.source.tick >= SECOND for each in connections):
+        spots.append("latency, since the log's times are whole seconds")
     other = sum(session.protocol == FIX for session in sessions)
     return [*spots, f"the conduct of {counted(other, 'FIX session')} with others than CME"] if other else spots
 
@@ -36,5 +38,5 @@ def is_about_capture(finding: Finding) -> bool:
 
 def hides_messages(finding: Finding) -> bool:
     is_still_shown = finding.type in (MALFORMED, WRONG_CHECKSUM, ALTERED, OVERLAP) and not finding.lost_bytes
-    is_stray_file = finding.type is SKIPPED and finding.severity == NOTE
-    return finding.type.always_reported and not is_still_shown and not is_stray_file
+    is_harmless = finding.type in (SKIPPED, REORDERED, TIME_ZONE) and finding.severity == NOTE
+    return finding.type.always_reported and not is_still_shown and not is_harmless

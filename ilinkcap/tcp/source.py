@@ -55,7 +55,8 @@ class TcpSource(EventSource):
         self._last_left_out: i64 = 0
 
     def batches(self) -> Iterator[list[Event]]:
-        quiet_since, more_buffered = time.monotonic_ns(), False
+        quiet_since = reported = time.monotonic_ns()
+        more_buffered = False
         while not self.stop_requested:
             before = self._taken()
             more_buffered = self._take_packets()
@@ -63,8 +64,8 @@ class TcpSource(EventSource):
                 quiet_since = time.monotonic_ns()
                 self.live = self.live or (self._is_pipe and self._age() < 2 * SECOND)
                 yield self._events(self.last_time)
-            elif self._start and time.monotonic_ns() - quiet_since > _LIVE_PATIENCE // 2:  # for the progress line
-                quiet_since = time.monotonic_ns()
+            elif time.monotonic_ns() - reported > _LIVE_PATIENCE // 2:  # for the progress line
+                reported = time.monotonic_ns()
                 yield []
             if self.has_reached_end or self.is_cut_by_slice:
                 break

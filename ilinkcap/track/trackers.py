@@ -107,6 +107,12 @@ class Trackers:
         self._count(message, flow)
         if message.is_repeat:
             message.seen_before = True
+            if (original := message.original) is not None:
+                message.request, message.inferred, message.remarks = (
+                    original.request,
+                    original.inferred,
+                    original.remarks,
+                )
             return False
         if pdu.fault:
             self._faulty(message, flow)

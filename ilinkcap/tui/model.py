@@ -54,7 +54,7 @@ class Model:
         if opened.size is None:
             copy = SharedFile(self._cleanup.enter_context(temporary_file()))
             self.reading.source.record_to(copy)
-            self._origin = Origin(["-"], slice=origin.slice, copies={"-": copy})
+            self._origin = Origin(["-"], slice=origin.slice, show_secrets=origin.show_secrets, copies={"-": copy})
         self._loader = threading.Thread(target=self._load, daemon=True)
         self.set_filter(criteria.filter or "")
 
@@ -172,12 +172,16 @@ class Model:
         sources, count = self.opened.sources, self.store.count
         if not 1 <= file_number <= len(sources):
             return None
-        start = 0
+        start, source = 0, sources[file_number - 1]
+        if source.unit == "line":  # A log's messages need not be in the order of its lines.
+            parts = (self.store.read(first, min(first + _NEARBY, count)) for first in range(0, count, _NEARBY))
+            lines = ((each.frame, each.index) for part in parts for each in part if each.source is source)
+            return min((each for each in lines if each[0] >= frame), default=(0, None))[1]
         if len(sources) == 1:
             start = max(bisect_left(range(count), frame, key=lambda index: self.store.get(index).frame) - _NEARBY, 0)
         for first in range(start, count, 2 * _NEARBY):
             later = [each for each in self.store.read(first, min(first + 2 * _NEARBY, count))
-                     if each.source is sources[file_number - 1] and each.frame >= frame]  # fmt: skip
+                     if each.source is source and each.frame >= frame]  # fmt: skip
             if later:
                 carried = [each for each in later if any(place.frame == frame for place in each.places())]
                 return (carried or later)[0].index

@@ -1,5 +1,6 @@
 """iLink 3 with no packets around it: as bytes, and as pasted hex."""
 
+import json
 import shutil
 import subprocess
 from dataclasses import replace
@@ -8,7 +9,7 @@ import pytest
 
 from samples import build
 from samples.ilink3 import Session
-from tests.commands import SAMPLES, alarms, findings, run, show
+from tests.commands import SAMPLES, alarms, findings, records, run, show
 from tests.logs import log_lines, payloads, written
 from tests.packets import pcap, saved, timed
 from tests.scenarios import SCENARIOS
@@ -63,7 +64,7 @@ def test_a_capture_of_an_unknown_format_is_not_taken_for_a_stream():
 
 
 DUMPS = """xxd|xxd -p|xxd -g1 -u|xxd -g4 -c 32|xxd -e|xxd -a|xxd -i|xxd -d|od|od -x|od -A x -t x1z|od -A d -t x1
-    od -A n -t x1 -v|od -t x4|hexdump|hexdump -C|hexdump -x"""
+    od -A n -t x1 -v|od -An|od -An -tx1|od -An -tx1z|od -An -x|od -An -v|od -t x4|hexdump|hexdump -C|hexdump -x"""
 
 
 @pytest.mark.parametrize("command", [each.strip() for each in DUMPS.replace("\n", "|").split("|")])
@@ -86,6 +87,8 @@ def test_dumps(rejected, command):
         lambda data: ", ".join(f"0x{each:02x}" for each in data),
         lambda data: '"' + "".join(f"\\x{each:02x}" for each in data) + '"',
         lambda data: f"13:30:00.123 IN len={len(data)} {data.hex()}",
+        lambda data: "2026-06-09 13:30:00.001 gateway.cpp:42] " + "".join(f"\\x{each:02x}" for each in data),
+        lambda data: json.dumps({"sent": "".join(f"\\x{each:02X}" for each in data)}),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -145,3 +148,50 @@ def test_without_packets_nobody_is_blamed_anew(name, tap):
 def test_hex_past_its_limit_is_refused():
     result = run("show", written([SEQUENCE] * 80_000, "pasted"))
     assert result.status == 1 and "hex may have 4 MiB" in result.err
+
+
+def dumped(command, data):
+    if not shutil.which(command.split()[0]):
+        pytest.skip(f"needs {command}")
+    return written(subprocess.run(command.split(), input=data, capture_output=True, check=True).stdout, "pasted")
+
+
+@pytest.mark.parametrize("command", ["xxd", "xxd -g1 -c 200", "xxd -e", "hexdump -C", "od -Ax -tx1z", "od -An -tx1z"])
+def test_the_column_of_characters_does_not_make_a_dump_a_log(tap, command):
+    build.ilink2(tap)
+    result = run("show", dumped(command, b"".join(payloads(tap))), "--format", "jsonl")
+    assert said(result.records) == said(show(tap)) and result.err.startswith("15 messages, 4 rejects")
+
+
+@pytest.mark.parametrize("shift", range(16))
+def test_a_dump_without_offsets_that_leaves_out_lines_in_several_places(session, shift):
+    session.answer("ExecutionReportReject", session.order(), OrdRejReason=2179, Text="Outside the bands")
+    session.accept(session.order())
+    messages = show(dumped("od -An -tx1", b"\7" * shift + b"".join(payloads(session.tap))))
+    assert said(messages) == said(show(session.tap))
+
+
+@pytest.mark.skipif(not shutil.which("tcpdump"), reason="needs tcpdump")
+@pytest.mark.parametrize("names", [("ABC", "DEF"), ("ABC", "ABC")], ids=["two sessions", "two segments"])
+def test_the_connections_of_a_dump_of_packets_stay_apart(tap, names):
+    sessions = [Session(tap, name, f"198.51.100.{number}").log_on() for number, name in enumerate(names, 1)]
+    for session in sessions * 3:
+        session.accept(session.order())
+    sessions[1].cme.resend(tap.segments[-1], 1000)
+    text = subprocess.run(["tcpdump", "-nX", "-r", saved(tap)], capture_output=True, check=True).stdout
+    assert findings(written(text, "pasted")) == {}
+    assert [(each["session"], each["messages"]) for each in records("sessions", "pasted")] == [(n, 12) for n in names]
+
+
+@pytest.mark.parametrize("form", [bytes, lambda data: data.hex().encode()])
+@pytest.mark.parametrize(("position", "size"), [(0, 12), (0, 50), (6, 100), (7, 200)])
+def test_bytes_that_end_inside_their_only_message(rejected, form, position, size):
+    found = findings(written(form(payloads(rejected)[position][:size]), "dump"))
+    assert list(found) == ["frame.incomplete"] and found["frame.incomplete"]["lost_bytes"] == size
+
+
+@pytest.mark.parametrize("kept", range(12, 140, 9))
+def test_a_message_that_is_cut_short_does_not_swallow_the_next(rejected, kept):
+    parts = payloads(rejected)
+    result = run("show", written(b"".join([*parts[:6], parts[6][:kept], *parts[:4]]), "dump"), "--format", "jsonl")
+    assert said(result.records) == (said(show(rejected))[:6] * 2)[:10] and f"{kept} bytes not decoded" in result.err

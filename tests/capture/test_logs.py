@@ -1,15 +1,18 @@
 """FIX engine logs go through the same analysis as packets."""
 
 import gzip
+import json
 import subprocess
-import time
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pytest
 
 import ilinkcap
 from dissectors.encode import encode_fix
 from samples import build
+from samples.ilink2 import FixSession, timestamp
 from samples.tap import SECOND, Tap
 from tests.commands import PROGRAM, alarms, findings, records, run, show, spawn
 from tests.drop_copy import DropCopy
@@ -79,10 +82,92 @@ def test_the_time_is_the_prefixs_or_else_sending_time(prefix, options, expected)
     assert [each["time"] for each in show(written([prefix + CANCEL]), *options)] == [f"2026-06-09T{expected}Z"]
 
 
-def test_local_times_are_pointed_out(day):
-    lines = log_lines(day, lambda at: time.strftime("%Y-%m-%d %H:%M:%S ", time.gmtime(at // SECOND - 5 * 3600)))
-    assert "--tz" in findings(written(lines))["capture.clock"]["summary"]
-    assert "capture.clock" not in findings("engine.log", "--tz", "CT")
+def local_prefix(zone, form="%Y-%m-%d %H:%M:%S.%f "):
+    return lambda at: (datetime.fromtimestamp(at // SECOND, zone) + timedelta(0, 0, at % SECOND // 1000)).strftime(form)
+
+
+def times(source, *options):
+    return [each["time"][:26] for each in show(source, *options)]
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M:%S.%f ", "%H:%M:%S.%f "])
+@pytest.mark.parametrize(("place", "zone"), [("America/Chicago", "UTC-05:00"), ("Asia/Kathmandu", "UTC+05:45")])
+def test_the_zone_of_local_times_is_inferred_and_named(day, form, place, zone):
+    path = written(log_lines(day, local_prefix(ZoneInfo(place), form)))
+    assert times(path) == times(path, "--tz", "Asia/Tokyo") == times(day)
+    assert f"capture.time_zone: The times in engine.log name no zone. They are read as {zone}" in run("show", path).err
+    assert set(findings(path, "--tz", place)) == set(findings(day))
+
+
+@pytest.mark.parametrize("options", [[], ["--tz", "America/Chicago"]])
+@pytest.mark.parametrize("start", ["2026-11-01T06:59:00Z", "2026-03-08T07:59:00Z", "2026-06-10T04:59:00Z"])
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M:%S.%f ", "%H:%M:%S.%f "])
+def test_local_times_over_midnight_and_a_change_of_the_clocks(start, form, options):
+    fix = FixSession(Tap(int(datetime.fromisoformat(start).timestamp()) * SECOND)).log_on()
+    for _ in range(5):
+        fix.tap.wait(25 * SECOND)
+        fix.report(fix.order(), "0")
+    path = written(log_lines(fix.tap, local_prefix(ZoneInfo("America/Chicago"), form)))
+    assert times(path, *options) == times(fix.tap)
+
+
+@pytest.mark.parametrize("place", ["UTC", "America/Chicago"])
+def test_a_client_that_stamps_local_time_does_not_move_the_log(tap, place):
+    fix = FixSession(tap)
+    fix.send("A", {52: timestamp(tap.now - 5 * 3600 * SECOND), 108: 30})
+    fix.answer("5", {58: "SendingTime accuracy problem"})
+    assert times(written(log_lines(tap, local_prefix(ZoneInfo(place))))) == times(tap)
+
+
+@pytest.mark.parametrize("numbering", ["{}:", "engine.log:{}:"])
+def test_a_line_number_from_grep_is_not_the_hour(day, numbering):
+    lines = log_lines(day, local_prefix(UTC, "%H:%M:%S.%f "))
+    assert times(written([numbering.format(number) + line for number, line in enumerate(lines, 8)])) == times(day)
+
+
+def test_whole_seconds_give_no_latency(day):
+    path = written(log_lines(day, local_prefix(UTC, "%Y-%m-%d %H:%M:%S ")))
+    answers = [each for each in show(path) if each["request_frame"]]
+    assert len(answers) == 6 and {each["latency_ns"] for each in answers} == {None}
+    assert "whole seconds" in run("latency", path).err and "whole seconds" in run(path).out
+    assert "0 ns" not in "".join(run(command, path).out for command in ("show", "latency", "overview", "rejects"))
+
+
+def test_a_message_that_is_logged_twice_keeps_its_request(day):
+    rejects = show(written([each for line in log_lines(day) for each in (line, line)]), "--rejects")
+    assert [each["request_frame"] for each in rejects] == [11, 11, 15, 15, 19, 19, 23, 23]
+
+
+@pytest.mark.parametrize("separator", ["|", "^A"])
+@pytest.mark.parametrize("indent", ["", "> ", ">>", "    "])
+def test_a_line_may_be_wrapped_anywhere(separator, indent):
+    line = CANCEL.replace("|", separator)
+    result = run(
+        "show",
+        written([indent + part for at in range(1, len(line)) for part in (line[:at], line[at:])]),
+        *("--format", "jsonl"),
+    )
+    assert said(result.records) == said(show(written([CANCEL]))) * (len(line) - 1) and result.err.count("\n") == 1
+
+
+def as_csv(text):
+    return '7,"' + text.replace('"', '""') + '"'
+
+
+def as_gson(text):
+    return json.dumps({"message": text}).replace("=", "\\u003d").replace("<", "\\u003c")
+
+
+@pytest.mark.parametrize("separator", ["\x01", "|"])
+@pytest.mark.parametrize(
+    "escape",
+    [json.dumps, as_csv, as_gson, repr, lambda text: json.dumps(as_gson(text)), lambda text: as_csv(json.dumps(text))],
+)
+def test_escapes(fix, escape, separator):
+    fix.report(fix.order(), "8", {103: 2179, 58: 'Price "5" isn\'t < C:\\new, caf\xe9'})
+    lines = [escape(line) for line in log_lines(fix.tap, separator=separator)]
+    result = run("show", written(lines), "--format", "jsonl")
+    assert said(result.records) == said(show(fix.tap)) and result.err == "4 messages, 1 reject.\n"
 
 
 def test_several_messages_on_a_line_and_one_over_several(fix):
@@ -141,7 +226,9 @@ def test_a_line_that_is_cut_short_is_reported_and_blames_nobody(day):
 
 
 def test_secrets_are_masked(day):
-    assert "SYNTHETIC" not in run("show", written(log_lines(day, separator="|")), "-Vx").out
+    path = written(log_lines(day, separator="|"))
+    masked, unmasked = (run("show", path, "-Vx", *options).out for options in ([], ["--show-secrets"]))
+    assert "RawData" in masked and "SYNTHETIC" not in masked and "SYNTHETIC" in unmasked
 
 
 def test_every_command_agrees_with_the_packets(day):

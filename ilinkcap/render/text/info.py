@@ -36,7 +36,7 @@ def request_words(message: Message, request: Message, instruments: Instruments) 
     opening = "Likely request (inferred)" if message.inferred else "Request"
     what = ", ".join([part for part in (f"{request.pdu.name} {identifier}".rstrip(), terms) if part])
     trip = message.round_trip()
-    return f"{opening} in {request.where()}: {what}" + ("" if trip is None else f"; round trip {duration_text(trip)}")
+    return f"{opening} in {request.where()}: {what}" + ("" if not trip else f"; round trip {duration_text(trip)}")
 
 
 def details(message: Message, instruments: Instruments, clock: Clock, show_secrets: bool = False) -> list[str]:
