@@ -104,8 +104,7 @@ def restored(text: bytes, separator: bytes) -> bytes:
         if checksum_holds(each, 0, len(each)):
             return each
     # Two lines that do not belong together may have the right length by chance.
-    is_joined = len(fitting) > 0 and _is_wrapped(text, separator) and _WRAPS.search(fitting[0]) is None
-    return fitting[0] if fitting and not is_joined else b""
+    return fitting[0] if fitting and not _is_wrapped(text, separator) else b""
 
 
 def salvaged(text: bytes, separator: bytes, show_secrets: bool) -> bytes:

@@ -115,7 +115,7 @@ def orders(
     notes += _cut_note(len(listing.rows), selecting.count, "orders")
     if format != "table":
         _write([row.record() for row in rows], notes, format)
-    elif job.reading.trackers.counts.messages:
+    elif job.reading.trackers.counts.has_ilink():
         from ilinkcap.render.book import print_orders
         from ilinkcap.render.screen import Screen
 
@@ -147,7 +147,7 @@ def positions(
     if format != "table":
         scope = ("Positions", "They are the change within the capture; what was held before is not included.")
         _write([row.record() for row in rows], [scope, *notes], format)
-    elif job.reading.trackers.counts.messages:
+    elif job.reading.trackers.counts.has_ilink():
         from ilinkcap.render.book import print_positions
         from ilinkcap.render.screen import Screen
 

@@ -94,7 +94,7 @@ def _print(
     screen, messages, blind_spots = Screen(), job.messages_judged(), job.blind_spots()
     is_clear = not diagnosis.serious
     if is_clear and not below:
-        view.print_all_clear(screen, diagnosis, messages, blind_spots)
+        view.print_all_clear(screen, diagnosis, messages, blind_spots, job.reading.trackers.counts.has_ilink())
     if one_by_one is None:
         view.print_problems(screen, diagnosis, job.clock)
     else:

@@ -48,6 +48,7 @@ def read_overview(job: Job, *, partial_is_useful: bool = True) -> Overview:
         latencies,
         [each for each in log.findings if is_about_capture(each)],
         job.blind_spots(),
+        trackers.counts.has_ilink(),
     )
 
 

@@ -147,7 +147,7 @@ def latency(inputs: Inputs, selecting: Selecting, by: ByOption = None, format: F
         say(f"Past {MOST_VALUES:,} rows, further values are counted together as {OTHER_VALUES}.", "--by: ", "yellow")
     if latencies.corrected or latencies.left_out:
         _explain_clocks(latencies, job)
-    job.close("" if records or latencies.left_out else "There is no request with its response")
+    job.close("" if records or latencies.left_out else "No iLink request was seen with its response")
 
 
 def _explain_clocks(latencies: Latencies, job: Job) -> None:

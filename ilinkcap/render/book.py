@@ -30,7 +30,7 @@ def _state_name(state: OrderState) -> str:
 def print_orders(screen: Screen, rows: list[OrderRow], notes: list[Note], when: str, naming: Instruments) -> None:
     counts = Counter(row.order.state for row in rows)
     tally = ", ".join(f"{counts[state]:,} {_state_name(state)}" for state in _STATES if counts[state])
-    headline = f"Orders at {when}: {tally or 'the capture shows none that is working or in doubt'}."
+    headline = f"Orders at {when}: {tally or 'no live iLink orders were seen'}."
     screen.line((headline, "bold"))
     _print_notes(screen, notes)
     if counts[OrderState.IN_DOUBT]:
@@ -120,7 +120,7 @@ def print_positions(screen: Screen, rows: list[Position], notes: list[Note], spa
     _print_notes(screen, notes)
     screen.line()
     if not rows:
-        screen.line("No fill was counted.")
+        screen.line("No iLink fill was counted.")
         return
     figures = [Column(title, right=True) for title in ("Bought", "Sold", "Net", "Avg buy", "Avg sell")]
     columns = [Column("Session"), Column("Account"), Column("Instrument"), *figures]

@@ -175,9 +175,11 @@ def _print_notes(screen: Screen, notes: list[tuple[Finding, str]], left_out: int
         screen.line((f"and {left_out:,} more; see --all", "dim"), indent=4)
 
 
-def print_all_clear(screen: Screen, diagnosis: Diagnosis, messages: int, blind_spots: list[str]) -> None:
+def print_all_clear(
+    screen: Screen, diagnosis: Diagnosis, messages: int, blind_spots: list[str], has_ilink: bool
+) -> None:
     is_clean = messages and not blind_spots and diagnosis.is_all_orderly()
-    screen.line((all_clear(diagnosis, messages, blind_spots), "bold green" if is_clean else "bold"))
+    screen.line((all_clear(diagnosis, messages, blind_spots, has_ilink), "bold green" if is_clean else "bold"))
 
 
 def print_blind_spots(screen: Screen, blind_spots: list[str]) -> None:

@@ -12,6 +12,7 @@ from ilinkcap.render.latency_words import outlier_words, share_of
 from ilinkcap.render.problem_words import all_clear, burst_words, scattered_words
 from ilinkcap.rules.capture_clock import CLOCK
 from ilinkcap.rules.other_rejects import OTHER_REJECT
+from ilinkcap.rules.other_venue import OTHER_VENUE
 from ilinkcap.rules.terminated import TERMINATED
 from ilinkcap.rules.wording import listed
 from ilinkcap.summaries.open_orders import OrderRow
@@ -66,7 +67,7 @@ def clear_words(overview: Overview, clock: Clock) -> str:
         return (
             f"No fault was found in the {counted(overview.messages, 'message')} read, but some round trips were slow."
         )
-    return all_clear(overview.diagnosis, overview.messages, overview.blind_spots)
+    return all_clear(overview.diagnosis, overview.messages, overview.blind_spots, overview.has_ilink)
 
 
 def notes_words(overview: Overview) -> str:
@@ -167,7 +168,7 @@ def orders_paragraph(overview: Overview) -> Paragraph:
     if any(rest):
         sentences.append(f"{'' if sentences or doubt.in_flight else 'None in doubt; '}{', '.join(filter(None, rest))}.")
     command = ["orders"] * bool(sentences)
-    sentences = sentences or ["The capture shows none that is working or in doubt."]
+    sentences = sentences or ["No live iLink orders were seen."]
     if not doubt.is_whole:
         sentences[0] = f"Not all that CME sent was seen, so this may be wrong. {sentences[0]}"
     return Paragraph("Orders", sentences, command, ERROR if is_unsure else NOTE)
@@ -209,7 +210,7 @@ def capture_paragraph(overview: Overview) -> Paragraph:
     sentences += [each.summary for each in findings if each.type is CLOCK][:1]
     counts: Counter[tuple[str, str]] = Counter()
     for each in sorted(findings, key=lambda each: each.severity == NOTE):
-        counts[each.code, each.type.title] += each.count if each.type is not CLOCK else 0
+        counts[each.code, each.type.title] += each.count if each.type not in (CLOCK, OTHER_VENUE) else 0
     for (code, title), count in (+counts).items():
         facts = [code] * all(code not in spot for spot in overview.blind_spots) + [f"{count:,} times"] * (count > 1)
         sentences.append(f"{title} ({', '.join(facts)})." if facts else f"{title}.")
@@ -222,7 +223,7 @@ def capture_paragraph(overview: Overview) -> Paragraph:
 
 
 def standing_paragraphs(overview: Overview, clock: Clock) -> list[Paragraph]:
-    if not overview.messages:
+    if not overview.messages or not overview.has_ilink:
         return [capture_paragraph(overview)]
     return [
         sessions_paragraph(overview),

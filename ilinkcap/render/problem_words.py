@@ -9,9 +9,11 @@ from ilinkcap.summaries.problems import Diagnosis, Problem, Step, session_label
 _NAMED = 5
 
 
-def all_clear(diagnosis: Diagnosis, messages: int, blind_spots: list[str]) -> str:
+def all_clear(diagnosis: Diagnosis, messages: int, blind_spots: list[str], has_ilink: bool) -> str:
     if not messages:
         return "There is nothing to diagnose."
+    if not has_ilink:
+        return "This is FIX with another venue than CME. `ilinkcap show` prints it, but it is not analysed."
     opening = "Nothing went wrong" if diagnosis.is_all_orderly() and not blind_spots else "No fault was found"
     return f"{opening} in the {counted(messages, 'message')} read."
 

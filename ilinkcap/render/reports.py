@@ -3,6 +3,7 @@
 from rich.text import Text
 
 from dissectors import tags
+from dissectors.pdu import FIX
 from dissectors.values import counted, duration_text
 from ilinkcap.clock import Clock
 from ilinkcap.model.message import Message
@@ -33,7 +34,8 @@ def print_rejects(screen: Screen, counts: list[ReasonCount], rows: Rows, span: t
         seen = f"{clock.brief(example.time)} ({example.where()})"
         if row.count > 1:
             seen += f" to {clock.brief(row.last.time)} ({row.last.where()})"
-        facts = [("When", seen), ("CME said", f'"{reject.text()}"' if reject.text() else "")]
+        said = "Text" if reject.pdu.protocol == FIX else "CME said"
+        facts = [("When", seen), (said, f'"{reject.text()}"' if reject.text() else "")]
         if example.request:
             facts.append(("Example", request_words(example, example.request, rows.instruments)))
         if row.remarked:

@@ -27,6 +27,7 @@ from ilinkcap.rules.missed import Missed
 from ilinkcap.rules.not_applied import NotApplied
 from ilinkcap.rules.on_demand_party import OnDemandParty
 from ilinkcap.rules.other_rejects import OtherRejects
+from ilinkcap.rules.other_venue import OtherVenue
 from ilinkcap.rules.party_in_use import PartyInUse
 from ilinkcap.rules.pattern_words import SharedTraits
 from ilinkcap.rules.price_scale import PriceScale
@@ -48,6 +49,7 @@ RULES: Final[list[type[Rule]]] = [
     Limits,
     CaptureClock,
     Copies,
+    OtherVenue,
     LostBytes,
     ResentSegments,
     DeadPath,

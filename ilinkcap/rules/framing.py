@@ -3,8 +3,9 @@
 from typing import Final, final
 
 from dissectors import faults
+from dissectors.pdu import FIX
 from ilinkcap.model.events import ConnectionEvent, EventKind
-from ilinkcap.model.finding import ERROR, WARNING, Finding, FindingType
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType
 from ilinkcap.model.message import Message
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
@@ -15,7 +16,7 @@ from ilinkcap.track.state import Flow
 MALFORMED: Final = FindingType(
     faults.MALFORMED,
     ERROR,
-    title="Bad framing in an iLink stream",
+    title="Bytes are not a validly framed message",
     raised_when="Bytes are no validly framed message. A warning if a message's lengths disagree, and it is still shown",
     meaning="CME ends an iLink 3 session for it, with Terminate 18 or 19. On iLink 2 it passes over the message.",
     advice="Check the lengths that the sender writes, and that only one thread writes to the socket.",
@@ -57,7 +58,9 @@ class Framing(Rule):
             doubt = "" if flow.route.has_addresses else " That is so unless the input has altered it."
             return f"{message.pdu.fault_text()} ({message.where()}, from {who(flow)}).{doubt}"
 
-        self.report(FAULTS[message.pdu.fault], message, flow, words, (who(flow), message.pdu.template), WARNING)
+        severity, advice = (NOTE, "") if message.pdu.protocol == FIX else (WARNING, None)
+        variant = (who(flow), message.pdu.template)
+        self.report(FAULTS[message.pdu.fault], message, flow, words, variant, severity, advice)
 
     def _no_message(self, event: ConnectionEvent, flow: Flow) -> None:
         def words() -> str:
@@ -65,7 +68,9 @@ class Framing(Rule):
                 return f"The message from {who(flow)} in {event.where()} is badly framed: {event.detail}."
             return f"Bytes from {who(flow)} in {event.where()} are not a validly framed message, and were passed over."
 
-        self.report(MALFORMED, event, flow, words, who(flow)).lost_bytes += event.size
+        # Another venue may mix messages of its own kind into its FIX.
+        severity, advice = (NOTE, "") if flow.connection.session.protocol == FIX else (ERROR, None)
+        self.report(MALFORMED, event, flow, words, who(flow), severity, advice).lost_bytes += event.size
 
 
 def fault_finding(message: Message) -> Finding | None:

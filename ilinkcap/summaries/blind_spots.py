@@ -6,6 +6,7 @@ from dissectors.values import SECOND, counted
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.input_findings import ALTERED, OVERLAP, REORDERED, SKIPPED, TIME_ZONE
 from ilinkcap.rules.framing import MALFORMED, WRONG_CHECKSUM
+from ilinkcap.rules.other_venue import OTHER_VENUE
 from ilinkcap.track.state import Session
 
 
@@ -27,7 +28,7 @@ def blind_spots(findings: list[Finding], sessions: list[Session]) -> list[str]:
     elif any(each.opened.source.tick >= SECOND for each in connections):
         spots.append("latency, since the log's times are whole seconds")
     other = sum(session.protocol == FIX for session in sessions)
-    return [*spots, f"the conduct of {counted(other, 'FIX session')} with others than CME"] if other else spots
+    return [*spots, f"{counted(other, 'FIX session')} with another venue"] if other else spots
 
 
 def is_about_capture(finding: Finding) -> bool:
@@ -38,5 +39,5 @@ def is_about_capture(finding: Finding) -> bool:
 
 def hides_messages(finding: Finding) -> bool:
     is_still_shown = finding.type in (MALFORMED, WRONG_CHECKSUM, ALTERED, OVERLAP) and not finding.lost_bytes
-    is_harmless = finding.type in (SKIPPED, REORDERED, TIME_ZONE) and finding.severity == NOTE
+    is_harmless = finding.type in (SKIPPED, REORDERED, TIME_ZONE, OTHER_VENUE) and finding.severity == NOTE
     return finding.type.always_reported and not is_still_shown and not is_harmless

@@ -1,7 +1,7 @@
 """An order's state after the last of its messages, in words."""
 
 from dissectors import kinds, tags
-from dissectors.pdu import Pdu
+from dissectors.pdu import FIX, Pdu
 from dissectors.summary import describe_rejects
 from dissectors.values import scaled_text
 from ilinkcap.model.message import Message
@@ -19,6 +19,8 @@ def is_not_applied(request: Message, not_applied: Message) -> bool:
 
 
 def final_state(life: list[Message]) -> str:
+    if life[0].pdu.protocol == FIX:
+        return "unknown, because FIX with another venue is not analysed"
     state, words, cumulative, size = OrderState.IN_DOUBT, "no response from CME in the capture", 0, 0
     waiting: dict[int, Message] = {}
     for message in life:

@@ -76,6 +76,7 @@ class Overview:
         latencies: Latencies,
         capture_findings: list[Finding],
         blind_spots: list[str],
+        has_ilink: bool,
     ) -> None:
         self.span = span
         self.messages = messages
@@ -90,6 +91,7 @@ class Overview:
         self.capture_findings = capture_findings
         """What limits trust in the capture, whatever is selected."""
         self.blind_spots = blind_spots
+        self.has_ilink = has_ilink
 
     def drops(self, slots: int) -> list[int]:
         timeline = Timeline()

@@ -3,7 +3,7 @@
 from typing import Any
 
 from dissectors import directions
-from dissectors.pdu import ABSENT
+from dissectors.pdu import ABSENT, FIX
 from dissectors.values import time_text
 from ilinkcap.model.message import Message
 from ilinkcap.rules.rule import finding_for
@@ -30,7 +30,8 @@ def _role(connection: Connection) -> str | None:
 def ending_words(connection: Connection) -> str:
     ending = connection.ending
     if ending is None:
-        return STILL_OPEN if connection.closer is None else "closed"
+        still_open = "not analysed" if connection.session.protocol == FIX else STILL_OPEN
+        return still_open if connection.closer is None else "closed"
     if not isinstance(ending.event, Message):
         return f"{'reset' if ending.how is EndedBy.RESET else 'closed'} by {who(ending.flow)}{NO_LOGOUT}"
     why = stated_reason(ending.event)

@@ -6,7 +6,7 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from dissectors import kinds
-from dissectors.pdu import Pdu
+from dissectors.pdu import FIX, Pdu
 from dissectors.rejects import Reject
 
 _MOST_NAMES: Final = 256
@@ -23,6 +23,7 @@ class _Count:
 class MessageCounts:
     def __init__(self) -> None:
         self.messages: i64 = 0
+        self.of_other_venues: i64 = 0
         self.rejects: i64 = 0
         self.reasons: dict[str, int] = {}
         """How often each reason for a reject was given."""
@@ -34,6 +35,8 @@ class MessageCounts:
 
     def count(self, pdu: Pdu, rejects: list[Reject] | None) -> None:
         self.messages += 1
+        if pdu.is_tag_value and pdu.protocol == FIX:
+            self.of_other_venues += 1
         count = self._latest_of_kind[pdu.kind.slot]
         if count.name is not pdu.name:
             count = self._latest_of_kind[pdu.kind.slot] = self._types.get(pdu.name) or _Count(pdu.name)
@@ -47,6 +50,9 @@ class MessageCounts:
             reason = self._latest_reason
             if reason in self.reasons or len(self.reasons) < _MOST_NAMES:
                 self.reasons[reason] = self.reasons.get(reason, 0) + 1
+
+    def has_ilink(self) -> bool:
+        return self.messages > self.of_other_venues
 
     def types(self) -> dict[str, int]:
         """How many messages of each type there were."""

@@ -22,6 +22,14 @@ class Faulty(Notice):
 
 
 @final
+class OtherVenueSeen(Notice):
+    """The input's first FIX message that is not to or from CME."""
+
+    def __init__(self, message: Message) -> None:
+        self.message = message
+
+
+@final
 class Rejection(Notice):
     """Any reject but that of a logon, and never a replay of one that has been seen."""
 

@@ -28,7 +28,7 @@ from ilinkcap.track.outcomes import Outcomes
 from ilinkcap.track.parties import Parties
 from ilinkcap.track.path import Paths
 from ilinkcap.track.phases import Phases, answered_logon, is_refusal
-from ilinkcap.track.plain_notices import Faulty, Rejection, Unsolicited
+from ilinkcap.track.plain_notices import Faulty, OtherVenueSeen, Rejection, Unsolicited
 from ilinkcap.track.replays import ReplayFilter
 from ilinkcap.track.signatures import Signatures
 from ilinkcap.track.state import Connection, Flow, Role
@@ -117,6 +117,8 @@ class Trackers:
         if pdu.fault:
             self._faulty(message, flow)
         if pdu.is_tag_value and pdu.protocol == FIX:
+            if self.counts.of_other_venues == 1:
+                self.notices.append(OtherVenueSeen(message))
             return False
         if message.direction == directions.UNKNOWN:
             self._phases.note_role(message, flow)

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import subprocess
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -355,3 +356,19 @@ def test_text_without_messages_is_refused():
     assert (
         result.status == 1 and result.err.startswith("ilinkcap: notes.txt: not a pcap") and result.err.count("\n") == 1
     )
+
+
+def test_another_venues_fix_is_shown_and_said_not_to_be_analysed(tap):
+    ends = tap.connect(("192.0.2.1", 1), ("192.0.2.2", 2))
+    for number, body in enumerate([{35: "D", 11: "A"}, {35: 8, 11: "A", 39: 8, 58: "No"}, {35: "D", 11: "B"}]):
+        names = {49: "US", 56: "BROKER"} if number != 1 else {49: "BROKER", 56: "US"}
+        ends[number % 2].send(encode_fix((body | names).items()))
+    log = written(log_lines(tap))
+    ends[1].send(b"8=O\x019=0004\x0135=X" * 3)
+    for path in (log, saved(tap)):
+        assert len(show(path)) == 3 and not alarms(path)
+        for command in ("overview", "diagnose", "show", "rejects", "sessions", "orders", "positions", "order"):
+            result = run(command, path, *["B"] * (command == "order"))
+            said = " ".join((result.out + result.err).split())
+            assert "not analysed" in said
+            assert not re.search("No fault|o live|No request|iLink fill|iLink stream|CME said|from CME|open when", said)

@@ -261,6 +261,11 @@ def _(session, fault):
     session.answer("QuoteCancelAck", QuoteStatus=4, UnsolicitedCancelType="F" if fault else "0")
 
 
+@script("capture.other_venue")
+def _(session, fault):
+    FixSession(session.tap).send("0", {56: "BROKER" if fault else "CME"})
+
+
 @script("order.wrong_segment")
 def _(session, fault):
     other = Session(session.tap, "DEF", "198.51.100.84" if fault else "198.51.100.64").log_on()

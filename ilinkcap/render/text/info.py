@@ -1,7 +1,7 @@
 """The Info column, and the details that go with it."""
 
 from dissectors import kinds, tags
-from dissectors.pdu import ABSENT
+from dissectors.pdu import ABSENT, FIX
 from dissectors.summary import describe, describe_rejects
 from dissectors.values import duration_text
 from ilinkcap.clock import Clock
@@ -46,7 +46,7 @@ def details(message: Message, instruments: Instruments, clock: Clock, show_secre
     if message.rejects is not None:
         if message.request is not None:
             lines.append(request_words(message, message.request, instruments))
-        elif pdu.kind is not kinds.DROP_COPY:
+        elif pdu.kind is not kinds.DROP_COPY and pdu.protocol != FIX:
             refused = pdu.words(tags.REF_MSG_TYPE)
             lines.append("No request for it was found in the capture" + (f"; it was a {refused}" if refused else ""))
         sent = message.offending_value(show_secrets)
