@@ -135,7 +135,8 @@ class FixLogReader(RecordReader):
             at = following.end()
         is_line_whole = altered is not None and data.endswith(b"\n")
         if following is None and not self._ended and limit == self._size and not is_line_whole:
-            return 0, b"", False
+            whole = self._without_trailer(opening, limit)
+            return whole if whole[1] and data.endswith(b"\n") else (0, b"", False)
         return altered or self._without_trailer(opening, limit)
 
     def _without_trailer(self, opening: re.Match[bytes], limit: i64) -> tuple[i64, bytes, bool]:

@@ -1,61 +1,44 @@
-"""Follows a capture that is still being written, through rotation."""
+"""Follows captures that are still being written, through rotation."""
 
+import heapq
 import os
 import time
 
 from mypy_extensions import i64
 
 from ilinkcap.capture.entries import has_stray_name
-from ilinkcap.capture.feed import END, IDLE, MORE, Feed
+from ilinkcap.capture.feed import IDLE, MORE, Feed
 from ilinkcap.capture.files import report_skipped
 from ilinkcap.capture.formats import ReaderSettings, open_reader
-from ilinkcap.capture.inputs import IDLE_SECONDS, Input, open_descriptor
+from ilinkcap.capture.growing_file import GrowingFile
+from ilinkcap.capture.inputs import IDLE_SECONDS, open_descriptor
+from ilinkcap.capture.records import RecordReader
 from ilinkcap.capture.rotation import Member, Rotation
 from ilinkcap.errors import IlinkcapError, file_error
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Source
 
-_MARK_SIZE = 256
-
-
-class _GrowingFile(Input):
-    def __init__(self, path: str) -> None:
-        self._descriptor = open_descriptor(path)
-        self.mark = b""
-        """The file's first bytes. They change when a ring buffer comes round and writes it anew."""
-        self.finished = False
-        """Set once a later file exists, so that the end of this one is final."""
-
-    def _read_at(self, offset: int, size: int) -> bytes:
-        os.lseek(self._descriptor, offset, os.SEEK_SET)
-        return os.read(self._descriptor, size)
-
-    def read(self, size: int) -> bytes | None:
-        start = self._read_at(0, _MARK_SIZE)
-        if not start.startswith(self.mark) or os.fstat(self._descriptor).st_size < self.position:
-            return b""
-        self.mark = start
-        data = self._read_at(self.position, size)
-        self.position += len(data)
-        return data or (b"" if self.finished else None)
-
-    def close(self) -> None:
-        if self._descriptor >= 0:
-            os.close(self._descriptor)
-        self._descriptor = -1
+_MOST_OPEN = 32
+"""Only the files that grew last keep a descriptor, which also finds them after a rename."""
 
 
 class Follow(Feed):
-    """Reads a file, then each one that takes over from it. Of a directory, it reads every capture, oldest first."""
+    """Merges by time what each file has so far. A file that has run dry is looked at again, however old it is."""
 
     def __init__(self, path: str, log: FindingLog, settings: ReaderSettings) -> None:
         self._path = path
         self._log = log
         self._settings = settings
         self._rotation = Rotation(path, settings)
-        self._file: _GrowingFile | None = None
-        self._reader: Feed | None = None
+        self._next_member: Member | None = None
+        self._next_look = 0.0
+        # Each reader is in one of these three.
+        self._to_read: list[RecordReader] = []
+        self._with_packet: list[tuple[int, int, RecordReader]] = []
+        self._dry: list[RecordReader] = []
+        self._open_files: dict[RecordReader, None] = {}
+        self._latest: RecordReader | None = None
         self.sources: list[Source] = []
         if not os.path.isdir(path):
             try:
@@ -65,45 +48,79 @@ class Follow(Feed):
                 raise file_error(path, error) from None
 
     def advance(self) -> Packet | None:
-        return self._reader.advance() if self._reader else None
+        while self._to_read:
+            packet = self._to_read[-1].advance()
+            if packet is None:
+                return None
+            heapq.heappush(self._with_packet, (packet.time, packet.source.index, self._to_read.pop()))
+        if not self._with_packet or self._is_member_due():
+            return None
+        self._latest = reader = heapq.heappop(self._with_packet)[2]
+        self._to_read.append(reader)
+        return reader.packet
+
+    def _is_member_due(self) -> bool:
+        member = self._next_member
+        return member is not None and (not self._with_packet or member.packets[0][0] < self._with_packet[0][0])
 
     def fill(self) -> i64:
-        if self._reader is None or self._file is None:
-            if (member := self._next_member()) and self._open(member):
-                return MORE
-        elif (status := self._reader.fill()) == END:
-            self._reader = self._file = None
-            return MORE
-        elif status == MORE:
-            return MORE
-        elif self._next_member():
-            self._file.finished = True
-            return MORE
-        time.sleep(IDLE_SECONDS)
-        return IDLE
+        if self._to_read:
+            self._fill(self._to_read.pop())
+        elif self._next_member is not None and self._is_member_due():
+            self._open(self._next_member)
+        elif time.monotonic() < self._next_look:
+            if self._latest is not None and self._rotation.is_successor_empty(self._latest.packet.source.name):
+                self._latest.packet.source.written_up_to = self._latest.packet
+            time.sleep(IDLE_SECONDS)
+            return IDLE
+        if time.monotonic() >= self._next_look:
+            self._look()
+        return MORE
 
-    def _next_member(self) -> Member | None:
-        member = self._rotation.next_member()
+    def _fill(self, reader: RecordReader) -> None:
+        status = reader.fill()
+        if status == MORE:
+            self._to_read.append(reader)
+            self._note_growth(reader)
+        elif status == IDLE:
+            self._dry.append(reader)
+
+    def _note_growth(self, reader: RecordReader) -> None:
+        self._open_files.pop(reader, None)
+        self._open_files[reader] = None
+        if len(self._open_files) > _MOST_OPEN:
+            oldest = next(iter(self._open_files))
+            del self._open_files[oldest]
+            oldest.close()
+
+    def _look(self) -> None:
+        """The dry files are read after the look, since a recorder finishes one file before it starts the next."""
+        started = time.monotonic()
+        self._next_member = self._rotation.next_member() if self._rotation.look() else None
         for each in self._rotation.newly_unusable():
             assert each.error is not None
             if each.name == self._path and not self.sources:
                 raise each.error
             report_skipped(self._log, Source(each.name, alone=False), each.error, has_stray_name(each.name))
-        return member
+        dry, self._dry = self._dry, []
+        for reader in dry:
+            self._fill(reader)
+        # In a large directory, looking must not take the time that reading needs.
+        self._next_look = time.monotonic() + max(IDLE_SECONDS, 4 * (time.monotonic() - started))
 
-    def _open(self, member: Member) -> bool:
-        """False if the rotation has removed or emptied the file just now."""
+    def _open(self, member: Member) -> None:
         source = Source(member.name, len(self.sources), alone=not self.sources)
         try:
-            file = _GrowingFile(member.name)
-            self._reader = open_reader(source, file, self._log, self._settings)
-        except (OSError, IlinkcapError):
-            return False
+            reader = open_reader(source, GrowingFile(member.name), self._log, self._settings)
+        except (OSError, IlinkcapError):  # The rotation has removed or emptied the file just now.
+            self._next_member = None
+            return
         self._rotation.take(member)
-        self._file = file
+        self._next_member = self._rotation.next_member()
+        self._to_read.append(reader)
+        self._note_growth(reader)
         self.sources.append(source)
-        return True
 
     def close(self) -> None:
-        if self._reader:
-            self._reader.close()
+        for reader in self._open_files:
+            reader.close()

@@ -74,17 +74,14 @@ class RecordReader(Feed):
             self.close()
             return END
         more = self._read()
-        if more is None:
-            self.packet.source.written_up_to = self.packet if self._is_inside_record() else None
-            return IDLE
-        self._ended = not more
-        if self._ended:
-            self.packet.source.written_up_to = None
+        self._ended = more == b""
         self._base += self._at
-        self._data = self._data[self._at :] + more
+        self._data = self._data[self._at :] + (more or b"")
         self._at, self._size = 0, len(self._data)
         self.packet.data = self._data
-        return MORE
+        if not more:
+            self.packet.source.written_up_to = self.packet if more is None and self._is_inside_record() else None
+        return i64(IDLE) if more is None else i64(MORE)
 
     def _is_inside_record(self) -> bool:
         """A writer that buffers stops at the end of a block of its own, which is seldom the end of a record."""

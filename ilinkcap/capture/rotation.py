@@ -1,4 +1,4 @@
-"""Finds the next file of a capture that is being rotated.
+"""Finds the new files of captures that are being written or rotated.
 
 A capture is known by its first packets. Names and inodes are used again, and `tcpdump -z` puts a compressed copy in
 the place of each file.
@@ -51,8 +51,8 @@ class Rotation:
         self._reported: set[str] = set()
 
     def pass_over_others(self) -> None:
-        """Members of a file's family that exist already may be from anywhere. Only new ones take over from it."""
-        self._look()
+        """Members of a file's family that exist already may be from anywhere. Only new ones are read with it."""
+        self.look()
         own = self._members.get(self._path)
         for member in self._members.values():
             if member is not own:
@@ -64,15 +64,22 @@ class Rotation:
         self._taken.setdefault(member.packets[0], []).append(member.packets)
 
     def next_member(self) -> Member | None:
-        """The earliest capture that has a packet and has not been taken."""
-        if not self._look():
-            return None
+        """The earliest capture that has a packet and has not been taken, as of the last look."""
         fresh = [
             each
             for each in self._members.values()
             if each.packets and not any(_is_same(taken, each.packets) for taken in self._taken.get(each.packets[0], []))
         ]
         return min(fresh, key=_turn, default=None)
+
+    def is_successor_empty(self, name: str) -> bool:
+        """Whether the rotation has gone on from a file to one of which its recorder has written nothing yet."""
+        own = self._members.get(name)
+        return any(
+            _family(each.name) == _family(name) and (own is None or each.version[0] >= own.version[0])
+            for each in self._members.values()
+            if each.version[2] == 0
+        )
 
     def newly_unusable(self) -> list[Member]:
         """The files that are not captures, each once. A compressed copy is left alone while it is being made."""
@@ -94,7 +101,7 @@ class Rotation:
         paths = [self._path if name == own else os.path.join(folder, name) for name in family]
         return [path for path in paths if os.path.isfile(path) or not os.path.lexists(path)]
 
-    def _look(self) -> bool:
+    def look(self) -> bool:
         """False if a file went away meanwhile: the copy that took its place may be missing from the list."""
         members = {}
         for name in self._names():

@@ -8,6 +8,7 @@ import typer
 from dissectors.values import counted
 from ilinkcap.cli.chosen import ChosenFindings
 from ilinkcap.cli.job import Job
+from ilinkcap.cli.monitor import Monitor
 from ilinkcap.cli.options import OUTPUT, SELECTION, FormatOption, HmacKeyOption, Inputs, Listening, Selecting
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.criteria import split_commas
@@ -59,11 +60,11 @@ def diagnose(
     job.open(rate_limits=_rate_limits(rate_limit or []), find_patterns=True)
     log, source, chosen = job.reading.log, job.reading.source, ChosenFindings(job)
     least = SEVERITIES.index(severity or NOTE)
-    told: dict[Finding, dict[str, object]] = {}
+    monitor = Monitor(format, job.clock)
     for _, selected in job.batches():
         chosen.add(selected)
         if source.live and format != "csv" and not source.is_drained:
-            _tell_new([each for each in chosen.all() if each not in told and rank(each) >= least], told, job, format)
+            monitor.tell([each for each in chosen.all() if rank(each) >= least])
     everything = incidents(log.findings, chosen.all())
     kept = [incident for incident in everything if max(map(rank, incident)) >= least]
     diagnosis = Diagnosis(kept, source.last_time - source.first_time)
@@ -72,11 +73,10 @@ def diagnose(
         each.diagnosis_record(number, problems.get(each))
         for number, incident in enumerate(kept, 1)
         for each in incident
-        # Live findings that were written already come again only if they have changed.
-        if each not in told or told[each] != each.diagnosis_record(None, None)
+        if not monitor.has_told(each)
     ]
     if not write_records(records, format):
-        if told:
+        if monitor.has_told_any():
             print()
         _print(job, diagnosis, kept if one_by_one else None, len(everything) - len(kept), severity)
     is_told = sys.stdout.isatty() and format == "table" and job.selection.is_everything and not least
@@ -104,13 +104,3 @@ def _print(
         screen.line((opening, "bold"), f"--severity has left out {counted(below, 'lesser incident')}.")
     if blind_spots and messages:
         view.print_blind_spots(screen, blind_spots)
-
-
-def _tell_new(findings: list[Finding], told: dict[Finding, dict[str, object]], job: Job, format: str) -> None:
-    for finding in findings:
-        told[finding] = finding.diagnosis_record(None, None)
-        if not write_records([told[finding]], format):
-            from ilinkcap.render.diagnosis import print_finding
-            from ilinkcap.render.screen import Screen
-
-            print_finding(Screen(), finding, job.clock, name_session=True)

@@ -110,6 +110,15 @@ TIME_ZONE: Final = FindingType(
     meaning="They are read in the zone that fits, and shown in UTC or in the zone of `--tz` like all other times.",
     always_reported=True,
 )
+LAGGING: Final = FindingType(
+    "capture.lagging",
+    NOTE,
+    title="The writer of live input holds data back",
+    raised_when="A followed file or a pipe has stopped inside a record for 5 s",
+    meaning="The latest messages are still in the writer's buffer. Until they come, no time is taken to pass.",
+    advice="Give tcpdump -U, which writes each packet at once.",
+    always_reported=True,
+)
 LINK_DOWN: Final = _fault(
     "capture.link_down",
     "The interface of a live capture went down",

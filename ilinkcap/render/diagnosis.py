@@ -54,6 +54,15 @@ def print_finding(
         screen.line((frames, "dim"), indent=indent, lead=("Frames: ", "dim"))
 
 
+def print_repeat(screen: Screen, finding: Finding, more: int, clock: Clock) -> None:
+    last = finding.last
+    when = f"  {clock.brief(last.time)}" * bool(last.frame) + f"  session {finding.session}" * bool(finding.session)
+    screen.line((finding.code, SEVERITY_STYLES[finding.severity]), (when, "dim"))
+    where = f", last in {last.where()}" if last.frame else ""
+    often = f"{counted(more, 'more time')}{where}; {finding.count:,} in all"
+    screen.line(f"Again: {finding.headline} ({often}).", indent=2)
+
+
 def _lead_word(finding: Finding, is_root: bool, others: list[Finding]) -> str:
     if is_root:
         return "cause" if any(other.cause is finding for other in others) else "first"

@@ -34,7 +34,7 @@ from ilinkcap.rules.price_scale import PriceScale
 from ilinkcap.rules.refused_cancel import RefusedCancel
 from ilinkcap.rules.resent_segments import ResentSegments
 from ilinkcap.rules.rule import Rule
-from ilinkcap.rules.silence import Silent
+from ilinkcap.rules.silence import Silent, WhollySilent
 from ilinkcap.rules.slow_sending import SlowSending
 from ilinkcap.rules.stale_timestamp import StaleTimestamp
 from ilinkcap.rules.terminated import Terminated
@@ -75,6 +75,7 @@ RULES: Final[list[type[Rule]]] = [
     AcceptedSignatures,
     StaleTimestamp,
     Silent,
+    WhollySilent,
     LogonRejected,
     LogonUnanswered,
     Terminated,

@@ -3,27 +3,32 @@
 from typing import Final, final
 
 from dissectors import directions
-from dissectors.values import SECOND, duration_text
+from dissectors.pdu import FIX
+from dissectors.values import MILLISECOND, SECOND, duration_text
 from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType
 from ilinkcap.rules.dead_path import outage_finding
-from ilinkcap.rules.rule import Rule, latest
-from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.rule import Context, Rule, latest
+from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.wording import who
 from ilinkcap.rules.zero_window import still_shut, window_finding
-from ilinkcap.track.activity import Silence
-from ilinkcap.track.state import Flow
+from ilinkcap.track.activity import Silence, longest_pause
+from ilinkcap.track.state import Connection, Flow, Phase
 
 SILENT: Final = FindingType(
     "session.silent",
     WARNING,
     title="A side outstayed its keep-alive interval",
     raised_when="A side outstayed its keep-alive interval by a fifth, or its peer reported the lapse. "
+    "In live input, also both sides at once. "
     "Never for a side that is resending, or for a step of the capture's clock. A note if the path may be at fault",
     meaning="After one interval the peer warns, and after a second it ends the session with Terminate 20.",
     advice="Send a heartbeat within each interval. Look for a pause in the client at that time.",
     source="CME's documentation of keep-alive",
 )
 _ADVICE_ON_CME: Final = "See whether other sessions went quiet at the same time, and ask CME about the gateway."
+_ADVICE_ON_BOTH: Final = "Check that the capture is still running. If it is, look for a dead link or host."
+_LONGEST_INTERVAL: Final = 65_534 * MILLISECOND
+"""This is the most that an iLink 3 logon can ask for. It stands in if the capture lacks the logon."""
 
 
 @final
@@ -49,6 +54,50 @@ class Silent(Rule):
         finding.caused_by(cause, same_advice=True)
         finding.follows = finding.follows or still_shut(flow)
         finding.cite([each for each in (silence.since, silence.witness) if each is not None and each.frame])
+
+
+@final
+class WhollySilent(Rule):
+    """A silence is otherwise noticed at the connection's next message, for which a monitor cannot wait."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._sweeps: dict[Connection, int] = {}
+        """This counts the sweeps in a row that have found each connection silent."""
+
+    def subscribe(self, on: Subscriptions) -> None:
+        on.notice(Sweep, self._sweep)
+
+    def _sweep(self, sweep: Sweep) -> None:
+        earlier, self._sweeps = self._sweeps, {}
+        for session in [] if sweep.is_final else list(self.context.trackers.sessions.all):
+            for connection in filter(_owes_heartbeats, session.connections):
+                length = self.context.trackers.waiting.time_silent(connection.flows[0], sweep.now)
+                if length > longest_pause(connection.keep_alive or _LONGEST_INTERVAL):
+                    self._sweeps[connection] = earlier.get(connection, 0) + 1
+                    if self._sweeps[connection] == 2:  # The first may be from a step of the clock.
+                        self._report(connection, length)
+
+    def _report(self, connection: Connection, length: int) -> None:
+        first, second = connection.flows
+        flow = first if first.last_index > second.last_index else second
+        interval = f" The keep-alive interval is {duration_text(connection.keep_alive)}." * bool(connection.keep_alive)
+        summary = (
+            f"The connection has gone silent: no message came from either side in the {duration_text(length)} "
+            f"after {flow.last.where()}.{interval}"
+        )
+        headline = "no message came from either side"
+        self.report(SILENT, flow.last, flow, lambda: summary, "both sides", WARNING, _ADVICE_ON_BOTH, headline)
+
+
+def _owes_heartbeats(connection: Connection) -> bool:
+    """Logs often leave heartbeats out. A dead path or undecoded bytes have findings of their own."""
+    is_up = connection.phase is Phase.ESTABLISHED or connection.phase is Phase.JOINED
+    if not is_up or connection.closer is not None or connection.replaced_by is not None:
+        return False
+    is_watched = all(flow.route.has_addresses and not flow.has_unseen_bytes for flow in connection.flows)
+    has_spoken = connection.session.protocol != FIX and any(flow.last.frame for flow in connection.flows)
+    return is_watched and has_spoken and connection.unhealed_outage() is None
 
 
 def advice_on(silent: Flow) -> str:

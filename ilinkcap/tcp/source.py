@@ -14,7 +14,7 @@ from ilinkcap.model.event_source import EventSource
 from ilinkcap.model.events import Event
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.finding_log import FindingLog
-from ilinkcap.model.input_findings import OVERLAP
+from ilinkcap.model.input_findings import LAGGING, OVERLAP
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place, Source
 from ilinkcap.tcp.direction_hold import DirectionHold
@@ -30,6 +30,9 @@ _RECENT: Final = 60 * SECOND
 _PATIENCE: Final = 60 * SECOND
 _LIVE_PATIENCE: Final = SECOND // 2
 """How long a heartbeat waits for another message to show its direction."""
+
+_LAG_WORTH_TELLING: Final = 5 * SECOND
+_LONGEST_LAG: Final = 60 * SECOND
 
 
 @final
@@ -53,6 +56,9 @@ class TcpSource(EventSource):
         self._slice_end: i64 = _NEVER
         self._first_of_all: i64 = -1
         self._last_left_out: i64 = 0
+        self._latest_source = Source("")
+        self._writers_lag = 0
+        self._has_been_quiet = False
 
     def batches(self) -> Iterator[list[Event]]:
         quiet_since = reported = time.monotonic_ns()
@@ -77,7 +83,7 @@ class TcpSource(EventSource):
             if status == IDLE:  # the capture's clock runs on while the line is quiet
                 quiet = time.monotonic_ns() - quiet_since
                 self.live = self.live or (quiet > _LIVE_PATIENCE and self._taken() > 0)
-                yield self._events(self.last_time + quiet)
+                yield self._events(self.last_time + self._time_vouched_for(quiet))
         if self.stop_requested and self._is_pipe and not self.live:
             # A slow start must not make a live pipe look like a file that was left unread.
             self.live = self._age() < _RECENT or (not more_buffered and self._feed.fill() == IDLE)
@@ -90,6 +96,25 @@ class TcpSource(EventSource):
             self._log.add(summary, Finding(OVERLAP, Place(Source(""), 0, 0), summary))
         self.is_drained = True
         yield self._events(self.last_time)
+
+    def _time_vouched_for(self, quiet: int) -> int:
+        """A quiet input shows a quiet line only if its writer holds nothing back."""
+        source, self._has_been_quiet = self._latest_source, True
+        if source.written_up_to is None:
+            return max(quiet - self._writers_lag, 0)
+        if quiet > _LAG_WORTH_TELLING:
+            summary = (
+                f"The writer of {'standard input' if source.name == '-' else source.name} holds data back, "
+                "so the latest messages are missing, and a silence cannot be judged. Give tcpdump -U"
+            )
+            self._log.add_once(LAGGING, Finding(LAGGING, source.written_up_to, summary))
+        return 0
+
+    def _learn_lag(self, time: i64) -> None:
+        """Takes the first packet after a quiet spell. If its time was thought to have passed, its writer lags."""
+        if self.last_time <= time < self.now - SECOND:
+            self._writers_lag = min(self._writers_lag + int(self.now - time), _LONGEST_LAG)
+        self._has_been_quiet = False
 
     def _taken(self) -> i64:
         return self.decoder.packets + self._conversations.messages
@@ -104,6 +129,9 @@ class TcpSource(EventSource):
             packet = feed.advance()
             if packet is None:
                 return False
+            self._latest_source = packet.source
+            if self._has_been_quiet:
+                self._learn_lag(packet.time)
             if self._first_of_all < 0 and (packet.time != 0 or packet.link_type >= 0):
                 self._first_of_all = packet.time
                 if self.slice is not None:

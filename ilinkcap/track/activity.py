@@ -55,7 +55,7 @@ class UnexplainedPause(Notice):
         self.silence = silence
 
 
-def _limit(interval: i64) -> i64:
+def longest_pause(interval: i64) -> i64:
     return interval + interval // 5  # a heartbeat that is sent on time may arrive a little late
 
 
@@ -79,7 +79,7 @@ class Activity:
 
     def check(self, at: Event, flow: Flow, index: i64) -> None:
         """Looks at both flows of a connection whose keep-alive interval applies."""
-        since = at.moment() - _limit(flow.connection.keep_alive)
+        since = at.moment() - longest_pause(flow.connection.keep_alive)
         if flow.last_moment() < since and flow.last.frame != 0:
             self._overran(flow, at, index, since)
         if flow.peer.last_moment() < since and flow.peer.last.frame != 0:
@@ -120,7 +120,9 @@ class Activity:
         window = flow.peer.shut_window
         if window is not None and (window.opened is None or window.opened.moment() > since):
             # A window that shut only after a heartbeat was due does not excuse its lack.
-            is_in_time = not silence.interval or window.shut.moment() <= flow.last_moment() + _limit(silence.interval)
+            is_in_time = not silence.interval or window.shut.moment() <= flow.last_moment() + longest_pause(
+                silence.interval
+            )
             silence.window = window if is_in_time else None
         return silence
 
@@ -165,7 +167,7 @@ class Activity:
 
     def _decide(self, silence: Silence, is_clock_checked: bool) -> None:
         silence.step = self._clocks.stepped(silence.since_index, silence.index, silence.flow)
-        if silence.length() <= _limit(silence.interval):
+        if silence.length() <= longest_pause(silence.interval):
             return
         is_hindered = silence.window is not None or (silence.outage is not None and silence.outage.is_certain)
         # A small step fits between the peer's heartbeats without disturbing their rhythm.

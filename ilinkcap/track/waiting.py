@@ -18,8 +18,20 @@ class Waiting:
 
     def time_since(self, message: Message, flow: Flow, now: int) -> int:
         """The least that has passed by a time of the capture's, whichever direction's clock that is from."""
-        step = self._clocks.stepped(message.index, self._counts.messages, flow)
-        return now - int(max(flow.route.skew, flow.peer.route.skew)) - message.moment() - max(step, 0)
+        return self._time_after(message.moment(), message.index, flow, now)
+
+    def time_silent(self, flow: Flow, now: int) -> int:
+        """The least that has passed since either side of a connection sent a message."""
+        latest = flow if flow.last_index > flow.peer.last_index else flow.peer
+        return self._time_after(latest.last_moment(), latest.last_index, flow, now)
+
+    def _time_after(self, moment: int, index: int, flow: Flow, now: int) -> int:
+        for side in (flow, flow.peer):
+            # Another file may have run ahead of this connection's, whose writer holds packets back.
+            if (written := side.last.source.written_up_to) is not None:
+                now = min(now, written.time)
+        step = self._clocks.stepped(index, self._counts.messages, flow)
+        return now - int(max(flow.route.skew, flow.peer.route.skew)) - moment - max(step, 0)
 
     def time_watched(self, request: Message, client: Flow, now: int) -> int:
         """For how long after a request the capture would have shown a response.

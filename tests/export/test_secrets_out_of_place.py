@@ -139,7 +139,7 @@ def test_in_a_text(separator, with_logons):
 def test_in_a_reason(tap):
     for text in (KEY.decode(), SIGNATURE.hex()[:36], SIGNATURE.hex().upper()[30:], KEY.decode()[7:14]):
         session = Session(tap, client=f"192.0.2.{len(tap.segments)}")
-        session.client.send(framed(500, NEGOTIATE))
+        session.send("Negotiate", HMACSignature=SIGNATURE.hex(), AccessKeyID=KEY.decode())
         session.answer("NegotiationReject", ErrorCodes=0, Reason=f"Unknown: {text}")
     assert_no_output_leaks(saved(tap))
     assert [each["reject"]["text"][:12] for each in show(tap, "--rejects")] == ["Unknown: ***"] * 4
