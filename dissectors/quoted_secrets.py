@@ -20,7 +20,9 @@ _TAGGED: Final = re.compile(
     rb"(?:(?<![0-9])|(?<=[x0]01))%b([^\x01]*?)(?=%b[0-9]+=|\x01|\Z)" % (_SECRET_TAG, _SEPARATOR)
     + rb"|(?<![\w+/-])([\w+/-]+)(?=%b1400=)" % _SEPARATOR  # The access key is the field before tag 1400.
 )
-_RANDOM: Final = re.compile(rb"(?<![\w+/-])(?=[\w+/-]*[0-9])(?=[\w+/-]*[A-Za-z])([\w+/-]{20,})")
+_RANDOM: Final = re.compile(
+    rb"(?<![\w+/-])(?=[\w+/-]*[0-9])(?=[\w+/-]*[a-z])(?=[\w+/-]*[A-Z])([\w+/-]{20,})|\b([0-9a-fA-F]{32,})\b"
+)
 _KEY_LIKE: Final = re.compile(rb"(?<![\w+/-])(?<!\x0149=)(?<!\x0156=)(?=[\w+/-]*[A-Za-z])[\w+/-]{5,}")
 _LOGON_FIELD: Final = re.compile(rb"\x01(?:35=A\x01|(?:95|98|108|354|1400|1401|160[345])=|%b)" % _SECRET_TAG)
 _MASKED_BY_LOG: Final = re.compile(rb"\x01%b\*+\x01" % _SECRET_TAG)

@@ -105,7 +105,7 @@ class TcpSource(EventSource):
         if quiet > _LAG_WORTH_TELLING:
             summary = (
                 f"The writer of {'standard input' if source.name == '-' else source.name} holds data back, "
-                "so the latest messages are missing, and a silence cannot be judged. Give tcpdump -U"
+                "so the latest messages are missing and a silence cannot be judged"
             )
             self._log.add_once(LAGGING, Finding(LAGGING, source.written_up_to, summary))
         return 0

@@ -151,3 +151,9 @@ def test_the_rest_of_a_text_stays_and_secrets_can_be_asked_for(tap):
     fix.answer("5", {58: f"Invalid logon 108=30|355={KEY.decode()}|1400=CME-1-SHA-256"})
     masked, unmasked = (show(tap, *options)[1]["fields"]["Text"] for options in ([], ["--show-secrets"]))
     assert masked == f"Invalid logon 108=30|355={'*' * 20}|1400=CME-1-SHA-256" and KEY.decode() in unmasked
+
+
+@pytest.mark.parametrize("word", [KEY.decode(), SIGNATURE.hex(), "SESSION-ABC-IS-NOT-ENTITLED-TO-SEGMENT-64"])
+def test_a_word_that_looks_like_a_key_is_masked_where_the_logon_is_missing(tap, word):
+    FixSession(tap).answer("5", {58: f"Refused: {word}"})
+    assert show(tap)[0]["fields"]["Text"] == f"Refused: {word if 'SESSION' in word else '*' * len(word)}"
