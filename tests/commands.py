@@ -18,6 +18,7 @@ from pathlib import Path
 import pytest
 from hypothesis import strategies as st
 
+from ilinkcap.analysis import reading
 from ilinkcap.cli import main
 from tests.packets import saved
 
@@ -28,6 +29,9 @@ PROGRAM = [sys.executable, "-P", "-m", "ilinkcap"]
 RANDOM = st.randoms(use_true_random=True)
 """For changes to every packet of a capture: drawn one by one, they would be too many choices for hypothesis."""
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the reference material in ../shared")
+
+IS_COMPILED = not reading.__file__.endswith(".py")
+needs_interpreter = pytest.mark.skipif(IS_COMPILED, reason="changes a constant, which compiled code has built in")
 
 
 @dataclass

@@ -372,3 +372,23 @@ def test_another_venues_fix_is_shown_and_said_not_to_be_analysed(tap):
             said = " ".join((result.out + result.err).split())
             assert "not analysed" in said
             assert not re.search("No fault|o live|No request|iLink fill|iLink stream|CME said|from CME|open when", said)
+
+
+def test_a_password_masked_at_its_own_length_is_no_wrong_checksum(day):
+    lines = [line.replace("SYNTHETIC-PASSWORD", "*" * 18) for line in log_lines(day)]
+    assert "******" in lines[0] and set(findings(written(lines))) == set(findings(day))
+
+
+@pytest.mark.parametrize(
+    ("prefix", "sent", "expected"),
+    [
+        ("00:00:00.100 ", "20260609-23:59:59.900", "2026-06-10T00:00:00.100"),
+        ("23:59:59.900 ", "20260610-00:00:00.100", "2026-06-09T23:59:59.900"),
+        ("2026-11-01 01:30:00.100 CT ", "20261101-06:30:00.000", "2026-11-01T06:30:00.100"),
+        ("2026-11-01 01:30:00.100 CT ", "20261101-07:30:00.000", "2026-11-01T07:30:00.100"),
+    ],
+    ids=["after midnight", "before midnight", "the repeated hour", "its second time"],
+)
+def test_sending_time_settles_the_day_and_the_repeated_hour(fix, prefix, sent, expected):
+    fix.answer("0", {52: sent})
+    assert show(written(log_lines(fix.tap, lambda at: prefix)[-1:]))[0]["time"][:23] == expected

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from dissectors.encode import encode_fix
+from ilinkcap.export.directory import ExportDirectory
 from tests.commands import SAMPLES, run
 from tests.packets import saved
 
@@ -129,3 +130,15 @@ def test_an_exchange_that_broke_off_is_finished_by_the_next_run(earlier, monkeyp
         patch.setattr("ilinkcap.export.directory.shutil.rmtree", lambda *arguments, **options: None)
         assert export_again().err == "ilinkcap: out: input/output error\n"
     assert export_again().status == 0 and sorted(files()) == SMALL
+
+
+def test_a_file_that_is_edited_during_the_export_is_not_replaced(monkeypatch):
+    run("export", MORNING, "-o", "out")
+    commit = ExportDirectory.commit
+
+    def edit_and_commit(*arguments):
+        Path("out/Negotiate.parquet").write_text("mine")
+        commit(*arguments)
+
+    monkeypatch.setattr(ExportDirectory, "commit", edit_and_commit)
+    assert export_again().status == 1 and files()["Negotiate.parquet"] == b"mine"

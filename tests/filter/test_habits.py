@@ -268,4 +268,6 @@ def test_other_tshark_flags_say_what_to_use(flags, words):
 
 
 def test_bytes_are_searched_but_never_shown():
-    assert "SYNTHETIC" not in run("show", ILINK2, "-e", "fix,tcp.payload,request.fix,RawData,request.RawData").out
+    columns = "type,fix,tcp.payload,request.fix,RawData,request.RawData"
+    result = run("show", ILINK2, "-Y", 'fix contains "SYNTHETIC" || request.fix contains "SYNTHETIC"', "-e", columns)
+    assert result.out.count("Logon") == result.out.count("********") == 2 and "SYNTHETIC" not in result.out

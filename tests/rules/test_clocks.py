@@ -114,3 +114,23 @@ def test_with_only_the_captures_clock_37_s_is_stale_only_if_cme_says_so(tap, cod
 def test_a_step_during_logon_is_no_slow_answer(day):
     stepped = day[:6] + later(day[6:], 37 * SECOND)
     assert "forward by 37 s" in clock_notes(stepped)[0] and "Establish" not in round_trips(stepped)
+
+
+def test_one_late_burst_is_no_step(session):
+    orders = [session.accept(session.order(after=300 * MS)) for _ in range(3)]
+    session.tap.wait(3 * SECOND)
+    for order in orders:
+        session.tap.wait(300 * MS)
+        session.fill(order, 5, SendingTimeEpoch=session.tap.now - 2 * SECOND)
+    session.accept(session.order(after=SECOND))
+    assert clock_notes(session.tap) == []
+
+
+def test_the_timestamps_of_a_slow_replay_say_nothing_of_the_clock(session):
+    order = session.accept(session.order(after=SECOND))
+    for _ in range(4):
+        session.tap.wait(SECOND)
+        session.answer(
+            "ExecutionReportNew", order, SeqNum=2, PossRetransFlag=1, SendingTimeEpoch=session.tap.now - HOUR
+        )
+    assert clock_notes(session.tap) == []

@@ -159,3 +159,23 @@ def test_a_block_on_more_than_a_few_sessions(tap):
         40,
         0,
     )
+
+
+def test_a_pattern_must_cover_the_rejects_of_every_type(session):
+    for step in range(40):
+        request = session.order(SenderID="AB"[step % 2])
+        session.business_reject(request, 6, "") if step % 2 else session.accept(request)
+    assert pattern_of(session.tap)["fields"] == ["SenderID"]
+    for _ in range(8):
+        session.business_reject(session.send("OrderCancelRequest", SenderID="A"), 6, "")
+    assert pattern_of(session.tap) is None
+
+
+@pytest.mark.parametrize(("others", "has_pattern"), [(150, False), (400, True)])
+def test_what_most_accepted_requests_share_is_no_pattern(session, others, has_pattern):
+    senders = ["A"] * 300 + ["B"] * others + ["rejected"] * 60
+    random.Random(1).shuffle(senders)
+    for sender in senders:
+        request = session.order(SenderID="B" if sender == "B" else "A")
+        session.business_reject(request, 6, "") if sender == "rejected" else session.accept(request)
+    assert (pattern_of(session.tap) is not None) == has_pattern

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from ilinkcap.rules.catalogue import FINDING_TYPES
 from samples import build
 from samples.tap import SECOND, Segment, Tap
-from tests.commands import SHARED, content, run
+from tests.commands import IS_COMPILED, SHARED, content, run
 from tests.packets import ethernet, pcap, saved, timed
 from tests.rules.test_each_finding import SCRIPTS
 from tests.scenarios import SCENARIOS, played
@@ -121,13 +121,15 @@ def changed_messages(name, spoiler, seed):
 
 
 SEEDS = st.integers(0, 2**32)
+SEED_COUNT = max(settings.default.max_examples // 20, 4)
 
 
 @pytest.mark.parametrize("spoiler", SPOILERS)
-@settings(max_examples=max(settings.default.max_examples // 80, 1))
-@given(seed=SEEDS)
+@pytest.mark.parametrize("seed", range(SEED_COUNT))
 def test_nobody_is_blamed_for_the_capture(spoiler, seed):
-    found = {name: false_accusations(name, spoiler, f"{seed}{name}") for name in CONVERSATIONS}
+    # Interpreted, the seeds share the conversations out among them. Compiled, each seed spoils them all.
+    names = list(CONVERSATIONS) if IS_COMPILED else list(CONVERSATIONS)[seed % 4 :: 4]
+    found = {name: false_accusations(name, spoiler, f"{seed}{name}") for name in names}
     assert {name: each for name, each in found.items() if each} == {}
 
 

@@ -310,6 +310,8 @@ def test_after_a_loss_a_position_is_right_or_marked(seed, wire):
     del kept[exchange.rng.randrange(9, len(kept))]
     found, expected = positions_in(kept), exchange.expected_positions()
     assert found == expected or not any(row[-1] for row in found)
+    # One lost packet can hide only the fills that it carried, and their loss is told even if no row is left.
+    assert len(found) >= len(expected) - 1 and (found == expected or "missing" in run("positions", "capture.pcap").out)
 
 
 @pytest.mark.parametrize("has_drop_copy", [False, True])

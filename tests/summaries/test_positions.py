@@ -1,8 +1,10 @@
 import pytest
 
+from ilinkcap.track import trades
+from samples.ilink2 import FixSession
 from samples.ilink3 import ES, NQ
 from samples.tap import MS, SECOND, US
-from tests.commands import records, run
+from tests.commands import needs_interpreter, records, run
 from tests.drop_copy import DropCopy
 from tests.packets import saved
 from tests.spoiling import behind_nat, by_time, later
@@ -250,3 +252,147 @@ def test_a_fill_that_cannot_be_read_is_not_guessed(fix):
     fix.report(order, "1", {14: 1, 31: 5, 32: 1})
     fix.report(order, "1", {14: 2, 31: "1e999999", 32: 1})
     assert held(fix.tap) == [(ES, 1, False)] and "no usable side, quantity or price" in told(fix.tap)
+
+
+FILL = {1: "A1", 14: 1, 17: "E1", 31: 100, 32: 1, 37: 7, 39: "1", 48: ES, 54: 1, 150: "1"}
+
+
+def test_the_rows_of_one_account_are_merged_whole(session):
+    session.answer("PartyDetailsDefinitionRequestAck", session.define_party(2002))
+    for number, (party, side) in enumerate([(1001, "Buy"), (2002, "Buy"), (1001, "Sell"), (2002, "Sell")], 1):
+        order = session.accept(session.order(side, number, str(number), PartyDetailsListReqID=party))
+        fill = session.fill(order, number, SideTradeID=number)
+    amend(session, fill, "G", LastPx="11")
+    keys = ("bought", "sold", "net", "average_buy", "average_sell", "fills", "amended", "party_ids")
+    assert held(session.tap, keys=keys) == [(3, 7, -4, "1.666666667", "7.571428571", 4, 1, [1001, 2002])]
+
+
+def test_an_account_is_one_in_any_case(fix):
+    for number, account in enumerate(("acct1", "ACCT1", "ACCT2")):
+        fix.answer("8", FILL | {1: account, 17: f"E{number}", 37: number + 1})
+    assert held(fix.tap, keys=("account", "net")) == [("acct1", 2), ("ACCT2", 1)]
+
+
+def test_instruments_with_no_number_are_told_apart_by_their_names(fix):
+    for number, name in enumerate(("ESM6", "NQM6", "ESM6")):
+        fix.answer("8", {tag: value for tag, value in FILL.items() if tag != 48} | {37: number + 1, 107: name})
+    assert held(fix.tap, keys=("security_id", "symbol", "net")) == [(None, "ESM6", 2), (None, "NQM6", 1)]
+
+
+def test_a_busted_fill_is_not_called_unacknowledged(session):
+    amend(session, session.fill(session.accept(session.order()), 5, SideTradeID=1), "H")
+    session.cme.send(flags="R", after=SECOND)
+    assert held(session.tap, keys=("net", "unacknowledged")) == [(0, [])]
+
+
+def test_a_correction_changes_the_quantity_and_the_price(session):
+    fill = session.fill(session.accept(session.order()), 5, LastPx="10", SideTradeID=1)
+    amend(session, fill, "G", LastQty=3, LastPx="12")
+    assert held(session.tap, keys=("bought", "average_buy")) == [(3, "12")]
+
+
+@pytest.mark.parametrize(("given", "expected"), [({31: 7}, (4, "7")), ({32: 2}, (2, "100"))])
+def test_a_correction_leaves_what_it_does_not_give(fix, given, expected):
+    fix.answer("8", FILL | {14: 4, 32: 4})
+    fix.answer("8", {17: "E2", 19: "E1", 37: 7, 39: "G", 48: ES, 150: "G"} | given)
+    assert held(fix.tap, keys=("bought", "average_buy")) == [expected]
+
+
+def test_a_correction_does_not_revive_a_bust(session):
+    fill = session.fill(session.accept(session.order()), 5, SideTradeID=1)
+    amend(session, fill, "H")
+    amend(session, fill, "G", LastQty=3)
+    assert held(session.tap) == [(ES, 0, True)]
+
+
+def test_a_bust_may_name_the_correction(fix):
+    fix.answer("8", FILL)
+    fix.answer("8", FILL | {17: "E2", 19: "E1", 31: 7, 39: "G", 150: "G"})
+    fix.answer("8", FILL | {17: "E3", 19: "E2", 31: 7, 39: "H", 150: "H"})
+    assert held(fix.tap) == [(ES, 0, True)]
+
+
+@pytest.mark.parametrize("quantity", [{}, {32: 0}, {32: 9}])
+def test_a_bust_with_no_usable_quantity_takes_back_the_whole_fill(fix, quantity):
+    fix.answer("8", FILL | {14: 4, 32: 4})
+    fix.answer("8", {17: "E2", 19: "E1", 37: 7, 39: "H", 48: ES, 150: "H"} | quantity)
+    assert held(fix.tap) == [(ES, 0, True)]
+
+
+def test_a_bust_leaves_another_sessions_fill_alone(fix):
+    fix.answer("8", FILL)
+    FixSession(fix.tap, "QRSF01N", 43_000).log_on().answer("8", FILL | {17: "E2", 19: "E1", 39: "H", 150: "H"})
+    assert held(fix.tap, keys=("session", "net")) == [("XYZ", 1)] and "Not applied" in told(fix.tap)
+
+
+def test_two_sessions_with_the_same_identifiers_have_a_fill_each(fix):
+    fix.answer("8", FILL)
+    FixSession(fix.tap, "QRSF01N", 43_000).log_on().answer("8", FILL)
+    assert held(fix.tap, keys=("session", "net")) == [("QRS", 1), ("XYZ", 1)]
+
+
+@pytest.mark.parametrize("is_copied", [False, True])
+@pytest.mark.parametrize(("flag", "expected"), [({97: "Y"}, 1), ({43: "Y"}, 1), ({}, 2)])
+def test_a_fill_that_is_sent_again_under_a_new_exec_id(fix, flag, expected, is_copied):
+    send = DropCopy(fix.tap).copy if is_copied else lambda body: fix.answer("8", body)
+    send(FILL | {17: "1TN55"})
+    send(FILL | {17: "2TN55"} | flag)
+    assert held(fix.tap, keys=("bought",)) == [(expected,)]
+
+
+@pytest.mark.parametrize(
+    ("direct", "copied", "expected"),
+    [
+        ({17: "E1"}, {17: "E1", 14: 2}, 1),
+        ({17: "1TN55"}, {17: "2TN55", 14: 2}, 1),
+        ({17: "1TN55"}, {17: "2TN56"}, 2),
+        ({17: "1TN55"}, {17: "E2"}, 1),
+        ({17: "E1"}, {17: "E2", 14: 2}, 2),
+        ({17: "E1"}, {17: "E2", 14: ""}, 1),
+        ({17: "E1"}, {17: "E1", 31: 101}, 2),
+    ],
+)
+def test_whether_a_drop_copy_tells_of_the_same_fill(fix, direct, copied, expected):
+    fix.answer("8", FILL | direct)
+    DropCopy(fix.tap).copy(FILL | copied, source="XYZF01N")
+    assert held(fix.tap, keys=("bought",)) == [(expected,)]
+
+
+@pytest.mark.parametrize("copy_first", [False, True])
+def test_the_sessions_own_report_names_the_account(fix, copy_first):
+    copy = DropCopy(fix.tap)
+    reports = [lambda: fix.answer("8", FILL | {1: "own"}), lambda: copy.copy(FILL | {1: "COPY"}, source="XYZF01N")]
+    for report in reports[:: -1 if copy_first else 1]:
+        report()
+    assert held(fix.tap, keys=("session", "account", "bought")) == [("XYZ", "own", 1)]
+
+
+@pytest.mark.parametrize("flaw", [{31: ""}, {32: 0}, {54: 7}])
+def test_an_unusable_fill_marks_the_rest_of_its_session(fix, flaw):
+    fix.answer("8", FILL)
+    for number in (2, 3):
+        fix.answer("8", FILL | {17: f"E{number}", 37: number} | flaw)
+    assert held(fix.tap) == [(ES, 1, False)] and "in frame 7), and 1 more." in told(fix.tap)
+
+
+@needs_interpreter
+@pytest.mark.parametrize(
+    ("last", "bought", "is_complete"),
+    [
+        ({37: 30, 17: "N"}, 21, True),
+        ({37: 19, 17: "E19", 43: "Y", 34: 20}, 20, True),
+        ({37: 1, 17: "E1", 43: "Y", 34: 2}, 20, True),
+        ({37: 1, 17: "N", 97: "Y"}, 21, False),
+        ({37: 30, 17: "N", 97: "Y", 60: "20260609-14:00:00"}, 21, True),
+        ({37: 1, 17: "N", 19: "E1", 39: "H", 150: "H"}, 20, False),
+        ({37: 19, 17: "N", 19: "E19", 39: "H", 150: "H"}, 19, True),
+    ],
+    ids=["new", "recent replay", "old replay", "old resend", "new resend", "old bust", "recent bust"],
+)
+def test_past_the_limit_on_trades(fix, monkeypatch, last, bought, is_complete):
+    monkeypatch.setattr(trades, "MOST_TRADES", 10)
+    timed_fill = FILL | {60: "20260609-13:30:00"}
+    for number in range(1, 21):
+        fix.answer("8", timed_fill | {17: f"E{number}", 37: number})
+    fix.answer("8", timed_fill | last)
+    assert held(fix.tap, keys=("bought", "complete")) == [(bought, is_complete)]
