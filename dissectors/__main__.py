@@ -6,8 +6,8 @@ python -m dissectors ilinkbinary_v*.xml > dissectors/data/ilink3.txt
 import sys
 from pathlib import Path
 
-from dissectors.schema_table import write_table
-from dissectors.schema_xml import import_schema, merge_versions
+from dissectors.ilink3.schema_table import write_table
+from dissectors.ilink3.schema_xml import import_schema, merge_versions
 
 if __name__ == "__main__":
     print("# iLink 3 wire layouts, written by `python -m dissectors`. schema_table.py describes the format.")

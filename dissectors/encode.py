@@ -10,9 +10,9 @@ from typing import Any
 from dissectors import field as forms
 from dissectors import tags
 from dissectors.field import Field
-from dissectors.fix_framing import checksum
+from dissectors.ilink3.schema_table import builtin_schema
 from dissectors.layout import ENCODING_TYPE, HEADER_SIZE, Block, Schema, Template
-from dissectors.schema_table import builtin_schema
+from dissectors.tag_value.fix_framing import checksum
 from dissectors.values import SECOND
 
 

@@ -8,12 +8,9 @@ from typing import Final, final
 from mypy_extensions import i64, mypyc_attr
 
 from dissectors import faults
-from dissectors.fix import fix_message
-from dissectors.fix_framing import claimed_length, confirm_fix, measure_fix
-from dissectors.layout import HEADER_SIZE, Schema
-from dissectors.pdu import Pdu
-from dissectors.sbe import sbe_message
-from dissectors.sofh import (
+from dissectors.frame_lengths import INVALID, NEED_MORE
+from dissectors.ilink3.sbe import sbe_message
+from dissectors.ilink3.sofh import (
     MARKER,
     MARKER_OFFSET,
     confirm_sofh,
@@ -23,7 +20,10 @@ from dissectors.sofh import (
     is_header,
     measure_sofh,
 )
-from dissectors.verdicts import INVALID, NEED_MORE
+from dissectors.layout import HEADER_SIZE, Schema
+from dissectors.pdu import Pdu
+from dissectors.tag_value.fix import fix_message
+from dissectors.tag_value.fix_framing import claimed_length, confirm_fix, measure_fix
 from dissectors.wire import u16le
 
 UNDECIDED: Final = 0

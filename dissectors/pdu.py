@@ -6,10 +6,10 @@ from mypy_extensions import i64, mypyc_attr
 
 from dissectors import codes, tags
 from dissectors.field import BITS, GROUP, MASK, Field, Item, Value
-from dissectors.fix_dictionary import DICTIONARY
 from dissectors.kinds import Kind, RequestKey
 from dissectors.layout import Schema
-from dissectors.reasons import CATALOGUE
+from dissectors.meaning.reasons import CATALOGUE
+from dissectors.tag_value.fix_dictionary import DICTIONARY
 
 ILINK3: Final = "ilink3"
 ILINK2: Final = "ilink2"

@@ -5,10 +5,10 @@ from typing import Final
 
 from dissectors import kinds, tags
 from dissectors.field import SECRET_TAGS
+from dissectors.ilink3.secrecy import KEY_END
+from dissectors.ilink3.sofh import MARKER, MARKER_OFFSET
 from dissectors.layout import HEADER_SIZE
 from dissectors.pdu import ILINK2, Pdu
-from dissectors.secrecy import KEY_END
-from dissectors.sofh import MARKER, MARKER_OFFSET
 
 Span = tuple[int, int]
 

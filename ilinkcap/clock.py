@@ -3,8 +3,8 @@
 import re
 from datetime import UTC, date, datetime, time, timedelta
 
-from dissectors.fix import parse_timestamp
 from dissectors.pdu import ABSENT
+from dissectors.tag_value.fix import parse_timestamp
 from dissectors.values import SECOND, with_nine_digits
 from ilinkcap.errors import UsageError
 from ilinkcap.quoting import unpasted

@@ -5,23 +5,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 
+from dissectors.ilink3.schema_table import builtin_schema
 from dissectors.layout import Schema
-from dissectors.schema_table import builtin_schema
 from ilinkcap.analysis.reading import Reading
-from ilinkcap.capture.feed import Feed
-from ilinkcap.capture.files import Captures
-from ilinkcap.capture.formats import ReaderSettings
-from ilinkcap.capture.log_order import FOLLOW_PATIENCE, LogsInOrder
+from ilinkcap.capture.io.feed import Feed
+from ilinkcap.capture.sources.files import Captures
+from ilinkcap.capture.sources.recognition import ReaderSettings
+from ilinkcap.capture.text.log_order import FOLLOW_PATIENCE, LogsInOrder
 from ilinkcap.clock import Period
 from ilinkcap.errors import IlinkcapError, UsageError, file_error, input_error
 from ilinkcap.model.extras import Extras
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.place import Source
+from ilinkcap.reference.instruments import Instruments
 from ilinkcap.tcp.extractor import EventQueue
 from ilinkcap.tcp.source import TcpSource
 from ilinkcap.temporary import SharedFile
-from ilinkcap.track.instruments import Instruments
-from ilinkcap.track.rates import PUBLISHED_LIMITS
+from ilinkcap.track.state.rates import PUBLISHED_LIMITS
 
 VENDORS = ("metamako", "exablaze", "arista")
 
@@ -29,7 +29,7 @@ VENDORS = ("metamako", "exablaze", "arista")
 def load_schema(path: str | None) -> Schema:
     if path is None:
         return builtin_schema()
-    from dissectors.schema_xml import MAX_SCHEMA_BYTES, SchemaError, import_schema
+    from dissectors.ilink3.schema_xml import MAX_SCHEMA_BYTES, SchemaError, import_schema
 
     try:
         with open(path, "rb") as file:
@@ -43,7 +43,7 @@ def load_schema(path: str | None) -> Schema:
 def load_instruments(path: str | None, display_prices: bool = False) -> Instruments:
     if path is None:
         return Instruments()
-    from ilinkcap.track.secdef import read_secdef
+    from ilinkcap.reference.secdef import read_secdef
 
     return Instruments(read_secdef(path), display_prices)
 
@@ -111,14 +111,14 @@ def open_reading(
         return Reading(source, log, schema, instruments, limits, wanted, origin.show_secrets)
 
     if origin.interface:
-        from ilinkcap.capture.live import Live
+        from ilinkcap.capture.sources.live import Live
 
         live = Live(origin.interface, origin.bpf, log, origin.timestamps)
         return Opened(reading(live, True), live.sources)
     path = origin.paths[0]
     settings = ReaderSettings(schema, origin.timestamps, origin.zone, origin.show_secrets, origin.is_watched)
     if origin.follow and path != "-" and (os.path.isfile(path) or os.path.isdir(path)):
-        from ilinkcap.capture.follow import Follow
+        from ilinkcap.capture.sources.follow import Follow
 
         follow = Follow(path, log, settings)
         return Opened(reading(LogsInOrder([lambda: follow], schema, log, FOLLOW_PATIENCE), True), follow.sources)

@@ -13,9 +13,9 @@ from scapy.packet import Packet, Padding, Raw, bind_layers
 
 from dissectors.encode import encode_field
 from dissectors.field import MASK, Field
+from dissectors.ilink3.sbe import read_value
+from dissectors.ilink3.schema_table import builtin_schema
 from dissectors.layout import ENCODING_TYPE, HEADER_SIZE, Block, Template
-from dissectors.sbe import read_value
-from dissectors.schema_table import builtin_schema
 
 __all__ = ["MESSAGES", "ILink3", "bind_port"]
 

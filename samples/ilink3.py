@@ -5,7 +5,7 @@ import random
 from typing import Any
 
 from dissectors.encode import encode_sbe, template_named
-from dissectors.schema_table import builtin_schema
+from dissectors.ilink3.schema_table import builtin_schema
 from samples.tap import US, Tap
 
 Values = dict[str, Any]

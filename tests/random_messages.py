@@ -3,7 +3,7 @@
 import struct
 
 from dissectors import field as forms
-from dissectors.schema_table import builtin_schema
+from dissectors.ilink3.schema_table import builtin_schema
 from samples.ilink3 import Session
 from samples.tap import OPENING_BELL, Tap
 

@@ -63,4 +63,4 @@ def test_explain_gives_the_whole_declaration(code):
 
 def test_the_walk_through_shows_a_real_rule():
     (shown,) = re.findall(r"^```py\n(.*?)^```", (ROOT / "docs/development.md").read_text(), re.MULTILINE | re.DOTALL)
-    assert shown in (ROOT / "ilinkcap/rules/copies.py").read_text()
+    assert shown in (ROOT / "ilinkcap/rules/capture/copies.py").read_text()

@@ -9,15 +9,15 @@ import pytest
 from hypothesis import given, settings
 
 from dissectors.encode import encode_fix, encode_sbe
-from dissectors.schema_table import builtin_schema
+from dissectors.ilink3.schema_table import builtin_schema
 from samples import build
 from samples.ilink3 import Session
 from samples.tap import SECOND, Tap
-from tests.capture.test_bundles import PACKINGS
-from tests.capture.test_links import FORMS
-from tests.capture.test_recorders import erf, option, with_options
+from tests.capture.formats.test_recorders import erf, option, with_options
+from tests.capture.packets.test_links import FORMS
+from tests.capture.sources.test_bundles import PACKINGS
 from tests.commands import RANDOM, SAMPLES, run
-from tests.dissectors.test_schema_xml import SCHEMA
+from tests.dissectors.ilink3.test_schema_xml import SCHEMA
 from tests.logs import log_lines, quickfix_prefix
 from tests.packets import block, interface, packet_block, pcap, pcapng, saved, section, timed
 

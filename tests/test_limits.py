@@ -10,7 +10,7 @@ from dataclasses import replace
 import pytest
 
 from dissectors.encode import template_named
-from dissectors.schema_table import builtin_schema
+from dissectors.ilink3.schema_table import builtin_schema
 from ilinkcap.tcp.table import MAX_CLOSED
 from samples.ilink3 import Session
 from samples.tap import MS, SECOND, Tap

@@ -2,10 +2,10 @@ import pytest
 from scapy.utils import rdpcap
 
 from dissectors.encode import encode_sbe
-from dissectors.schema_table import builtin_schema
+from dissectors.ilink3.schema_table import builtin_schema
 from ilinkcap.scapy_layer import MESSAGES, ILink3, bind_port
 from tests.commands import SAMPLES
-from tests.dissectors.test_sbe import NEW_ORDER, decoded, framed
+from tests.dissectors.ilink3.test_sbe import NEW_ORDER, decoded, framed
 
 
 def test_literal_bytes_are_dissected_and_crafted():

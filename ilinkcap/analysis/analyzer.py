@@ -10,11 +10,11 @@ from ilinkcap.model.events import ConnectAttempt, ConnectionEvent, Event
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.model.tcp_row import TcpRow
+from ilinkcap.reference.instruments import Instruments
 from ilinkcap.rules.catalogue import RULES
 from ilinkcap.rules.rule import Context
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
-from ilinkcap.track.instruments import Instruments
-from ilinkcap.track.plain_notices import ConnectTried
+from ilinkcap.track.state.event_notices import ConnectTried
 from ilinkcap.track.trackers import Trackers
 
 

@@ -12,7 +12,7 @@ from ilinkcap.model.extras import PARTIES, TCP_ROWS, Extras
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
-from ilinkcap.track.instruments import Instruments
+from ilinkcap.reference.instruments import Instruments
 
 
 @final

@@ -4,12 +4,12 @@ import sys
 from typing import Final
 
 from dissectors import directions
+from dissectors.meaning.rejects import Reject, rejects_in
 from dissectors.pdu import Pdu
-from dissectors.rejects import Reject, rejects_in
 from dissectors.values import time_text
 from ilinkcap.model.message import Delay, Message
 from ilinkcap.model.tcp_row import TcpPdu
-from ilinkcap.track.instruments import Instruments
+from ilinkcap.reference.instruments import Instruments
 
 Record = dict[str, object]
 

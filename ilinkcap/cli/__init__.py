@@ -1,1 +1,1 @@
-"""The typer commands. They are thin: each opens a job and hands it to a consumer."""
+"""The command line: its options, and what all commands do before and after their own work."""

@@ -4,8 +4,8 @@ from ilinkcap.cli.job import Job
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
-from ilinkcap.rules.mass_disconnect import MASS_DISCONNECT
-from ilinkcap.track.state import Session
+from ilinkcap.rules.session.mass_disconnect import MASS_DISCONNECT
+from ilinkcap.track.state.sessions import Session
 
 
 class ChosenFindings:

@@ -12,14 +12,14 @@ def _completing(incomplete: str, words: list[str]) -> list[str]:
 
 
 def fields(incomplete: str) -> list[str]:
-    from dissectors.schema_table import builtin_schema
+    from dissectors.ilink3.schema_table import builtin_schema
     from ilinkcap.filter.registry import Registry
 
     return _completing(incomplete, Registry(builtin_schema()).names())
 
 
 def types(incomplete: str) -> list[str]:
-    from dissectors.schema_table import builtin_schema
+    from dissectors.ilink3.schema_table import builtin_schema
     from ilinkcap.filter.message_types import type_names
 
     return _completing(incomplete, type_names(builtin_schema()))
@@ -34,7 +34,7 @@ def business_reasons(incomplete: str) -> list[str]:
 
 
 def _reasons(incomplete: str, field: str) -> list[str]:
-    from dissectors.reasons import CATALOGUE, NOT_REJECTS, TABLES
+    from dissectors.meaning.reasons import CATALOGUE, NOT_REJECTS, TABLES
 
     codes = {
         each.code

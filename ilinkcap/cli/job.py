@@ -22,11 +22,11 @@ from ilinkcap.model.extras import TCP_ROWS
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.message import Message
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
+from ilinkcap.reference.key_file import read_secret
 from ilinkcap.render.text.rows import Rows
 from ilinkcap.summaries.blind_spots import blind_spots, hides_messages
-from ilinkcap.track.key_file import read_secret
-from ilinkcap.track.outcomes import Samples
-from ilinkcap.track.signatures import Signatures
+from ilinkcap.track.requests.outcomes import Samples
+from ilinkcap.track.session.signatures import Signatures
 
 _WARNINGS_OF_A_KIND = 5
 _GRACE_SECONDS = 0.5

@@ -68,7 +68,7 @@ def build_app(only: str | None = None) -> typer.Typer:
     app.callback()(_root)
     for name, (module, example) in COMMANDS.items():
         if only == name or only not in COMMANDS:
-            command = with_option_groups(getattr(importlib.import_module(f"ilinkcap.cli.{module}"), name))
+            command = with_option_groups(getattr(importlib.import_module(f"ilinkcap.cli.commands.{module}"), name))
             app.command(name, cls=AdvisingCommand, epilog=f"Example: ilinkcap {name} {example}")(command)
     return app
 

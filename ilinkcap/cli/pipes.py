@@ -5,7 +5,7 @@ import shutil
 from contextlib import ExitStack
 from dataclasses import replace
 
-from ilinkcap.capture.inputs import open_descriptor
+from ilinkcap.capture.io.inputs import open_descriptor
 from ilinkcap.cli.job import Job
 from ilinkcap.errors import file_error
 from ilinkcap.temporary import SharedFile, temporary_file

@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from ilinkcap.capture.entries import Entry, is_readable
-from ilinkcap.capture.formats import FIRST_READ, is_capture
-from ilinkcap.capture.inputs import ReopenedInput
-from ilinkcap.capture.other_formats import advice_for
+from ilinkcap.capture.formats.other_formats import advice_for
+from ilinkcap.capture.io.inputs import ReopenedInput
+from ilinkcap.capture.sources.entries import Entry, is_readable
+from ilinkcap.capture.sources.recognition import FIRST_READ, is_capture
 from ilinkcap.errors import IlinkcapError, file_error
 
 _MAX_LINKS = 40

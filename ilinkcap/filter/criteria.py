@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 from mypy_extensions import mypyc_attr
 
 from dissectors.layout import Schema
-from dissectors.reasons import CATALOGUE, NOT_REJECTS, TABLES, Reason
+from dissectors.meaning.reasons import CATALOGUE, NOT_REJECTS, TABLES, Reason
 from ilinkcap.errors import UsageError, did_you_mean
 from ilinkcap.filter.message_types import type_names, types_named
 from ilinkcap.filter.reason_words import code_in, reasons_with

@@ -7,8 +7,8 @@ from mypy_extensions import i64
 
 from dissectors import directions
 from dissectors.field import DECIMAL, INTEGER, TEXT, TIME, Value
+from dissectors.meaning.rejects import FIELD_NAMES
 from dissectors.pdu import ABSENT, FIX, ILINK2, ILINK3
-from dissectors.rejects import FIELD_NAMES
 from dissectors.values import SECOND, decimal_text, time_text, with_nine_digits
 from ilinkcap.analysis.records import frames_of
 from ilinkcap.filter.subjects import (
@@ -28,8 +28,8 @@ from ilinkcap.model.extras import PACKET_NUMBERS
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import split_endpoint
 from ilinkcap.model.tcp_row import TCP
+from ilinkcap.reference.instruments import Instruments
 from ilinkcap.rules.catalogue import FINDING_TYPES
-from ilinkcap.track.instruments import Instruments
 
 _BOOLEAN: Final = ["true", "false"]
 _TWO_BYTES: Final = (0, 65535)

@@ -8,9 +8,9 @@ from decimal import Decimal
 from dissectors import field as forms
 from dissectors import tags
 from dissectors.field import Value
-from dissectors.fix import plain_decimal
-from dissectors.fix_dictionary import DICTIONARY
-from dissectors.reasons import CATALOGUE, TABLES
+from dissectors.meaning.reasons import CATALOGUE, TABLES
+from dissectors.tag_value.fix import plain_decimal
+from dissectors.tag_value.fix_dictionary import DICTIONARY
 from ilinkcap.clock import Clock
 from ilinkcap.errors import UsageError, did_you_mean
 from ilinkcap.filter.criteria import session_names

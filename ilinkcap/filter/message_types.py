@@ -3,8 +3,8 @@
 import re
 from typing import Final
 
-from dissectors.fix_dictionary import DICTIONARY
 from dissectors.layout import Schema
+from dissectors.tag_value.fix_dictionary import DICTIONARY
 from ilinkcap.model.tcp_row import RETRANSMISSION, TCP_TYPES
 
 ONLY_TCP: Final = frozenset(TCP_TYPES) - {RETRANSMISSION}

@@ -14,7 +14,7 @@ from ilinkcap.filter.subjects import Subject
 from ilinkcap.model.extras import Extras
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import split_endpoint
-from ilinkcap.track.instruments import Instruments
+from ilinkcap.reference.instruments import Instruments
 
 _NUMBER: Final = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 

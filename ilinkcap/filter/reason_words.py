@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from typing import Final
 
-from dissectors.reasons import CATALOGUE, TABLES, Reason
-from dissectors.rejects import FIELD_NAMES
+from dissectors.meaning.reasons import CATALOGUE, TABLES, Reason
+from dissectors.meaning.rejects import FIELD_NAMES
 from dissectors.tags import EXEC_RESTATEMENT_REASON
 
 _FIELDS: Final[dict[int, str]] = FIELD_NAMES | {EXEC_RESTATEMENT_REASON: "ExecRestatementReason"}

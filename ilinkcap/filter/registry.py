@@ -4,8 +4,8 @@ import re
 
 from dissectors import tags
 from dissectors.field import Field
-from dissectors.fix_dictionary import DICTIONARY
 from dissectors.layout import Schema
+from dissectors.tag_value.fix_dictionary import DICTIONARY
 from ilinkcap.errors import UsageError, did_you_mean
 from ilinkcap.filter.keys import INSTEAD, KEY_ALIASES, KEYS
 from ilinkcap.filter.subjects import OfRequest, Subject, field_subject

@@ -7,9 +7,9 @@ from mypy_extensions import i64
 
 from dissectors import tags
 from dissectors.layout import Schema
+from dissectors.meaning.reasons import Reason
+from dissectors.meaning.rejects import Reject
 from dissectors.pdu import ILINK2, Pdu
-from dissectors.reasons import Reason
-from dissectors.rejects import Reject
 from dissectors.values import counted
 from ilinkcap.clock import LATEST, Clock
 from ilinkcap.errors import UsageError
@@ -29,7 +29,7 @@ from ilinkcap.model.extras import TCP_ROWS, Extras
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import split_endpoint
-from ilinkcap.track.instruments import Instruments
+from ilinkcap.reference.instruments import Instruments
 
 
 def _fitting(count: int) -> int:

@@ -10,7 +10,7 @@ from dissectors.field import INTEGER, TEXT, Field, Value
 from dissectors.pdu import Pdu
 from ilinkcap.model.extras import PARTIES, Extras
 from ilinkcap.model.message import Message
-from ilinkcap.track.instruments import Instruments
+from ilinkcap.reference.instruments import Instruments
 
 NOTHING: Final[list[Value]] = []
 # The forms that only subjects have, beside those of fields.

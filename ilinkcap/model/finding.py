@@ -2,7 +2,7 @@
 
 from typing import Final, final
 
-from dissectors.rejects import Reject
+from dissectors.meaning.rejects import Reject
 from dissectors.values import counted, time_text
 from ilinkcap.model.place import Place
 from ilinkcap.model.runs import Runs

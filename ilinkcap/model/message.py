@@ -5,8 +5,8 @@ from typing import final
 from mypy_extensions import i64, mypyc_attr
 
 from dissectors import directions, tags
+from dissectors.meaning.rejects import Reject
 from dissectors.pdu import Pdu
-from dissectors.rejects import Reject
 from dissectors.values import SECOND
 from ilinkcap.model.events import Event
 from ilinkcap.model.finding import Finding

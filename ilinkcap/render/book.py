@@ -4,14 +4,14 @@ from collections import Counter
 from decimal import Context
 
 from dissectors import tags
-from dissectors.summary import short_label
+from dissectors.meaning.summary import short_label
+from ilinkcap.reference.instruments import Instruments
 from ilinkcap.render.book_notes import ACKNOWLEDGEMENTS, Note
 from ilinkcap.render.listing import Column, print_listing
 from ilinkcap.render.screen import Screen
 from ilinkcap.summaries.open_orders import OrderRow
 from ilinkcap.summaries.positions import Position
-from ilinkcap.track.instruments import Instruments
-from ilinkcap.track.order_state import OrderState, is_open
+from ilinkcap.track.state.order_state import OrderState, is_open
 
 _STATES = [OrderState.WORKING, OrderState.IN_DOUBT, *(each for each in OrderState if not is_open(each))]
 _LONG_LIST = 40
@@ -51,8 +51,8 @@ def _urgency(row: OrderRow) -> tuple[bool, bool]:
 def _print_order_rows(screen: Screen, rows: list[OrderRow], naming: Instruments) -> None:
     # A list with closed orders is a history, and keeps its order.
     if all(is_open(row.order.state) for row in rows):
-        rows = sorted(rows, key=lambda row: (_urgency(row), row.standing.label()))
-    is_one_session = len({row.standing.label() for row in rows}) == 1
+        rows = sorted(rows, key=lambda row: (_urgency(row), row.completeness.label()))
+    is_one_session = len({row.completeness.label() for row in rows}) == 1
     columns = [
         Column("Frame", right=True, rank=2),
         Column("Session", rank=5 if is_one_session else 0),
@@ -79,7 +79,7 @@ def _order_cells(row: OrderRow, naming: Instruments) -> list[str]:
     price = naming.price(terms, terms.text(tags.PRICE)) if terms.text(tags.PRICE) else ""
     return [
         order.short(),
-        row.standing.label(),
+        row.completeness.label(),
         _account(row.account, [row.party_id] if row.party_id else []),
         order.client_id,
         str(order.key or ""),
@@ -108,8 +108,8 @@ def _order_remark(row: OrderRow, naming: Instruments) -> str:
         if action == "replace" and pdu.kind.is_request:
             action = f"replace to {pdu.text(tags.ORDER_QTY)} @ {naming.price(pdu, pdu.text(tags.PRICE))}".rstrip("@ ")
         parts.append(f"{action} in flight ({row.waiting.where()})")
-    down = row.standing.down
-    is_dropped = down is not None and not down.is_logout and row.standing.book.carrier is None
+    down = row.completeness.down
+    is_dropped = down is not None and not down.is_logout and row.completeness.book.carrier is None
     if is_dropped and row.unconfirmed_since() is not None and row.outlives_disconnect():
         parts.append("spared by cancel on disconnect")
     return "; ".join(filter(None, parts))

@@ -4,12 +4,12 @@ from dissectors import codes
 from dissectors.values import counted, scaled_text
 from ilinkcap.clock import Clock
 from ilinkcap.model.message import Message
+from ilinkcap.summaries.book_completeness import BookCompleteness
 from ilinkcap.summaries.open_orders import OrderListing, OrderRow
 from ilinkcap.summaries.positions import Doubts, Position, Positions
-from ilinkcap.summaries.standing import Standing
-from ilinkcap.track.order_state import is_open
-from ilinkcap.track.orders import MOST_IN_DOUBT, MOST_WORKING
-from ilinkcap.track.trades import MOST_TRADES, Trade
+from ilinkcap.track.orders.lifecycle import MOST_IN_DOUBT, MOST_WORKING
+from ilinkcap.track.orders.trades import MOST_TRADES, Trade
+from ilinkcap.track.state.order_state import is_open
 
 Note = tuple[str, str]
 """What it is about, and the words."""
@@ -18,41 +18,41 @@ _NAMED_FILLS = 5
 
 
 def order_notes(listing: OrderListing, clock: Clock, everything: bool) -> list[Note]:
-    open_rows: dict[Standing, list[OrderRow]] = {}
+    open_rows: dict[BookCompleteness, list[OrderRow]] = {}
     for row in listing.rows:
-        open_rows.setdefault(row.standing, []).extend([row] if is_open(row.order.state) else [])
+        open_rows.setdefault(row.completeness, []).extend([row] if is_open(row.order.state) else [])
     notes = []
-    for standing in sorted(listing.standings, key=lambda each: each.down is None):
-        rows = open_rows.get(standing, [])
-        is_asked_for = standing in open_rows or (everything and not _is_only_carrier(standing, listing.standings))
+    for completeness in sorted(listing.books, key=lambda each: each.down is None):
+        rows = open_rows.get(completeness, [])
+        is_asked_for = completeness in open_rows or (everything and not _is_only_carrier(completeness, listing.books))
         sentences = [
-            _down(standing, [row for row in rows if row.unconfirmed_since() is not None], clock),
-            f"{standing.gaps}, so orders may be missing here, or no longer working."
-            if standing.gaps and is_asked_for
+            _down(completeness, [row for row in rows if row.unconfirmed_since() is not None], clock),
+            f"{completeness.gaps}, so orders may be missing here, or no longer working."
+            if completeness.gaps and is_asked_for
             else "",
-            _unanswered_mass_cancel(listing.mass_cancels[standing]) if rows else "",
-            _dropped() if standing.book.dropped else "",
+            _unanswered_mass_cancel(listing.mass_cancels[completeness]) if rows else "",
+            _dropped() if completeness.book.dropped else "",
         ]
         if any(sentences):
-            notes.append((standing.title(), " ".join(filter(None, sentences))))
-    if any(standing.book.has_quoted for standing in listing.standings):
+            notes.append((completeness.title(), " ".join(filter(None, sentences))))
+    if any(completeness.book.has_quoted for completeness in listing.books):
         notes.append(("Quotes", "They are not listed."))
     return notes
 
 
-def _is_only_carrier(standing: Standing, standings: list[Standing]) -> bool:
+def _is_only_carrier(completeness: BookCompleteness, books: list[BookCompleteness]) -> bool:
     """A Drop Copy session has no orders of its own, and is spoken of with those that it copies."""
-    return standing.book.carrier is None and any(
-        each.book.carrier is not None and each.session is standing.session for each in standings
+    return completeness.book.carrier is None and any(
+        each.book.carrier is not None and each.session is completeness.session for each in books
     )
 
 
-def _down(standing: Standing, rows: list[OrderRow], clock: Clock) -> str:
-    down = standing.down
+def _down(completeness: BookCompleteness, rows: list[OrderRow], clock: Clock) -> str:
+    down = completeness.down
     if down is None or not rows:
         return ""
     words = f"Unconfirmed since {clock.brief(down.since.time)}: {down.words}."
-    if standing.book.carrier is not None:
+    if completeness.book.carrier is not None:
         return words
     if down.is_logout:
         return f"{words} A logout does not cancel orders."
@@ -78,15 +78,15 @@ def _dropped() -> str:
 def position_notes(positions: Positions, clock: Clock, everything: bool) -> list[Note]:
     shown = {book for row in positions.rows for book in row.books}
     notes = []
-    for standing in positions.standings:
-        is_shown, down = standing.book in shown, standing.down
+    for completeness in positions.books:
+        is_shown, down = completeness.book in shown, completeness.down
         sentences = []
-        if standing.gaps and (is_shown or (everything and not _is_only_carrier(standing, positions.standings))):
-            sentences.append(f"{standing.gaps}, so fills may be missing.")
-        if down is not None and not down.is_logout and (is_shown or everything) and standing.book.open_orders():
+        if completeness.gaps and (is_shown or (everything and not _is_only_carrier(completeness, positions.books))):
+            sentences.append(f"{completeness.gaps}, so fills may be missing.")
+        if down is not None and not down.is_logout and (is_shown or everything) and completeness.book.open_orders():
             sentences.append(f"It went down at {clock.brief(down.since.time)} with orders that may have traded since.")
         if sentences:
-            notes.append((standing.title(), " ".join(sentences)))
+            notes.append((completeness.title(), " ".join(sentences)))
     notes += [(f"Session {row.label}", _unacknowledged(row)) for row in positions.rows if row.unacknowledged]
     doubts = [
         (positions.unmatched, "Not applied", "bust or correction of a fill that the capture does not show"),

@@ -3,7 +3,7 @@
 from dissectors import tags
 from dissectors.field import GROUP, TIME
 from dissectors.pdu import Pdu
-from ilinkcap.track.instruments import Instruments
+from ilinkcap.reference.instruments import Instruments
 
 # They differ between any two requests. Those that name a party, an operator or an instrument are compared.
 _IDENTIFIERS = frozenset(

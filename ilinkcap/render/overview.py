@@ -46,7 +46,7 @@ class OverviewPage:
             Text(),
         ]
         foot = [Text(), *self._timeline(), Text()] if overview.messages else [Text()]
-        for paragraph in words.standing_paragraphs(overview, self._clock):
+        for paragraph in words.state_paragraphs(overview, self._clock):
             foot += self._standing(paragraph)
         for line in (*head, *self._verdict(MOST_LINES - len(head) - len(foot)), *foot):
             line.rstrip()

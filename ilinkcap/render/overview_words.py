@@ -10,15 +10,15 @@ from ilinkcap.model.route import split_endpoint
 from ilinkcap.render.book_notes import ACKNOWLEDGEMENTS
 from ilinkcap.render.latency_words import outlier_words, share_of
 from ilinkcap.render.problem_words import all_clear, burst_words, scattered_words
-from ilinkcap.rules.capture_clock import CLOCK
-from ilinkcap.rules.other_rejects import OTHER_REJECT
-from ilinkcap.rules.other_venue import OTHER_VENUE
-from ilinkcap.rules.terminated import TERMINATED
+from ilinkcap.rules.capture.clock import CLOCK
+from ilinkcap.rules.capture.other_venue import OTHER_VENUE
+from ilinkcap.rules.rejects.other_rejects import OTHER_REJECT
+from ilinkcap.rules.session.terminated import TERMINATED
 from ilinkcap.rules.wording import listed
 from ilinkcap.summaries.open_orders import OrderRow
 from ilinkcap.summaries.overview import Overview
 from ilinkcap.summaries.problems import Problem, Step, names_live_order, session_label
-from ilinkcap.track.order_state import OrderState
+from ilinkcap.track.state.order_state import OrderState
 
 _NAMED = 8
 _QUOTED = 70
@@ -146,7 +146,7 @@ def sessions_paragraph(overview: Overview) -> Paragraph:
 
 
 def _sessions_of(rows: list[OrderRow]) -> str:
-    return listed(sorted({row.standing.label() for row in rows}), 3)
+    return listed(sorted({row.completeness.label() for row in rows}), 3)
 
 
 def orders_paragraph(overview: Overview) -> Paragraph:
@@ -222,7 +222,7 @@ def capture_paragraph(overview: Overview) -> Paragraph:
     return Paragraph("Capture", sentences, ["diagnose"] * bool(findings), "warning" if is_doubtful else NOTE)
 
 
-def standing_paragraphs(overview: Overview, clock: Clock) -> list[Paragraph]:
+def state_paragraphs(overview: Overview, clock: Clock) -> list[Paragraph]:
     if not overview.messages or not overview.has_ilink:
         return [capture_paragraph(overview)]
     return [

@@ -5,14 +5,14 @@ from rich.text import Text
 
 from dissectors import faults
 from ilinkcap.model.message import Message
+from ilinkcap.reference.instruments import DISPLAY_MARK
 from ilinkcap.render.hexdump import hex_lines
 from ilinkcap.render.screen import Screen
 from ilinkcap.render.table import DIM, MessageTable, session_width
 from ilinkcap.render.text.rows import Rows
 from ilinkcap.render.tree import as_plain_lines, as_rich_tree, message_tree
 from ilinkcap.render.writers import Writer, write_text
-from ilinkcap.track.identity import Sessions
-from ilinkcap.track.instruments import DISPLAY_MARK
+from ilinkcap.track.session.identity import Sessions
 
 DISPLAY_NOTE = f"{DISPLAY_MARK} marks a display price"
 

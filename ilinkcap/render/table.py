@@ -16,7 +16,7 @@ from ilinkcap.model.tcp_row import is_tcp_row
 from ilinkcap.render.text.info import client_id, details, info, is_alarming, sequence_text
 from ilinkcap.render.text.plain import printable
 from ilinkcap.render.text.rows import Rows, arrow
-from ilinkcap.track.identity import Sessions
+from ilinkcap.track.session.identity import Sessions
 
 PLAIN, DIM, BOLD = Style(), Style(dim=True), Style(bold=True)
 REJECT, ALARM = Style(color="red", bold=True), Style(color="yellow")

@@ -8,8 +8,8 @@ from rich.tree import Tree
 from dissectors import directions
 from dissectors.field import DECIMAL, GROUP, MASK, TIME, Item
 from dissectors.layout import HEADER_SIZE
+from dissectors.meaning.summary import describe_rejects
 from dissectors.pdu import Pdu
-from dissectors.summary import describe_rejects
 from dissectors.values import counted
 from dissectors.wire import u16le
 from ilinkcap.model.message import Message
@@ -19,7 +19,7 @@ from ilinkcap.render.screen import SEVERITY_STYLES, styled
 from ilinkcap.render.text.info import details, info, request_words
 from ilinkcap.render.text.plain import printable
 from ilinkcap.render.text.rows import Rows
-from ilinkcap.rules.held_requests import HELD
+from ilinkcap.rules.delay.held_requests import HELD
 from ilinkcap.rules.wording import sentence
 
 _MOST_DIFFERENCES = 20

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import final
 
 from dissectors import directions
-from dissectors.rejects import Reject
-from dissectors.summary import describe, describe_rejects
+from dissectors.meaning.rejects import Reject
+from dissectors.meaning.summary import describe, describe_rejects
 from dissectors.values import SECOND
 from ilinkcap.model.events import Event
 from ilinkcap.model.finding import Finding, FindingType
@@ -14,8 +14,8 @@ from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import sentence, who
-from ilinkcap.track.plain_notices import Rejection
-from ilinkcap.track.state import Connection, Ending, Flow
+from ilinkcap.track.state.event_notices import Rejection
+from ilinkcap.track.state.sessions import Connection, Ending, Flow
 from ilinkcap.track.trackers import Trackers
 
 

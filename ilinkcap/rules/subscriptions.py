@@ -8,9 +8,9 @@ from librt.vecs import vec
 from dissectors.kinds import KINDS, Kind
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.message import Message
-from ilinkcap.track.notices import Notice, Notices
-from ilinkcap.track.plain_notices import Rejection
-from ilinkcap.track.state import Flow
+from ilinkcap.track.state.event_notices import Rejection
+from ilinkcap.track.state.notices import Notice, Notices
+from ilinkcap.track.state.sessions import Flow
 
 _N = TypeVar("_N", bound=Notice)
 RejectCheck = Callable[[Rejection], bool]

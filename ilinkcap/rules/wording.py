@@ -1,12 +1,12 @@
 """Phrases that several rules and views share."""
 
 from dissectors import directions, kinds, tags
+from dissectors.meaning.reasons import CATALOGUE, TERMINATE
+from dissectors.meaning.rejects import gist_of
+from dissectors.meaning.summary import Naming, describe, describe_rejects, order_terms
 from dissectors.pdu import ABSENT, FIX, Pdu
-from dissectors.reasons import CATALOGUE, TERMINATE
-from dissectors.rejects import gist_of
-from dissectors.summary import Naming, describe, describe_rejects, order_terms
 from ilinkcap.model.message import Message
-from ilinkcap.track.state import Ending, Flow
+from ilinkcap.track.state.sessions import Ending, Flow
 
 
 def sentence(words: str) -> str:

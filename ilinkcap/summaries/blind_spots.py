@@ -5,9 +5,9 @@ from dissectors.pdu import FIX
 from dissectors.values import SECOND, counted
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.input_findings import ALTERED, OVERLAP, REORDERED, SKIPPED, TIME_ZONE
-from ilinkcap.rules.framing import MALFORMED, WRONG_CHECKSUM
-from ilinkcap.rules.other_venue import OTHER_VENUE
-from ilinkcap.track.state import Session
+from ilinkcap.rules.capture.framing import MALFORMED, WRONG_CHECKSUM
+from ilinkcap.rules.capture.other_venue import OTHER_VENUE
+from ilinkcap.track.state.sessions import Session
 
 
 def blind_spots(findings: list[Finding], sessions: list[Session]) -> list[str]:

@@ -1,14 +1,14 @@
 """An order's state after the last of its messages, in words."""
 
 from dissectors import kinds, tags
+from dissectors.meaning.summary import describe_rejects
 from dissectors.pdu import FIX, Pdu
-from dissectors.summary import describe_rejects
 from dissectors.values import scaled_text
 from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
-from ilinkcap.track.books import Book
-from ilinkcap.track.order_state import OrderState, next_state
-from ilinkcap.track.trades import OrderTrades, Trade, Trades
+from ilinkcap.track.orders.trades import OrderTrades, Trade, Trades
+from ilinkcap.track.state.books import Book
+from ilinkcap.track.state.order_state import OrderState, next_state
 
 
 def is_not_applied(request: Message, not_applied: Message) -> bool:

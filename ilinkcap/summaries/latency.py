@@ -12,8 +12,8 @@ from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.summaries.distribution import Distribution
 from ilinkcap.summaries.timeline import LatencyTimeline
-from ilinkcap.track.books import NO_ORDER
-from ilinkcap.track.clocks import SMALLEST_STEP, Clocks
+from ilinkcap.track.network.clocks import SMALLEST_STEP, Clocks
+from ilinkcap.track.state.books import NO_ORDER
 
 SLOWEST: Final = 5
 MOST_VALUES: Final = 5_000

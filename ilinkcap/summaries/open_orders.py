@@ -3,23 +3,25 @@
 from typing import final
 
 from dissectors import codes, kinds, tags
+from dissectors.meaning.summary import describe_rejects
 from dissectors.pdu import ABSENT, ILINK3, Pdu
-from dissectors.summary import describe_rejects
 from dissectors.values import time_text
 from ilinkcap.model.message import Message
-from ilinkcap.summaries.standing import Standing, standings
-from ilinkcap.track.books import Order
-from ilinkcap.track.order_reports import pending_action
-from ilinkcap.track.order_state import OrderState, is_open
+from ilinkcap.summaries.book_completeness import BookCompleteness, completeness_by_book
+from ilinkcap.track.orders.order_reports import pending_action
+from ilinkcap.track.orders.trades import Trades
+from ilinkcap.track.state.books import Order
+from ilinkcap.track.state.order_state import OrderState, is_open
 from ilinkcap.track.trackers import Trackers
-from ilinkcap.track.trades import Trades
 
 
 @final
 class OrderRow:
-    def __init__(self, order: Order, standing: Standing, mass_cancels: list[Message], trackers: Trackers) -> None:
+    def __init__(
+        self, order: Order, completeness: BookCompleteness, mass_cancels: list[Message], trackers: Trackers
+    ) -> None:
         self.order = order
-        self.standing = standing
+        self.completeness = completeness
         self.symbol = trackers.instruments.symbol_in(order.terms)
         self.party_id = max(order.number(tags.PARTY_DETAILS_LIST_REQ_ID), 0)
         self.account = (order.parties or {}).get("account") or trackers.parties.account_of(self.party_id)
@@ -55,7 +57,7 @@ class OrderRow:
         return self.order.number(tags.TIME_IN_FORCE) in (codes.GOOD_TILL_CANCEL, codes.GOOD_TILL_DATE)
 
     def unconfirmed_since(self) -> int | None:
-        order, down = self.order, self.standing.down
+        order, down = self.order, self.completeness.down
         if down is None or not is_open(order.state):
             return None
         is_answered_since = order.state is OrderState.WORKING and order.last().time > down.since.time
@@ -77,7 +79,7 @@ class OrderRow:
         return "may be a quote" if is_unowned else ""
 
     def record(self) -> dict[str, object]:
-        order, terms, session, since = self.order, self.order.terms, self.standing.session, self.unconfirmed_since()
+        order, terms, session, since = self.order, self.order.terms, self.completeness.session, self.unconfirmed_since()
         is_binary = order.book.carrier is None and session is not None and session.protocol == ILINK3
         return {
             "session": order.book.name(),
@@ -106,7 +108,7 @@ class OrderRow:
             "acknowledged": self.is_acknowledged(),
             "unconfirmed_since": None if since is None else time_text(since),
             "spared_on_disconnect": self.outlives_disconnect() if is_open(order.state) else None,
-            "complete": not self.standing.gaps and not order.book.dropped,
+            "complete": not self.completeness.gaps and not order.book.dropped,
             "note": self.note() or None,
         }
 
@@ -153,8 +155,8 @@ class OrderListing:
         """Without `in_detail`, which is slower, rows lack accounts, busts and corrections."""
         self.rows: list[OrderRow] = []
         """Oldest first."""
-        self.standings: list[Standing] = []
-        self.mass_cancels: dict[Standing, list[Message]] = {}
+        self.books: list[BookCompleteness] = []
+        self.mass_cancels: dict[BookCompleteness, list[Message]] = {}
         """Those with no answer."""
         self._trackers = trackers
         self._touched: list[tuple[Message, Order]] = []
@@ -174,14 +176,14 @@ class OrderListing:
 
     def finish(self, everything: bool) -> None:
         trackers = self._trackers
-        by_book = standings(trackers)
-        self.standings = list(by_book.values())
-        self.mass_cancels = {each: _unanswered_mass_cancels(each) for each in self.standings}
+        by_book = completeness_by_book(trackers)
+        self.books = list(by_book.values())
+        self.mass_cancels = {each: _unanswered_mass_cancels(each) for each in self.books}
         orders = [order for book in by_book for order in book.open_orders()]
         for order in orders + (trackers.orders.closed.all() if trackers.orders.closed.keeps_all else []):
             if everything or order.is_selected:
-                standing = by_book.get(order.book) or Standing(order.book, None)
-                self.rows.append(OrderRow(order, standing, self.mass_cancels.get(standing, []), trackers))
+                completeness = by_book.get(order.book) or BookCompleteness(order.book, None)
+                self.rows.append(OrderRow(order, completeness, self.mass_cancels.get(completeness, []), trackers))
         self.rows.sort(key=_age)
 
 
@@ -189,9 +191,9 @@ def _age(row: OrderRow) -> tuple[int, int]:
     return row.order.index, row.order.number(tags.SIDE)
 
 
-def _unanswered_mass_cancels(standing: Standing) -> list[Message]:
-    if standing.session is None or standing.book.carrier is not None:
+def _unanswered_mass_cancels(completeness: BookCompleteness) -> list[Message]:
+    if completeness.session is None or completeness.book.carrier is not None:
         return []
-    requests = standing.session.requests.all()
+    requests = completeness.session.requests.all()
     waiting = [each.message for each in requests if not each.doubtful and not each.answered]
     return [each for each in waiting if each.pdu.kind is kinds.MASS_ACTION][-8:]

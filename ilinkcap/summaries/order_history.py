@@ -10,7 +10,7 @@ from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.quoting import unpasted
 from ilinkcap.summaries.final_state import is_not_applied
-from ilinkcap.track.books import NO_ORDER
+from ilinkcap.track.state.books import NO_ORDER
 
 
 def _order_id(pdu: Pdu) -> Value:

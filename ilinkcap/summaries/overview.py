@@ -12,7 +12,7 @@ from ilinkcap.summaries.reject_counts import ReasonCount
 from ilinkcap.summaries.session_rows import SessionRow
 from ilinkcap.summaries.slow_spots import SlowSpots
 from ilinkcap.summaries.timeline import Timeline
-from ilinkcap.track.order_state import OrderState
+from ilinkcap.track.state.order_state import OrderState
 
 
 @final
@@ -47,11 +47,11 @@ class Doubt:
         self.in_flight = 0
         """Sent in the capture's last second, on a session that is up."""
         self.working = 0
-        self.is_whole = not any(each.gaps or each.book.dropped for each in listing.standings)
+        self.is_whole = not any(each.gaps or each.book.dropped for each in listing.books)
         for row in listing.rows:
             is_down = row.unconfirmed_since() is not None
             if row.order.state is not OrderState.IN_DOUBT:
-                down = row.standing.down
+                down = row.completeness.down
                 if down is None or not is_down:
                     self.working += 1
                 else:

@@ -7,10 +7,10 @@ from dissectors import codes
 from dissectors.pdu import ABSENT
 from dissectors.values import PLACES, SECOND, decimal_text
 from ilinkcap.model.message import Message
-from ilinkcap.summaries.standing import Standing, standings
-from ilinkcap.track.books import Book
+from ilinkcap.summaries.book_completeness import BookCompleteness, completeness_by_book
+from ilinkcap.track.orders.trades import OrderTrades, Trade
+from ilinkcap.track.state.books import Book
 from ilinkcap.track.trackers import Trackers
-from ilinkcap.track.trades import OrderTrades, Trade
 
 _AVERAGE_PLACES: Final = 9
 
@@ -101,7 +101,7 @@ class Doubts:
 class Positions:
     def __init__(self, trackers: Trackers) -> None:
         self.rows: list[Position] = []
-        self.standings: list[Standing] = []
+        self.books: list[BookCompleteness] = []
         self.unmatched = Doubts()
         """Busts and corrections of fills that the capture does not show."""
         self.unreadable = Doubts()
@@ -169,11 +169,11 @@ class Positions:
     def finish(self, now: int) -> None:
         for trades in self._trades.by_order.values():
             self._count(trades, now)
-        by_book = standings(self._trackers)
-        self.standings = list(by_book.values())
+        by_book = completeness_by_book(self._trackers)
+        self.books = list(by_book.values())
         accounts: dict[tuple[str, int], str] = {}
         for part in self._parts.values():
-            part.label = (by_book.get(part.books[0]) or Standing(part.books[0], None)).label()
+            part.label = (by_book.get(part.books[0]) or BookCompleteness(part.books[0], None)).label()
             if part.account and part.party_ids:
                 accounts[part.label, part.party_ids[0]] = part.account
         merged: dict[tuple[str, str, int, str], Position] = {}
@@ -191,7 +191,7 @@ class Positions:
         for row in self.rows:
             row.is_complete = all(self._is_whole(book, by_book) for book in row.books)
 
-    def _is_whole(self, book: Book, by_book: dict[Book, Standing]) -> bool:
+    def _is_whole(self, book: Book, by_book: dict[Book, BookCompleteness]) -> bool:
         if book not in by_book or any(book in each.books for each in (self.unreadable, self.legless, self.past_limit)):
             return False
         # What only a Drop Copy shows is also missing from the session's own messages, if those are captured.

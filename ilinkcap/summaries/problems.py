@@ -8,17 +8,17 @@ from ilinkcap.model.finding import ERROR, NOTE, SEVERITIES, Finding
 from ilinkcap.model.input_findings import SKIPPED
 from ilinkcap.model.place import Place, time_of
 from ilinkcap.model.route import address_of
-from ilinkcap.rules.cancelled_by_cme import ORDER_CANCELLED, QUOTES_CANCELLED
-from ilinkcap.rules.connect_failed import CONNECT_FAILED
-from ilinkcap.rules.dead_path import UNACKNOWLEDGED
-from ilinkcap.rules.duplicate_id import DUPLICATE_ID
-from ilinkcap.rules.left_working import LEFT_WORKING
-from ilinkcap.rules.logon_unanswered import LOGON_UNANSWERED
-from ilinkcap.rules.mass_disconnect import MASS_DISCONNECT
-from ilinkcap.rules.not_applied import NOT_APPLIED
-from ilinkcap.rules.refused_cancel import RefusedCancel
-from ilinkcap.rules.terminated import TERMINATED
-from ilinkcap.rules.unanswered import UNANSWERED
+from ilinkcap.rules.delay.unanswered import UNANSWERED
+from ilinkcap.rules.orders.cancelled_by_cme import ORDER_CANCELLED, QUOTES_CANCELLED
+from ilinkcap.rules.orders.duplicate_id import DUPLICATE_ID
+from ilinkcap.rules.orders.left_working import LEFT_WORKING
+from ilinkcap.rules.orders.refused_cancel import RefusedCancel
+from ilinkcap.rules.sequence.not_applied import NOT_APPLIED
+from ilinkcap.rules.session.logon_unanswered import LOGON_UNANSWERED
+from ilinkcap.rules.session.mass_disconnect import MASS_DISCONNECT
+from ilinkcap.rules.session.terminated import TERMINATED
+from ilinkcap.rules.tcp.connect_failed import CONNECT_FAILED
+from ilinkcap.rules.tcp.dead_path import UNACKNOWLEDGED
 from ilinkcap.rules.wording import listed
 from ilinkcap.summaries.blind_spots import is_about_capture
 from ilinkcap.summaries.bursts import Burst, burst_of

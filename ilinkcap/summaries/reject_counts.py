@@ -1,6 +1,6 @@
 """Counts rejects by reason."""
 
-from dissectors.rejects import Reject
+from dissectors.meaning.rejects import Reject
 from dissectors.values import time_text
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message

@@ -6,11 +6,11 @@ from typing import Final, final
 from dissectors import directions
 from ilinkcap.model.finding import ERROR, NOTE
 from ilinkcap.model.route import address_of
-from ilinkcap.rules.logon_unanswered import LOGON_UNANSWERED
 from ilinkcap.rules.rule import finding_for, latest
+from ilinkcap.rules.session.logon_unanswered import LOGON_UNANSWERED
+from ilinkcap.summaries.book_completeness import stall_of
 from ilinkcap.summaries.sessions import ending_words, main_connection
-from ilinkcap.summaries.standing import stall_of
-from ilinkcap.track.state import Connection, Role, Session
+from ilinkcap.track.state.sessions import Connection, Role, Session
 
 _MANY_REJECTS: Final = 5
 _FACTOR: Final = 3

@@ -8,8 +8,8 @@ from dissectors.values import time_text
 from ilinkcap.model.message import Message
 from ilinkcap.rules.rule import finding_for
 from ilinkcap.rules.wording import stated_reason, who, who_ended
-from ilinkcap.track.numbers import Numbering
-from ilinkcap.track.state import Connection, EndedBy, Role, Session
+from ilinkcap.track.state.sequence import Numbering
+from ilinkcap.track.state.sessions import Connection, EndedBy, Role, Session
 
 STILL_OPEN = "open when the capture ends"
 NO_LOGOUT = " without Terminate or Logout"

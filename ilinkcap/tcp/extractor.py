@@ -7,8 +7,8 @@ from mypy_extensions import i64, mypyc_attr
 
 from dissectors import directions
 from dissectors.framer import Framer
+from dissectors.ilink3.misframing import misframing_of
 from dissectors.layout import Schema
-from dissectors.misframing import misframing_of
 from dissectors.pdu import FIX, Pdu
 from ilinkcap.model.events import ConnectionEvent, Event, EventKind
 from ilinkcap.model.extras import PACKET_NUMBERS, TCP_ROWS, Extras

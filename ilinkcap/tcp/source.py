@@ -7,9 +7,9 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors.values import SECOND, counted
-from ilinkcap.capture.decoder import PacketDecoder
-from ilinkcap.capture.feed import END, IDLE, Feed
-from ilinkcap.capture.packetless import Conversations
+from ilinkcap.capture.io.feed import END, IDLE, Feed
+from ilinkcap.capture.packets.decoder import PacketDecoder
+from ilinkcap.capture.text.conversations import Conversations
 from ilinkcap.model.event_source import EventSource
 from ilinkcap.model.events import Event
 from ilinkcap.model.finding import Finding
@@ -202,7 +202,7 @@ class TcpSource(EventSource):
         return f"{self.extent()}: {tcp:,} TCP in {connections}, {udp:,} UDP, {self.decoder.packets - tcp - udp:,} other"
 
     def record_to(self, file: SharedFile) -> None:
-        from ilinkcap.capture.writers import Recording
+        from ilinkcap.capture.formats.writers import Recording
 
         self._feed = Recording(self._feed, file)
 

@@ -5,9 +5,9 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from dissectors.fix_framing import claimed_length
+from dissectors.ilink3.sofh import is_header
 from dissectors.layout import HEADER_SIZE
-from dissectors.sofh import is_header
+from dissectors.tag_value.fix_framing import claimed_length
 from dissectors.values import SECOND
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.finding import NOTE, WARNING, Finding

@@ -10,12 +10,12 @@ from librt.vecs import append
 from mypy_extensions import i64, mypyc_attr
 
 from dissectors import directions, kinds
-from dissectors.fix import fix_message
-from dissectors.fix_framing import measure_fix
+from dissectors.ilink3.sbe import sbe_message
+from dissectors.ilink3.sofh import exact_length
 from dissectors.layout import Schema
 from dissectors.pdu import Pdu
-from dissectors.sbe import sbe_message
-from dissectors.sofh import exact_length
+from dissectors.tag_value.fix import fix_message
+from dissectors.tag_value.fix_framing import measure_fix
 from ilinkcap.model.packet import ACK, SYN, Packet
 from ilinkcap.model.place import Place
 from ilinkcap.tcp.connection import COMPARED_SEGMENTS, WINDOW, Sender, TcpConnection

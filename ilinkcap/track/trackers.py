@@ -5,35 +5,36 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors import codes, directions, faults, kinds, tags
-from dissectors.complaints import Complaint, complaints_in
+from dissectors.meaning.complaints import Complaint, complaints_in
+from dissectors.meaning.rejects import rejects_in
+from dissectors.meaning.summary import unsolicited_cancel_type
 from dissectors.pdu import ABSENT, FIX, Pdu
-from dissectors.rejects import rejects_in
-from dissectors.summary import unsolicited_cancel_type
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.message import Message
-from ilinkcap.track import delays, path, segments
-from ilinkcap.track.activity import Activity
-from ilinkcap.track.books import Order
-from ilinkcap.track.clocks import Clocks
-from ilinkcap.track.counts import MessageCounts
-from ilinkcap.track.identity import Sessions
-from ilinkcap.track.instruments import Instruments
-from ilinkcap.track.logon_numbers import LogonNumbers
-from ilinkcap.track.matching import forget_oldest_requests, match_response, open_request
-from ilinkcap.track.missed import MissedMessages
-from ilinkcap.track.notices import Notices
-from ilinkcap.track.numbering import Numberings
-from ilinkcap.track.orders import Orders
-from ilinkcap.track.outcomes import Outcomes
-from ilinkcap.track.parties import Parties
-from ilinkcap.track.path import Paths
-from ilinkcap.track.phases import Phases, answered_logon, is_refusal
-from ilinkcap.track.plain_notices import Faulty, OtherVenueSeen, Rejection, Unsolicited
-from ilinkcap.track.replays import ReplayFilter
-from ilinkcap.track.signatures import Signatures
-from ilinkcap.track.state import Connection, Flow, Role
-from ilinkcap.track.trades import Trades
-from ilinkcap.track.waiting import Waiting
+from ilinkcap.reference.instruments import Instruments
+from ilinkcap.track.network import path
+from ilinkcap.track.network.activity import Activity
+from ilinkcap.track.network.clocks import Clocks
+from ilinkcap.track.network.path import Paths
+from ilinkcap.track.network.waiting import Waiting
+from ilinkcap.track.orders.lifecycle import Orders
+from ilinkcap.track.orders.trades import Trades
+from ilinkcap.track.requests import accepted_instruments, delays
+from ilinkcap.track.requests.matching import forget_oldest_requests, match_response, open_request
+from ilinkcap.track.requests.outcomes import Outcomes
+from ilinkcap.track.requests.parties import Parties
+from ilinkcap.track.sequence.missed import MissedMessages
+from ilinkcap.track.sequence.numbering import Numberings
+from ilinkcap.track.sequence.replays import ReplayFilter
+from ilinkcap.track.session.identity import Sessions
+from ilinkcap.track.session.logon_numbers import LogonNumbers
+from ilinkcap.track.session.phases import Phases, answered_logon, is_refusal
+from ilinkcap.track.session.signatures import Signatures
+from ilinkcap.track.state.books import Order
+from ilinkcap.track.state.counts import MessageCounts
+from ilinkcap.track.state.event_notices import Faulty, OtherVenueSeen, Rejection, Unsolicited
+from ilinkcap.track.state.notices import Notices
+from ilinkcap.track.state.sessions import Connection, Flow, Role
 
 _CLOSINGS: Final = frozenset([EventKind.FIN, EventKind.FIN_IN_REPLY, EventKind.FINISHED, EventKind.RESET])
 
@@ -218,7 +219,7 @@ class Trackers:
         if pdu.kind is kinds.ACCEPTED or pdu.kind is kinds.REPLACED or pdu.kind is kinds.FILL:
             self.outcomes.note_price(message)
         if pdu.kind is kinds.ACCEPTED:
-            segments.note_accepted(message, connection.session)
+            accepted_instruments.note_accepted(message, connection.session)
         elif not message.seen_before and (request is None or request.message.pdu.kind is not kinds.CANCEL):
             self._note_unsolicited(message, report, flow)
 

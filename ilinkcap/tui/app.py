@@ -27,7 +27,7 @@ from ilinkcap.render.text.info import client_id
 from ilinkcap.render.tree import Node, message_tree
 from ilinkcap.summaries.incidents import incidents
 from ilinkcap.summaries.problems import Diagnosis
-from ilinkcap.track.books import NO_ORDER
+from ilinkcap.track.state.books import NO_ORDER
 from ilinkcap.tui.dialogs import FindingsPanel, Help, Question
 from ilinkcap.tui.filter_bar import FilterBar
 from ilinkcap.tui.model import Model

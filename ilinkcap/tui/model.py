@@ -14,7 +14,7 @@ from typing import Self
 from ilinkcap import stopping
 from ilinkcap.errors import IlinkcapError, UsageError
 from ilinkcap.export.atomic import spool_for, whole_file
-from ilinkcap.export.extract import Extractor, capture_destination, writer_for
+from ilinkcap.export.extract.extractor import Extractor, capture_destination, writer_for
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
 from ilinkcap.model.extras import TCP_ROWS

@@ -3,7 +3,7 @@
 import struct
 
 from dissectors.encode import encode_fix, template_named
-from dissectors.schema_table import builtin_schema
+from dissectors.ilink3.schema_table import builtin_schema
 from samples.ilink2 import timestamp
 from samples.ilink3 import ES, Session
 from samples.tap import OPENING_BELL, SECOND, US, Tap

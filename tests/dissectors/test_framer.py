@@ -2,7 +2,7 @@ import pytest
 
 from dissectors.encode import encode_fix, encode_sbe
 from dissectors.framer import Framer
-from dissectors.schema_table import builtin_schema
+from dissectors.ilink3.schema_table import builtin_schema
 
 BINARY = [encode_sbe("NewOrderSingle", {"SeqNum": number}) for number in range(6)]
 TEXT = [encode_fix([(35, "0"), (34, number), (56, "CME")]) for number in range(6)]

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from tests.capture.test_bundles import zipped
+from tests.capture.sources.test_bundles import zipped
 from tests.commands import PROGRAM, SAMPLES, run, spawn
 
 MORNING = SAMPLES / "morning.pcap"

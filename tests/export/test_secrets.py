@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dissectors.encode import encode_fix
-from dissectors.schema_table import builtin_schema
+from dissectors.ilink3.schema_table import builtin_schema
 from samples.ilink3 import Session
 from samples.tap import Tap
 from tests.commands import run, show, spawn

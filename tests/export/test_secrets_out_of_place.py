@@ -16,9 +16,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dissectors.encode import encode_fix
-from dissectors.schema_table import builtin_schema
+from dissectors.ilink3.schema_table import builtin_schema
 from ilinkcap.opening import Origin, open_reading
-from ilinkcap.track.instruments import Instruments
+from ilinkcap.reference.instruments import Instruments
 from samples.ilink2 import FixSession
 from samples.ilink3 import Session
 from samples.tap import Tap

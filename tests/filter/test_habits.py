@@ -194,7 +194,7 @@ def test_times_that_are_refused(options, words):
 
 
 def test_every_type_that_the_table_prints_can_be_typed():
-    from dissectors.schema_table import builtin_schema
+    from dissectors.ilink3.schema_table import builtin_schema
     from ilinkcap.filter.message_types import type_names, types_named
     from ilinkcap.render.table import type_name
 

@@ -1,7 +1,7 @@
 import pytest
 
 from dissectors.values import time_text
-from ilinkcap.track.books import REMEMBERED_ORDERS
+from ilinkcap.track.state.books import REMEMBERED_ORDERS
 from samples.ilink3 import ES, NQ, Session
 from samples.tap import MS, SECOND
 from tests.commands import SAMPLES, SHARED, needs_shared, on_terminal, records, run, uncoloured

@@ -1,6 +1,6 @@
 import pytest
 
-from ilinkcap.track import trades
+from ilinkcap.track.orders import trades
 from samples.ilink2 import FixSession
 from samples.ilink3 import ES, NQ
 from samples.tap import MS, SECOND, US

@@ -1,13 +1,13 @@
-from dissectors.sbe import sbe_message
-from dissectors.schema_table import builtin_schema
+from dissectors.ilink3.sbe import sbe_message
+from dissectors.ilink3.schema_table import builtin_schema
 from ilinkcap.analysis.reading import Reading
 from ilinkcap.model.event_source import EventSource
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Source
 from ilinkcap.model.route import Route
-from ilinkcap.track.instruments import Instruments
-from ilinkcap.track.rates import PUBLISHED_LIMITS
+from ilinkcap.reference.instruments import Instruments
+from ilinkcap.track.state.rates import PUBLISHED_LIMITS
 
 
 class BareMessages(EventSource):

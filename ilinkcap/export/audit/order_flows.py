@@ -8,7 +8,7 @@ from ilinkcap.model.finding import NOTE
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
-from ilinkcap.track.books import order_key
+from ilinkcap.track.state.books import order_key
 
 REMEMBERED: Final = 200_000
 """At least so many of the latest OrderIDs are remembered, and as many ClOrdIDs."""

@@ -3,8 +3,8 @@
 from typing import Final, final
 
 from dissectors import kinds, tags
+from dissectors.ilink3.sbe import SbePdu
 from dissectors.pdu import Pdu
-from dissectors.sbe import SbePdu
 from ilinkcap.export.audit.cells import Column, Copying
 from ilinkcap.export.audit.layouts import LAYOUTS
 from ilinkcap.export.audit.values import ENTRY_REASON_TAGS, ILINK3_INSTRUMENT_TAGS, ORDER_TAGS, direction_of

@@ -6,8 +6,8 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from dissectors import kinds, tags
+from dissectors.ilink3.sbe import SbePdu
 from dissectors.pdu import FIX, ILINK3, Pdu
-from dissectors.sbe import SbePdu
 from dissectors.values import SECOND, counted
 from ilinkcap.errors import UsageError
 from ilinkcap.export.audit.cells import Column, Copying, Problem, SteadyCells
@@ -17,8 +17,8 @@ from ilinkcap.export.audit.plans import Plans
 from ilinkcap.export.audit.values import Fallbacks, Row, Values, is_about_no_order, row_entries, timestamp
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
+from ilinkcap.reference.instruments import Instruments
 from ilinkcap.render.text.cells import LARGEST_NATIVE, NULL, UNUSUAL, WRITTEN, CellWriter, put_integer, put_nine_digits
-from ilinkcap.track.instruments import Instruments
 
 _NO_ROWS: Final = {
     kinds.STATUS_REQUEST,

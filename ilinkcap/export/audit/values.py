@@ -5,13 +5,13 @@ from typing import Final, final
 from mypy_extensions import i64, mypyc_attr
 
 from dissectors import directions, kinds, tags
+from dissectors.meaning.rejects import Reject
 from dissectors.pdu import ABSENT, ILINK3, Pdu
-from dissectors.rejects import Reject
 from dissectors.values import time_text
 from ilinkcap.export.audit.cells import Column
 from ilinkcap.export.audit.layouts import LAYOUTS
 from ilinkcap.model.message import Message, PartyDetails
-from ilinkcap.track.instruments import Instruments
+from ilinkcap.reference.instruments import Instruments
 
 ORDER_TAGS: Final[list[int]] = [tags.AFFECTED_ORDER_ID, tags.ORDER_ID]
 ILINK3_INSTRUMENT_TAGS: Final[list[int]] = [tags.SECURITY_ID, tags.SECURITY_GROUP]

@@ -7,7 +7,7 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from dissectors.field import TIME, Value
-from dissectors.sbe import SbePdu
+from dissectors.ilink3.sbe import SbePdu
 from ilinkcap.filter.subjects import KeySubject, Subject
 from ilinkcap.model.message import Message
 from ilinkcap.render.text.cells import LARGEST_NATIVE, NULL, WRITTEN, CellWriter, put_integer

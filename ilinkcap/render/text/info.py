@@ -1,15 +1,15 @@
 """The Info column, and the details that go with it."""
 
 from dissectors import kinds, tags
+from dissectors.meaning.summary import describe, describe_rejects
 from dissectors.pdu import ABSENT, FIX
-from dissectors.summary import describe, describe_rejects
 from dissectors.values import duration_text
 from ilinkcap.clock import Clock
 from ilinkcap.model.finding import NOTE
 from ilinkcap.model.message import Message
 from ilinkcap.model.tcp_row import TcpPdu
-from ilinkcap.rules.held_requests import delay_words
-from ilinkcap.track.instruments import Instruments
+from ilinkcap.reference.instruments import Instruments
+from ilinkcap.rules.delay.held_requests import delay_words
 
 
 def info(message: Message, instruments: Instruments) -> str:

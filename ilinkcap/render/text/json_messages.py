@@ -8,15 +8,15 @@ from librt.vecs import vec
 from mypy_extensions import i64, u8
 
 from dissectors import directions
+from dissectors.ilink3.sbe import SbePdu
 from dissectors.layout import Block
-from dissectors.sbe import SbePdu
 from ilinkcap.analysis.records import message_record
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Source
+from ilinkcap.reference.instruments import Instruments
 from ilinkcap.render.text.cells import NULL, UNUSUAL, CellWriter, put_integer
 from ilinkcap.render.text.json_plans import BlockPlan, members_of
 from ilinkcap.render.text.plain import JsonLines
-from ilinkcap.track.instruments import Instruments
 
 _MOST_REMEMBERED: Final = 4096
 _SENDER_SLOTS: Final = 1024

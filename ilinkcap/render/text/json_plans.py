@@ -7,8 +7,8 @@ from librt.strings import read_i64_le
 from mypy_extensions import i64
 
 from dissectors.field import BITS, Field
+from dissectors.ilink3.sbe import SbePdu, read_value
 from dissectors.layout import Block
-from dissectors.sbe import SbePdu, read_value
 
 _MOST_RUNS: Final = 256
 _MOST_SHAPES: Final = 16

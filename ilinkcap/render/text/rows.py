@@ -8,10 +8,10 @@ from dissectors.values import time_text
 from ilinkcap.clock import Clock
 from ilinkcap.filter.subjects import Subject
 from ilinkcap.model.message import Message
+from ilinkcap.reference.instruments import Instruments
 from ilinkcap.render.text.info import client_id, details, info, sequence_text
 from ilinkcap.render.text.json_messages import JsonMessages
 from ilinkcap.render.text.plain import printable
-from ilinkcap.track.instruments import Instruments
 
 _WAYS: Final[list[str]] = ["?       ", "to_cme  ", "from_cme"]
 _SPACES: Final[list[str]] = [" " * count for count in range(64)]

@@ -9,11 +9,11 @@ from librt.vecs import append, vec
 from mypy_extensions import i64
 
 from dissectors import faults
-from dissectors.fix import fix_message
+from dissectors.ilink3.sbe import sbe_message
 from dissectors.layout import Schema
+from dissectors.meaning.rejects import rejects_in
 from dissectors.pdu import Pdu
-from dissectors.rejects import rejects_in
-from dissectors.sbe import sbe_message
+from dissectors.tag_value.fix import fix_message
 from ilinkcap.filter.selection import Selection
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Carrier, Delay, Message

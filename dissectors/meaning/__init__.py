@@ -1,0 +1,1 @@
+"""What a message says, whichever protocol carries it: rejects, fills, complaints and their reasons."""

@@ -1,0 +1,1 @@
+"""iLink 2, and other FIX tag=value."""

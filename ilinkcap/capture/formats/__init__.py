@@ -1,0 +1,1 @@
+"""The records of pcap, pcapng and ERF files."""

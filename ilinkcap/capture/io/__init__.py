@@ -1,0 +1,1 @@
+"""Bytes from files and pipes, and the feed that every reader offers."""

@@ -1,0 +1,1 @@
+"""The headers of one packet, down to its TCP segment."""

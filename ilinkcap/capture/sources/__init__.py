@@ -1,0 +1,1 @@
+"""What the user names: files, directories, bundles and interfaces."""

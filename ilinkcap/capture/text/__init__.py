@@ -1,0 +1,1 @@
+"""Inputs with no packets: FIX logs, hex and bare bytes."""

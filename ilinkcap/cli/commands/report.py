@@ -1,0 +1,53 @@
+"""The `report` command."""
+
+import os
+from contextlib import ExitStack
+from typing import Annotated
+
+import typer
+
+from ilinkcap.cli.commands.overview import invocation_of, name_of, read_overview
+from ilinkcap.cli.job import Job
+from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, HmacKeyOption, Inputs, Selecting
+from ilinkcap.cli.output import output_file
+from ilinkcap.cli.pipes import copy_pipes
+from ilinkcap.cli.status import say
+from ilinkcap.export.destination import file_destination
+from ilinkcap.render.command_lines import Invocation
+from ilinkcap.summaries.ladders import Ladders
+
+
+def report(
+    inputs: Inputs,
+    selecting: Selecting,
+    output: Annotated[
+        str, typer.Option("-o", "--output", metavar="FILE", help="The HTML page to write.", rich_help_panel=OUTPUT)
+    ],
+    display_prices: DisplayPricesOption = False,
+    hmac_key: HmacKeyOption = None,
+) -> None:
+    """One HTML page for a ticket or a post-mortem."""
+    from ilinkcap.render.html.page import MAIN_PROBLEMS, report_page
+
+    job = Job(inputs, selecting, display_prices=display_prices, hmac_key=hmac_key)
+    with ExitStack() as cleanup:
+        copy_pipes(job, cleanup)
+        job.open(find_patterns=True)
+        destination = file_destination(output, job.input_files())
+        file = cleanup.enter_context(output_file(job, destination))
+        overview = read_overview(job, partial_is_useful=False)
+        ladders = Ladders(overview.problems[:MAIN_PROBLEMS])
+        for batch in job.read_again() if ladders.all else []:
+            if not ladders.add(batch):
+                break
+        job.progress.clear()
+        page = report_page(name_of(job), overview, ladders, job.rows, _without_folders(invocation_of(inputs)))
+        file.write(page.encode())
+    say(f"Wrote {output}, secrets masked.")
+    job.close()
+
+
+def _without_folders(typed: Invocation) -> Invocation:
+    """The page is for others, to whom they mean nothing."""
+    options = [os.path.basename(each) if os.path.isfile(each) else each for each in typed.options]
+    return Invocation([os.path.basename(os.path.normpath(each)) for each in typed.captures], options)

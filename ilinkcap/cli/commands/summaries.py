@@ -1,0 +1,167 @@
+"""The `rejects`, `sessions` and `latency` commands."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from dissectors.values import SECOND, counted
+from ilinkcap.cli import completion
+from ilinkcap.cli.chosen import ChosenSessions
+from ilinkcap.cli.job import Job
+from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, FormatOption, HmacKeyOption, Inputs, Selecting
+from ilinkcap.cli.status import say
+from ilinkcap.filter.subjects import Subject
+from ilinkcap.model.message import Message
+from ilinkcap.reference.instruments import security_id_in
+from ilinkcap.render.writers import write_records
+from ilinkcap.rules.capture.clock import CLOCK
+from ilinkcap.rules.capture.copies import COPIES
+from ilinkcap.summaries.latency import MOST_VALUES, OTHER_VALUES, Latencies
+from ilinkcap.summaries.reject_counts import RejectCounts
+from ilinkcap.summaries.session_rows import session_rows
+from ilinkcap.summaries.sessions import session_record
+
+ByOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FIELD",
+        help="Count by session, instrument, operator or any field too.",
+        autocompletion=completion.fields,
+        rich_help_panel=OUTPUT,
+    ),
+]
+_FEW_SESSIONS = 3
+
+
+def _subject_for(by: str | None, job: Job) -> Subject | None:
+    return job.subject(by) if by and by.lower() != "instrument" else None
+
+
+def _group_of(messages: list[Message | None], subject: Subject | None, job: Job) -> str | None:
+    """The value of the first that has one. Without a subject, that of the instrument."""
+    for each in [part for message in messages if message for part in (message.inside(), message) if part]:
+        if subject:
+            value = job.rows.cell(each, subject)
+        else:
+            security_id = security_id_in(each.unwrapped())
+            value = job.instruments.symbol(each) or (str(security_id) if security_id >= 0 else "")
+        if value:
+            return value
+    return None
+
+
+def rejects(
+    inputs: Inputs,
+    selecting: Selecting,
+    by: ByOption = None,
+    format: FormatOption = "table",
+    display_prices: DisplayPricesOption = False,
+    hmac_key: HmacKeyOption = None,
+) -> None:
+    """What was rejected, why, how often, and what should change?"""
+    job = Job(inputs, replace(selecting, rejects=True), display_prices=display_prices, hmac_key=hmac_key)
+    subject = _subject_for(by, job)
+    job.open(find_patterns=True)
+    counts = RejectCounts(job.reading.log)
+    for _, selected in job.batches():
+        for message in selected:
+            group = _group_of([message, message.request], subject, job) if by else None
+            counts.add(message, job.selection.reasons_of(message), group)
+    rows = counts.rows()
+    if not write_records([row.record(by) for row in rows], format) and rows:
+        from ilinkcap.render import reports
+        from ilinkcap.render.screen import Screen
+
+        span = job.span()
+        if by:
+            reports.print_rejects_by(Screen(), rows, by, job.clock, span)
+        else:
+            reports.print_rejects(Screen(), rows, job.rows, span)
+    if job.reading.trackers.counts.rejects:
+        job.close()
+    else:
+        job.close("No reject is among the messages that could be read" if job.blind_spots() else "Nothing was rejected")
+
+
+def sessions(
+    inputs: Inputs,
+    selecting: Selecting,
+    verbose: Annotated[
+        bool,
+        typer.Option("-V", "--details", help="Connections and numbers, however many sessions.", rich_help_panel=OUTPUT),
+    ] = False,
+    format: FormatOption = "table",
+) -> None:
+    """Who was connected, when, and how did it end?"""
+    job = Job(inputs, selecting)
+    job.open()
+    chosen = ChosenSessions(job)
+    for _, selected in job.batches():
+        chosen.add(selected)
+    if format in ("jsonl", "csv"):
+        write_records([session_record(each) for each in chosen.all()], format)
+    else:
+        from ilinkcap.render.screen import Screen
+        from ilinkcap.render.sessions import print_session_details, print_session_rows
+
+        rows = session_rows(chosen.all())
+        if verbose or format == "tree" or len(rows) <= _FEW_SESSIONS:
+            print_session_details(Screen(), [session_record(row.session) for row in rows], job.clock)
+        else:
+            print_session_rows(Screen(), rows, job.clock)
+    job.close()
+
+
+def latency(inputs: Inputs, selecting: Selecting, by: ByOption = None, format: FormatOption = "table") -> None:
+    """How long did CME take, and what did split messages cost?
+
+    A round trip counts if its request or its response is selected.
+    """
+    job = Job(inputs, selecting)
+    subject = _subject_for(by, job)
+    job.open()
+
+    def value_of(response: Message) -> str | None:
+        return _group_of([response.request, response], subject, job)
+
+    latencies = Latencies(job.reading.trackers.clocks, value_of if by else None)
+    for batch, selected in job.batches():
+        latencies.add(job.round_trip_ends(batch, selected))
+    latencies.finish()
+    if by:
+        records = [
+            {**trips.record(name), "by": by, "value": value} for name, value, trips in latencies.values_by_type()
+        ]
+    else:
+        records = [trips.record(name) for name, trips in latencies.busiest_first()]
+    if not write_records(records, format) and records:
+        from ilinkcap.render.latency import print_latency, print_latency_by
+        from ilinkcap.render.screen import Screen
+
+        if by:
+            print_latency_by(Screen(), latencies, by)
+        else:
+            print_latency(Screen(), latencies, job.clock, job.selected_span())
+    if latencies.has_too_many_values:
+        say(f"Past {MOST_VALUES:,} rows, further values are counted together as {OTHER_VALUES}.", "--by: ", "yellow")
+    if latencies.corrected or latencies.left_out:
+        _explain_clocks(latencies, job)
+    job.close("" if records or latencies.left_out else "No iLink request was seen with its response")
+
+
+def _explain_clocks(latencies: Latencies, job: Job) -> None:
+    for finding in job.reading.log.findings:
+        if finding.type is CLOCK or finding.type is COPIES:
+            say(finding.account(), f"{finding.code}: ", "blue")
+    if latencies.corrected:
+        say(f"Corrected for the two clocks: {counted(latencies.corrected, 'round trip')}.", style="yellow")
+    if latencies.left_out:
+        left_out = counted(latencies.left_out, "round trip")
+        say(f"Left out: {left_out} whose two ends were not timed by one steady clock at one tap.", style="yellow")
+        if job.reading.source.is_timed_by_senders:
+            say("The input has only each sender's own timestamps.", style="yellow")
+        elif any(source.tick >= SECOND for source in job.opened.sources):
+            say("The log's times are whole seconds, which is too coarse for a round trip.", style="yellow")
+        if len(job.opened.sources) > 1 and any(each.type is COPIES for each in job.reading.log.findings):
+            say("Give one tap's files at a time.", style="yellow")

@@ -1,0 +1,1 @@
+"""The Parquet files of `export`, their directory, and the jobs that write them."""

@@ -1,0 +1,1 @@
+"""What the user supplies beside a capture: instrument definitions and the key file."""

@@ -1,0 +1,1 @@
+"""Rules about the capture itself: `capture.*`, `frame.*` and `limit.*`."""

@@ -1,0 +1,125 @@
+"""The capture's clock is not CME's, or is not one clock."""
+
+from typing import Final, final
+
+from dissectors.values import MILLISECOND, SECOND, duration_text
+from ilinkcap.model.events import ConnectionEvent, EventKind
+from ilinkcap.model.finding import NOTE, Finding, FindingType
+from ilinkcap.model.place import Place
+from ilinkcap.rules.rule import Context, Rule
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.wording import sentence, who
+from ilinkcap.track.network.activity import UnexplainedPause
+from ilinkcap.track.network.clocks import LOGON_AGE_LIMIT, SMALLEST_STEP, ClockRead, Step
+from ilinkcap.track.state.sessions import Flow
+
+CLOCK: Final = FindingType(
+    "capture.clock",
+    NOTE,
+    title="The capture's clock is off",
+    raised_when="The capture's clock is offset from CME's, steps, or differs between directions or taps",
+    meaning="Times are shown as captured. Nobody is blamed for what the clock explains, "
+    "and `latency` corrects or leaves out the round trips that it spoils.",
+    advice="Time both directions by one clock, and keep it on UTC.",
+    source="Linux's documentation of hardware timestamps",
+)
+_TAI_LEAD: Final = 37 * SECOND
+_ZONE_STEP: Final = 900 * SECOND
+
+
+def time_scale_of(offset: int, slack: int) -> str:
+    """The usual explanation for an offset of this size, if it has one."""
+    if abs(offset - _TAI_LEAD) <= slack:
+        return "TAI"
+    rest = (offset + slack) % _ZONE_STEP
+    return "local time" if _ZONE_STEP - slack <= abs(offset) <= 14 * 3600 * SECOND + slack and rest <= 2 * slack else ""
+
+
+def _hint(offset: int) -> str:
+    scale = time_scale_of(offset, 500 * MILLISECOND)
+    return f", as {scale} would be" if scale else ""
+
+
+def _size(offset: int) -> str:
+    """To a tenth of a second, since it includes the time that a packet was on its way."""
+    tenth = SECOND // 10
+    return duration_text((abs(offset) + tenth // 2) // tenth * tenth)
+
+
+def _lead(offset: int) -> str:
+    return f"{_size(offset)} {'ahead of' if offset > 0 else 'behind'}"
+
+
+@final
+class CaptureClock(Rule):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._told: list[tuple[object, int, Finding]] = []
+        """What each finding is about, and its size. Every connection shows the same fault again."""
+        self._has_told_stamp = False
+
+    def subscribe(self, on: Subscriptions) -> None:
+        on.notice(ClockRead, self._read)
+        on.notice(Step, self._stepped)
+        on.notice(UnexplainedPause, self._paused)
+        on.event(EventKind.SKEW, self._skewed)
+        on.event(EventKind.COPY, self._copied)
+
+    def _tell(self, about: object, size: int, slack: int, at: Place, summary: str, is_better: bool) -> None:
+        for known, known_size, finding in self._told:
+            if known == about and abs(size - known_size) <= slack:
+                if is_better:
+                    finding.summary = sentence(summary)
+                    finding.cite([at])
+                return
+        self._told = [*self._told[-64:], (about, size, self.report_apart(CLOCK, at, summary, (about, size)))]
+
+    def _read(self, read: ClockRead) -> None:
+        offset, message, skew = read.offset, read.shown_by, int(read.cme.route.skew)
+        smallest = 2 * SECOND if message.pdu.is_tag_value else 900 * MILLISECOND
+        if abs(offset) < smallest or (skew and abs(offset - skew) < smallest):
+            return
+        if read.is_stamp:
+            summary = f"The capture's clock is {_lead(offset)} CME's timestamp in {message.where()}{_hint(offset)}."
+        elif offset > LOGON_AGE_LIMIT:
+            summary = (
+                f"In {message.where()} CME accepted a logon that is {duration_text(offset)} old "
+                "by the capture's clock, so that clock is ahead of CME's."
+            )
+        else:
+            return
+        self._tell("offset", offset, LOGON_AGE_LIMIT, message, summary, read.is_stamp and not self._has_told_stamp)
+        self._has_told_stamp = self._has_told_stamp or read.is_stamp
+
+    def _stepped(self, step: Step) -> None:
+        way, size = "forward" if step.size > 0 else "back", _size(step.size) + ("" if step.is_measured else " or more")
+        summary = f"The capture's clock stepped {way} by {size} before {step.shown_by.where()}."
+        self._tell(step, 0, 0, step.shown_by, summary, True)
+
+    def _paused(self, pause: UnexplainedPause) -> None:
+        silence = pause.silence
+        summary = (
+            f"The capture has no message from {who(silence.flow)} for {duration_text(silence.length())} after "
+            f"{silence.since.where()}, and no complaint about that. "
+            "It cannot tell a pause from a step of its own clock."
+        )
+        self._tell("pause", silence.at.time, silence.length(), silence.at, summary, False)
+
+    def _skewed(self, event: ConnectionEvent, flow: Flow) -> None:
+        size = int(event.size)
+        lead = duration_text(size) + ("" if flow.route.is_skew_exact else " or more")
+        summary = (
+            f"The two directions have different clocks: that of packets from {who(flow)} is ahead by {lead}"
+            f"{_hint(size)}. They are acknowledged before they seem to be sent, as in {event.where()}."
+        )
+        self._tell(("skew", flow.route.direction), size, SECOND, event, summary, False)
+
+    def _copied(self, event: ConnectionEvent, flow: Flow) -> None:
+        original = event.since
+        lag = 0 if original is None else int(event.time - original.time)
+        if original is not None and abs(lag) >= SMALLEST_STEP:
+            summary = (
+                f"Two taps have different clocks: {event.where()} is a copy of {original.where()}, "
+                f"and its time is {_lead(lag)} that one's{_hint(lag)}."
+            )
+            self._tell("taps", lag, SECOND, event, summary, False)

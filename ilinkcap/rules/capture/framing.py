@@ -1,0 +1,78 @@
+"""Bytes that are no message, and messages that are damaged or unknown."""
+
+from typing import Final, final
+
+from dissectors import faults
+from dissectors.pdu import FIX
+from ilinkcap.model.events import ConnectionEvent, EventKind
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType
+from ilinkcap.model.message import Message
+from ilinkcap.rules.rule import Rule
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.wording import who
+from ilinkcap.track.state.event_notices import Faulty
+from ilinkcap.track.state.sessions import Flow
+
+MALFORMED: Final = FindingType(
+    faults.MALFORMED,
+    ERROR,
+    title="Bytes are not a validly framed message",
+    raised_when="Bytes are no validly framed message. A warning if a message's lengths disagree, and it is still shown",
+    meaning="CME ends an iLink 3 session for it, with Terminate 18 or 19. On iLink 2 it passes over the message.",
+    advice="Check the lengths that the sender writes, and that only one thread writes to the socket.",
+    source="CME's documentation of message framing and Terminate",
+    always_reported=True,
+)
+UNKNOWN_TEMPLATE: Final = FindingType(
+    faults.UNKNOWN_TEMPLATE,
+    WARNING,
+    title="A template has no layout",
+    raised_when="No known schema has the message's template ID. It is still shown, as bytes",
+    meaning="Either CME has released a newer schema, or the sender wrote a wrong ID.",
+    advice="If CME has released a new schema, pass it with --schema.",
+    always_reported=True,
+)
+WRONG_CHECKSUM: Final = FindingType(
+    faults.WRONG_CHECKSUM,
+    WARNING,
+    title="Tag 10 is wrong",
+    raised_when="A tag=value message's bytes do not add up to its CheckSum. It is still shown",
+    meaning="The receiver ignores it, so the next message shows a gap in the numbers.",
+    advice="CME passes over such a message without a reject. Check how the sender adds up tag 10.",
+    source="CME's iLink 2 session rules",
+    always_reported=True,
+)
+FAULTS: Final[dict[str, FindingType]] = {each.code: each for each in (MALFORMED, UNKNOWN_TEMPLATE, WRONG_CHECKSUM)}
+
+
+@final
+class Framing(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.notice(Faulty, self._faulty)
+        on.event(EventKind.MALFORMED, self._no_message)
+
+    def _faulty(self, notice: Faulty) -> None:
+        message, flow = notice.message, notice.flow
+
+        def words() -> str:
+            doubt = "" if flow.route.has_addresses else " That is so unless the input has altered it."
+            return f"{message.pdu.fault_text()} ({message.where()}, from {who(flow)}).{doubt}"
+
+        severity, advice = (NOTE, "") if message.pdu.protocol == FIX else (WARNING, None)
+        variant = (who(flow), message.pdu.template)
+        self.report(FAULTS[message.pdu.fault], message, flow, words, variant, severity, advice)
+
+    def _no_message(self, event: ConnectionEvent, flow: Flow) -> None:
+        def words() -> str:
+            if event.detail:
+                return f"The message from {who(flow)} in {event.where()} is badly framed: {event.detail}."
+            return f"Bytes from {who(flow)} in {event.where()} are not a validly framed message, and were passed over."
+
+        # Another venue may mix messages of its own kind into its FIX.
+        severity, advice = (NOTE, "") if flow.connection.session.protocol == FIX else (ERROR, None)
+        self.report(MALFORMED, event, flow, words, who(flow), severity, advice).lost_bytes += event.size
+
+
+def fault_finding(message: Message) -> Finding | None:
+    """The one that reports what is wrong with a message's own bytes."""
+    return message.finding_of(FAULTS[message.pdu.fault]) if message.pdu.fault else None

@@ -1,0 +1,1 @@
+"""Rules about answers that are late or missing: `delay.*` and `request.unanswered`."""

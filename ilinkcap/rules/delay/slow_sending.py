@@ -1,0 +1,54 @@
+"""A request was held between its own packets, before it ever reached CME."""
+
+from itertools import pairwise
+from typing import Final, final
+
+from dissectors.values import duration_text
+from ilinkcap.model.finding import NOTE, WARNING
+from ilinkcap.model.message import Message
+from ilinkcap.rules.delay.held_requests import HELD, listed_frames
+from ilinkcap.rules.rule import Rule
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.track.requests.delays import SentSlowly
+
+_ADVICE_ON_NAGLE: Final = "Write each message to the socket in one call, and set TCP_NODELAY."
+_SMALL_SEGMENT: Final = 500
+
+
+@final
+class SlowSending(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.notice(SentSlowly, self._sent_slowly)
+
+    def _sent_slowly(self, notice: SentSlowly) -> None:
+        request = notice.request
+        is_nagle = _waited_for_acknowledgement(request)
+
+        def words() -> str:
+            split = (
+                f"{request.pdu.name} spanned {listed_frames(request.places())}, "
+                f"and its end came {duration_text(request.sending_time())} after its start"
+            )
+            nagle = (
+                ": the client's TCP sent the rest only once CME had acknowledged the first part, "
+                "as Nagle's algorithm does."
+            )
+            return split + (nagle if is_nagle else ".")
+
+        severity, advice = (WARNING, _ADVICE_ON_NAGLE) if is_nagle else (NOTE, None)
+        finding = self.report(
+            HELD, request, notice.client, words, is_nagle, severity, advice, "A request's packets were far apart"
+        )
+        if finding.count == 1:
+            finding.cite(request.places())
+
+
+def _waited_for_acknowledgement(request: Message) -> bool:
+    """Whether a small first part was followed by the rest just after its acknowledgement."""
+    carriers = request.carriers or []
+    for part, rest in pairwise(carriers):
+        pause = rest.time - part.time
+        is_longest = 2 * pause > request.sending_time() and part.end - part.start < _SMALL_SEGMENT
+        if is_longest and part.acknowledged_at and 0 <= 4 * (rest.time - part.acknowledged_at) < pause:
+            return True
+    return False

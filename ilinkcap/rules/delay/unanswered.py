@@ -1,0 +1,93 @@
+"""Requests that got no response."""
+
+from typing import Final, final
+
+from dissectors.values import SECOND, duration_text
+from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType
+from ilinkcap.model.message import Message
+from ilinkcap.rules.capture.framing import fault_finding
+from ilinkcap.rules.rule import Rule, finding_for
+from ilinkcap.rules.subscriptions import Subscriptions, Sweep
+from ilinkcap.rules.tcp.dead_path import outage_finding
+from ilinkcap.rules.tcp.zero_window import still_shut
+from ilinkcap.track.requests.matching import RequestsForgotten
+from ilinkcap.track.state.open_requests import Request
+from ilinkcap.track.state.sessions import Flow
+
+UNANSWERED: Final = FindingType(
+    "request.unanswered",
+    WARNING,
+    title="No response although the capture goes on",
+    raised_when="A request has no response after a second (live: 5 s), and the capture lost nothing of CME's since. "
+    "A note if the capture has no more of that connection",
+    meaning="CME may or may not have processed it, so an order may be live.",
+    advice="CME may have carried it out: ask for the status before sending it again.",
+)
+_HEADLINE: Final = "A request has no response in the capture"
+_PATIENCE: Final = SECOND
+"""A request this near the end of the capture may simply be in flight."""
+_LIVE_PATIENCE: Final = 5 * SECOND
+
+
+@final
+class Unanswered(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.notice(Sweep, self._sweep)
+        on.notice(RequestsForgotten, self._forgotten)
+
+    def _sweep(self, sweep: Sweep) -> None:
+        for session in self.context.trackers.sessions.all:
+            for request in sorted(session.requests.all(), key=_position):
+                self._judge(request, sweep.now, _PATIENCE if sweep.is_final else _LIVE_PATIENCE)
+
+    def _forgotten(self, notice: RequestsForgotten) -> None:
+        for request in notice.requests:
+            self._judge(request, notice.now, _PATIENCE)
+
+    def _judge(self, request: Request, now: int, patience: int) -> None:
+        message, cme = request.message, request.flow.peer
+        if request.answered or request.excused or message.pdu.kind.is_logon or message.finding_of(UNANSWERED):
+            return
+        if cme.may_lack_messages_after(message.index):
+            return
+        connection, trackers = cme.connection, self.context.trackers
+        ending = connection.ending
+        drop = ending if ending is not None and ending.is_fault else None
+        if trackers.waiting.time_since(message, cme, now) < patience and drop is None:
+            return
+        # An ending explains only the requests that were in flight at that time.
+        has_dropped = drop is not None and trackers.waiting.time_since(message, cme, drop.event.time) < _PATIENCE
+        cause = _obstacle(message, cme) or (finding_for(drop) if has_dropped else None)
+        watched = trackers.waiting.time_watched(message, request.flow, now)
+        has_ended = ending is not None and (ending.is_fault or isinstance(ending.event, Message))
+        is_cut_off = watched < patience and not has_ended
+
+        def words() -> str:
+            what = f"The capture shows no response to {self.described(message)}"
+            if is_cut_off:
+                return f"{what}, and little more of that connection."
+            return (
+                f"{what} {'before the connection ended' if has_ended else f'in the {duration_text(watched)} after it'}."
+            )
+
+        severity = NOTE if is_cut_off else WARNING
+        finding = self.report(UNANSWERED, message, request.flow, words, (cause, severity), severity, headline=_HEADLINE)
+        if finding.count == 1:
+            finding.caused_by(cause)
+
+
+def _position(request: Request) -> int:
+    return request.message.index
+
+
+def _obstacle(request: Message, cme: Flow) -> Finding | None:
+    """What kept the request, or its response, from getting through."""
+    if request.pdu.fault:
+        return fault_finding(request)
+    outage = cme.connection.unhealed_outage()
+    if outage is not None and (
+        request.moment() > outage.began() - _PATIENCE
+        or (outage is cme.peer.outage and request.offset >= outage.first_resend.offset)
+    ):
+        return outage_finding(outage)
+    return still_shut(cme.peer) or still_shut(cme)

@@ -1,0 +1,70 @@
+"""A request has the ClOrdID of an order that is working."""
+
+import re
+from typing import Final, final
+
+from dissectors import codes, kinds, tags
+from dissectors.meaning import reasons
+from dissectors.meaning.summary import order_terms
+from ilinkcap.model.finding import ERROR, FindingType
+from ilinkcap.model.message import Message
+from ilinkcap.rules.rule import Rule
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.track.state.books import Order
+from ilinkcap.track.state.event_notices import Rejection
+from ilinkcap.track.state.order_state import OrderState, is_open
+
+DUPLICATE_ID: Final = FindingType(
+    "order.duplicate_id",
+    ERROR,
+    title="A ClOrdID belongs to a working order",
+    raised_when="CME rejected a ClOrdID as in use. The order that has it is named if the capture shows it",
+    meaning="CME rejects a ClOrdID only while an order with it is working for that session, firm and segment.",
+    advice="An order with this ClOrdID is working. If the rejected request was a retry of it, send nothing more.",
+    source="CME's documentation of BusinessReject",
+    reports_reject=True,
+)
+_ILINK2_TEXT: Final = re.compile(r"duplicate\W+cl\W*ord\W*id", re.IGNORECASE)
+
+
+@final
+class DuplicateId(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.reject(reasons.BUSINESS_3, [codes.DUPLICATE_CL_ORD_ID], self._duplicate)
+        on.any_reject(self._by_text)
+
+    def _by_text(self, rejection: Rejection) -> bool:
+        reject = rejection.reject
+        is_named = reject.pdu.kind is kinds.SESSION_REJECT and _ILINK2_TEXT.search(reject.text()) is not None
+        return is_named and self._duplicate(rejection)
+
+    def _duplicate(self, rejection: Rejection) -> bool:
+        message, request = rejection.message, rejection.message.request
+        finding = self.report_reject(DUPLICATE_ID, rejection, lambda: "", advice=DUPLICATE_ID.advice)
+        client_id = request.pdu.text(tags.CL_ORD_ID) if request is not None and not message.inferred else ""
+        if request is not None and client_id:
+            holder = self._holder(rejection, request, client_id)
+            self.remark(rejection, DUPLICATE_ID, self._words(holder, client_id))
+            if holder is not None and finding.count == 1:
+                finding.cite([holder.renamed or holder])
+        return True
+
+    def _holder(self, rejection: Rejection, request: Message, client_id: str) -> Order | None:
+        book, lookup = rejection.flow.connection.session.book, self.context.trackers.orders.lookup
+        # The report of its end may overtake the reject.
+        holder = lookup.open_with_client_id(request.pdu, book, False) or lookup.closed_with_client_id(request.pdu, book)
+        if holder is None or holder.client_id != client_id or holder.index >= request.index:
+            return None
+        has_just_ended = holder.ended is not None and holder.ended.time >= request.time
+        return holder if is_open(holder.state) or has_just_ended else None
+
+    def _words(self, holder: Order | None, client_id: str) -> str:
+        if holder is None:
+            return f"So an order with ClOrdID {client_id} is working, which the capture does not show."
+        terms = order_terms(holder.terms, self.context.trackers.instruments)
+        use = f"ClOrdID {client_id} belongs to the order of {(holder.renamed or holder).where()} ({terms})"
+        if holder.state is OrderState.IN_DOUBT:
+            return f"{use}. The capture shows no answer to that one, but by this reject it is working."
+        if holder.ended is not None:
+            return f"{use}, which was working until {holder.ended.where()}."
+        return f"{use}, which is working as order {holder.key}."

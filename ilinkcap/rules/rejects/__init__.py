@@ -1,0 +1,1 @@
+"""Rules about rejects and what they share: `reject.*` and `party.*`."""

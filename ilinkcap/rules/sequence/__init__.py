@@ -1,0 +1,1 @@
+"""Rules about sequence numbers: `seq.*`."""

@@ -1,0 +1,75 @@
+"""CME has found a gap in the client's numbers."""
+
+from typing import Final, final
+
+from dissectors import directions, kinds, tags
+from dissectors.meaning.summary import number_range
+from dissectors.values import SECOND
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType
+from ilinkcap.model.message import Message
+from ilinkcap.rules.capture.framing import MALFORMED, WRONG_CHECKSUM
+from ilinkcap.rules.rule import Rule, recent
+from ilinkcap.rules.sequence.wrong_numbers import ADVANCED, SEQ_GAP
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.tcp.dead_path import outage_finding, trouble_of
+from ilinkcap.track.state.sessions import Flow
+
+NOT_APPLIED: Final = FindingType(
+    "seq.not_applied",
+    ERROR,
+    title="CME sent NotApplied",
+    raised_when="CME sent NotApplied",
+    meaning="CME found a gap in the client's numbers. It processed nothing in that range, "
+    "not even the message that showed it.",
+    advice="Resend what is still wanted, or skip ahead with a Sequence message.",
+    source="CME's documentation of NotApplied",
+)
+RESEND_REQUESTED: Final = FindingType(
+    "seq.resend_requested",
+    WARNING,
+    title="CME asked an iLink 2 client to resend",
+    raised_when="CME sent iLink 2's ResendRequest",
+    meaning="CME found a gap in the client's numbers, and waits for it to be filled.",
+    advice="Resend with PossDupFlag set, or fill the gap. CME drops a message that it cannot parse, unannounced.",
+    source="CME's iLink 2 session rules",
+)
+_CAUSE_AGE: Final = 60 * SECOND
+
+
+@final
+class NotApplied(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.message(kinds.NOT_APPLIED, self._not_applied)
+        on.message(kinds.RESEND_REQUEST, self._resend_requested)
+
+    def _not_applied(self, message: Message, cme: Flow) -> None:
+        first, count = message.pdu.number(tags.FROM_SEQ_NO), message.pdu.number(tags.MSG_COUNT)
+        cause = _cause(message, cme, [ADVANCED, SEQ_GAP])
+        summary = f"CME answered NotApplied: it did not process {number_range(first, max(count, 1))}."
+        if cause is None and (cme.peer.lost_before >= 0 or cme.peer.has_unseen_bytes):
+            summary += " The capture lost some of the client's messages, so it cannot show why."
+        advice = f"Resend from {first} what is still wanted, or skip ahead with a Sequence message."
+        finding = self.report(NOT_APPLIED, message, cme, lambda: summary, cause, advice=advice)
+        finding.caused_by(cause)
+        if cause is None and message.moment() - cme.connection.opened.time < _CAUSE_AGE:
+            drop = trouble_of(cme.connection.predecessor)
+            finding.follows = finding.follows or (drop if drop is not None and drop.severity != NOTE else None)
+        if message.request is not None:
+            finding.cite([message.request])
+
+    def _resend_requested(self, message: Message, cme: Flow) -> None:
+        if message.direction != directions.FROM_CME:
+            return
+        cause = _cause(message, cme, [SEQ_GAP, WRONG_CHECKSUM, MALFORMED])
+        first = message.pdu.number(tags.BEGIN_SEQ_NO)
+        summary = f"CME asked the client to resend from {first}: it has not processed that message."
+        self.report(RESEND_REQUESTED, message, cme, lambda: summary, cause).caused_by(cause)
+
+
+def _cause(message: Message, cme: Flow, suspects: list[FindingType]) -> Finding | None:
+    """A fault of the client's, or else an outage that swallowed its last messages on the connection before."""
+    connection, earlier = cme.connection, cme.connection.predecessor
+    cause = recent(connection, suspects, message, _CAUSE_AGE)
+    if cause is not None or earlier is None or message.moment() - connection.opened.time > _CAUSE_AGE:
+        return cause
+    return outage_finding(earlier.unhealed_outage())

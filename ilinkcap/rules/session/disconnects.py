@@ -1,0 +1,103 @@
+"""A connection was reset, or closed with no Terminate or Logout."""
+
+from typing import Final, final
+
+from dissectors import directions
+from ilinkcap.model.events import ConnectionEvent, EventKind
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType
+from ilinkcap.rules.capture.framing import MALFORMED
+from ilinkcap.rules.rule import Rule
+from ilinkcap.rules.session.backup import FAILOVER
+from ilinkcap.rules.session.logon_unanswered import LOGON_UNANSWERED
+from ilinkcap.rules.session.silence import ongoing_silence
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.tcp.dead_path import outage_finding
+from ilinkcap.rules.tcp.zero_window import still_shut
+from ilinkcap.rules.wording import sentence, who
+from ilinkcap.track.session.phases import Ended, ResetAfterEnding
+from ilinkcap.track.state.sessions import EndedBy, Ending
+
+RESET: Final = FindingType(
+    "tcp.reset",
+    ERROR,
+    title="The connection was reset",
+    raised_when="The connection was reset. A note after its ending, or if the capture may have missed a logout",
+    meaning="A socket was closed with data unread, its process died, or a device in between ended the connection.",
+    advice="See whether the client died or restarted then. If not, look for a firewall that ends connections.",
+    ends_connection=True,
+)
+DISCONNECTED: Final = FindingType(
+    "session.disconnected",
+    WARNING,
+    title="The connection closed without Terminate or Logout",
+    raised_when="The connection closed with no Terminate or Logout. A note if the capture may have missed one",
+    meaning="Cancel on disconnect acts on a connection that is lost like this, and not on an orderly logout.",
+    advice="See whether the client died or restarted then, or closes its socket without logging out.",
+    source="CME's documentation of cancel on disconnect",
+    ends_connection=True,
+)
+_HEADLINES: Final[dict[EndedBy, str]] = {
+    EndedBy.RESET: "the connection was reset from {}'s side",
+    EndedBy.CLOSE: "{} closed the connection without a logout",
+}
+_ADVICE_ON_CME: Final = "Rule out a firewall or proxy that acts in CME's name, then give CME the time and the session."
+
+
+@final
+class Disconnects(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.notice(Ended, self._ended)
+        on.notice(ResetAfterEnding, self._reset_after_ending)
+
+    def _reset_after_ending(self, notice: ResetAfterEnding) -> None:
+        summary = f"{who(notice.flow)} reset the connection in {notice.reset.where()}."
+        self.report(RESET, notice.reset, notice.flow, lambda: summary, (who(notice.flow), NOTE), NOTE, "")
+
+    def _ended(self, notice: Ended) -> None:
+        ending = notice.ending
+        event, flow, connection = ending.event, ending.flow, ending.flow.connection
+        if ending.how is not EndedBy.RESET and ending.how is not EndedBy.CLOSE:
+            return
+        what = RESET if ending.how is EndedBy.RESET else DISCONNECTED
+        logon = None if ending.logon is None else ending.logon.finding_of(LOGON_UNANSWERED)
+        cause = _cause(ending) if ending.is_fault else None
+        before = cause or logon or (ongoing_silence(flow.peer) or ongoing_silence(flow) if ending.is_fault else None)
+        severity = what.severity if ending.is_fault and logon is None else NOTE
+        advice = _ADVICE_ON_CME if flow.route.direction == directions.FROM_CME else what.advice
+        advice = "" if severity == NOTE else advice if before is None else before.advice
+        finding = self.report(what, event, flow, lambda: _words(ending), (who(flow), severity, cause), severity, advice)
+        if ending.is_fault and finding.headline == what.title:
+            finding.headline = sentence(_HEADLINES[ending.how].format(who(flow)))
+        finding.caused_by(cause)
+        finding.follows = finding.follows or before
+        if connection.replaced_by is not None:
+            finding.follows = finding.follows or connection.replaced_by.finding_of(FAILOVER)
+
+
+def _cause(ending: Ending) -> Finding | None:
+    flow, connection = ending.flow, ending.flow.connection
+    cause = outage_finding(connection.unhealed_outage()) or still_shut(flow.peer) or still_shut(flow)
+    # A badly framed message that was the last thing to be sent is what the connection was closed on.
+    loss = flow.peer.last_loss if flow.peer.has_unseen_bytes else flow.last_loss if flow.has_unseen_bytes else None
+    return cause or (None if loss is None else loss.finding_of(MALFORMED))
+
+
+def _words(ending: Ending) -> str:
+    event, flow, connection = ending.event, ending.flow, ending.flow.connection
+    is_reply = isinstance(event, ConnectionEvent) and event.kind is EventKind.FIN_IN_REPLY
+    place = f"{'before' if is_reply else 'in'} {event.where()}"
+    if ending.how is EndedBy.RESET:
+        words = f"A reset from {who(flow)}'s address ended the connection {place}"
+    elif flow.peer.route.captured:
+        words = f"{who(flow)} closed the connection {place}"
+    else:
+        words = f"{who(flow)} sent a FIN {place}"
+    if connection.replaced_by is not None and connection.is_superseded():
+        return f"{words}, after the session had moved to another in {connection.replaced_by.where()}."
+    if ending.logon is not None or connection.session.messages == 0:
+        return f"{words}."
+    return (
+        f"{words}, with no Terminate or Logout."
+        if ending.is_fault
+        else f"{words}; the capture may lack what led to it."
+    )

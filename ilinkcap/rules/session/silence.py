@@ -1,0 +1,139 @@
+"""A side has outstayed its keep-alive interval."""
+
+from typing import Final, final
+
+from dissectors import directions
+from dissectors.pdu import FIX
+from dissectors.values import MILLISECOND, SECOND, duration_text
+from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType
+from ilinkcap.rules.rule import Context, Rule, latest
+from ilinkcap.rules.subscriptions import Subscriptions, Sweep
+from ilinkcap.rules.tcp.dead_path import outage_finding
+from ilinkcap.rules.tcp.zero_window import still_shut, window_finding
+from ilinkcap.rules.wording import who
+from ilinkcap.track.network.activity import Silence, longest_pause
+from ilinkcap.track.state.sessions import Connection, Flow, Phase
+
+SILENT: Final = FindingType(
+    "session.silent",
+    WARNING,
+    title="A side outstayed its keep-alive interval",
+    raised_when="A side outstayed its keep-alive interval by a fifth, or its peer reported the lapse. "
+    "In live input, also both sides at once. "
+    "Never for a side that is resending, or for a step of the capture's clock. A note if the path may be at fault",
+    meaning="After one interval the peer warns, and after a second it ends the session with Terminate 20.",
+    advice="Send a heartbeat within each interval. Look for a pause in the client at that time.",
+    source="CME's documentation of keep-alive",
+)
+_ADVICE_ON_CME: Final = "See whether other sessions went quiet at the same time, and ask CME about the gateway."
+_ADVICE_ON_BOTH: Final = "Check that the capture is still running. If it is, look for a dead link or host."
+_LONGEST_INTERVAL: Final = 65_534 * MILLISECOND
+"""This is the most that an iLink 3 logon can ask for. It stands in if the capture lacks the logon."""
+
+
+@final
+class Silent(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.notice(Silence, self._silent)
+
+    def _silent(self, silence: Silence) -> None:
+        flow = silence.flow
+        cause = window_finding(silence.window) or outage_finding(silence.outage)
+        doubt = "" if cause is not None else _doubt(silence)
+        severity, advice = (NOTE, "") if doubt else (WARNING, advice_on(flow))
+        finding = self.report(
+            SILENT,
+            silence.at,
+            flow,
+            lambda: _words(silence, cause) + doubt,
+            (who(flow), cause, severity),
+            severity,
+            advice,
+            f"no message came from {who(flow)} within the keep-alive interval",
+        )
+        finding.caused_by(cause, same_advice=True)
+        finding.follows = finding.follows or still_shut(flow)
+        finding.cite([each for each in (silence.since, silence.witness) if each is not None and each.frame])
+
+
+@final
+class WhollySilent(Rule):
+    """A silence is otherwise noticed at the connection's next message, for which a monitor cannot wait."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._sweeps: dict[Connection, int] = {}
+        """This counts the sweeps in a row that have found each connection silent."""
+
+    def subscribe(self, on: Subscriptions) -> None:
+        on.notice(Sweep, self._sweep)
+
+    def _sweep(self, sweep: Sweep) -> None:
+        earlier, self._sweeps = self._sweeps, {}
+        for session in [] if sweep.is_final else list(self.context.trackers.sessions.all):
+            for connection in filter(_owes_heartbeats, session.connections):
+                length = self.context.trackers.waiting.time_silent(connection.flows[0], sweep.now)
+                if length > longest_pause(connection.keep_alive or _LONGEST_INTERVAL):
+                    self._sweeps[connection] = earlier.get(connection, 0) + 1
+                    if self._sweeps[connection] == 2:  # The first may be from a step of the clock.
+                        self._report(connection, length)
+
+    def _report(self, connection: Connection, length: int) -> None:
+        first, second = connection.flows
+        flow = first if first.last_index > second.last_index else second
+        interval = f" The keep-alive interval is {duration_text(connection.keep_alive)}." * bool(connection.keep_alive)
+        summary = (
+            f"The connection has gone silent: no message came from either side in the {duration_text(length)} "
+            f"after {flow.last.where()}.{interval}"
+        )
+        headline = "no message came from either side"
+        self.report(SILENT, flow.last, flow, lambda: summary, "both sides", WARNING, _ADVICE_ON_BOTH, headline)
+
+
+def _owes_heartbeats(connection: Connection) -> bool:
+    """Logs often leave heartbeats out. A dead path or undecoded bytes have findings of their own."""
+    is_up = connection.phase is Phase.ESTABLISHED or connection.phase is Phase.JOINED
+    if not is_up or connection.closer is not None or connection.replaced_by is not None:
+        return False
+    is_watched = all(flow.route.has_addresses and not flow.has_unseen_bytes for flow in connection.flows)
+    has_spoken = connection.session.protocol != FIX and any(flow.last.frame for flow in connection.flows)
+    return is_watched and has_spoken and connection.unhealed_outage() is None
+
+
+def advice_on(silent: Flow) -> str:
+    return _ADVICE_ON_CME if silent.route.direction == directions.FROM_CME else SILENT.advice
+
+
+def ongoing_silence(flow: Flow) -> Finding | None:
+    finding = latest(flow, SILENT) if flow.is_silent else None
+    if finding is None or finding.severity == NOTE:
+        return None
+    # The silence in hand may have been put down to the clock, and that finding be of an earlier one.
+    return finding if finding.last.time >= flow.last.time else None
+
+
+def _doubt(silence: Silence) -> str:
+    """Why the path cannot be ruled out, if so."""
+    flow = silence.flow
+    if silence.outage is not None:
+        return f" Yet {who(flow.peer)} was resending, so the path may be at fault."
+    if silence.is_capture_lossy:
+        return " The capture lost packets then, so it cannot rule out a dead path."
+    is_watched = flow.route.captured and silence.at.time - flow.connection.opened.time > SECOND
+    return "" if silence.since.frame or is_watched else " It cannot tell a silent side from a dead path."
+
+
+def _words(silence: Silence, cause: Finding | None) -> str:
+    flow, witness = silence.flow, silence.witness
+    report = "" if witness is None else f"{who(flow.peer)} reported the lapse in {witness.where()}"
+    if not silence.since.frame:
+        return f"{report}; the capture has no earlier message from {who(flow)}."
+    span = f"for {duration_text(silence.length())} or more after {silence.since.where()}"
+    if cause is None:
+        words = f"{who(flow)} sent no message {span}"
+    elif silence.window is not None:
+        words = f"{who(flow)} had no room to send, and no message came from it {span}"
+    else:
+        words = f"No message from {who(flow)} got through {span}"
+    limit = f"; the keep-alive interval is {duration_text(silence.interval)}" if silence.interval else ""
+    return f"{words}{limit}{report and f', and {report}'}."

@@ -1,0 +1,117 @@
+"""A side has ended the session. Its complaint says where to look for the cause."""
+
+from typing import Final, final
+
+from dissectors import codes, directions, tags
+from dissectors.meaning import reasons
+from dissectors.meaning.complaints import Complaint, complaints_in
+from dissectors.meaning.reasons import CATALOGUE
+from dissectors.values import SECOND
+from ilinkcap.model.finding import ERROR, NOTE, Finding, FindingType
+from ilinkcap.model.message import Message
+from ilinkcap.rules.capture.framing import MALFORMED, UNKNOWN_TEMPLATE
+from ilinkcap.rules.delay.held_requests import HELD
+from ilinkcap.rules.rejects.throttled import THROTTLED
+from ilinkcap.rules.rule import Rule, finding_for, recent
+from ilinkcap.rules.sequence.wrong_numbers import TOO_LOW
+from ilinkcap.rules.session.bad_signature import SignatureCheck
+from ilinkcap.rules.session.silence import advice_on, ongoing_silence
+from ilinkcap.rules.session.stale_timestamp import STALE
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.tcp.dead_path import outage_finding
+from ilinkcap.rules.wording import general_reason, stated_reason, who, who_ended
+from ilinkcap.track.session.phases import Ended, EndingConfirmed
+from ilinkcap.track.state.sessions import EndedBy, Ending
+
+TERMINATED: Final = FindingType(
+    "session.terminated",
+    ERROR,
+    title="Terminate or Logout",
+    raised_when="A side sent Terminate or Logout. A note when that was orderly",
+    meaning="It has a cause only if the capture shows what the code or the Text complains of. "
+    "`explain` with the code tells more.",
+    source="CME's documentation of Terminate",
+    ends_connection=True,
+)
+_CAUSE_AGE: Final = 10 * SECOND
+_SUSPECTS: Final[dict[Complaint, list[FindingType]]] = {
+    Complaint.RATE: [THROTTLED],
+    Complaint.NUMBER: [TOO_LOW],
+    Complaint.TIMESTAMP: [STALE],
+    Complaint.FRAMING: [MALFORMED],
+    Complaint.DECODING: [MALFORMED, UNKNOWN_TEMPLATE],
+    Complaint.SPLITS: [HELD],
+}
+
+
+@final
+class Terminated(Rule):
+    def subscribe(self, on: Subscriptions) -> None:
+        on.notice(Ended, self._ended)
+        on.notice(EndingConfirmed, self._confirmed)
+
+    def _ended(self, notice: Ended) -> None:
+        ending = notice.ending
+        message, flow = ending.event, ending.flow
+        if ending.how is not EndedBy.TERMINATE or not isinstance(message, Message):
+            return
+        code, why, cause = message.pdu.number(tags.ERROR_CODES), stated_reason(message), _cause(notice, message)
+        deed = "ended the session" if ending.logon is None else f"answered {ending.logon.pdu.name} with Terminate"
+        summary = f"{who_ended(ending)} {deed} in {message.where()}" + (f": {why}." if why else ".")
+        reason = CATALOGUE.find(reasons.TERMINATE, code)
+        advice = reason.advice if reason is not None and ending.is_fault else ""
+        if code == codes.KEEP_ALIVE_LAPSED and cause is None and not message.is_unattributed():
+            advice = advice if flow.route.direction == directions.FROM_CME else advice_on(flow.peer)
+            if flow.peer.is_overdue or (flow.peer.outage is not None and flow.peer.outage.healed is None):
+                summary += f" By then {who(flow)} had not acknowledged the last bytes from {who(flow.peer)}."
+                advice = f"Check the path to {who(flow)} first."
+            elif self._is_contradicted(ending, message):
+                summary += f" Yet the capture shows {who(flow.peer)} sending in {flow.peer.last.where()}."
+                advice = f"Look past the capture point: at the path to {who(flow)}, and at how it reads its socket."
+        signature = SignatureCheck(self, ending.logon, message, flow.peer)
+        cause = cause or signature.cause
+        variant = (who(flow), code, ending.is_fault, cause, signature.variant())
+        severity = ERROR if ending.is_fault else NOTE
+        headline = f"{who_ended(ending)} ended the session{general_reason(message)}"
+        finding = self.report(TERMINATED, message, flow, lambda: summary, variant, severity, advice, headline)
+        finding.caused_by(cause, same_advice=True)
+        signature.add_to(finding)
+
+    def _is_contradicted(self, ending: Ending, terminate: Message) -> bool:
+        """Whether the side that is said to be silent has sent a message within the interval."""
+        accused = ending.flow.peer
+        if not accused.last.frame or accused.has_unseen_bytes:
+            return False
+        has_stepped = self.context.trackers.clocks.stepped(accused.last_index, terminate.index, accused) != 0
+        return not has_stepped and 0 <= terminate.moment() - accused.last_moment() < (ending.keep_alive or SECOND)
+
+    def _confirmed(self, notice: EndingConfirmed) -> None:
+        finding = finding_for(notice.ending)
+        if finding is not None:
+            finding.cite([notice.answer])
+
+
+def _cause(notice: Ended, message: Message) -> Finding | None:
+    flow = notice.ending.flow
+    for complaint in complaints_in(message.pdu):
+        if complaint is Complaint.SILENCE:
+            return outage_finding(flow.connection.unhealed_outage()) or ongoing_silence(flow.peer)
+        if complaint is Complaint.FAILED_LOGONS:
+            refusals = [each for each in _earlier_endings(notice) if each.how is EndedBy.REFUSAL]
+            return finding_for(refusals[-1]) if refusals else None
+        if complaint is Complaint.PRIMARY_GONE:
+            primary = notice.ending.of_primary
+            is_recent = primary is not None and message.moment() - primary.event.moment() < _CAUSE_AGE
+            return finding_for(primary) if is_recent else None
+        for suspect in _SUSPECTS[complaint]:
+            cause = recent(flow.connection, [suspect], message, _CAUSE_AGE)
+            if cause is not None and cause.severity != NOTE:
+                return cause
+    return None
+
+
+def _earlier_endings(notice: Ended) -> list[Ending]:
+    """Of the session's connections, in the order in which those opened."""
+    own = notice.ending.flow.connection
+    endings = [notice.earlier if each is own else each.ending for each in own.session.connections]
+    return [each for each in endings if each is not None]

@@ -1,0 +1,1 @@
+"""Trackers of the path, the clocks and silences."""

@@ -1,0 +1,1 @@
+"""Trackers of orders, quotes and trades."""

@@ -1,0 +1,340 @@
+"""The one order tracker: each order from its request to its end, by its session's reports and their Drop Copy."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from dissectors import codes, kinds, tags
+from dissectors.pdu import ABSENT, Pdu
+from ilinkcap.model.message import Message
+from ilinkcap.track.orders import order_reports
+from ilinkcap.track.orders.order_lookup import OrderLookup, client_ids_in
+from ilinkcap.track.orders.quotes import RecentQuotes
+from ilinkcap.track.session.identity import Sessions
+from ilinkcap.track.state.books import Book, ClosedOrders, Order, order_key
+from ilinkcap.track.state.notices import Limit, LimitReached, Notices
+from ilinkcap.track.state.order_state import OrderState, is_open, next_state
+from ilinkcap.track.state.sessions import Connection, Session
+
+MOST_WORKING: Final[int] = Limit.WORKING_ORDERS.value
+MOST_IN_DOUBT: Final[int] = Limit.ORDERS_IN_DOUBT.value
+
+
+@final
+class Orders:
+    def __init__(self, notices: Notices, sessions: Sessions) -> None:
+        self.closed = ClosedOrders()
+        self.lookup = OrderLookup(sessions, self.closed)
+        self.quotes = RecentQuotes()
+        self.touched: list[tuple[Message, Order]] | None = None
+        """Each message with each order that it concerns, if a command has put a list here. It empties the list."""
+        self._notices = notices
+        self._working: i64 = 0
+        self._in_doubt: i64 = 0
+
+    def take_request(self, message: Message, book: Book) -> None:
+        pdu = message.pdu
+        kind = pdu.kind
+        if kind is kinds.NEW_ORDER:
+            self._open(message, None, book)
+        elif kind is kinds.CANCEL or kind is kinds.REPLACE:
+            order = self._named_by(pdu, book)
+            if order is not None:
+                self._touch(order, message)
+                if is_open(order.state) and not message.seen_before:
+                    order_reports.note_sent(order, message)
+        elif kind is kinds.MASS_QUOTE:
+            self.quotes.add(message, book)
+        elif kind is kinds.CROSS:
+            for side in pdu.entries(tags.NO_SIDES):
+                self._open(message, side, book)
+
+    def _open(self, request: Message, side: Pdu | None, book: Book) -> None:
+        pdu = request.pdu
+        client_id = (side or pdu).text(tags.CL_ORD_ID)
+        if pdu.is_tag_value and (pdu.is_replay() or pdu.is_set(tags.POSS_RESEND)):
+            known = book.by_client_id.get(client_id) or self.lookup.closed_with_client_id(side or pdu, book)
+            if known is not None and known.request is not None:  # the answer will be linked to this one
+                book.remove(known)
+                known.request = request
+                book.add(known)
+            if known is not None or request.seen_before:
+                return
+        if self._in_doubt >= MOST_IN_DOUBT and not self.closed.keeps_all:
+            self._forget_oldest_in_doubt(request)
+        order = Order(book, request, pdu, client_id)
+        order.request, order.side = request, side
+        book.add(order)
+        self._in_doubt += 1
+        if self.touched is not None:
+            self.touched.append((request, order))
+
+    def _forget_oldest_in_doubt(self, at: Message) -> None:
+        self._notices.append(LimitReached(Limit.ORDERS_IN_DOUBT, at))
+        self._in_doubt = 0
+        for book in self.lookup.books():
+            orders = [order for orders in book.unanswered.values() for order in orders]
+            oldest = orders[: len(orders) // 5]
+            for order in oldest:
+                book.remove(order)
+            book.dropped += len(oldest)
+            self._in_doubt += len(orders) - len(oldest)
+
+    def _named_by(self, pdu: Pdu, book: Book) -> Order | None:
+        """The order of a cancel, a replace or a status request; or of the reject of one."""
+        key = order_key(pdu)
+        if key is None:
+            order = self.lookup.open_with_client_id(pdu, book, False) or self.lookup.closed_with_client_id(pdu, book)
+            return order or self.lookup.closed_with_client_id(pdu, book, True)
+        order = book.working.get(key)
+        if order is None:
+            return self.lookup.by_key(key, book) or self.lookup.open_with_client_id(pdu, book, True)
+        return order
+
+    def book_for(self, message: Message, report: Pdu, session: Session) -> Book:
+        return session.book if report is message.pdu else self.lookup.book_of_copy(report, session)
+
+    def take_report(self, message: Message, report: Pdu, session: Session) -> Order | None:
+        """Gives the one order that it concerns, if there is such. `report` is the message, unwrapped."""
+        kind = report.kind
+        if message.rejects is not None:
+            return self._take_reject(message, report, self.book_for(message, report, session))
+        if kind.is_order_report:
+            return self._take_order_report(message, report, report, order_key(report), session)
+        if kind is kinds.MASS_ACTION_REPORT:
+            for entry in report.entries(tags.NO_AFFECTED_ORDERS):
+                self._take_order_report(message, report, entry, order_key(entry, tags.AFFECTED_ORDER_ID), session)
+        elif kind is kinds.QUOTE_ACK:
+            self.book_for(message, report, session).has_quoted = True
+        return None
+
+    def _take_order_report(
+        self, message: Message, report: Pdu, named: Pdu, key: object, session: Session
+    ) -> Order | None:
+        """`named` is the report, or its entry for one order."""
+        book = self.book_for(message, report, session)
+        request = None if message.inferred else message.request
+        order = book.working.get(key)
+        asked = None
+        if request is not None and (order is None or report.kind is kinds.ACCEPTED):
+            asked = _side_named(book.unanswered.get(request), named)
+        if asked is not None:
+            if order is None and len(self.lookup.copies) > 0 and key is not None:
+                order = self.lookup.by_key(key, book)
+                order = order if order is not None and order.book is not book else None
+            order = asked if order is None else self._merge(asked, order)
+        elif order is None:
+            order = self._find(message, report, named, key, book, session)
+            if order is None:
+                return None
+        if order.book is not book:
+            self._note_kinship(order, book)
+        self._apply(order, message, report, key)
+        return order
+
+    def _find(
+        self, message: Message, report: Pdu, named: Pdu, key: object, book: Book, session: Session
+    ) -> Order | None:
+        """An order that the report is the first to show is made here."""
+        request = None if message.inferred else message.request
+        if key is None:
+            order = self._named_by(named if request is None or named is not report else request.pdu, book)
+        else:
+            order = self.lookup.by_key(key, book)
+            is_current = report is message.pdu and not report.is_replay()
+            if order is not None and order.ended is not None and report.kind is kinds.ACCEPTED and is_current:
+                order = None  # OrderIDs are unique only within a day
+            order = order or self.lookup.left_behind(key, session) or self.lookup.open_with_client_id(named, book, True)
+        if order is not None or key is None or message.seen_before:
+            return order
+        if next_state(OrderState.IN_DOUBT, message, report) is OrderState.IN_DOUBT:
+            return None
+        if report.kind is kinds.FILL and self.quotes.behind(report, book) is not None:
+            return None
+        client_ids = client_ids_in(named)
+        return Order(book, message, report, client_ids[-1] if client_ids else "")
+
+    def _merge(self, asked: Order, known: Order) -> Order:
+        """A report of the order was captured before its request."""
+        self._take_out(asked)
+        known.move_to(asked)
+        known.index, known.parties = asked.index, asked.parties or known.parties
+        return known
+
+    def _note_kinship(self, order: Order, book: Book) -> None:
+        """An order belongs with its session's own connection, once that shows it."""
+        if book.carrier is not None:
+            order.book.copied_as = book.name()
+            return
+        book.copied_as = book.copied_as or order.book.name()
+        if is_open(order.state):
+            order.book.remove(order)
+            book.add(order)
+        else:
+            self.closed.move(order, book)
+
+    def _take_reject(self, message: Message, reject: Pdu, book: Book) -> Order | None:
+        request, kind = message.request, reject.kind
+        if message.seen_before:
+            return None
+        if request is not None and (request.pdu.kind is kinds.NEW_ORDER or request.pdu.kind is kinds.CROSS):
+            return self._refuse_new(message, request, book)
+        if message.inferred:
+            return None
+        order: Order | None
+        if request is None and kind is kinds.ORDER_REJECT:
+            order = self._refused_unasked(message, reject, book)
+        elif request is not None and (request.pdu.kind is kinds.CANCEL or request.pdu.kind is kinds.REPLACE):
+            order = self._named_by(request.pdu, book) or self._unknown(message, request.pdu, book)
+        elif kind is kinds.CANCEL_REJECT or kind is kinds.REPLACE_REJECT:
+            order = self._named_by(reject, book) or self._unknown(message, reject, book)
+        else:
+            return None
+        if order is not None and request is not None and _is_misdirected(request.pdu, order):
+            self._touch(order, message)
+            order_reports.note_answer(order, message, reject)
+        elif order is not None:
+            self._apply(order, message, reject, order.key)
+        return order
+
+    def _unknown(self, message: Message, named: Pdu, book: Book) -> Order | None:
+        """Only "not in the book" says anything of an order that the capture has not shown."""
+        if next_state(OrderState.IN_DOUBT, message, message.unwrapped()) is not OrderState.GONE:
+            return None
+        client_ids = client_ids_in(named)
+        order = Order(book, message.request or message, named, client_ids[0] if client_ids else "")
+        order.key = order_key(named)
+        return order
+
+    def _refused_unasked(self, message: Message, reject: Pdu, book: Book) -> Order:
+        """The reject of a new order, with no request linked to it."""
+        is_copy = reject is not message.pdu
+        order = self.lookup.closed_with_client_id(reject, book, True)
+        if order is None or order.is_reject_copied == is_copy or not (is_copy or order.book is not book):
+            order = self.lookup.by_key(order_key(reject), book) or self.lookup.open_with_client_id(reject, book, True)
+        order = order or Order(book, message, reject, reject.text(tags.CL_ORD_ID))
+        order.is_reject_copied = is_copy
+        return order
+
+    def _refuse_new(self, message: Message, request: Message, book: Book) -> Order | None:
+        orders = book.unanswered.get(request) or []
+        if message.inferred:
+            for order in orders:
+                order.hint = message
+            return None
+        side = _side_named(orders, message.pdu) if message.pdu.kind is kinds.ORDER_REJECT else None
+        for order in list(orders) if side is None else [side]:
+            self._apply(order, message, message.pdu, None)
+            holder = book.by_client_id.get(order.client_id)
+            if holder is not None and message.pdu.number(tags.BUSINESS_REJECT_REASON) == codes.DUPLICATE_CL_ORD_ID:
+                holder.hint = message
+        return orders[0] if len(orders) == 1 else side
+
+    def take_not_applied(self, message: Message, connection: Connection) -> None:
+        """CME has not processed the requests of a range. One that was sent again since then is not meant."""
+        first, session = message.pdu.number(tags.FROM_SEQ_NO), connection.session
+        newest = (message.request or message).index
+        numbers = range(first, first + min(message.pdu.number(tags.MSG_COUNT), MOST_IN_DOUBT))
+        waiting = [request for request in map(session.requests.with_number, numbers) if request is not None]
+        refused = [each.message for each in waiting if each.flow.connection.uuid == connection.uuid]
+        for asked in [each for each in (*refused, message.request) if each is not None and each.index <= newest]:
+            for order in list(session.book.unanswered.get(asked) or []):
+                self._touch(order, message)
+                self._change(order, OrderState.REJECTED, None, message)
+                order.hint = message
+            if asked.pdu.kind is kinds.CANCEL or asked.pdu.kind is kinds.REPLACE:
+                named = self._named_by(asked.pdu, session.book)
+                if named is not None and named.in_flight is not None:
+                    self._touch(named, message)
+                    named.in_flight = [each for each in named.in_flight if each is not asked] or None
+
+    def _touch(self, order: Order, message: Message) -> None:
+        order.touch(message)
+        if self.touched is not None:
+            self.touched.append((message, order))
+
+    def _apply(self, order: Order, message: Message, report: Pdu, key: object) -> None:
+        self._touch(order, message)
+        kind = report.kind
+        if message.seen_before or kind is kinds.LEG_FILL or kind is kinds.TRADE_AMENDED:
+            return
+        state = next_state(order.state, message, report)
+        is_current = not order_reports.is_outdated(order, message, report)
+        if message.rejects is None and is_current:
+            order_reports.note_quantities(order, report)
+            if order_reports.sets_terms(order, report):
+                self._set_terms(order, message, report)
+        has_changed = state is not order.state
+        if has_changed:
+            self._change(order, state, key, message)
+        if is_open(state):
+            if is_current or message.request is not None:
+                order_reports.note_answer(order, message, report)
+        elif order.ended is None and report is message.pdu and message.rejects is None:
+            is_its_end = has_changed or next_state(OrderState.WORKING, message, report) is state
+            order.ended = message.place() if is_its_end and kind is not kinds.STATUS else None
+
+    def _set_terms(self, order: Order, message: Message, report: Pdu) -> None:
+        kind = report.kind
+        may_rename = kind is kinds.REPLACED or kind is kinds.FILL or kind is kinds.STATUS
+        if may_rename and is_open(order.state) and report.has_other_text(tags.CL_ORD_ID, order.client_id):
+            order.book.remove(order)
+            order.client_id, order.renamed = report.text(tags.CL_ORD_ID), (message.request or message).place()
+            if order.key is not None or order.request is not None:
+                order.book.add(order)
+        order.terms, order.side = report, None
+
+    def _change(self, order: Order, state: OrderState, key: object, at: Message) -> None:
+        was_open = is_open(order.state)
+        if state is OrderState.WORKING:
+            key = order.key or key
+            if key is None:  # without an OrderID it cannot be followed further, and stays in doubt
+                return
+            if self._working >= MOST_WORKING and not self.closed.keeps_all:
+                self._take_out(order)
+                order.book.dropped += 1
+                self._notices.append(LimitReached(Limit.WORKING_ORDERS, at))
+                return
+            if order.request is not None:
+                order.book.note_answered(order, order.request)
+                self._in_doubt -= 1
+            order.key, order.state, order.request, order.ended = key, state, None, None
+            order.book.add(order)
+            self._working += 1
+        else:
+            self._take_out(order)
+            order.key, order.state, order.in_flight = order.key or key, state, None
+            if was_open:
+                self.closed.add(order)
+        order.hint = None
+
+    def _take_out(self, order: Order) -> None:
+        order.book.remove(order)
+        if order.request is not None:
+            order.request = None
+            self._in_doubt -= 1
+        elif order.state is OrderState.WORKING:
+            self._working -= 1
+
+    def release(self) -> None:
+        for book in self.lookup.copies.values():
+            book.release()
+        self.closed.clear()
+
+
+def _is_misdirected(request: Pdu, order: Order) -> bool:
+    """That an order is not in another instrument's book says nothing of its own."""
+    asked, own = request.number(tags.SECURITY_ID), order.number(tags.SECURITY_ID)
+    return asked != own and ABSENT not in (asked, own)
+
+
+def _side_named(orders: list[Order] | None, report: Pdu) -> Order | None:
+    """The one order of a request, or that side of a cross which the report names."""
+    if orders is None or len(orders) == 0:
+        return None
+    if orders[0].side is None:
+        return orders[0]
+    client_id = report.text(tags.CL_ORD_ID)
+    named = [order for order in orders if order.client_id == client_id]
+    alike = [order for order in named if order.number(tags.SIDE) == report.number(tags.SIDE)]
+    return (alike or named)[0] if named else None

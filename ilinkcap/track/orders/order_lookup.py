@@ -1,0 +1,103 @@
+"""Which known order a message is about, when its own session's working orders do not say."""
+
+from typing import final
+
+from dissectors import kinds, tags
+from dissectors.pdu import ABSENT, Pdu
+from ilinkcap.model.session import SessionIdentity
+from ilinkcap.track.session.identity import Sessions
+from ilinkcap.track.session.rejoining import is_down
+from ilinkcap.track.state.books import NO_ORDER, Book, ClosedOrders, Order
+from ilinkcap.track.state.notices import Limit
+from ilinkcap.track.state.order_state import OrderState
+from ilinkcap.track.state.sessions import Session
+
+
+@final
+class OrderLookup:
+    def __init__(self, sessions: Sessions, closed: ClosedOrders) -> None:
+        self.copies: dict[str, Book] = {}
+        """The books of what only a Drop Copy shows, by the session that it copies."""
+        self._sessions = sessions
+        self._closed = closed
+
+    def books(self) -> list[Book]:
+        return [*[session.book for session in self._sessions.all], *self.copies.values()]
+
+    def book_of_copy(self, inner: Pdu, carrier: Session) -> Book:
+        name = inner.session_name()
+        if name not in self.copies and len(self.copies) >= Limit.SESSIONS.value:
+            name = ""
+        book = self.copies.get(name)
+        if book is None:
+            identity = SessionIdentity()
+            identity.name = name or None
+            book = self.copies[name] = Book(identity)
+        book.carrier = carrier.identity
+        return book
+
+    def _with_kin(self, book: Book) -> list[Book]:
+        """The book, and those that may hold its session's orders under another guise."""
+        if book.carrier is None and len(self.copies) == 0:
+            return [book]
+        others = self.books() if book.carrier is not None else list(self.copies.values())
+        return [book, *[each for each in others if each is not book and each.may_be(book)]]
+
+    def by_key(self, key: object, book: Book) -> Order | None:
+        """Open or closed."""
+        self._closed.catch_up()
+        for each in self._with_kin(book):
+            order = each.working.get(key) or each.closed.get(key)
+            if order is not None:
+                return order
+        return None
+
+    def left_behind(self, key: object, session: Session) -> Order | None:
+        """A working order of an earlier session that the capture could not prove to be this one."""
+        for other in self._sessions.all:
+            order = other.book.working.get(key)
+            is_kin = order is not None and other.book.may_be(session.book)
+            if is_kin and (is_down(other) or other.last().time <= session.first.time):
+                return order
+        return None
+
+    def open_with_client_id(self, pdu: Pdu, book: Book, only_in_doubt: bool) -> Order | None:
+        for each in self._with_kin(book):
+            if only_in_doubt and len(each.unanswered) == 0:
+                continue
+            order = _with_client_id(each.by_client_id, pdu, each is book)
+            if order is not None and (order.state is OrderState.IN_DOUBT or not only_in_doubt):
+                return order
+        return None
+
+    def closed_with_client_id(self, pdu: Pdu, book: Book, as_rejected: bool = False) -> Order | None:
+        self._closed.catch_up()
+        for each in self._with_kin(book):
+            order = _with_client_id(each.rejected if as_rejected else each.closed_by_client_id, pdu, each is book)
+            if order is not None:
+                return order
+        return None
+
+
+def _with_client_id(index: dict[str, Order], pdu: Pdu, is_own: bool) -> Order | None:
+    for client_id in client_ids_in(pdu) if index else []:
+        order = index.get(client_id)
+        if order is not None and (is_own or _has_same_terms(order, pdu)):
+            return order
+    return None
+
+
+def client_ids_in(pdu: Pdu) -> list[str]:
+    """The ClOrdIDs by which it may name an order."""
+    original, own = pdu.text(tags.ORIG_CL_ORD_ID), pdu.text(tags.CL_ORD_ID)
+    if not original or original in NO_ORDER:
+        return [own] if own else []
+    return [original] if pdu.kind is kinds.MASS_ACTION_REPORT or not own else [original, own]
+
+
+def _has_same_terms(order: Order, pdu: Pdu) -> bool:
+    """Another session may use the same ClOrdID."""
+    return all(
+        order.number(tag) == pdu.number(tag) or ABSENT in (order.number(tag), pdu.number(tag))
+        for tag in (tags.SECURITY_ID, tags.SIDE)
+    )

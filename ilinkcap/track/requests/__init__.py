@@ -1,0 +1,1 @@
+"""Trackers of requests: their responses, delays, outcomes and parties."""

@@ -1,0 +1,1 @@
+"""Trackers of sequence numbers, missed messages and replays."""
