@@ -42,7 +42,7 @@ class Field:
         self.nullable = False
         self.signed = False
         self.has_nine_places = False
-        """As CME's prices have."""
+        """CME's prices have nine decimal places, and are written by a quicker path."""
         self.form = form
         self.offset: i64 = 0
         self.size: i64 = 0
@@ -57,7 +57,7 @@ class Field:
         self.labels: dict[object, str] = {}
         """Names of the coded values; for BITS, of the bit positions."""
         self.short_labels: dict[object, str] = {}
-        """Those that summaries have used so far, as they shorten them."""
+        """This caches the labels as the Info column shortens them."""
         self.coded = False
         """Whether a value may have a label, from `labels` or from the tables of reasons."""
 

@@ -22,7 +22,7 @@ class RequestKey:
         self.tag = tag
         self.is_business = is_business
         self.slot: i64 = len(REQUEST_KEYS)
-        """For tables that have an entry for each."""
+        """This is its index in tables that have an entry for each key."""
         REQUEST_KEYS.append(self)
 
 
@@ -67,7 +67,7 @@ class Kind:
         self.is_logon = part == _LOGON
         self.is_session = part == _LOGON or part == _SESSION
         self.is_request = part == _REQUEST
-        """Of the business messages; so is `is_response`."""
+        """This and `is_response` hold only for business messages."""
         self.is_response = part == _ORDER_REPORT or part == _RESPONSE
         self.is_business = self.is_request or self.is_response
         self.is_order_report = part == _ORDER_REPORT
@@ -79,7 +79,7 @@ class Kind:
         """The kinds that can answer it."""
         self.rate_group = rate
         self.slot: i64 = len(KINDS)
-        """For tables that have an entry for each."""
+        """This is its index in tables that have an entry for each kind."""
         KINDS.append(self)
         BY_TEMPLATE.update({int(template): self for template in templates.split()})
         BY_ORDER_STATUS.update(dict.fromkeys(statuses.split(), self))

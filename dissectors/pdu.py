@@ -114,7 +114,7 @@ class Pdu:
         return indicator == 1 if indicator in (0, 1) else None
 
     def sent_at(self) -> int:
-        """By the sender's clock, or ABSENT."""
+        """Gives the time of sending by the sender's clock, or ABSENT."""
         return self.number(tags.SENDING_TIME if self.is_tag_value else tags.SENDING_TIME_EPOCH)
 
     def next_number(self) -> int:

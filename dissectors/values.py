@@ -15,7 +15,7 @@ EARLIEST_STAMP: Final = 1_000_000_000 * SECOND
 LATEST_STAMP: Final = 4_000_000_000 * SECOND
 """A sender's timestamp outside these is no time."""
 PLACES: Final = 18
-"""Of a decimal that is held as an integer."""
+"""A decimal that is held as an integer has this many places."""
 _DECIMAL: Final = re.compile(r"(-?)([0-9]{0,30})(?:\.([0-9]{0,18}))?")
 _EPOCH_DAY: Final = 719163
 _RECENT_DECIMALS: Final = 1021

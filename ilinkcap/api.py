@@ -27,7 +27,7 @@ class Reject:
     """The field that holds the code, such as BusinessRejectReason."""
     code: int | None
     meaning: str | None
-    """None for an unknown code."""
+    """The meaning is None for an unknown code."""
     confirmed: bool | None
     """Whether CME's own pages confirm the meaning."""
     text: str | None
@@ -64,7 +64,7 @@ class Message:
     time: str | None
     """The capture time in UTC, with nine digits. Bare bytes have none."""
     time_ns: int | None
-    """The same in nanoseconds since 1970."""
+    """This is the capture time in nanoseconds since 1970."""
     src: str | None
     dst: str | None
     """This and `src` are None for a log or bare bytes."""
@@ -76,7 +76,7 @@ class Message:
     session: str | None
     symbol: str | None
     fields: dict[str, Any]
-    """By name. Prices are exact strings, ready for `decimal.Decimal`; groups are lists of dicts."""
+    """Fields are keyed by name. Prices are exact strings, ready for `decimal.Decimal`; groups are lists of dicts."""
     labels: dict[str, Any]
     reject: Reject | None
     request_frame: int | None

@@ -36,7 +36,7 @@ class Moment:
         self._fraction = fraction
         self.has_date = instant is not None
         self.length = 1
-        """Of the last unit that was written, in nanoseconds: 13:30 lasts a minute."""
+        """This is the length of the last unit that was written, in nanoseconds: 13:30 lasts a minute."""
         self.is_whole_day = False
 
     def lasting(self, length: int) -> "Moment":

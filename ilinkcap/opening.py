@@ -71,10 +71,10 @@ class Opened:
     reading: Reading
     sources: list[Source]
     size: int | None = None
-    """Of all the input, where that is known."""
+    """This is the size of all the input, where that is known."""
     unusable: list[IlinkcapError] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
-    """Those on disk, where a source may be a member of one."""
+    """These are the files on disk. A source may be a member of one."""
 
     def has_packets(self) -> bool:
         return any(source.has_packets() for source in self.sources)

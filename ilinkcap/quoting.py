@@ -9,7 +9,7 @@ _BLANK = re.compile(r"\A[\s\u200b\ufeff]+|[\s\u200b\ufeff]+\Z")
 
 
 def unpasted(text: str) -> str:
-    """Without the spaces and the one pair of quotes that came along with it."""
+    """Gives pasted text without the spaces and the one pair of quotes that came along with it."""
     text = _BLANK.sub("", text)
     is_quoted = len(text) > 1 and text[0] in _QUOTES and text[-1] in _QUOTES
     return _BLANK.sub("", text[1:-1]) if is_quoted and not set(text[1:-1]) & set(_QUOTES) else text

@@ -53,7 +53,7 @@ def _exact_zone(name: str) -> tzinfo | None:
 
 
 def _listed_zone(name: str) -> tzinfo | None:
-    """In any letter case."""
+    """Finds a zone by its name in any letter case."""
     import zoneinfo
 
     if exact := _exact_zone(name):

@@ -233,7 +233,7 @@ class SbePdu(Pdu):
         return OVERRUN
 
     def first_entry(self, tag: i64) -> "tuple[SbePdu | None, i64]":
-        """With the number of entries. It is far quicker than asking for them all."""
+        """Gives a group's first entry and the number of entries, which is far quicker than asking for them all."""
         for group in self.block.groups:
             at = self._group_at(group) if group.head.tag == tag and self.may_have_entries() else i64(OVERRUN)
             if at != OVERRUN:
@@ -243,7 +243,7 @@ class SbePdu(Pdu):
         return None, 0
 
     def next_start(self) -> i64:
-        """For an entry: where the one after it starts."""
+        """Gives where the entry after this one starts."""
         return skip_tail(self.block, self.data, self.start + self.length, len(self.data), self.version)
 
     def entries(self, tag: i64) -> list[Pdu]:

@@ -169,7 +169,7 @@ def _apply_primitive(field: Field, definition: Element, optional: bool = False) 
         if "nullValue" in definition.attrib:
             field.set_null(_integer(definition.get("nullValue"), definition, "nullValue"))
         elif optional or definition.get("presence") == "optional":
-            bits = 8 * int(field.size)
+            bits = 8 * field.size
             field.set_null(-(1 << bits - 1) if field.signed else (1 << bits) - 1)
     if definition.get("presence") == "constant":
         _apply_constant(field, definition.text, definition)

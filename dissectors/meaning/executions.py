@@ -30,7 +30,7 @@ class Execution:
         )
         self.exec_id = report.text(tags.EXEC_ID)
         self.link = report.text(tags.SEC_EXEC_ID).lstrip("0")
-        """The same for a spread and its legs."""
+        """A spread and its legs have the same link."""
         self.cumulative = report.number(tags.CUM_QTY)
         self.transacted = report.number(tags.TRANSACT_TIME)
         self.original_link = report.text(tags.ORIG_SECONDARY_EXECUTION_ID).lstrip("0")
@@ -84,7 +84,7 @@ def _number_in(exec_id: str) -> int:
 
 
 def executions_in(report: Pdu) -> list[Execution]:
-    """Its own, then those of the legs that it lists."""
+    """Gives the report's own execution, then those of the legs that it lists."""
     own = Execution(report)
     legs = report.entries(tags.NO_LEGS) if own.is_spread and not report.is_tag_value else []
     return [own, *[Execution(report, leg) for leg in legs]]

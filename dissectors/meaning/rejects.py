@@ -43,7 +43,7 @@ class Reject:
         code = (pdu if entry is None else entry).number(tag)
         self.code: int | None = None if code == ABSENT else code
         self.table = pdu.reason_table(tag)
-        """Of `reasons`: the same code means something else in another."""
+        """This names the table of reasons, since the same code means something else in another."""
         self.reason = CATALOGUE.find(self.table, code)
 
     def text(self) -> str:
@@ -55,7 +55,7 @@ class Reject:
         return gist_of(self.text()) if self.code is None else ""
 
     def key(self) -> object:
-        """The same for all rejects of one reason."""
+        """Gives a key that is the same for all rejects of one reason."""
         return self.field, self.code, self.gist() if self.reason is None else self.reason.worded
 
     def has_reason_of(self, other: "Reject | None") -> bool:

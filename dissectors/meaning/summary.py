@@ -121,7 +121,7 @@ def quote_entries(pdu: Pdu) -> list[Pdu]:
 
 
 def _first_quote(pdu: Pdu) -> tuple[Pdu | None, i64]:
-    """With the number of quotes."""
+    """Gives the first quote and the number of quotes."""
     if isinstance(pdu, SbePdu):
         return pdu.first_entry(tags.NO_QUOTE_ENTRIES)
     quotes = quote_entries(pdu)
@@ -129,7 +129,7 @@ def _first_quote(pdu: Pdu) -> tuple[Pdu | None, i64]:
 
 
 def unsolicited_cancel_type(pdu: Pdu) -> str:
-    """Empty for a quote cancel that the client asked for. Real traffic has the character 0 there, for null."""
+    """Gives nothing for a cancel that the client asked for. Real traffic has the character 0 there, for null."""
     return pdu.text(tags.UNSOLICITED_CANCEL_TYPE).strip("0")
 
 

@@ -18,7 +18,7 @@ _LIVE_PATIENCE: Final = SECOND // 2
 _MOST_HELD: Final = 5_000
 _MOST_CONNECTIONS: Final = 8_192
 _MOST_ROWS: Final = 16
-"""Of a connection that is not known to be iLink."""
+"""This many rows are kept for a connection that is not known to be iLink."""
 
 
 @final
@@ -43,7 +43,7 @@ class TcpRows:
         self._held: deque[tuple[Message, _Stranger | None]] = deque()
         self._strangers: dict[int, _Stranger] = {}
         self._gateways: set[str] = set()
-        """Each as `address:port`, and as its address alone."""
+        """Each gateway is here as `address:port`, and as its address alone."""
 
     def add_message(self, message: Message) -> None:
         route = message.route

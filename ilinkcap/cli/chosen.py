@@ -16,7 +16,7 @@ class ChosenFindings:
         self._marks = job.reading.follow_marks() if job.selection.by_content else []
 
     def add(self, selected: list[Message]) -> None:
-        """After each batch."""
+        """Takes the selected messages of each batch."""
         selection = self._job.selection
         if not selection.by_content:
             return
@@ -41,7 +41,7 @@ class ChosenFindings:
 
 
 class ChosenSessions:
-    """Those with a selected message."""
+    """The sessions that have a selected message."""
 
     def __init__(self, job: Job) -> None:
         self._job = job

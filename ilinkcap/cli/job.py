@@ -76,7 +76,7 @@ class Job:
         return Registry(self.schema)
 
     def subject(self, name: str) -> Subject:
-        """For a column. It must be asked for before `open`."""
+        """Gives the field behind a column. It must be asked for before `open`."""
         subject = self._registry.find(name)
         self.extras |= subject.extras
         return subject
@@ -132,7 +132,7 @@ class Job:
             self.progress.clear()
 
     def read_again(self) -> Iterator[list[Message]]:
-        """With connection events. The findings and counts stay those of the first reading."""
+        """Reads again, with connection events. The findings and counts stay those of the first reading."""
         reading = open_reading(self.origin, self.schema, self.instruments, extras={TCP_ROWS}).reading
         reading.trackers.signatures = self._signatures
         for batch in reading.batches():
@@ -142,7 +142,7 @@ class Job:
     def batches(
         self, *, partial_is_useful: bool = True, stop_at_count: bool = True
     ) -> Iterator[tuple[list[Message], list[Message]]]:
-        """Each batch, and those of its messages that are selected."""
+        """Gives each batch, and those of its messages that are selected."""
         for batch in self.all_batches(partial_is_useful=partial_is_useful):
             with self.filtering():
                 selected = self.selection.pick(batch, self.reading.source.first_time)
@@ -195,15 +195,15 @@ class Job:
             return self.selection.with_responses(batch, selected)
 
     def span(self) -> tuple[int, int]:
-        """Of the capture, also if its clock has stepped back."""
-        first, last = int(self.reading.source.first_time), int(self.reading.source.last_time)
+        """Gives the capture's first and last time, also if its clock has stepped back."""
+        first, last = self.reading.source.first_time, self.reading.source.last_time
         return min(first, last), max(first, last)
 
     def selected_span(self) -> tuple[int, int]:
         return self.selection.within(*self.span())
 
     def messages_judged(self) -> int:
-        return int(self.reading.trackers.counts.messages if self.selection.is_everything else self.selection.selected)
+        return self.reading.trackers.counts.messages if self.selection.is_everything else self.selection.selected
 
     def blind_spots(self) -> list[str]:
         spots = blind_spots(self.reading.log.findings, list(self.reading.trackers.sessions.all))

@@ -43,9 +43,9 @@ _OPTION_OF_SHOW = re.compile(r"-[nl2]*[rTEeVxi].*|--(read-file|field|interface)(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from ilinkcap.analysis import reading
+        from ilinkcap.analysis import analyzer
 
-        build = "interpreted" if reading.__file__.endswith(".py") else "compiled"
+        build = "interpreted" if analyzer.__file__.endswith(".py") else "compiled"
         print(f"ilinkcap {__version__} ({build})", flush=True)
         raise typer.Exit
 

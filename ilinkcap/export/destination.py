@@ -24,13 +24,13 @@ _STANDARD_OUTPUT, _STANDARD_ERROR = 1, 2
 @dataclass(frozen=True)
 class Destination:
     name: str
-    """As typed, for messages."""
+    """The name is kept as it was typed, for error messages."""
     path: str
     """Absolute, with no links in it."""
     is_stream: bool = False
     """A pipe, a device or a file that is already open: it is written to, and never replaced."""
     descriptor: int | None = None
-    """Of a stream that this process has open."""
+    """A stream that this process has open is written through this descriptor."""
 
     def subdirectory(self, name: str) -> "Destination":
         return Destination(os.path.join(self.name, name), os.path.realpath(os.path.join(self.path, name)))

@@ -21,9 +21,9 @@ class Surroundings:
         self._windows: dict[frozenset[object], _Window] = {}
         self._latest: _Window | None = None
         self.context: set[Message] = set()
-        """Those of the latest result that are there only as context."""
+        """These messages of the latest result are there only as context."""
         self.breaks: set[Message] = set()
-        """Those of the latest result that do not follow on from the message shown before."""
+        """These messages of the latest result do not follow on from the one shown before."""
 
     def is_owed(self) -> bool:
         return any(window.still_to_show for window in self._windows.values())

@@ -5,8 +5,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
-from mypy_extensions import mypyc_attr
-
 from dissectors.layout import Schema
 from dissectors.meaning.reasons import CATALOGUE, NOT_REJECTS, TABLES, Reason
 from ilinkcap.errors import UsageError, did_you_mean
@@ -17,7 +15,6 @@ from ilinkcap.quoting import unpasted
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 
-@mypyc_attr(native_class=False)  # workers get it by pickle
 @dataclass(frozen=True)
 class Criteria:
     """Different options combine with AND; the values of one option with OR."""

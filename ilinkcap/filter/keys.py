@@ -46,7 +46,7 @@ def _truth(value: bool | None) -> list[Value]:
 
 
 def _ends(message: Message, first: int, last: int) -> list[str]:
-    """Of the sender (0) and the receiver (1)."""
+    """Gives the endpoints of the sender (0) and the receiver (1)."""
     route = message.route
     return [route.src, route.dst][first : last + 1] if route.has_addresses else []
 

@@ -107,7 +107,7 @@ class Test(Predicate):
 
 @final
 class FieldsCompared(Predicate):
-    """As a test against a value, for each pair of their values."""
+    """Compares two fields, for each pair of their values."""
 
     def __init__(self, left: Subject, operator: str, right: Subject, is_numeric: bool) -> None:
         self._left = left

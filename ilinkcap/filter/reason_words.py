@@ -43,7 +43,7 @@ def _stems(text: str) -> set[str]:
 
 
 def nearest_reasons(text: str) -> list[Reason]:
-    """Those whose meanings share most with the text, where a rare word counts for more. It is a guess."""
+    """Guesses the reasons whose meanings share most with the text. A rare word counts for more."""
     said = _stems(re.sub(r"(?<!\w)'.*", "", text[:1000]) or text[:1000])  # CME puts the particulars in quotes
     scores = _scores(said, {each.meaning: _stems(each.meaning) for each in CATALOGUE.reasons})
     with_causes = {each.meaning: _stems(f"{each.meaning} {each.cause}") for each in CATALOGUE.reasons}

@@ -65,7 +65,7 @@ class Registry:
         raise UsageError(f"There is no field {name!r}.{hint or ' `ilinkcap fields` lists them.'}")
 
     def look_up(self, name: str) -> Subject | None:
-        """By name in any letter case, or by tag. `Session` and `Symbol`, so spelled, are the fields."""
+        """Finds a field by its name in any case, or by tag. `Session` and `Symbol`, so spelled, are CME's fields."""
         if name.lower().startswith(REQUEST):
             own = self._own(name[len(REQUEST) :])
             return None if own is None else OfRequest(REQUEST + own.name, own)

@@ -144,7 +144,7 @@ class Selection:
         return own if self._filter is None else own + self._filter.doubts(self.selected == 0)
 
     def reasons_of(self, message: Message) -> list[Reject]:
-        """Those of a message's reasons that the options ask for."""
+        """Gives those of a message's reasons that the options ask for."""
         return [
             reject for reject in message.rejects or [] if self._business.admit(reject) and self._reasons.admit(reject)
         ]

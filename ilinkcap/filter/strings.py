@@ -14,7 +14,7 @@ _ESCAPE_IN_PATTERN: Final = re.compile(r'\\(["\\])|\\x([0-9a-fA-F]{2})')
 class Literal:
     text: str
     pattern: str
-    """As a regular expression reads it."""
+    """Gives the text as a regular expression reads it."""
     quoted: bool = True
     is_raw: bool = False
     """Written r"...": it stands for that very text, whatever the field's type."""

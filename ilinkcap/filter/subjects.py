@@ -28,7 +28,7 @@ class Subject:
         self.choices: list[str] = []
         """If not empty, the only values that it can have."""
         self.limits: tuple[int, int] | None = None
-        """Of an integer."""
+        """These are the least and the greatest value of an integer."""
         self.extras: Extras = set()
         self.wire_tags: list[int] = []
         """If it is no more than a field, for all but a reject: the first of these that has a value."""
@@ -51,7 +51,7 @@ class Subject:
         return values[0] if len(values) == 1 else ",".join([str(value) for value in values])
 
     def is_unknown(self, message: Message) -> bool:
-        """For a message with no values: whether it has one that the input does not give away."""
+        """Whether a message with no values has one that the input does not show."""
         return False
 
     def basis(self) -> "Subject":
@@ -135,7 +135,7 @@ NO_SYMBOL: Final = "they name their instrument by SecurityID alone; give a --sec
 
 
 def symbols_of(message: Message, instruments: Instruments) -> list[Value]:
-    """Of all the instruments that it names."""
+    """Gives the symbols of all the instruments that a message names."""
     items = message.unwrapped().occurrences(tags.SECURITY_ID)
     names = [instruments.symbol_of(item.value) for item in items[1:] if isinstance(item.value, int)]
     return [name for name in dict.fromkeys([instruments.symbol(message), *names]) if name]
@@ -148,7 +148,7 @@ def names_an_instrument(message: Message) -> bool:
 
 @final
 class _Symbol(FieldSubject):
-    """Also the instrument's name, which iLink 3 leaves to secdef.dat."""
+    """The Symbol field, and also the instrument's name, which iLink 3 leaves to secdef.dat."""
 
     def __init__(self, name: str, tag_numbers: list[int], definitions: list[Field]) -> None:
         super().__init__(name, tag_numbers, definitions)

@@ -30,7 +30,7 @@ class EventSource:
         self.is_timed_by_senders = False
         """Whether some times are the messages' own, for lack of others."""
         self.is_drained = False
-        """Set before the last batch is given."""
+        """This is set before the last batch is given."""
 
     def batches(self) -> Iterator[list[Event]]:
         """Events in order, in batches that may be empty. Each is given before the input is read again."""

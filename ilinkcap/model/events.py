@@ -15,12 +15,12 @@ from ilinkcap.model.route import Route
 class Event(Place):
     route: Route
     offset: i64
-    """In the bytes of its route."""
+    """The offset counts the bytes of its route."""
     findings: list[Finding] | None
-    """Those raised at it."""
+    """These findings were raised at the event."""
 
     def moment(self) -> i64:
-        """Its time, made comparable with those of the other direction."""
+        """Gives its time, made comparable with those of the other direction."""
         return self.time - self.route.skew
 
     def mark(self, finding: Finding) -> None:
@@ -116,7 +116,7 @@ class ConnectionEvent(Event):
 class ConnectOutcome(Enum):
     REFUSED = 1
     UNANSWERED = 2
-    """So far. A later event of the same route may bring another outcome."""
+    """The SYN has no answer so far. A later event of the same route may bring another outcome."""
     ACCEPTED = 3
 
 

@@ -16,7 +16,7 @@ SEVERITIES: Final[list[str]] = [NOTE, WARNING, ERROR]
 MAX_EVIDENCE: Final = 12
 FURTHER_KEYS: Final = ("field", "factor", "mistake")
 DECLARED: Final[dict[str, "FindingType"]] = {}
-"""By code, as far as they have been imported. `rules.catalogue` has them all."""
+"""This has the types that have been imported, by code. `rules.catalogue` has them all."""
 
 
 @final
@@ -65,13 +65,13 @@ class Finding:
         self.headline = what.title
         """A few words that name no session, frame or order, so that it can stand for others like it."""
         self.beyond_headline = ""
-        """Where the summary repeats the headline: what else it says."""
+        """If the summary repeats the headline, this is what else it says."""
         self.advice = what.advice if advice is None else advice
         self.owner: SessionIdentity | None = None
         self.variant: object = None
         """What sets it apart from the session's other findings of its type."""
         self.topics: list[object] = []
-        """Of the remarks that have been added to its summary."""
+        """These are the topics of the remarks that have been added to its summary."""
         self.endpoints: tuple[str, ...] = ()
         self.evidence: list[Place] = [self.at] if at.frame else []
         self.cause: Finding | None = None

@@ -22,7 +22,7 @@ LIMIT_REACHED: Final = FindingType(
 class FindingLog:
     def __init__(self) -> None:
         self.findings: list[Finding] = []
-        """In the order in which they were raised."""
+        """Findings are in the order in which they were raised."""
         self._by_key: dict[object, Finding] = {}
 
     def repeat(self, key: object, at: Place) -> Finding | None:

@@ -16,7 +16,7 @@ from ilinkcap.model.route import Route
 from ilinkcap.model.session import SessionIdentity
 
 PartyDetails = dict[str, str]
-"""By role, such as `account`."""
+"""Party details are keyed by role, such as `account`."""
 
 
 @final
@@ -63,9 +63,9 @@ class Message(Event):
         self.offset = offset
         self.direction: i64 = pdu.direction
         self.carriers: list[Carrier] | None = None
-        """In capture order. None stands for one packet that came in order."""
+        """Its packets are in capture order. None stands for one packet that came in order."""
         self.since_previous: i64 = 0
-        """From the packet before its own, if that has been asked for."""
+        """This is the time since the packet before its own, if that has been asked for."""
         self.is_repeat = False
         """Whether a log has had these very bytes before. It is shown, and not judged."""
         self.original: Message | None = None
@@ -154,11 +154,11 @@ class Message(Event):
         return trip if trip >= 0 else None
 
     def sending_time(self) -> i64:
-        """From its first packet to its last."""
+        """Gives the time from its first packet to its last."""
         return 0 if self.carriers is None else self.time - self.carriers[0].time
 
     def is_acknowledged(self) -> bool:
-        """By the receiver's TCP, as far as the input has been read."""
+        """Whether the receiver's TCP has acknowledged it, as far as the input has been read."""
         return self.route.acknowledged >= self.offset + len(self.pdu.data)
 
     def is_split(self) -> bool:

@@ -71,7 +71,7 @@ class Packet(Place):
         """For an IP fragment, what it is a part of."""
 
         self.taken = False
-        """For a packet waiting in a queue: it has been processed ahead of its turn."""
+        """Whether a packet that waits in a queue has been processed ahead of its turn."""
         self.decoded: list[tuple[int, bytes]] | None = None
         """For extraction: where the payload is known to be messages, and those bytes without secrets."""
 
@@ -112,7 +112,7 @@ class Fragment:
     def __init__(self, packet: Packet, offset: i64) -> None:
         self.packet = packet
         self.offset = offset
-        """In the datagram."""
+        """This is the fragment's offset in the datagram."""
         self.start = packet.payload_at
         self.end = packet.payload_end
         """This and `start` are where its share of the datagram lies in the packet."""
@@ -134,5 +134,5 @@ def _endpoint(address: bytes, port: i64) -> str:
 
 @lru_cache(maxsize=256)
 def _address_text(address: bytes) -> str:
-    """With the colon that comes before the port."""
+    """Gives the address with the colon that comes before the port."""
     return f"{socket.inet_ntoa(address)}:" if len(address) == 4 else f"[{socket.inet_ntop(socket.AF_INET6, address)}]:"

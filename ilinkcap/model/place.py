@@ -17,7 +17,7 @@ class Source:
         self.alone = alone
         """Whether it is the only input, so that a frame number needs no file name."""
         self.first_time: i64 = 0
-        """Of all the inputs, if relative times have been asked for."""
+        """This is the first time of all the inputs, if relative times have been asked for."""
         self.unit = "frame"
         """What its frame numbers count: also "line" or "message". Empty if it is not read."""
         self.tick: i64 = 1

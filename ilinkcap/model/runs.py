@@ -23,7 +23,7 @@ class Run:
 
 
 def _likelihood(count: i64, start: Run, after: Run) -> float:
-    """Its logarithm, for one steady rate from a run's start to that of a later one."""
+    """Gives the log-likelihood of one steady rate from a run's start to that of a later one."""
     length = max(float(after.first.time - start.first.time), 0.0) + MILLISECOND
     return float(count) * math.log(float(count) / length)
 

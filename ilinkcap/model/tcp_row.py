@@ -51,7 +51,7 @@ class TcpPdu(Pdu):
         self.version = ABSENT
         self.fault = ""
         self.size = size
-        """Of the packet's payload, or of the gap."""
+        """This is the size of the packet's payload, or of the gap."""
         self.seq = seq
         """TCP's sequence number, as on the wire. A gap has none."""
 

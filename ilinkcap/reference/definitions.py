@@ -49,7 +49,7 @@ class Definitions:
         return self._unpacked[security_id]
 
     def with_symbol(self, symbol: str) -> Definition | None:
-        """None also if several instruments have it, since any one of them may be the wrong one."""
+        """Gives None also if several instruments have the symbol, since any of them may be the wrong one."""
         if self._ids_by_symbol is None:
             self._ids_by_symbol = PackedTable()
             for security_id, packed in self._by_id.latest_items():

@@ -41,7 +41,7 @@ class Instruments(Naming):
         return self._learned.get(security_id, "") if defined is None else defined.symbol
 
     def symbol(self, message: Message) -> str | None:
-        """Of the message's instrument, or else of its request's."""
+        """Gives the symbol of the message's instrument, or else of its request's."""
         symbol = self.symbol_in(message.unwrapped())
         if not symbol and message.request is not None and not message.inferred:
             symbol = self.symbol_in(message.request.pdu)

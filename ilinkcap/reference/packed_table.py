@@ -17,7 +17,7 @@ class PackedTable:
 
     def __init__(self) -> None:
         self._buckets: list[BytesWriter | None] = [None] * _BUCKETS
-        """Each has a line for every key and value."""
+        """Each bucket has a line for every key and value."""
 
     def add(self, key: str, value: str) -> None:
         opening = _opening(key)
@@ -28,7 +28,7 @@ class PackedTable:
         bucket.write(value.encode())
 
     def values(self, key: str) -> list[str]:
-        """In the order of adding."""
+        """Gives the values in the order in which they were added."""
         opening = _opening(key)
         bucket = self._buckets[_slot(opening)]
         parts = [] if bucket is None else bucket.getvalue().split(opening)[1:]

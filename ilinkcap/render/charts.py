@@ -25,7 +25,7 @@ def digit_line(counts: list[int]) -> str:
 
 
 def axis_time(time: int, span: int, clock: Clock) -> str:
-    """As precise as a chart of that span needs."""
+    """Gives a time as precisely as a chart of that span needs it."""
     text = clock.text(time)
     if span >= 86_400 * SECOND:
         return text[5:16].replace("T", " ")

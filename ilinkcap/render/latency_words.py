@@ -9,7 +9,7 @@ from ilinkcap.summaries.slow_spots import SlowSession, SlowSpots
 
 
 def share_of(inside: Inside, trips: int) -> str:
-    """Empty unless CME's timestamps show it for at least half of the round trips."""
+    """Gives CME's share of the time, if its timestamps show that for at least half of the round trips."""
     share = inside.share()
     return "" if share is None or inside.count * 2 < trips else "<1%" if share < 0.005 else f"{share:.0%}"
 

@@ -31,7 +31,7 @@ class Paragraph:
     title: str
     sentences: list[str]
     command: list[str] = field(default_factory=list)
-    """Its name and options, without the captures."""
+    """This is the command's name and options, without the captures."""
     severity: str = NOTE
     advice: str = ""
     time: int = 0
@@ -52,7 +52,7 @@ def size_words(overview: Overview) -> str:
 
 
 def peak_words(counts: list[int], span: int) -> str:
-    """Of the fullest slot of a chart. In a short one, a rate would make much of a few messages."""
+    """Gives the rate in a chart's fullest slot. In a short one, a rate would make much of a few messages."""
     rate = max(counts) * len(counts) * SECOND / max(span, 1)
     if max(counts) < _FEWEST_FOR_RATE:
         return f"{sum(counts):,} in all"
@@ -97,7 +97,7 @@ def problem_paragraph(problem: Problem, overview: Overview, clock: Clock) -> Par
     if not is_caused and (not lead.pattern or lead.example.type is not OTHER_REJECT or names_live_order(lead.example)):
         sentences.append(_account(lead))
     start = problem.start()
-    time = int(start.time) if start.frame else 0
+    time = start.time if start.frame else 0
     return Paragraph(lead.headline(), sentences, _command_for(problem), problem.severity, problem.advice(), time)
 
 

@@ -32,7 +32,7 @@ class Node:
     label: Text
     children: list["Node"] = field(default_factory=list)
     span: tuple[int, int] = (0, 0)
-    """Its bytes in the message."""
+    """This is where the node's bytes lie in the message."""
     item: Item | None = None
     brief: bool = False
     """Whether a browser should start with it folded."""

@@ -38,7 +38,7 @@ class FieldsWriter(Writer):
 
 
 class JsonArray(Writer):
-    """Of records; or, with columns, of tshark's own objects."""
+    """Writes an array of records; or, with columns, of tshark's own objects."""
 
     def __init__(self, rows: Rows, columns: Columns) -> None:
         super().__init__(rows)

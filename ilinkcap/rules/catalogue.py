@@ -89,4 +89,4 @@ RULES: Final[list[type[Rule]]] = [
 ]
 
 FINDING_TYPES: Final[dict[str, FindingType]] = dict(sorted(DECLARED.items()))
-"""By code: those of the rules, and those of the input."""
+"""This has the types of the rules and of the input, by code."""

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import final
 
+from mypy_extensions import mypyc_attr
+
 from dissectors import directions
 from dissectors.meaning.rejects import Reject
 from dissectors.meaning.summary import describe, describe_rejects
@@ -29,6 +31,7 @@ class Context:
         """If a command asks: every finding with the message that it was raised at, however long after."""
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Rule:
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -71,7 +74,7 @@ class Rule:
     def report_apart(
         self, what: FindingType, at: Place, summary: str, key: object, severity: str | None = None
     ) -> Finding:
-        """For a finding that belongs to no one session. Those of the same type and `key` fold into one."""
+        """Raises a finding that belongs to no one session. Those of the same type and `key` fold into one."""
         return self.context.log.add((what, key), Finding(what, at, sentence(summary), severity))
 
     def report_reject(

@@ -49,7 +49,7 @@ def stated_reason(message: Message) -> str:
 
 
 def general_reason(message: Message) -> str:
-    """The same after a colon, without what differs from session to session; or nothing."""
+    """Gives the stated reason after a colon, without what differs from session to session; or nothing."""
     code, text = message.pdu.number(tags.ERROR_CODES), message.pdu.text(tags.TEXT)
     if message.rejects is not None:
         return f": {message.rejects[0].worded()}"

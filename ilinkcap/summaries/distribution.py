@@ -55,7 +55,7 @@ class Distribution:
         return [(value, counts[value]) for value in sorted(counts)]
 
     def percentiles(self, per_mille: list[int]) -> list[int]:
-        """By nearest rank: the smallest sample with at least that share of all at or below it."""
+        """Gives for each share the smallest sample with at least that share of all at or below it."""
         found: list[int] = []
         seen = 0
         for value, count in self._counts():

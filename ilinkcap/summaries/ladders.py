@@ -25,19 +25,19 @@ _Packet = tuple[int, int]
 
 
 def _packet(place: Place) -> _Packet:
-    return int(place.source.index), int(place.frame)
+    return place.source.index, place.frame
 
 
 @final
 class Rung:
     def __init__(self, number: int, message: Message, distance: int) -> None:
         self.number = number
-        """Among the messages and connection events of its ladder's connections."""
+        """This is its position among the messages and connection events of its ladder's connections."""
         self.message = message
         self.distance = distance
-        """From the nearest that a finding cites."""
+        """This is its distance from the nearest rung that a finding cites."""
         self.findings: list[Finding] = []
-        """Those raised at it, or at a packet with no row just before it."""
+        """These findings were raised at it, or at a packet with no row just before it."""
 
 
 @final
@@ -94,7 +94,7 @@ class Ladder:
         self._kept[rung.number] = rung
 
     def finish(self) -> list[Rung]:
-        """In order. What is still due was raised after the last row."""
+        """Gives the rungs in order. What is still due was raised after the last row."""
         if self._due and self._recent:
             self._recent[-1].findings += [finding for _, finding in self._due]
             self._due = []

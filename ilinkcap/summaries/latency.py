@@ -27,7 +27,7 @@ def _longest_first(trip: tuple[Message, int]) -> int:
 
 
 def time_inside_cme(response: Message, trip: i64) -> i64:
-    """From CME's stamp on the request to its stamp on the response; ABSENT unless those fit into the round trip."""
+    """Gives the time between CME's stamps on the request and the response, if it fits into the round trip."""
     pdu = response.pdu
     sent, received = pdu.sent_at(), pdu.released_at()
     # Tag=value's SendingTime may have only milliseconds.
@@ -68,7 +68,7 @@ class RoundTrips:
         self.delayed = Distribution()
         self.undelayed = Distribution()
         self.sending = Distribution()
-        """From first packet to last, of the requests that spanned several. A round trip starts at the last."""
+        """These are the times from first to last packet of split requests. A round trip starts at the last."""
         self.inside = Inside()
         self.slowest: list[tuple[Message, int]] = []
         self._threshold: i64 = -(1 << 62)
@@ -116,7 +116,7 @@ def _trip_record(response: Message, latency: int) -> dict[str, object]:
 
 @final
 class SessionTrips:
-    """Those of one type of request."""
+    """One session's round trips for one type of request."""
 
     def __init__(self, example: Message) -> None:
         self.example = example
@@ -131,7 +131,7 @@ class Latencies:
         self.by_type: dict[str, RoundTrips] = {}
         self.by_value: dict[tuple[str, str | None], RoundTrips] = {}
         self.by_session: dict[str, dict[SessionIdentity, SessionTrips]] = {}
-        """By type first. This and `timeline` leave out session messages, such as logons."""
+        """This is keyed by type first. Like `timeline`, it leaves out session messages, such as logons."""
         self.timeline = LatencyTimeline()
         self.corrected: i64 = 0
         self.left_out: i64 = 0
@@ -140,7 +140,7 @@ class Latencies:
         self._clocks = clocks
         self._value_of = value_of
         self._long: list[Message] = []
-        """Those that may yet prove to span a step of the clock."""
+        """These round trips may yet prove to span a step of the clock."""
 
     def add(self, messages: list[Message]) -> None:
         for message in messages:

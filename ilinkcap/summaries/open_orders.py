@@ -118,7 +118,7 @@ def _or_null(number: int) -> int | None:
 
 
 def _is_in_scope(order: Order, mass_cancel: Message) -> bool:
-    """Only if that is certain: the capture does not say which group an iLink 3 order is in."""
+    """Whether the order is certainly in scope. The capture does not say which group an iLink 3 order is in."""
     scope, terms = mass_cancel.pdu, order.terms
     if mass_cancel.index < order.index or scope.value(tags.ORIG_ORDER_USER) is not None:
         return False
@@ -157,7 +157,7 @@ class OrderListing:
         """Oldest first."""
         self.books: list[BookCompleteness] = []
         self.mass_cancels: dict[BookCompleteness, list[Message]] = {}
-        """Those with no answer."""
+        """These mass cancels have no answer."""
         self._trackers = trackers
         self._touched: list[tuple[Message, Order]] = []
         self._trades = trackers.follow_trades() if in_detail else Trades([])
@@ -165,7 +165,7 @@ class OrderListing:
         self._trades.keeps_all = with_closed
 
     def add(self, selected: list[Message] | None) -> None:
-        """After each batch. An order is listed if any message about it is selected; with None, all are."""
+        """Takes each batch. An order is listed if any message about it is selected; with None, all are."""
         if selected:
             chosen = set(selected)
             for message, order in self._touched:

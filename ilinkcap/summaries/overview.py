@@ -21,7 +21,7 @@ class Traffic:
         self.messages = Timeline()
         self.rejects = Timeline()
         self.reject_count = 0
-        """Without replays."""
+        """Replays are not counted."""
 
     def add(self, messages: list[Message]) -> list[Message]:
         """Gives the rejects among them."""

@@ -46,11 +46,11 @@ class Position:
         self.sold = Tally()
         self.fills = 0
         self.amended = 0
-        """Of those fills."""
+        """This counts the fills that were busted or corrected."""
         self.unacknowledged: list[Trade] = []
         self.is_complete = True
         self.label = ""
-        """Of its session."""
+        """The label names its session."""
 
     def absorb(self, other: "Position") -> None:
         self.books += other.books
@@ -114,7 +114,7 @@ class Positions:
         self._everything = True
 
     def add(self, selected: list[Message] | None, now: int) -> None:
-        """After each batch. A fill counts if any report of it is selected; with None, all do."""
+        """Takes each batch. A fill counts if any report of it is selected; with None, all do."""
         self._everything = selected is None
         chosen = set(selected or [])
         for message, trade in self._trades.touched:

@@ -76,7 +76,7 @@ class Step:
         return example.headline + (f" ({self.count:,} times)" if self.count > max(self.session_count, 1) else "")
 
     def where(self, most: int) -> str:
-        """Its sessions, with up to so many names."""
+        """Names its sessions, up to `most` of them."""
         if self.session_count < 2:
             name = self.example.session
             return f"session {name}" if name else " ↔ ".join(self.example.endpoints)

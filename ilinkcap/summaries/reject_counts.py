@@ -19,7 +19,7 @@ class ReasonCount:
         self.remarked: Message | None = None
         """The first of them about which the rules have more to say."""
         self.pattern: dict[str, object] | None = None
-        """Of its reason in the whole capture, whatever is selected."""
+        """The pattern is that of its reason in the whole capture, whatever is selected."""
         self.last = example.place()
         self.timeline = Timeline()
 

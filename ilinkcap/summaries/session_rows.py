@@ -45,7 +45,7 @@ class SessionRow:
         self.faults = [each for each in session.connections if _is_abnormal(each)]
         self.is_down = _is_abnormal(main) or stall is not None
         self.ending = _ending(main) if stall is None else f"open, but {stall.words}"
-        self.until = int(session.last().time if main.ending is None else main.ending.event.time)
+        self.until = session.last().time if main.ending is None else main.ending.event.time
         self.has_many_rejects = False
 
     @property
@@ -53,13 +53,13 @@ class SessionRow:
         return self.is_down or bool(self.faults) or self.has_many_rejects
 
     def drop_times(self) -> list[int]:
-        """When it was lost or refused."""
+        """Gives the times at which the session was lost or refused."""
         return [
             each.ending.event.time for each in self.faults if each.ending is not None and each.role is not Role.BACKUP
         ]
 
     def fate(self) -> str:
-        """Its last ending, and the last abnormal one before that."""
+        """Names the session's last ending, and the last abnormal one before that."""
         earlier = [each for each in self.faults if each is not main_connection(self.session)]
         if not earlier or (self.is_down and _ending(earlier[-1]) == self.ending):
             return self.ending + (f" ({len(self.faults)} abnormal endings)" if earlier else "")
@@ -68,17 +68,17 @@ class SessionRow:
 
 
 def _concern(row: SessionRow) -> tuple[bool, bool, int]:
-    return not row.is_down, not row.faults, -int(row.session.rejects) if row.has_many_rejects else 0
+    return not row.is_down, not row.faults, -row.session.rejects if row.has_many_rejects else 0
 
 
 def session_rows(sessions: list[Session]) -> list[SessionRow]:
-    """Those that are down, those that have been, those with far more than their share of rejects, and the rest."""
+    """Sessions that are down come first, then those that have been, then those with far too many rejects."""
     rows = [SessionRow(each) for each in sessions]
     names = Counter([row.name for row in rows])
-    shares = sorted([int(each.rejects) / max(int(each.messages), 1) for each in sessions])
+    shares = sorted([each.rejects / max(each.messages, 1) for each in sessions])
     usual = shares[(len(shares) - 1) // 2] if shares else 0.0
     for row in rows:
-        rejects, messages = int(row.session.rejects), int(row.session.messages)
+        rejects, messages = row.session.rejects, row.session.messages
         # Three standard deviations, lest one of many sessions stand out by chance.
         expected = usual * messages
         row.has_many_rejects = len(rows) > 1 and rejects >= max(_FACTOR * expected + 3 * expected**0.5, _MANY_REJECTS)

@@ -12,7 +12,7 @@ _SLOTS: Final = 60
 
 
 def sender_label(request: Message) -> str:
-    """Its session's name, or else the client's address."""
+    """Gives the session's name, or else the client's address."""
     name = None if request.owner is None else request.owner.resolved().name
     return name or request.client_and_gateway()[0]
 
@@ -56,7 +56,7 @@ class SlowStretch:
         self.start = start
         self.end = end
         self.median = median
-        """At its worst."""
+        """This is the median at its worst."""
         self.usual = usual
 
 

@@ -24,7 +24,7 @@ class Timeline:
         self._counts: dict[int, int] = {}
         self._bucket: i64 = -1
         self._pending: i64 = 0
-        """Of the latest bucket, so that most times need no look-up."""
+        """This is the count of the latest bucket, so that most times need no look-up."""
 
     def add(self, time: i64) -> None:
         if time >> self._shift != self._bucket:

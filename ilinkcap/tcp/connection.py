@@ -38,7 +38,7 @@ class Sender:
         self.src = src
         self.dst = dst
         self.ends: object = (int(src), int(dst))
-        """Its key in the table."""
+        """The two ends are its key in the table."""
         self.route = route
         self.peer: Sender = self
         self.buffer: ReorderBuffer | None = None
@@ -58,7 +58,7 @@ class Sender:
         """That packet had the bytes before `reached`, and no acknowledgement has been timed against it yet."""
         self._oldest_in_flight = connection.last_place()
         self._oldest_offset: i64 = -1
-        """Of the last segment that was sent when all before it had been acknowledged."""
+        """This is the offset of the last segment that was sent when all before it had been acknowledged."""
         self._stuck_at: i64 = -1
         """The sequence number of the bytes that it is resending or that are overdue, until they are acknowledged."""
 
@@ -242,7 +242,7 @@ class TcpConnection:
         self.recognition = Recognition(queue)
         self.skew = Skew(self.recognition)
         self.handshake = Handshake(there, packet, queue) if packet.flags & (SYN | ACK) == SYN else None
-        """Until it is over."""
+        """The handshake is kept only until it is over."""
         self.closed = False
 
         # twins.py

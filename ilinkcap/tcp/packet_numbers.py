@@ -14,7 +14,7 @@ class _Stream:
     def __init__(self, number: i64) -> None:
         self.number = number
         self.first_seqs: dict[int, int] = {}
-        """That of each sender's SYN, whether or not it was captured."""
+        """These are the sequence numbers of each sender's SYN, whether or not it was captured."""
         self.has_ended = False
 
 

@@ -48,7 +48,7 @@ class ReorderBuffer:
         self.held: list[tuple[int, int, Packet]] = []
         """A heap of the segments beyond a hole: offset, arrival and packet."""
         self._held_ends: dict[int, int] = {}
-        """By offset; of what was captured of each."""
+        """This has the end of what was captured of each held segment, by its offset."""
         self._held_cost: i64 = 0
         self._sent: i64 = 0
         """The sender is known to have sent the bytes before this offset."""

@@ -51,7 +51,7 @@ class TcpSource(EventSource):
         self._directions = DirectionHold()
         self._numbering = PacketNumbering() if queue.numbers_packets else None
         self._start: i64 = 0
-        """Until a segment has come at or after it."""
+        """A slice starts at this time. It is 0 once a segment has come at or after it."""
         self._end: i64 = _NEVER
         self._slice_end: i64 = _NEVER
         self._first_of_all: i64 = -1

@@ -22,7 +22,7 @@ from ilinkcap.tcp.twins import Alias, Sighting, Twins, newer_half
 
 MAX_CONNECTIONS: Final = 16384
 MAX_CLOSED: Final = 512
-"""Of iLink connections. They are kept for late segments and copies."""
+"""This many closed iLink connections are kept, for late segments and copies."""
 MAX_BUFFERED_BYTES: Final = 64 << 20
 _CACHE_SLOTS: Final = 1024
 _NEVER: Final = (1 << 63) - 1

@@ -52,7 +52,7 @@ class Alias:
         self._ack_shift = ack_shift
 
     def covers(self, packet: Packet) -> bool:
-        """False once the copy's ports are in use again."""
+        """Whether the packet is the copy's. That ends once its ports are in use again."""
         return packet.flags & (SYN | ACK) != SYN and -WINDOW < sequence_distance(packet.seq, self._seq) < WINDOW
 
     def rewrite(self, packet: Packet) -> None:
@@ -67,7 +67,7 @@ class Twins:
     def __init__(self, schema: Schema) -> None:
         self._schema = schema
         self._sightings: dict[int, Sighting] = {}
-        """By the hash of a message."""
+        """Sightings are keyed by the hash of a message."""
         self._by_gateway: dict[int, list[TcpConnection]] = {}
 
     def original_of(self, sender: Sender, packet: Packet) -> Sighting | None:

@@ -1,4 +1,8 @@
-"""Hands each event to the trackers, in the order in which they depend on each other."""
+"""Hands each event to the trackers, in the order in which they depend on each other.
+
+A comment that starts with "Order:" says what a call needs from an earlier one. The rules run after all of them, so
+the order of two calls that only post notices decides no more than which finding is raised first.
+"""
 
 from typing import Final, final
 
@@ -28,13 +32,13 @@ from ilinkcap.track.sequence.numbering import Numberings
 from ilinkcap.track.sequence.replays import ReplayFilter
 from ilinkcap.track.session.identity import Sessions
 from ilinkcap.track.session.logon_numbers import LogonNumbers
-from ilinkcap.track.session.phases import Phases, answered_logon, is_refusal
+from ilinkcap.track.session.phases import Phases, answered_logon, infer_promotion, is_refusal, trades_as_backup
 from ilinkcap.track.session.signatures import Signatures
 from ilinkcap.track.state.books import Order
 from ilinkcap.track.state.counts import MessageCounts
 from ilinkcap.track.state.event_notices import Faulty, OtherVenueSeen, Rejection, Unsolicited
 from ilinkcap.track.state.notices import Notices
-from ilinkcap.track.state.sessions import Connection, Flow, Role
+from ilinkcap.track.state.sessions import Connection, Flow
 
 _CLOSINGS: Final = frozenset([EventKind.FIN, EventKind.FIN_IN_REPLY, EventKind.FINISHED, EventKind.RESET])
 
@@ -54,7 +58,7 @@ class Trackers:
         self.trades: Trades | None = None
         self.outcomes = Outcomes()
         self.signatures: Signatures | None = None
-        """Only if the user has given a key."""
+        """Signatures are checked only if the user has given a key."""
         self.clocks = Clocks(self.notices)
         self.waiting = Waiting(self.clocks, self.counts)
         self._paths = Paths(self.notices)
@@ -63,7 +67,7 @@ class Trackers:
         self._replays = ReplayFilter()
 
     def follow_trades(self) -> Trades:
-        """Only some commands need them. They ask before the first message."""
+        """Only some commands need trades. They ask before the first message."""
         self.parties.marks_messages = True
         self.trades = Trades(self.notices)
         return self.trades
@@ -86,8 +90,8 @@ class Trackers:
 
     def _end_by_closing(self, event: ConnectionEvent, flow: Flow) -> None:
         connection = flow.connection
-        if connection.keep_alive and connection.replaced_by is None:
-            self._activity.check(connection.closer or event, flow, self.counts.messages)
+        # Order: the ending switches the keep-alive interval off, and its rules look for the silence before it.
+        self._activity.check(connection.closer or event, flow, self.counts.messages)
         self._activity.settle(connection, False)
         self._phases.end_by_closing(event, flow)
 
@@ -98,13 +102,11 @@ class Trackers:
         """Tells whether it is CME's traffic in a known direction, which is all that is judged."""
         pdu, connection = message.pdu, flow.connection
         message.index = self.counts.messages
-        is_on_backup = message.direction == directions.UNKNOWN and connection.role is Role.BACKUP
-        if is_on_backup and pdu.next_number() > 0 and flow.route.has_addresses:
-            # On a backup that has shown only heartbeats, the first to bear a number is CME's promotion of it.
-            message.direction = directions.FROM_CME
-            flow.route.set_direction(directions.FROM_CME)
+        # Order: the direction decides which end is the gateway, and so which session this is.
+        infer_promotion(message, flow)
         if not connection.is_identified or pdu.kind.is_logon:
             self.sessions.identify(message, connection)
+        # Order: the message is counted for the session that it has just been found to belong to.
         self._count(message, flow)
         if message.is_repeat:
             message.seen_before = True
@@ -126,8 +128,9 @@ class Trackers:
             if pdu.kind is kinds.TERMINATE:
                 self._terminate(message, flow)
             return False
-        if connection.keep_alive and connection.replaced_by is None:
-            self._activity.check(message, flow, message.index)
+        # Order: a silence is measured before a Terminate switches the keep-alive interval off.
+        self._activity.check(message, flow, message.index)
+        # Order: these two settle the connection's role and its series, against which the number is then judged.
         if connection.logon is not None:
             self._during_logon(message, connection, connection.logon)
         if not pdu.kind.is_business:
@@ -136,6 +139,7 @@ class Trackers:
             self._from_client(message, flow)
         else:
             self._from_cme(message, flow)
+        # Order: matching and numbering need the logon that still awaits its answer, and this settles it.
         if not pdu.kind.is_business:
             self._session_message(message, flow)
         return True
@@ -169,15 +173,12 @@ class Trackers:
     def _from_client(self, message: Message, flow: Flow) -> None:
         pdu, connection = message.pdu, flow.connection
         number = pdu.sequence_number()
-        if connection.role is Role.BACKUP:
-            if pdu.kind.is_business and not self._phases.may_have_been_promoted(flow.peer):
-                self._phases.sent_to_backup(message, flow)
-            elif pdu.kind.is_business:
-                self.sessions.take_over_unseen(message, connection)
-        elif number != ABSENT:
+        # Order: a message that shows an unseen promotion was numbered on the backup, so it comes second.
+        if number != ABSENT:
             self._numberings.numbered(message, flow, number)
-            if pdu.is_tag_value:  # iLink 3 clients replay nothing
-                self._replays.note(message, flow.numbering, number, False)
+            self._replays.note_from_client(message, flow, number)
+        if self._phases.shows_unseen_promotion(message, flow):
+            self.sessions.take_over_unseen(message, connection)
         request = open_request(message, flow, number)
         if request is not None and (flow.blocker is not None or message.carriers is not None):
             delays.note_request(request, flow)
@@ -188,6 +189,7 @@ class Trackers:
         if pdu.kind.is_business:
             connection.session.rates.count(pdu.kind, message.time)
             self.orders.take_request(message, connection.session.book)
+            # Order: the request's parties may come from the on-demand definition that was noted above.
             if self.parties.marks_messages:
                 self.parties.mark_request(message, connection)
         if message.rejects is not None and not message.seen_before:
@@ -196,11 +198,14 @@ class Trackers:
     def _from_cme(self, message: Message, flow: Flow) -> None:
         pdu, connection = message.pdu, flow.connection
         number = pdu.sequence_number()
-        if connection.role is Role.BACKUP and pdu.kind.is_order_report and number > 0:  # only a primary trades
+        # Order: a backup's numbers are not followed, so the promotion comes first.
+        if trades_as_backup(message, connection, number):
             self._promote(message, flow)
             self._numberings.forget_due(connection)
+        # Order: this sets `seen_before`, which keeps orders, trades and rejects from counting a replay again.
         if number != ABSENT:
             self._number_from_cme(message, flow, number)
+        # Order: the clock, the delay and the order below all read the request that this finds.
         request = match_response(message, flow)
         if self.clocks.is_due(message, flow) and self.clocks.sample(message, flow) and self._activity.held:
             self._activity.settle(connection, True)
@@ -226,6 +231,7 @@ class Trackers:
     def _take_report(self, message: Message, report: Pdu, cme: Flow) -> Order | None:
         session = cme.connection.session
         order = self.orders.take_report(message, report, session)
+        # Order: the parties may come from the order, and a trade takes its account from the parties.
         if self.parties.marks_messages:
             book = self.orders.book_for(message, report, session)
             is_unowned = order is None and report.kind in (kinds.FILL, kinds.LEG_FILL) and not report.is_tag_value
@@ -246,8 +252,7 @@ class Trackers:
         uuid = connection.uuid if pdu.is_tag_value or not connection.is_identified else pdu.number(tags.UUID)
         if uuid == connection.uuid:
             self._replays.note(message, flow.numbering, number, connection.replaced_by is not None)
-            if connection.role is not Role.BACKUP:
-                self._numberings.numbered(message, flow, number)
+            self._numberings.numbered(message, flow, number)
             return
         earlier = connection.session.numberings.get(uuid)
         self._replays.note(message, None if earlier is None else earlier[1], number, False)
@@ -255,17 +260,18 @@ class Trackers:
 
     def _rejected(self, rejection: Rejection) -> None:
         message, reject, flow = rejection.message, rejection.reject, rejection.flow
-        pdu, connection, request = message.pdu, flow.connection, message.request
+        pdu, request = message.pdu, message.request
         is_business_reject = pdu.kind is kinds.BUSINESS_REJECT and not pdu.is_tag_value
-        if is_business_reject and reject.code == codes.NOT_ON_BACKUP and connection.role is not Role.BACKUP:
-            self._phases.sent_to_backup(request, flow.peer)
+        # Order: this makes the connection a backup, on which no number is left unused. Its finding is the cause.
+        if is_business_reject and reject.code == codes.NOT_ON_BACKUP:
+            self._phases.called_backup(request, flow.peer)
         self.notices.append(rejection)
         if pdu.kind is kinds.PARTY_DEFINED or (request is not None and request.pdu.kind is kinds.DEFINE_PARTY):
             self.parties.note_response(message)
         if request is not None and request.pdu.kind is kinds.SEQUENCE_RESET:
             self._numberings.reset_rejected(flow.peer)
         is_unnumbered = is_business_reject and pdu.number(tags.REF_SEQ_NUM) == ABSENT
-        if is_unnumbered and connection.role is not Role.BACKUP and not pdu.is_replay():
+        if is_unnumbered and not pdu.is_replay():
             self._numberings.left_unused(message, flow.peer)
 
     def _promote(self, message: Message, cme: Flow) -> None:
@@ -279,9 +285,8 @@ class Trackers:
             return
         if connection.flow(directions.FROM_CME).may_lack_messages_after(logon.index):
             self._phases.accept_unseen(connection)
-            if connection.role is not Role.BACKUP:
-                self.sessions.take_over(message, connection)
-                self._logon_numbers.accepted_unseen(logon, connection.flow(directions.TO_CME))
+            self.sessions.logged_on(message, connection)
+            self._logon_numbers.accepted_unseen(logon, connection.flow(directions.TO_CME))
 
     def _before_numbering(self, message: Message, flow: Flow) -> None:
         """Takes the session messages that decide which series the connection's numbers belong to."""
@@ -292,14 +297,15 @@ class Trackers:
             return
         if connection.logon is not None:
             self.clocks.logon_accepted(connection.logon, message, flow)
-        if connection.role is not Role.BACKUP:
-            if pdu.kind is kinds.LOGON_ACK:
-                self.sessions.take_over(message, connection)
-            self._logon_numbers.accepted(message, flow, connection.logon)
+        # Order: the connection before this one is detached from the session's numbers before the logon sets them.
+        if pdu.kind is kinds.LOGON_ACK:
+            self.sessions.logged_on(message, connection)
+        self._logon_numbers.accepted(message, flow, connection.logon)
 
     def _session_message(self, message: Message, flow: Flow) -> None:
         pdu, connection = message.pdu, flow.connection
         kind, from_cme = pdu.kind, message.direction == directions.FROM_CME
+        # Order: this needs the logon that is being refused, which the phases then forget.
         if from_cme and (kind is kinds.TERMINATE or kind is kinds.LOGON_REJECT):
             namesakes = self.sessions.namesakes(connection)
             self._logon_numbers.ended_by_cme(message, flow.peer, answered_logon(message, flow), namesakes)
@@ -308,9 +314,9 @@ class Trackers:
             return
         if kind.is_logon:
             self._phases.logon(message, flow)
-        if (kind is kinds.LOGON_ACK or kind is kinds.HEARTBEAT) and connection.role is not Role.BACKUP:
+        if kind is kinds.LOGON_ACK or kind is kinds.HEARTBEAT:
             self._numberings.announced(message, flow)
-        if kind is kinds.LOGON_ACK and connection.role is not Role.BACKUP:
+        if kind is kinds.LOGON_ACK:
             self._logon_numbers.note_previous_uuid(message, flow)
         elif kind is kinds.HEARTBEAT and pdu.is_set(tags.KEEP_ALIVE_INTERVAL_LAPSED):
             self._activity.lapse_reported(message, flow.peer)
@@ -331,6 +337,7 @@ class Trackers:
         is_complaint = Complaint.SILENCE in complaints_in(message.pdu) and not message.is_unattributed()
         if is_complaint and not self._phases.is_confirmation(message, connection):
             self._activity.lapse_reported(message, flow.peer)
+        # Order: a silence is posted before the ending, whose rules look for it as the cause.
         self._activity.settle(connection, False)
         self._phases.terminate(message, flow, self.sessions.namesakes(connection))
 

@@ -396,3 +396,38 @@ def test_past_the_limit_on_trades(fix, monkeypatch, last, bought, is_complete):
         fix.answer("8", timed_fill | {17: f"E{number}", 37: number})
     fix.answer("8", timed_fill | last)
     assert held(fix.tap, keys=("bought", "complete")) == [(bought, is_complete)]
+
+
+@pytest.mark.parametrize(("change", "expected"), [({}, 1), ({14: 2}, 2), ({60: "20260609-13:30:01"}, 2)])
+def test_one_exec_id_is_one_fill_only_at_one_count_and_time(fix, change, expected):
+    for body in ({}, change):
+        fix.answer("8", FILL | {60: "20260609-13:30:00"} | body)
+    assert held(fix.tap, keys=("bought",)) == [(expected,)]
+
+
+def test_a_resend_with_another_count_is_another_fill(fix):
+    fix.answer("8", FILL | {17: "1TN55"})
+    fix.answer("8", FILL | {17: "2TN55", 14: 2, 97: "Y"})
+    assert held(fix.tap, keys=("bought",)) == [(2,)]
+
+
+def test_two_busts_that_name_nothing_take_a_fill_each(fix):
+    for number in (1, 2):
+        fix.answer("8", FILL | {14: number, 17: f"E{number}"})
+    for number in (3, 4):
+        fix.answer("8", FILL | {17: f"E{number}", 39: "H", 150: "H"})
+    assert held(fix.tap) == [(ES, 0, True)] and "Not applied" not in told(fix.tap)
+
+
+def test_a_drop_copy_finds_its_fill_among_many(fix):
+    fills = [FILL | {14: number, 17: f"E{number}", 60: "20260609-13:30:00"} for number in range(1, 301)]
+    for fill in fills:
+        fix.answer("8", fill)
+    DropCopy(fix.tap).copy(fills[20], source="XYZF01N")
+    assert held(fix.tap, keys=("bought",)) == [(300,)]
+
+
+def test_a_fill_is_unacknowledged_once_its_connection_is_reset(session):
+    session.fill(session.accept(session.order()), 5)
+    session.cme.send(flags="R", after=MS)
+    assert held(session.tap, keys=("unacknowledged",)) == [([12],)]

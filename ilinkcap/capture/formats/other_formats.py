@@ -22,7 +22,7 @@ _BY_ENDING = {".etl": _KNOWN[8], ".snoop": _KNOWN[1]}
 
 
 def advice_for(path: str, start: bytes, by_name: bool = False) -> str:
-    """Empty if the format is not known. With `by_name`, the name's ending is enough."""
+    """Says how to convert a known format, or nothing. With `by_name`, the name's ending is enough."""
     known = [each for each in _KNOWN if re.match(each[0], start)]
     known += [each for ending, each in _BY_ENDING.items() if by_name and path.lower().endswith(ending)]
     if not known:

@@ -45,7 +45,7 @@ class _Interface:
         self.snap_length: i64 = header.snap_length
         self.fcs_size: i64 = header.fcs_size
         self.dropped_between = 0
-        """By the packets' own counts. The statistics may count the same drops again."""
+        """These are the drops that the packets count. The statistics may count the same drops again."""
         self.drop_counters: dict[int, int] = {}
         self._units = header.units_per_second
         self._tick = SECOND // self._units if SECOND % self._units == 0 else 0
@@ -131,7 +131,7 @@ class PcapngReader(RecordReader):
         return None
 
     def _options(self, at: i64, end: i64) -> dict[int, int]:
-        """Those that are numbers."""
+        """Gives the options whose values are numbers."""
         found: dict[int, int] = {}
         while at + 4 <= end and self._u16(at) != 0:
             size = self._u16(at + 2)

@@ -39,7 +39,7 @@ class RecordReader(Feed):
         """The offset of `_data` in the decompressed file."""
         self._big_endian = False
         self._searching = False
-        """After a corrupt record: looking for the next one that is whole."""
+        """After a corrupt record, the reader looks for the next one that is whole."""
         self._ended = False
         self._end_reported = False
         self._dropped = 0

@@ -5,7 +5,6 @@ from typing import IO
 
 import dpkt
 from dpkt import pcapng
-from mypy_extensions import i64
 
 from dissectors.values import SECOND
 from ilinkcap.capture.formats.records import MAX_PACKET
@@ -89,7 +88,7 @@ class Recording(Feed):
             self._writer.write(packet.link_type, packet.time, packet.data[packet.start : packet.end], packet.cut)
         return packet
 
-    def fill(self) -> i64:
+    def fill(self) -> int:
         return self._feed.fill()
 
     def position(self) -> int:

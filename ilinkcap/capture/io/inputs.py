@@ -18,7 +18,7 @@ class Input:
     """Bytes taken from the file or pipe so far, before any decompression."""
 
     def read(self, size: int) -> bytes | None:
-        """Up to `size` bytes; empty at the end; None if there are none yet."""
+        """Gives up to `size` bytes, nothing at the end, or None if there are none yet."""
         raise NotImplementedError
 
     def close(self) -> None:

@@ -2,8 +2,6 @@
 
 from typing import Final, final
 
-from mypy_extensions import i64
-
 from dissectors.values import SECOND
 from dissectors.wire import span
 from ilinkcap.capture.packets.links import TCP, LinkDecoder
@@ -17,12 +15,12 @@ _LIFETIME: Final = 30 * SECOND
 
 @final
 class _Unfinished:
-    def __init__(self, protocol: i64, time: i64) -> None:
+    def __init__(self, protocol: int, time: int) -> None:
         self.protocol = protocol
         self.time = time
         self.parts: dict[int, Packet] = {}
-        self.size: i64 = -1
-        self.held: i64 = 0
+        self.size = -1
+        self.held = 0
 
     def joined(self) -> bytes | None:
         if self.size < 0 or self.held < self.size:

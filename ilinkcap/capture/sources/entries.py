@@ -33,9 +33,9 @@ class Entry:
     name: str
     open: Callable[[], Input]
     size: int | None
-    """None for a pipe, which can be opened only once."""
+    """The size is None for a pipe, which can be opened only once."""
     is_named: bool = False
-    """By the user, and not merely found in a directory or a bundle."""
+    """Whether the user named it, and it was not merely found in a directory or a bundle."""
     is_in_bundle: bool = False
     is_plain_file: bool = False
     """Whether its content is what lies on disk under its name."""

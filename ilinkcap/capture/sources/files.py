@@ -71,7 +71,7 @@ class Captures:
         self._entries = dict(zip(self.sources, entries, strict=True))
         is_known = all(map(_is_file, self.files))
         self.size = sum(entry.size or 0 for entry in entries) if is_known else None
-        """Their size in bytes, unless one is a pipe."""
+        """This is the size of all inputs in bytes, unless one is a pipe."""
         self.feed: Feed = (
             self._in_order(self._open(self.sources[0], log)) if len(entries) == 1 else self._merge(paths[0])
         )

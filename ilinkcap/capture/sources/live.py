@@ -10,8 +10,6 @@ import time
 from decimal import Decimal
 from typing import Any
 
-from mypy_extensions import i64
-
 from dissectors.values import SECOND, counted
 from ilinkcap.capture.io.feed import IDLE, MORE, Feed
 from ilinkcap.capture.io.inputs import IDLE_SECONDS
@@ -98,7 +96,7 @@ class Live(Feed):
             self._stamper.restamp(packet)
         return packet
 
-    def fill(self) -> i64:
+    def fill(self) -> int:
         wait = IDLE_SECONDS
         try:
             while len(self._received) < _BURST and self._socket.select([self._socket], wait):

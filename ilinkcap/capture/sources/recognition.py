@@ -37,7 +37,7 @@ class ReaderSettings:
     schema: Schema
     timestamps: str | None = None
     zone: tzinfo = UTC
-    """That of a log's times, unless they show another."""
+    """A log's times are in this zone, unless they show another."""
     show_secrets: bool = False
     is_watched: bool = False
     """Whether the messages are wanted as they come, and not only when a pipe has ended."""

@@ -102,7 +102,7 @@ class Rotation:
         return [path for path in paths if os.path.isfile(path) or not os.path.lexists(path)]
 
     def look(self) -> bool:
-        """False if a file went away meanwhile: the copy that took its place may be missing from the list."""
+        """Lists the files anew. It fails if one went away meanwhile, since its copy may be missing from the list."""
         members = {}
         for name in self._names():
             try:
@@ -134,7 +134,7 @@ class Rotation:
 
 
 def _is_same(one: list[tuple[int, int]], other: list[tuple[int, int]]) -> bool:
-    """One may have been shorter when it was looked at."""
+    """Compares the first packets of two files. One may have been shorter when it was looked at."""
     return all(mine == theirs for mine, theirs in zip(one, other, strict=False))
 
 

@@ -37,7 +37,7 @@ _PADDED_TEXT: Final = re.compile(rb"[ -~]*\0*|\xff")
 class Stretch:
     def __init__(self, key: int, data: bytes, goes_on: bool = False, carrier: Packet | None = None) -> None:
         self.key = key
-        """The same for all bytes of one sender, where the input tells them apart."""
+        """All bytes of one sender have the same key, where the input tells senders apart."""
         self.data = data
         self.goes_on = goes_on
         """Whether it follows on from the last with its key."""
@@ -164,7 +164,7 @@ def is_bare(start: bytes, schema: Schema) -> bool:
 
 
 def _stamp_of(pdu: Pdu) -> int:
-    """0 if it has none that can be right."""
+    """Gives the sender's timestamp, or 0 if the message has none that can be right."""
     stamp = pdu.sent_at()
     if stamp == ABSENT and pdu.kind.is_logon:
         stamp = pdu.number(tags.REQUEST_TIMESTAMP)

@@ -85,7 +85,7 @@ class Conversations:
         self._schema = schema
         self._log = log
         self._open: dict[tuple[object, str], _Conversation] = {}
-        """By the client, and the market segment."""
+        """Conversations are keyed by the client and the market segment."""
         self._latest_segment: dict[object, str] = {}
         self._seen: dict[int, Source] = {}
         self._seen_in_order: deque[int] = deque()

@@ -53,7 +53,7 @@ class FixLogReader(RecordReader):
         self._clock = LogClock(zone)
         self._line_time = 0
         self._lines_owed: i64 = 0
-        """Those inside the last message."""
+        """These are the line ends inside the last message, which are not yet counted."""
         self._has_lost = self._is_sum_excused = False
         self._sent_second = (b"", 0)
         self._sent_fraction = b""

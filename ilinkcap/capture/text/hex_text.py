@@ -40,7 +40,7 @@ class _Row:
 
 
 def _words(text: str) -> list[str]:
-    """Up to where the column of characters begins."""
+    """Gives the hex words of a line, up to where the column of characters begins."""
     words: list[str] = []
     at = usual_gap = 0
     while found := _WORD.match(text, at):
@@ -161,7 +161,7 @@ def readings_of(text: str, schema: Schema) -> list[list[Stretch]]:
 
 
 def best_reading(readings: list[list[Stretch]], schema: Schema) -> list[Stretch]:
-    """Empty if none holds a message, or the start of one."""
+    """Gives the reading with most messages, or nothing if none holds even the start of one."""
     best: list[Stretch] = []
     best_score = (0, 0)
     for reading in readings:

@@ -42,7 +42,7 @@ class LogClock:
         """The last second that was written, and what it may stand for."""
 
     def time_in(self, prefix: bytes, near: int) -> int:
-        """0 if it has none. `near` is about when the message was sent, or 0; it settles the date and the zone."""
+        """Gives the time in a prefix, or 0. `near` is about when the message was sent; it settles the date and zone."""
         written = _WRITTEN.search(prefix, 0, _LONGEST_PREFIX)
         if written is None:
             number = _SINCE_1970.search(prefix, 0, _LONGEST_PREFIX)

@@ -27,7 +27,7 @@ class Cell:
         self.text = text
         self.written = written
         self.problems = problems
-        """Each with its code."""
+        """Gives the code and the words of each problem."""
 
 
 @final
@@ -38,7 +38,7 @@ class Copying:
         own = [field for tag in wanted if (field := block.find(tag)) is not None]
         in_tail = [tag for tag in wanted if block.has_in_tail(tag)]
         self.field = own[0] if own else None
-        """For a row with no entry."""
+        """This field serves a row that has no entry."""
         self.has_other_fields = len(own) > 1
         self.entry_tag: i64 = in_tail[0] if len(in_tail) == 1 and not own else 0
         """For a row with one, unless there are several places to look."""

@@ -25,7 +25,7 @@ class Format:
         return self._shortest <= len(text) <= self._longest and all(self._allows[min(ord(each), 255)] for each in text)
 
     def fits_end_of(self, out: BytesWriter, start: i64) -> bool:
-        """For ASCII that has just been written."""
+        """Checks the ASCII text that has just been written."""
         end: i64 = len(out)
         for at in range(start, end):
             if self._allows[i64(out[at])] == 0:
@@ -37,7 +37,7 @@ class Format:
 class Positions:
     mandatory: frozenset[int]
     blank: frozenset[int]
-    """Those that CME's page leaves out."""
+    """CME's page leaves these positions out."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Layout:
     """Each column's name, and its tag or the name of a value that is worked out."""
     joiner: str
     positions: dict[str, Positions]
-    """By the Message Type value, or by its first part; the empty key serves the rest."""
+    """Positions are keyed by the Message Type value, or by its first part. The empty key serves the rest."""
     rules: dict[str, Format]
 
 

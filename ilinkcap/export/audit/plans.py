@@ -87,7 +87,7 @@ class Plans:
         self._is_exact = is_exact
         self._known: dict[tuple[object, str], Plan] = {}
         self._latest: dict[object, Plan] = {}
-        """For each layout. It is quicker to look up, and most layouts have one subtype."""
+        """This is the latest plan for each layout. It is quicker to look up, and most layouts have one subtype."""
 
     def plan_for(self, pdu: Pdu) -> Plan:
         layout: object = pdu.block if isinstance(pdu, SbePdu) else (pdu.protocol, pdu.name, pdu.msg_type)

@@ -59,7 +59,7 @@ class AuditTrail:
         return [name for name, _ in LAYOUTS[self.protocol or ILINK3].columns]
 
     def problems(self) -> list[tuple[str, str]]:
-        """Each with its code."""
+        """Gives the code and the words of each problem."""
         return [
             (code, f"{words}: {counted(problem.count, 'time')}, first in {problem.first.where()}")
             for (code, words), problem in self._problems.items()
@@ -149,7 +149,7 @@ class AuditTrail:
         return has_problem
 
     def _put_first_row(self, row: Row, columns: list[Column]) -> list[SteadyCells]:
-        """Of several. It gives the others what they can repeat."""
+        """Writes the first of a message's several rows, and gives the others what they can repeat."""
         out = self._out
         spans: list[tuple[i64, i64, Column | None]] = []
         start: i64 = len(out)

@@ -16,7 +16,7 @@ from ilinkcap.reference.instruments import Instruments
 ORDER_TAGS: Final[list[int]] = [tags.AFFECTED_ORDER_ID, tags.ORDER_ID]
 ILINK3_INSTRUMENT_TAGS: Final[list[int]] = [tags.SECURITY_ID, tags.SECURITY_GROUP]
 ENTRY_REASON_TAGS: Final[list[int]] = [tags.QUOTE_ENTRY_REJECT_REASON, tags.QUOTE_ERROR_CODE]
-"""Of each of these, the first that has a value counts."""
+"""The first of these tags that has a value counts."""
 _NO_ENTRIES: Final[list[list[Pdu]]] = [[]]
 _NO_PARTIES: Final[dict[str, str]] = {}
 _ROW_GROUPS: Final = (tags.NO_SIDES, tags.NO_AFFECTED_ORDERS, tags.NO_RELATED_SYM, tags.NO_QUOTE_ENTRIES)
@@ -24,7 +24,7 @@ _ROW_GROUPS: Final = (tags.NO_SIDES, tags.NO_AFFECTED_ORDERS, tags.NO_RELATED_SY
 
 @final
 class Fallbacks:
-    """From options, for values that the capture does not hold."""
+    """The options that stand in for values which the capture does not hold."""
 
     def __init__(self, session: str | None, firm: str | None, account: str | None) -> None:
         self.session = session
@@ -61,7 +61,7 @@ class Row:
         self.message_type = message_type
         self.entries = _NO_ENTRIES[0]
         self.flow: i64 = 0
-        """0 if it is about no order."""
+        """The Order Flow ID is 0 if the message is about no order."""
         self._parties: PartyDetails | None = None
 
     def move_to(self, entries: list[Pdu], flow: i64) -> None:
@@ -122,7 +122,7 @@ class Values:
         return (None if session is None else session.name) or self._fallbacks.session or ""
 
     def _stand_in(self, row: Row, role: str) -> str:
-        """For a party that the capture does not define."""
+        """Gives the value to use for a party that the capture does not define."""
         if role == "firm":
             session = row.message.owner
             return self._fallbacks.firm or (None if session is None else session.firm) or ""

@@ -46,7 +46,7 @@ class RecentMessages:
 
 
 def least_blanked(copies: list[bytes]) -> bytes:
-    """Of one packet, which was chosen more than once."""
+    """Gives the most readable copy of a packet that was chosen more than once."""
     return min(reversed(copies), key=lambda data: data.count(_BLANK))
 
 

@@ -13,7 +13,7 @@ from ilinkcap.export.parquet.message_columns import INFERRED, NO_NUMBER, Gathere
 
 
 def columns_of(gathered: Gathered, show_secrets: bool) -> dict[str, Any] | None:
-    """None if the messages must be decoded one by one. Raises one of CONVERSION_ERRORS if a value does not fit."""
+    """Gives None if the messages must be decoded one by one. Raises one of CONVERSION_ERRORS for a bad value."""
     if not gathered.is_uniform:
         return None
     columns = _envelope(gathered, show_secrets) | _fields(gathered.blocks)

@@ -24,7 +24,7 @@ class FieldColumn:
         self.data = BytesWriter()
         """Numbers as they are on the wire; or texts in UTF-8, with no padding."""
         self.ends = BytesWriter()
-        """Of each text."""
+        """This holds the offset at which each text ends."""
         self.decoded: list[Value] = []
         """Instead, for the rare forms that Arrow cannot read by itself."""
 
@@ -59,7 +59,7 @@ class FieldColumn:
 
 @final
 class BlockColumns:
-    """For blocks of one length and version. Constants, and fields that those lack, have no column."""
+    """The columns for blocks of one length and version. Constants, and fields that those lack, have none."""
 
     def __init__(self, block: Block, length: i64, version: i64) -> None:
         self.block = block

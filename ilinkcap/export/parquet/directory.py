@@ -49,7 +49,7 @@ class ExportDirectory:
         return IlinkcapError(f"{self._destination.name}: {why}; choose a new or empty directory")
 
     def _earlier_files(self) -> list[WrittenFile]:
-        """Those that an export wrote here, and that have not changed since."""
+        """Gives the files that an export wrote here, and that have not changed since."""
         from ilinkcap.export.parquet.format1 import NotProvenError, files_of_format_1
         from ilinkcap.export.parquet.writer import file_names
 

@@ -66,7 +66,7 @@ class Outcome:
     job: ExportJob
     messages: int = 0
     warnings: list[tuple[str, str]] = field(default_factory=list)
-    """Each one's code and words."""
+    """Each warning is a code and its words."""
     error: str | None = None
 
 

@@ -30,7 +30,7 @@ class WrittenFile:
 class Manifest:
     inputs: list[str]
     fingerprint: str | None
-    """None while the files are being exchanged."""
+    """The fingerprint is None while the files are being exchanged."""
     messages: int
     files: list[WrittenFile]
     """Format 1 has none."""
@@ -43,7 +43,7 @@ class Manifest:
 
 
 def read_manifest(directory: str) -> Manifest | None:
-    """None if there is none, or the file of that name is not one."""
+    """Gives None if there is no manifest, or the file of that name is not one."""
     path = os.path.join(directory, MANIFEST)
     if not is_plain_file(path):
         return None

@@ -30,7 +30,7 @@ class GroupColumns:
         """Where each message's entries end among all."""
 
     def add(self, data: bytes, item: Item) -> bool:
-        """False if its entries are not as long as those before."""
+        """Adds a message's entries. It fails if they are not as long as those before."""
         count: i64 = item.value if isinstance(item.value, int) else 0
         length, first = u16le(data, item.start), item.start + 2 + item.field.size
         if count > 0 and self.entries.count == 0:
@@ -70,7 +70,7 @@ class Gathered:
     def __init__(self, first: SbePdu) -> None:
         self.messages: list[Message] = []
         self.symbols: list[str | None] = []
-        """As they were known when each message was read."""
+        """Each message has its symbol as that was known when it was read."""
         self.is_uniform = _is_plain(first.block)
         """Whether all are faultless and laid out alike. If not, there are only the messages and their symbols."""
         self.first = first
@@ -133,7 +133,7 @@ class Gathered:
         return origin.position
 
     def origins(self) -> Columns:
-        """As `message_record` has them."""
+        """Gives the origin columns as `message_record` has them."""
         origins = self._origins
         return {
             "file": [each.source.name for each in origins],

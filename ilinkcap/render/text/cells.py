@@ -78,7 +78,7 @@ def _put_price(out: BytesWriter, mantissa: i64) -> None:
 
 
 def as_it_is(text: str) -> bytes | None:
-    """None if it may need quotes or escaping."""
+    """Gives the text as bytes, or None if it may need quotes or escaping."""
     try:
         encoded = text.encode()
     except UnicodeEncodeError:  # a file name
@@ -103,7 +103,7 @@ class CellWriter:
         self._up_to_second = b""
 
     def put_time(self, time: i64) -> None:
-        """As `time_text` has it."""
+        """Writes a time as `time_text` has it."""
         second = time // SECOND
         if second != self._second:
             self._second, self._up_to_second = second, time_text(time)[:20].encode()

@@ -21,14 +21,14 @@ _MOST_KNOWN: Final = 1024
 @final
 class _Column:
     def __init__(self, subject: Subject | None, is_utc: bool) -> None:
-        """None stands for Info."""
+        """A column of None stands for Info."""
         self.subject = subject
         self.is_localised = subject is not None and TIME in subject.forms and not is_utc
         self.is_capture_time = subject is not None and subject.name == "time"
         self.is_about_rejects = subject is not None and subject.name.partition(".")[0] == "reject"
         self.wire_tags = vec[i64]([] if subject is None else subject.wire_tags)
         self.known: dict[str, bytes] | None = {} if isinstance(subject, KeySubject) else None
-        """Its cells so far, since the same addresses and names come again and again."""
+        """This caches the column's cells, since the same addresses and names come again and again."""
 
 
 @final

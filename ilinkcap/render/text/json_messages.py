@@ -62,7 +62,7 @@ class JsonMessages:
         self._senders = vec[_Sender | None]([None] * _SENDER_SLOTS)
         self._source: Source | None = None
         self._opening = b""
-        """Empty if that source's name is not valid Unicode."""
+        """The opening is empty if that source's name is not valid Unicode."""
 
     def lines(self, messages: list[Message]) -> bytes:
         for message in messages:
@@ -129,7 +129,7 @@ class JsonMessages:
         put_integer(self._lines.out, number)
 
     def _from_symbol(self, symbol: str) -> bytes:
-        """Up to the fields."""
+        """Gives the JSON from the symbol up to the fields."""
         written = self._symbols.get(symbol)
         if written is None:
             written = orjson.dumps(symbol) + b',"fields":'

@@ -112,7 +112,7 @@ class BlockPlan:
         return self._heading
 
     def steps_for(self, pdu: SbePdu) -> list[_Step]:
-        """Its length and version decide which fields it has."""
+        """A message's length and version decide which fields it has."""
         if pdu.length != self._length or pdu.version != self._version:
             self._length, self._version = pdu.length, pdu.version
             shape = (int(pdu.length), int(pdu.version))

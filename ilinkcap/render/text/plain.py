@@ -69,7 +69,7 @@ def csv_cell(value: object) -> str:
 
 
 def csv_quoted(cell: str) -> str:
-    """As the csv module would, which takes several times as long."""
+    """Quotes a cell as the csv module would, which takes several times as long."""
     if "," in cell or '"' in cell or "\n" in cell or "\r" in cell:
         return '"' + cell.replace('"', '""') + '"'
     return cell

@@ -72,7 +72,7 @@ class PriceScale(Rule):
         self._unjudged: dict[object, _Refused] = {}
         """The first of each instrument that nothing could be held against yet. The mended order often comes next."""
         self._distance = ""
-        """Of the reject in hand."""
+        """This says how far off the price of the reject in hand is."""
 
     def subscribe(self, on: Subscriptions) -> None:
         on.any_reject(self._check)

@@ -34,7 +34,7 @@ class RefusedCancel(Rule):
         super().__init__(context)
         self._orders: dict[Finding, dict[Order, None]] = {}
         self._unknown: set[Finding] = set()
-        """Those with a refusal whose orders are not followed."""
+        """These findings have a refusal for an order that is not followed."""
 
     def subscribe(self, on: Subscriptions) -> None:
         on.notice(Rejection, self._refused)

@@ -32,7 +32,7 @@ class SharedTraits(Rule):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._findings: dict[object, dict[Finding, None]] = {}
-        """By reason."""
+        """The findings are keyed by their reject's reason."""
 
     def subscribe(self, on: Subscriptions) -> None:
         on.notice(Rejection, self._note)

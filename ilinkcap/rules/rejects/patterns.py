@@ -185,7 +185,7 @@ class _Search:
         self._varying = 0
 
     def ranked(self) -> list[_Candidate]:
-        """Those that are not chance, the most telling first."""
+        """Gives the candidates that are not chance, the most telling first."""
         singles = [
             _Candidate([condition], self._rejected.meeting(condition), self._accepted.meeting(condition), self._sizes)
             for field in FIELDS
@@ -237,7 +237,7 @@ class _Search:
         ]
 
     def _thresholds(self, field: str, rejected: list[int], accepted: list[int]) -> list[Condition]:
-        """One takes in all the rejected; another leaves out all the accepted."""
+        """One threshold takes in all the rejected requests, and another leaves out all the accepted ones."""
         if not rejected or not accepted:
             return []
         sample = self._accepted.sample
@@ -270,7 +270,7 @@ def _numbers(values: list[Value]) -> list[int]:
 
 
 def log_chance(matching: tuple[int, int], sizes: tuple[int, int]) -> float:
-    """Of so many rejected requests among those that match, if rejects fell at random. Each is (rejected, accepted)."""
+    """Gives the log chance of so many rejects among the matches. Each pair is (rejected, accepted)."""
     drawn = sum(matching)
     terms = [
         _log_ways(sizes[0], hits) + _log_ways(sizes[1], drawn - hits)

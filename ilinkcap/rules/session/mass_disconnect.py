@@ -62,7 +62,7 @@ class MassDisconnect(Rule):
             return
         near = [each for each in group.endings[-_FEWEST:] if abs(_apart(each, ending)) <= SECOND]
         # A group that has been reported goes on for as long as the drops do.
-        if group.finding is None or not near:
+        if not near or (group.finding is None and len(near) < len(group.endings)):
             group = self._group = _Group()
             for each in near:
                 group.add(each)

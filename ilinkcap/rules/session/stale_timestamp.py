@@ -34,7 +34,7 @@ class _Doubt:
         self.answer = settled.answer
         self.client = settled.flow
         self.offsets = [] if offset is None else [offset]
-        """Of the capture's clock from CME's, as read before the logon and after it."""
+        """These are the capture clock's offsets from CME's, as read before the logon and after it."""
         self.is_checked_after = False
 
     def is_named(self) -> bool:

@@ -111,7 +111,7 @@ def _cause(notice: Ended, message: Message) -> Finding | None:
 
 
 def _earlier_endings(notice: Ended) -> list[Ending]:
-    """Of the session's connections, in the order in which those opened."""
+    """Gives the endings of the session's connections, in the order in which those opened."""
     own = notice.ending.flow.connection
     endings = [notice.earlier if each is own else each.ending for each in own.session.connections]
     return [each for each in endings if each is not None]

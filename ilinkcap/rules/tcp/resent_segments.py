@@ -54,7 +54,7 @@ class ResentSegments(Rule):
 
     def _resent(self, event: ConnectionEvent, flow: Flow) -> None:
         sender, hole = who(flow), event.since
-        waited = 0 if hole is None else int(event.time - hole.time)
+        waited = 0 if hole is None else event.time - hole.time
         # No stack backs off for longer than two minutes, so that would be the clock.
         if hole is not None and _LONG_WAIT <= waited <= 130 * SECOND and not time_scale_of(waited, SECOND):
             summary = (

@@ -127,7 +127,7 @@ def _needs_named_field(reason: tuple[str, int]) -> bool:
 
 
 def faults_in(refusal: Refusal, reject: Reject) -> list[Fault]:
-    """One for each field, in the order of the table."""
+    """Gives one fault for each field, in the order of the table."""
     reason = reason_of(reject)
     is_general = reason in _INDEX.general or _needs_named_field(reason)
     refusal.named = named_tags(refusal, reject, is_general)

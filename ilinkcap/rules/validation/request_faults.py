@@ -51,7 +51,7 @@ class Fault:
         self.involved = involved
         """The tags that CME might blame for it."""
         self.words = words
-        """Its value, and what would be valid."""
+        """The words give the field's value, and what would be valid."""
 
 
 @final
@@ -254,7 +254,7 @@ def crossed_quotes(refusal: Refusal) -> list[Fault]:
 
 
 def past_expiry(refusal: Refusal) -> list[Fault]:
-    """By CME's own clock. Its trade date has always moved on by 23:00 UTC."""
+    """Judges by CME's own clock. Its trade date has always moved on by 23:00 UTC."""
     expiry, now = refusal.pdu.text(tags.EXPIRE_DATE), refusal.reject.pdu.sent_at()
     is_dated = refusal.pdu.number(tags.TIME_IN_FORCE) == codes.GOOD_TILL_DATE or tags.EXPIRE_DATE in refusal.named
     if not is_dated or _WELL_FORMED.fullmatch(expiry) is None or not 0 < now < 1 << 63:

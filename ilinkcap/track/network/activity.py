@@ -29,7 +29,7 @@ class Silence(Notice):
         self.since_index = flow.last_index
         self.at = at
         self.index = index
-        """Of the message at which it was noticed, or else of the next."""
+        """This is the index of the message at which the silence was noticed, or else of the next."""
         self.interval = flow.connection.keep_alive
         self.witness: Message | None = None
         """The peer's message that reports the lapse."""
@@ -78,7 +78,9 @@ class Activity:
             self._clocks.ran_backwards(message, flow)
 
     def check(self, at: Event, flow: Flow, index: i64) -> None:
-        """Looks at both flows of a connection whose keep-alive interval applies."""
+        """Looks at both flows of the connection, if its keep-alive interval applies."""
+        if not flow.connection.keep_alive or flow.connection.replaced_by is not None:
+            return
         since = at.moment() - longest_pause(flow.connection.keep_alive)
         if flow.last_moment() < since and flow.last.frame != 0:
             self._overran(flow, at, index, since)
@@ -107,7 +109,7 @@ class Activity:
             self._decide(held.pop(0), False)
 
     def _silence_of(self, flow: Flow, at: Event, index: i64) -> Silence | None:
-        """None if it has been noticed already, or if the side is known to have been sending."""
+        """Gives None if the silence has been noticed already, or if the side is known to have been sending."""
         since = at.moment() - max(flow.connection.keep_alive, SECOND)
         if flow.is_silent or flow.has_unseen_bytes or flow.is_overdue or _lasts_past(flow.outage, since):
             return None

@@ -30,7 +30,7 @@ class Step(Notice):
         self.after_index = after_index
         self.shown_by = shown_by
         self.is_measured = is_measured
-        """Against CME's clock. If not, the step is at least as large as `size`."""
+        """Whether it was measured against CME's clock. If not, the step is at least as large as `size`."""
 
 
 @final
@@ -40,7 +40,7 @@ class ClockRead(Notice):
     def __init__(self, offset: int, client_offset: int, shown_by: Message, cme: Flow, is_stamp: bool) -> None:
         self.offset = offset
         self.client_offset = client_offset
-        """The same for the client's packets, which may have a clock of their own."""
+        """This is the offset for the client's packets, which may have a clock of their own."""
         self.shown_by = shown_by
         self.cme = cme
         self.is_stamp = is_stamp
@@ -167,7 +167,7 @@ class Clocks:
 
 
 def _is_timed(message: Message) -> bool:
-    """By a clock of the input's own."""
+    """Whether the message was timed by a clock of the input's own."""
     return message.has_time() and not message.route.is_timed_by_sender and not message.is_repeat
 
 
@@ -176,7 +176,7 @@ def apparent_age(logon: Message) -> int:
 
 
 def _is_prompt(message: Message, cme: Flow) -> bool:
-    """False if something is known to have come between its timestamp and its capture."""
+    """Whether nothing is known to have come between the message's timestamp and its capture."""
     if message.pdu.is_replay() or message.is_disordered() or cme.connection.replaced_by is not None:
         return False
     window = cme.peer.shut_window

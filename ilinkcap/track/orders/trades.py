@@ -22,7 +22,7 @@ _ALWAYS_COMPARED: Final = 256
 _DIRECT: Final = 0
 _COPIED: Final = 1
 _LISTED: Final = 2
-"""As a leg inside its spread's report."""
+"""A trade is listed if it is a leg inside its spread's report."""
 
 
 @final
@@ -34,13 +34,13 @@ class Trade(Place):
         self.first = execution
         self.book = book
         self.reports: list[tuple[int, Execution]] = []
-        """One for each way in which it was reported."""
+        """There is one report for each way in which the trade was told."""
         self.quantity = max(execution.quantity, 0)
         self.price = execution.price
         """This and `quantity` are as amended."""
         self.amendments: list[Trade] | None = None
         self.is_applied = False
-        """For an amendment: whether its fill has been found."""
+        """Whether an amendment's fill has been found."""
         self.may_be_forgotten = False
         """Whether it may repeat or amend a trade that the limit has dropped."""
         self.account = ""
@@ -78,7 +78,7 @@ class Trade(Place):
 
 
 def _may_be_one(known: Execution, other: Execution) -> bool:
-    """For two reports of the same terms that came by different ways."""
+    """Whether two reports of the same terms, which came by different ways, may be of one trade."""
     is_numbered = known.number > 0 and other.number > 0
     if known.is_entry or other.is_entry:
         return known.link == other.link or (known.number == other.number if is_numbered else not known.link)
@@ -115,7 +115,7 @@ def _is_own(trade: Trade, book: Book | None) -> bool:
 class Trades:
     def __init__(self, notices: Notices) -> None:
         self.by_order: dict[object, OrderTrades] = {}
-        """By `order_key`, the least recently traded first."""
+        """Trades are keyed by `order_key`, with the least recently traded order first."""
         self.forgotten: list[OrderTrades] = []
         """This and `touched` are emptied by the command that asked for trades."""
         self.touched: list[tuple[Message, Trade]] = []

@@ -142,7 +142,7 @@ def _answered(message: Message, flow: Flow, requests: OpenRequests) -> Request |
 
 
 def _is_answer(response: Pdu, request: Request) -> bool:
-    """To a request that has the same key."""
+    """Whether a response answers a request that has the same key."""
     is_about_order = request.key_type is kinds.ORDER_KEY
     return _fits(response, request) and (not is_about_order or _same_order(response, request.message.pdu))
 
@@ -200,7 +200,7 @@ def _is_replace(request: Request) -> bool:
 
 
 def _by_any_key(pdu: Pdu, requests: OpenRequests) -> Request | None:
-    """For a response of no known kind: the request whose identifier it repeats."""
+    """Finds the request whose identifier a response of no known kind repeats."""
     for key_type in _BUSINESS_KEYS:
         # Nearly every business message has a PartyDetailsListReqID, so that names no request.
         key = None if key_type is kinds.PARTY_KEY else pdu.request_key(key_type)

@@ -48,7 +48,7 @@ class Sample:
 
 
 def _lot_of(request: Message) -> i64:
-    """The same in every run. Taking every nth would follow the rhythm of sessions that send in turn."""
+    """Draws a lot that is the same in every run. Every nth would follow the rhythm of sessions that send in turn."""
     mixed: i64 = ((request.index + 1) * 0x2C1B3C6D) & 0x7FFFFFFF
     mixed = ((mixed ^ (mixed >> 15)) * 0x297A2D39) & 0x7FFFFFFF
     mixed = ((mixed ^ (mixed >> 13)) * 0x2C1B3C6D) & 0x7FFFFFFF
@@ -59,9 +59,9 @@ def _lot_of(request: Message) -> i64:
 class Samples:
     def __init__(self) -> None:
         self.accepted: dict[str, Sample] = {}
-        """By type."""
+        """Accepted requests are keyed by type."""
         self.rejected: dict[object, dict[str, Sample]] = {}
-        """By `Reject.key`, then by type."""
+        """Rejected requests are keyed by `Reject.key`, then by type."""
         self._kept: i64 = 0
         self._latest_reject: Reject | None = None
         self._latest_by_type: dict[str, Sample] = {}
@@ -114,7 +114,7 @@ class PricedAt(Place):
 class Outcomes:
     def __init__(self) -> None:
         self.samples: Samples | None = None
-        """Only if a command has put them here."""
+        """Samples are kept only if a command has put them here."""
         self._latest = vec[Message | None]([None] * len(kinds.KINDS))
         """The latest accepted request of each kind, in any session."""
         self._priced: dict[object, PricedAt] = {}

@@ -152,7 +152,7 @@ class Parties:
         return _NO_DETAILS if known is None else known.details
 
     def account_of(self, party_id: int) -> str:
-        """For an ID that was in use before anything showed what it stands for."""
+        """Gives the account of an ID that was in use before anything showed what it stands for."""
         known = self.by_id.get(party_id)
         return known.details.get("account", "") if known is not None and known.state is PartyState.LISTED else ""
 

@@ -54,7 +54,7 @@ class Numberings:
         """Takes a message that uses up a number."""
         numbering = flow.numbering
         pdu = message.pdu
-        if pdu.is_tag_value and self._is_outside_series(message, flow, number):
+        if flow.connection.is_backup() or (pdu.is_tag_value and self._is_outside_series(message, flow, number)):
             return
         if number != numbering.expected:
             if pdu.is_replay():
@@ -70,6 +70,8 @@ class Numberings:
     def announced(self, message: Message, flow: Flow) -> None:
         """Takes the NextSeqNo of a heartbeat, or of CME's answer to a logon."""
         numbering, connection, number = flow.numbering, flow.connection, message.pdu.number(tags.NEXT_SEQ_NO)
+        if connection.is_backup():
+            return
         if connection.was_promoted_by is message:
             flow.peer.numbering.expected = ABSENT
         if number <= 0:
@@ -150,6 +152,8 @@ class Numberings:
     def left_unused(self, reject: Message, client: Flow) -> None:
         """Takes a BusinessReject with a null RefSeqNum: CME still expects the rejected message's number."""
         numbering, session = client.numbering, client.connection.session
+        if client.connection.is_backup():
+            return
         client.excused_after = reject.index
         if reject.pdu.text(tags.REF_MSG_TYPE) == codes.HEARTBEAT_MSG_TYPE or session.unused_number is not None:
             return

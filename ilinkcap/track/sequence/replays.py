@@ -9,6 +9,7 @@ from dissectors import kinds, tags
 from dissectors.pdu import Pdu
 from ilinkcap.model.message import Message
 from ilinkcap.track.state.sequence import Numbering
+from ilinkcap.track.state.sessions import Flow
 
 REMEMBERED_EXECUTIONS: Final = 65536
 
@@ -42,6 +43,11 @@ class ReplayFilter:
     def __init__(self) -> None:
         self._executions = _Executions()
 
+    def note_from_client(self, message: Message, client: Flow, number: int) -> None:
+        """An iLink 3 client replays nothing."""
+        if message.pdu.is_tag_value and not client.connection.is_backup():
+            self.note(message, client.numbering, number, False)
+
     def note(self, message: Message, numbering: Numbering | None, number: int, is_late: bool) -> None:
         """Takes each numbered message. `numbering` is that of its UUID, if known.
 
@@ -66,7 +72,7 @@ class ReplayFilter:
 
 
 def _execution_of(report: Pdu) -> i64:
-    """The same for a report and for its duplicate under another number; 0 if nothing identifies it."""
+    """Gives a key that a report shares with its duplicate under another number; 0 if nothing identifies it."""
     execution: i64 = report.text_hash(tags.EXEC_ID) if report.kind.is_order_report else i64(0)
     if execution == 0:
         return _refusal_of(report) if report.kind is kinds.BUSINESS_REJECT else i64(0)

@@ -28,13 +28,13 @@ _NAMESAKES: Final = 32
 class Sessions:
     def __init__(self, notices: Notices, numberings: Numberings) -> None:
         self.all: dict[Session, None] = {}
-        """In order of appearance."""
+        """Sessions are in order of appearance."""
         self._notices = notices
         self._numberings = numberings
         self._flows: dict[Route, Flow] = {}
         self._recent = vec[Flow | None]([None] * _CACHE_SLOTS)
         self._index: dict[object, list[Session]] = {}
-        """By name, by UUID and by gateway."""
+        """Each session is filed here by name, by UUID and by gateway."""
 
     def flow_of(self, event: Event) -> Flow:
         slot = event.route.number & (_CACHE_SLOTS - 1)
@@ -44,7 +44,7 @@ class Sessions:
         return flow
 
     def owner_of(self, route: Route) -> SessionIdentity | None:
-        """Without starting to follow its connection."""
+        """Gives a route's session without starting to follow its connection."""
         flow = self._flows.get(route)
         return None if flow is None else flow.connection.session.identity
 
@@ -108,7 +108,7 @@ class Sessions:
         return found
 
     def namesakes(self, connection: Connection) -> list[Session]:
-        """Its own session, then the others that have its UUID and may have its name."""
+        """Gives the connection's own session, then the others that have its UUID and may have its name."""
         session = connection.session
         return [session, *self._candidates(session, connection.opened, [session.uuid], session.identity.name or "")]
 
@@ -186,6 +186,10 @@ class Sessions:
         identity = connection.session.identity
         if identity.firm is not None and message.pdu.protocol != FIX:
             identity.name, identity.firm = message.pdu.login_name()[:6], None
+
+    def logged_on(self, message: Message, connection: Connection) -> None:
+        if not connection.is_backup():
+            self.take_over(message, connection)
 
     def take_over(self, message: Message, connection: Connection) -> None:
         """The connection is now its session's primary."""

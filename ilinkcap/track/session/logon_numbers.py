@@ -24,6 +24,8 @@ class LogonNumbers:
     def accepted(self, ack: Message, cme: Flow, logon: Message | None) -> None:
         """What CME has accepted was not too low. If it was too high, CME says so next."""
         client = cme.peer
+        if cme.connection.is_backup():
+            return
         if ack.pdu.kind is kinds.NEGOTIATED:
             cme.numbering.expected = client.numbering.expected = ABSENT
             return
@@ -42,6 +44,8 @@ class LogonNumbers:
                 numbering.note_used(number)
 
     def accepted_unseen(self, logon: Message, client: Flow) -> None:
+        if client.connection.is_backup():
+            return
         client.peer.numbering.expected = ABSENT
         if client.last_index == logon.index:
             client.numbering.expected = logon.pdu.next_number()
@@ -49,6 +53,8 @@ class LogonNumbers:
     def note_previous_uuid(self, ack: Message, cme: Flow) -> None:
         """An EstablishmentAck says where the UUID before this one stopped."""
         connection = cme.connection
+        if connection.is_backup():
+            return
         uuid, last = ack.pdu.number(tags.PREVIOUS_UUID), ack.pdu.number(tags.PREVIOUS_SEQ_NO)
         earlier = connection.session.numberings.get(uuid)
         if uuid == codes.WEEK_START_UUID and ack.pdu.next_number() == 1:
@@ -83,7 +89,7 @@ def _number_of(logon: Message) -> int:
 
 
 def _due_elsewhere(connection: Connection, namesakes: list[Session]) -> int:
-    """On the one other gateway that the session has left. With a primary still live, this may be its backup."""
+    """Gives the number due on the one other gateway that the session has left. A live primary there rules it out."""
     others = [each for each in namesakes[1:] if connection.uuid in each.numberings and each.primary is not None]
     if len(others) != 1 or (live_connection(others[0], False) is not None and not is_down(others[0])):
         return ABSENT

@@ -83,6 +83,19 @@ def is_refusal(message: Message, flow: Flow) -> bool:
     return pdu.is_tag_value and answered_logon(message, flow) is not None
 
 
+def infer_promotion(message: Message, flow: Flow) -> None:
+    """On a backup that has shown only heartbeats, the first to bear a number is CME's promotion of it."""
+    is_undirected = message.direction == directions.UNKNOWN and flow.connection.is_backup()
+    if is_undirected and message.pdu.next_number() > 0 and flow.route.has_addresses:
+        message.direction = directions.FROM_CME
+        flow.route.set_direction(directions.FROM_CME)
+
+
+def trades_as_backup(report: Message, connection: Connection, number: int) -> bool:
+    """Only a primary trades, so such a connection has been promoted."""
+    return connection.is_backup() and report.pdu.kind.is_order_report and number > 0
+
+
 def _enter(connection: Connection, phase: Phase) -> None:
     is_acceptance = phase is Phase.NEGOTIATED or phase is Phase.ESTABLISHED
     if connection.phase is not Phase.CLOSED and not (connection.phase is Phase.ENDED and is_acceptance):
@@ -134,17 +147,21 @@ class Phases:
         cme.connection.role, cme.connection.was_promoted_by = Role.PRIMARY, message
         self._notices.append(Promoted(message, cme))
 
-    def may_have_been_promoted(self, cme: Flow) -> bool:
-        """Takes business on a backup. The capture may lack the message that made it the primary."""
-        if cme.may_lack_messages_after(-1):
-            cme.connection.role = Role.UNKNOWN
-        return cme.connection.role is Role.UNKNOWN
+    def shows_unseen_promotion(self, message: Message, client: Flow) -> bool:
+        """Business on a backup is a fault, unless the capture may lack the message that made it the primary."""
+        if not client.connection.is_backup() or not message.pdu.kind.is_business:
+            return False
+        if client.peer.may_lack_messages_after(-1):
+            client.connection.role = Role.UNKNOWN
+            return True
+        self._notices.append(SentToBackup(message, client))
+        return False
 
-    def sent_to_backup(self, request: Message | None, client: Flow) -> None:
-        """A business message went to a connection that is known to be the backup, or that CME now calls so."""
-        client.connection.role = Role.BACKUP
-        if request is not None:
+    def called_backup(self, request: Message | None, client: Flow) -> None:
+        """CME has rejected a request for being sent to the backup. That is news only if the role was not known."""
+        if request is not None and not client.connection.is_backup():
             self._notices.append(SentToBackup(request, client))
+        client.connection.role = Role.BACKUP
 
     def refuse(self, message: Message, flow: Flow) -> None:
         logon = flow.connection.logon
@@ -232,7 +249,7 @@ def _may_lack_terminate(closer: ConnectionEvent, connection: Connection) -> bool
 
 
 def _latest_ending(backup: Connection, namesakes: list[Session]) -> Ending | None:
-    """Of the primary that the backup may belong to."""
+    """Gives the latest ending of the primary that the backup may belong to."""
     own = namesakes[0]
     sessions = [own] if any(each is not backup for each in own.connections) else namesakes
     endings = [

@@ -30,10 +30,10 @@ class Signatures:
         """`secret` is base64url text, as CME issues it."""
         self._keys = _keys(secret)
         self._fits: dict[str, bool] = {}
-        """By AccessKeyID: whether the key gives the signature of a logon that CME accepted."""
+        """This says for each AccessKeyID whether the key gives the signature of a logon that CME accepted."""
 
     def mistakes_in(self, logon: Pdu) -> list[str] | None:
-        """Empty if the signature is right. None if the message does not show it."""
+        """Gives no mistakes if the signature is right, and None if the message does not show it."""
         if logon.is_tag_value or logon.fault or logon.field(tags.HMAC_SIGNATURE) is None:
             return None
         sent = bytes.fromhex(logon.text(tags.HMAC_SIGNATURE)).ljust(_SIZE, b"\0")

@@ -28,7 +28,7 @@ def order_key(pdu: Pdu, tag: i64 = tags.ORDER_ID) -> object:
 @final
 @mypyc_attr(acyclic=True)
 class Order(Place):
-    """Its place is that of its first message."""
+    """An order, whose place is that of its first message."""
 
     def __init__(self, book: "Book", first: Message, terms: Pdu, client_id: str) -> None:
         super().__init__(first.source, first.frame, first.time)
@@ -44,12 +44,12 @@ class Order(Place):
         self.terms = terms
         """The latest report that set its price and quantity; until there is one, its request."""
         self.side: Pdu | None = None
-        """Its entry, while `terms` is a cross."""
+        """While `terms` is a cross, this is the order's entry in it."""
         self.cumulative = 0
         self.leaves = ABSENT
-        """As CME last stated it, if it has since the terms were set."""
+        """This is the quantity left as CME last stated it, if it has since the terms were set."""
         self.request: Message | None = None
-        """While it is in doubt."""
+        """The request is kept while the order is in doubt."""
         self.hint: Message | None = None
         """A reject that suggests what became of it while it is in doubt, and does not prove it."""
         self.in_flight: list[Message] | None = None
@@ -66,7 +66,7 @@ class Order(Place):
         self._last_source, self._last_frame, self._last_time = at.source, at.frame, at.time
 
     def last(self) -> Place:
-        """Of the latest message about it."""
+        """Gives the place of the latest message about the order."""
         return Place(self._last_source, self._last_frame, self._last_time)
 
     def number(self, tag: i64) -> int:
@@ -85,14 +85,14 @@ class Book:
         self.copied_as: str | None = None
         """The name that a Drop Copy gives the session."""
         self.working: dict[object, Order] = {}
-        """By `order_key`."""
+        """Working orders are keyed by `order_key`."""
         self.unanswered: dict[Message, list[Order]] = {}
-        """By their request. A cross has two."""
+        """Unanswered orders are keyed by their request. A cross has two."""
         self.by_client_id: dict[str, Order] = {}
         self.closed: dict[object, Order] = {}
         self.closed_by_client_id: dict[str, Order] = {}
         self.rejected: dict[str, Order] = {}
-        """By ClOrdID. These three are up to date only after `ClosedOrders.catch_up`."""
+        """Rejected orders are keyed by ClOrdID. These three are up to date only after `ClosedOrders.catch_up`."""
         self.has_quoted = False
         self.dropped: i64 = 0
         """How often a limit has kept an order out."""

@@ -43,11 +43,11 @@ class ConnectionClock:
         """The capture's time minus CME's."""
         self.first_index: i64 = -1
         self.last_index: i64 = -1
-        """Of the messages that have shown that offset."""
+        """These two are the indexes of the first and last messages that have shown that offset."""
         self.sampled_at: i64 = 0
         self.last_stamp: i64 = 0
         self.doubted: Message | None = None
         """A message that came later than its timestamp allows. It was held up, or the clock has stepped."""
         self.doubted_by: i64 = 0
         self.slow_logon: tuple[Message, Message] | None = None
-        """With its acceptance. The first timestamp will show whether the clock stepped between the two."""
+        """This is a slow logon and its acceptance. The first timestamp will show whether the clock has stepped."""

@@ -179,7 +179,7 @@ class OpenRequests:
         self._unfiled -= 1
 
     def likely_in_crowd(self, crowd: list[Request], response: Pdu) -> list[Request]:
-        """Those with the response's ClOrdID, or else the oldest and the latest few."""
+        """Gives the requests with the response's ClOrdID, or else the oldest and the latest few."""
         named = self._crowded.get(_client_hash(response), [])
         first = crowd[0]
         alike = [each for each in named if each.key_type is first.key_type and each.key() == first.key()]
@@ -211,7 +211,7 @@ class OpenRequests:
         return list(self._by_slot.values())
 
     def newest(self, count: int) -> list[Request]:
-        """Up to `count` of the latest requests, oldest first."""
+        """Gives up to `count` of the latest requests, oldest first."""
         self._file_chain()
         latest = [request for _, request in zip(range(count), reversed(self._by_slot.values()), strict=False)]
         return sorted(latest, key=lambda request: request.message.index)

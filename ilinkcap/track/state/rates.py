@@ -9,7 +9,7 @@ from dissectors import kinds
 from dissectors.values import SECOND
 
 RATE_GROUPS: Final[list[str]] = ["general", "cancel", "quote"]
-"""By `Kind.rate_group`."""
+"""The groups are indexed by `Kind.rate_group`."""
 PUBLISHED_LIMITS: Final[dict[str, int]] = {"general": 500, "cancel": 1000, "quote": 350}
 """Messages a second at which CME rejects, from its pages of the iLink 2 era."""
 RATE_WINDOW: Final = 3 * SECOND

@@ -24,7 +24,7 @@ class SeenNumbers:
         self._announced = 0
         self._lacked_before = 0
         self._lacked_more_before = False
-        """Before the numbers began again."""
+        """Whether more may have been lacking before the numbers began again."""
         self._may_lack_start = False
         self._may_lack_end = False
         """Bytes were lost before the first number, and after the last."""
@@ -127,7 +127,7 @@ class UnjudgedSkip:
         self.number = number
         self.expected = expected
         self.after_index = after_index
-        """Of the last message that is known to come before the jump."""
+        """This is the index of the last message that is known to come before the jump."""
 
 
 @final
@@ -151,7 +151,7 @@ class MissedRange:
         self.recovered: set[int] = set()
         self.requested: Place | None = None
         self.may_be_uncaptured = False
-        """Their recovery may be in what the capture lacks."""
+        """Whether the recovery of these messages may be in what the capture lacks."""
         self.may_have_been_delivered = False
         """The capture does not show how the connection before ended."""
         self.is_posted = False

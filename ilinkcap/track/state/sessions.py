@@ -59,15 +59,15 @@ class Ending:
         self.how = how
         self.event = event
         self.flow = flow
-        """Of the side that ended it."""
+        """This is the flow of the side that ended the connection."""
         self.is_fault = is_fault
-        """False if it was orderly, or may have been so in what the capture lacks."""
+        """An ending is no fault if it was orderly, or may have been so in what the capture lacks."""
         self.logon = logon
         """The logon message that was awaiting its answer."""
         self.keep_alive = flow.connection.keep_alive
         """The interval that held until then."""
         self.of_primary: Ending | None = None
-        """For a backup that CME ends along with the primary."""
+        """For a backup that CME ends along with the primary, this is the primary's ending."""
 
     def is_drop(self) -> bool:
         """Whether a session that could trade was lost."""
@@ -123,7 +123,7 @@ class Flow:
 
         # rules/rule.py
         self.latest_findings: dict[FindingType, tuple[Finding, int]] = {}
-        """Of each type, with the moment at which it was last raised here."""
+        """This has the latest finding of each type, with the moment at which it was last raised here."""
 
     def last_moment(self) -> i64:
         return self.last.time - self.route.skew
@@ -163,7 +163,7 @@ class Connection:
         self.closer: ConnectionEvent | None = None
         """The first FIN or reset."""
         self.last_packet: ConnectionEvent | None = None
-        """Once no more are expected."""
+        """The last packet is set once no more are expected."""
 
         # numbering.py
         self.may_skip_ahead = False
@@ -174,12 +174,16 @@ class Connection:
         """The latest on-demand party definitions, each with the message after it."""
         self.awaits_on_demand_use = False
         self.announced_parties: PartyDetails | None = None
-        """Those that CME has just sent under ID 0. They describe its next report."""
+        """CME has just sent these parties under ID 0. They describe its next report."""
 
     def flow(self, direction: i64) -> Flow:
         """With the direction unknown, the first to send stands for the client."""
         first_is_client = self.flows[0].route.direction != directions.FROM_CME
         return self.flows[0] if first_is_client == (direction == directions.TO_CME) else self.flows[1]
+
+    def is_backup(self) -> bool:
+        """A backup has no sequence numbers, and takes no orders."""
+        return self.role is Role.BACKUP
 
     def is_live(self) -> bool:
         return self.phase is not Phase.ENDED and self.phase is not Phase.CLOSED
@@ -232,9 +236,9 @@ class Session:
         self.protocol = ""
         self.uuid = ABSENT
         self.numberings: dict[int, tuple[Numbering, Numbering]] = {}
-        """To and from CME, by UUID."""
+        """This has the numbers to and from CME, by UUID."""
         self.gateways: set[str] = set()
-        """Each as `address:port`."""
+        """Each gateway is written as `address:port`."""
         self.primary: Connection | None = None
         """The latest that has served as that."""
         self.connections: list[Connection] = []

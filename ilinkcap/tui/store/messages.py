@@ -60,7 +60,7 @@ class Store:
         return self._ends[index - 1] if index else 0
 
     def _position(self, message: Message) -> i64:
-        """Of a message as the analysis gave it, whose index counts no connection events."""
+        """Gives the position of a message as the analysis gave it, whose index counts no connection events."""
         rows = self.tcp_rows
         return message.index + (
             len(rows) if not rows or rows[-1] <= message.index else bisect_right(rows, message.index)
