@@ -1,8 +1,11 @@
 PYTHON ?= python3
 # `make test VENV=.venv-compiled` tests the compiled build.
 VENV ?= .venv
+SOURCES := pyproject.toml setup.py $(shell find dissectors ilinkcap -type f -not -path '*/__pycache__/*')
+# Many tests start the program anew, and each would compile its modules again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmark samples docs
+.PHONY: demo test lint wheel benchmark samples docs
 
 demo: .venv/installed
 	.venv/bin/ilinkcap show samples/morning.pcap --secdef samples/secdef.dat
@@ -16,6 +19,8 @@ lint: .venv/installed-for-tests
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy --strict
 	.venv/bin/lint-imports
+
+wheel: dist/built
 
 benchmark: .venv-compiled/installed-for-tests
 	.venv-compiled/bin/python tests/benchmarks/run.py $(OPTIONS)
@@ -43,8 +48,16 @@ docs: .venv/installed
 	.venv-oldest/bin/pip install -q -c .venv-oldest/constraints.txt -e '.[test]'
 	touch $@
 
-.venv-compiled/installed-for-tests: pyproject.toml setup.py $(shell find dissectors ilinkcap -name '*.py' -o -name '*.txt')
+.venv-compiled/bin/pip:
 	$(PYTHON) -m venv .venv-compiled
-	rm -rf build
-	.venv-compiled/bin/pip install -q '.[test]'
+
+# Files that an earlier build has left would go into the wheel.
+dist/built: $(SOURCES) | .venv-compiled/bin/pip
+	rm -rf build dist/ilinkcap-*.whl
+	.venv-compiled/bin/pip wheel -q --no-deps -w dist .
+	touch $@
+
+.venv-compiled/installed-for-tests: dist/built
+	.venv-compiled/bin/pip uninstall -qy ilinkcap
+	.venv-compiled/bin/pip install -q "$$(echo dist/ilinkcap-*.whl)[test]"
 	touch $@

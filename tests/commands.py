@@ -18,8 +18,8 @@ from pathlib import Path
 import pytest
 from hypothesis import strategies as st
 
-from ilinkcap.analysis import analyzer
 from ilinkcap.cli import main
+from tests.effort import IS_COMPILED
 from tests.packets import saved
 
 ROOT = Path(__file__).parent.parent
@@ -30,7 +30,6 @@ RANDOM = st.randoms(use_true_random=True)
 """For changes to every packet of a capture: drawn one by one, they would be too many choices for hypothesis."""
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the reference material in ../shared")
 
-IS_COMPILED = not analyzer.__file__.endswith(".py")
 needs_interpreter = pytest.mark.skipif(IS_COMPILED, reason="changes a constant, which compiled code has built in")
 
 

@@ -1,4 +1,4 @@
-import os
+import importlib
 import sys
 from pathlib import Path
 
@@ -12,7 +12,7 @@ pytest.register_assert_rewrite("tests.commands")
 # The same examples in every run. FUZZ_ROUNDS makes a run longer.
 settings.register_profile(
     "quick",
-    max_examples=int(os.environ.get("FUZZ_ROUNDS", "80")),
+    max_examples=importlib.import_module("tests.effort").ROUNDS,
     derandomize=True,
     database=None,
     deadline=None,

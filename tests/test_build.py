@@ -3,7 +3,8 @@
 import tomllib
 from importlib.util import find_spec
 
-from tests.commands import IS_COMPILED, ROOT, run
+from tests.commands import ROOT, run
+from tests.effort import IS_COMPILED
 
 FOLDERS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["ilinkcap"]["compiled"]
 LISTED = {f"{folder}/{name}" for folder, names in FOLDERS.items() for name in names.split()}

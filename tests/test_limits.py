@@ -1,10 +1,15 @@
-"""Each limit is passed by a wide margin, in a process whose memory is capped."""
+"""Each limit is passed by a wide margin, in a process whose memory is capped.
+
+Interpreted, the limits on what is counted are made small, and so are the captures that pass them.
+"""
 
 import cProfile
 import gzip
 import pstats
 import resource
 import struct
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -14,19 +19,32 @@ from dissectors.ilink3.schema_table import builtin_schema
 from ilinkcap.tcp.table import MAX_CLOSED
 from samples.ilink3 import Session
 from samples.tap import MS, SECOND, Tap
-from tests.commands import findings, show, spawn
+from tests.commands import PROGRAM, findings, show
+from tests.effort import IS_COMPILED
 from tests.packets import block, ethernet, frame, interface, ipv4, pcap, saved, section, timed
 from tests.spoiling import later
 
 MEMORY_CAP = 400 << 20
 pytestmark = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux to enforce the cap")
 
+SHRINK = 1 if IS_COMPILED else 20
+WITH_SMALL_LIMITS = f"""
+from ilinkcap.track.state.notices import Limit
+for each in Limit:
+    each._value_ //= {SHRINK}
+from ilinkcap.tcp import table
+table.MAX_CONNECTIONS //= {SHRINK}
+from ilinkcap.cli.main import main
+main()
+"""
+
 
 def capped(data, command="diagnose"):
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
 
-    done = spawn(command, saved(data), preexec_fn=cap)
+    program = PROGRAM if IS_COMPILED else [sys.executable, "-P", "-c", WITH_SMALL_LIMITS]
+    done = subprocess.run([*program, command, saved(data)], capture_output=True, timeout=120, preexec_fn=cap)
     assert done.returncode == 0, done.stderr[-500:]
     return (done.stdout + done.stderr).decode()
 
@@ -70,15 +88,19 @@ def test_other_connections_do_not_push_out_a_session(session):
     def other(number):
         return replace(syn, time=session.tap.now, src=(f"203.0.113.{number >> 16}", number & 0xFFFF))
 
-    data = flood(before, 120_000, other) + gzip.compress(pcap(timed(session.tap)[-1:])[24:])
+    data = flood(before, 120_000 // SHRINK, other) + gzip.compress(pcap(timed(session.tap)[-1:])[24:])
     said = capped(data)
     assert "rejected NewOrderSingle in frame 10" in said and "limit.reached" not in said
 
 
 def test_ilink_connections(session):
     logon = session.tap.segments[3]
-    said = capped(flood([], 40_000, lambda n: replace(logon, time=logon.time + n * MS, dst=("198.51.100.1", n))))
-    assert "More than 16,384 iLink connections" in said and "More than 4,096 sessions" in said
+    said = capped(
+        flood([], 40_000 // SHRINK, lambda n: replace(logon, time=logon.time + n * MS, dst=("198.51.100.1", n)))
+    )
+    assert (
+        f"More than {16_384 // SHRINK:,} iLink connections" in said and f"More than {4096 // SHRINK:,} sessions" in said
+    )
 
 
 def test_open_requests(session):
@@ -89,7 +111,9 @@ def test_open_requests(session):
         numbered = [template[:29] + struct.pack("<I", 2 + 400 * number + n) + template[33:] for n in range(400)]
         return replace(first, seq=first.seq + number * len(first.payload), payload=b"".join(numbered))
 
-    assert "More than 50,000 requests were open" in capped(flood(timed(session.tap)[:-1], 400, orders))
+    assert f"More than {50_000 // SHRINK:,} requests were open" in capped(
+        flood(timed(session.tap)[:-1], 400 // SHRINK, orders)
+    )
 
 
 def test_fragments_that_never_complete():
@@ -134,14 +158,16 @@ def numbered_reports(session, name, count, again=(), **values):
 
 
 def test_working_orders(session):
-    said = capped(numbered_reports(session, "ExecutionReportNew", 101_000, OrderQty=1), "orders")
-    assert "100,000 working." in said and "Session ABC: The list is not whole" in said
+    said = capped(numbered_reports(session, "ExecutionReportNew", 101_000 // SHRINK, OrderQty=1), "orders")
+    assert f"{100_000 // SHRINK:,} working." in said and "Session ABC: The list is not whole" in said
 
 
 def test_trades_are_still_added_up_past_their_limit(session):
     trade = {"LastQty": 1, "LastPx": "2", "Side": 1, "OrdStatus": 2}
-    said = capped(numbered_reports(session, "ExecutionReportTradeOutright", 121_000, [0], **trade), "positions")
-    assert "+121,000" in said and "More than 120,000 trades" in said
+    said = capped(
+        numbered_reports(session, "ExecutionReportTradeOutright", 121_000 // SHRINK, [0], **trade), "positions"
+    )
+    assert f"+{121_000 // SHRINK:,}" in said and f"More than {120_000 // SHRINK:,} trades" in said
 
 
 def test_orders_in_doubt(session):
@@ -155,7 +181,7 @@ def test_orders_in_doubt(session):
         struct.pack_into("20s", data, at["ClOrdID"], b"%d" % number)
         return bytes(data)
 
-    for first in range(0, 41_000, 200):
+    for first in range(0, 41_000 // SHRINK, 200):
         session.client.send(b"".join(map(order, range(first, first + 200))))
     assert "Session ABC: The list is not whole" in capped(session.tap, "orders")
 

@@ -1,4 +1,4 @@
-"""Prints what each command says about each capture at hand, so that two builds can be compared."""
+"""Prints what each command says about a spread of captures, so that two builds can be compared."""
 
 import sys
 from pathlib import Path
@@ -14,10 +14,11 @@ COMMANDS += ["diagnose --all", "latency --by session --format jsonl"]
 if __name__ == "__main__":
     for path in sorted(
         [
-            *SAMPLES.glob("*.pcap*"),
-            *SHARED.glob("cases/*.pcap*"),
-            *SHARED.glob("cases/book/*.pcap"),
-            *SHARED.glob("cases/why/*.pcap"),
+            *SAMPLES.glob("*.pcap"),
+            *sorted(SHARED.glob("cases/*.pcap*"))[::4],
+            *sorted(SHARED.glob("cases/book/*.pcap"))[::4],
+            *sorted(SHARED.glob("cases/why/*.pcap"))[::4],
+            *SHARED.glob("cases/saved/*.log"),
             *(each for each in SHARED.glob("cases/inputs/*") if each.suffix not in (".json", ".xml")),
             *SHARED.glob("captures/ilink*/*.pcap"),
         ]

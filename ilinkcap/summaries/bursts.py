@@ -34,8 +34,8 @@ class _Point:
 
     def __init__(self, run: Run, number: int, parts: int) -> None:
         self.run = run
-        self.time = run.first.time + (run.last.time - run.first.time) * number // max(parts - 1, 1)
-        self.weight = run.count / parts
+        self.time: int = run.first.time + (run.last.time - run.first.time) * number // max(parts - 1, 1)
+        self.weight = int(run.count) / parts
 
 
 def burst_of(findings: list[Finding], span: int) -> Burst | None:
@@ -57,7 +57,7 @@ def burst_of(findings: list[Finding], span: int) -> Burst | None:
         # At this rate, a stretch is as likely to belong to the burst as to the rest.
         rate = (weight / length - outside) / math.log(weight / length / outside)
     chosen = _mostly_inside(inside)
-    count = sum([run.count for run in chosen])
+    count = sum([int(run.count) for run in chosen])
     if count < _FEWEST or count * 2 < total or count / length < _DENSER * outside:
         return None
     surprise = count * math.log(count / length * span / total) + (total - count) * math.log(outside * span / total)
@@ -81,7 +81,7 @@ def _main_part(chosen: list[Run], owners: dict[Run, Finding]) -> list[Finding]:
 
 
 def _points_of(run: Run) -> list[_Point]:
-    parts = min(run.count, _POINTS)
+    parts = min(int(run.count), _POINTS)
     return [_Point(run, number, parts) for number in range(parts)]
 
 
@@ -107,4 +107,4 @@ def _mostly_inside(points: list[_Point]) -> list[Run]:
     weights: dict[Run, float] = {}
     for point in points:
         weights[point.run] = weights.get(point.run, 0.0) + point.weight
-    return [run for run, weight in weights.items() if weight * 2 >= run.count]
+    return [run for run, weight in weights.items() if weight * 2 >= int(run.count)]

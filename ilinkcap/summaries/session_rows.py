@@ -45,7 +45,7 @@ class SessionRow:
         self.faults = [each for each in session.connections if _is_abnormal(each)]
         self.is_down = _is_abnormal(main) or stall is not None
         self.ending = _ending(main) if stall is None else f"open, but {stall.words}"
-        self.until = session.last().time if main.ending is None else main.ending.event.time
+        self.until = int(session.last().time if main.ending is None else main.ending.event.time)
         self.has_many_rejects = False
 
     @property
@@ -68,17 +68,17 @@ class SessionRow:
 
 
 def _concern(row: SessionRow) -> tuple[bool, bool, int]:
-    return not row.is_down, not row.faults, -row.session.rejects if row.has_many_rejects else 0
+    return not row.is_down, not row.faults, -int(row.session.rejects) if row.has_many_rejects else 0
 
 
 def session_rows(sessions: list[Session]) -> list[SessionRow]:
     """Sessions that are down come first, then those that have been, then those with far too many rejects."""
     rows = [SessionRow(each) for each in sessions]
     names = Counter([row.name for row in rows])
-    shares = sorted([each.rejects / max(each.messages, 1) for each in sessions])
+    shares = sorted([int(each.rejects) / max(int(each.messages), 1) for each in sessions])
     usual = shares[(len(shares) - 1) // 2] if shares else 0.0
     for row in rows:
-        rejects, messages = row.session.rejects, row.session.messages
+        rejects, messages = int(row.session.rejects), int(row.session.messages)
         # Three standard deviations, lest one of many sessions stand out by chance.
         expected = usual * messages
         row.has_many_rejects = len(rows) > 1 and rejects >= max(_FACTOR * expected + 3 * expected**0.5, _MANY_REJECTS)

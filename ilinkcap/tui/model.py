@@ -165,7 +165,7 @@ class Model:
         if carried:
             return next((each for each in carried if finding in each.shown_findings()), carried[0]).index, True
         own = [each for each in around if {each.route.src, each.route.dst} == set(finding.endpoints)]
-        return (min(own, key=lambda each: abs(each.time - place.time)).index if own else None), False
+        return (min(own, key=lambda each: abs(int(each.time - place.time))).index if own else None), False
 
     def index_of_frame(self, frame: int, file_number: int) -> int | None:
         """The first message that a frame carried, or else the first after it in that file."""

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from tests.capture.sources.test_bundles import zipped
 from tests.commands import PROGRAM, SAMPLES, run, spawn
+from tests.effort import ROUNDS
 
 MORNING = SAMPLES / "morning.pcap"
 PARTS = ["", ".", "..", "missing", "new", "day.pcap", "hard.pcap", "link.pcap", "notes", "todo.txt", "to-notes", "loop"]
@@ -41,7 +42,7 @@ def contents(root):
     }
 
 
-@settings(max_examples=300)
+@settings(max_examples=4 * ROUNDS)
 @given(
     command=st.sampled_from(["export", "export --each", "extract", "audit"]), typed=spellings, absolute=st.booleans()
 )

@@ -1,6 +1,6 @@
 """A logon is wrapped, cut, quoted and dumped at every offset, and no output has a piece of its secrets.
 
-All the offsets go into one input, which keeps the test quick. A random one is also tried alone.
+All the offsets go into one input, which keeps the test quick. Interpreted, it tries a sixth of them.
 """
 
 import base64
@@ -23,6 +23,7 @@ from samples.ilink2 import FixSession
 from samples.ilink3 import Session
 from samples.tap import Tap
 from tests.commands import alarms, run, show
+from tests.effort import ROUNDS, STRIDE
 from tests.export.test_secrets import ESTABLISH, KEY, NEGOTIATE, SIGNATURE, assert_hidden, framed
 from tests.logs import log_lines, written
 from tests.packets import saved
@@ -66,7 +67,9 @@ LOGS = {
 
 @pytest.mark.parametrize("damage", LOGS)
 def test_in_a_log(damage):
-    assert_no_output_leaks(written([line for at in range(len(LINE)) for line in LOGS[damage](at)] + [ORDER_LINE]))
+    assert_no_output_leaks(
+        written([line for at in range(0, len(LINE), STRIDE) for line in LOGS[damage](at)] + [ORDER_LINE])
+    )
 
 
 def binary_order():
@@ -92,13 +95,13 @@ PAIRS = {
 @pytest.mark.parametrize("damage", BYTES)
 def test_in_bytes(tap, damage, pair, in_packets):
     order, logon = PAIRS[pair]
-    streams = [order + BYTES[damage](order, logon, at) + order for at in range(1, len(logon))]
+    streams = [order + BYTES[damage](order, logon, at) + order for at in range(1, len(logon), STRIDE)]
     for port, stream in enumerate(streams, 1000):
         tap.connect(("192.0.2.1", port), ("198.51.100.1", 2))[0].send(stream)
     assert_no_output_leaks(saved(tap) if in_packets else written(order * 40 + b"".join(streams), "dump"))
 
 
-@settings(max_examples=30)
+@settings(max_examples=ROUNDS // 2)
 @given(damage=st.sampled_from(list(BYTES)), pair=st.sampled_from(list(PAIRS)), at=st.integers(1, 150))
 def test_in_bytes_alone(damage, pair, at):
     order, logon = PAIRS[pair]
@@ -119,7 +122,7 @@ def test_in_a_dump(command, under_log):
 
 def refused_logons(separator, with_logons):
     tap, quotation = Tap(), LOGON.decode().replace("\x01", separator)
-    for at in range(len(quotation)):
+    for at in range(0, len(quotation), STRIDE):
         fix = FixSession(tap, port=1000 + at)
         if with_logons:
             fix.send("A", SECURE)

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from samples.ilink3 import Session
 from samples.tap import MS, SECOND, Tap
 from tests.commands import RANDOM, SAMPLES, on_terminal, run, spawn, uncoloured
+from tests.effort import ROUNDS
 from tests.packets import saved
 from tests.troubled_day import troubled_day
 
@@ -49,7 +50,7 @@ def test_its_commands_can_be_pasted(capture):
         assert result.status == 0 and result.out and "Nothing matches" not in result.err and "Asia/Tokyo" in command
 
 
-@settings(max_examples=12)
+@settings(max_examples=ROUNDS // 6)
 @given(RANDOM)
 def test_it_never_outgrows_the_screen(rng):
     result = run(saved(troubled_day(rng), "x" * rng.choice([5, 60, 200]) + ".pcap"))

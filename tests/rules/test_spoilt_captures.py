@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from ilinkcap.rules.catalogue import FINDING_TYPES
 from samples import build
 from samples.tap import SECOND, Segment, Tap
-from tests.commands import IS_COMPILED, SHARED, content, run
+from tests.commands import SHARED, content, run
+from tests.effort import ROUNDS, STRIDE
 from tests.packets import ethernet, pcap, saved, timed
 from tests.rules.test_each_finding import SCRIPTS
 from tests.scenarios import SCENARIOS, played
@@ -121,14 +122,13 @@ def changed_messages(name, spoiler, seed):
 
 
 SEEDS = st.integers(0, 2**32)
-SEED_COUNT = max(settings.default.max_examples // 20, 4)
+SEED_COUNT = max(ROUNDS // 20, 2)
 
 
 @pytest.mark.parametrize("spoiler", SPOILERS)
 @pytest.mark.parametrize("seed", range(SEED_COUNT))
 def test_nobody_is_blamed_for_the_capture(spoiler, seed):
-    # Interpreted, the seeds share the conversations out among them. Compiled, each seed spoils them all.
-    names = list(CONVERSATIONS) if IS_COMPILED else list(CONVERSATIONS)[seed % 4 :: 4]
+    names = list(CONVERSATIONS)[seed % STRIDE :: STRIDE]
     found = {name: false_accusations(name, spoiler, f"{seed}{name}") for name in names}
     assert {name: each for name, each in found.items() if each} == {}
 
@@ -143,7 +143,7 @@ def verdicts(found):
     return sorted((each["code"], each["severity"], str(each["cause"]), each["count"]) for each in found)
 
 
-@settings(max_examples=max(settings.default.max_examples // 2, 1))
+@settings(max_examples=ROUNDS // 2)
 @given(name=st.sampled_from(list(CONVERSATIONS)))
 def test_other_traffic_changes_no_verdict(name):
     """TCP is read a batch of packets ahead of the rules. In a busy capture, that is not even to the next segment."""

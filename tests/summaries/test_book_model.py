@@ -1,6 +1,5 @@
 """`orders` and `positions` against a small model of an exchange, which shares no code with the tracker."""
 
-import os
 import random
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -13,8 +12,9 @@ from samples.ilink3 import Session
 from samples.tap import MS, Tap
 from tests.commands import records, run
 from tests.drop_copy import DropCopy
+from tests.effort import ROUNDS
 
-SEEDS = range(int(os.environ.get("FUZZ_ROUNDS", "80")) // 6)
+SEEDS = range(ROUNDS // 6)
 TEMPLATES = {
     "0": "ExecutionReportNew",
     "1": "ExecutionReportTradeOutright",

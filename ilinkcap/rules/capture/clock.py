@@ -75,7 +75,7 @@ class CaptureClock(Rule):
         self._told = [*self._told[-64:], (about, size, self.report_apart(CLOCK, at, summary, (about, size)))]
 
     def _read(self, read: ClockRead) -> None:
-        offset, message, skew = read.offset, read.shown_by, read.cme.route.skew
+        offset, message, skew = read.offset, read.shown_by, int(read.cme.route.skew)
         smallest = 2 * SECOND if message.pdu.is_tag_value else 900 * MILLISECOND
         if abs(offset) < smallest or (skew and abs(offset - skew) < smallest):
             return
@@ -116,7 +116,7 @@ class CaptureClock(Rule):
 
     def _copied(self, event: ConnectionEvent, flow: Flow) -> None:
         original = event.since
-        lag = 0 if original is None else event.time - original.time
+        lag = 0 if original is None else int(event.time - original.time)
         if original is not None and abs(lag) >= SMALLEST_STEP:
             summary = (
                 f"Two taps have different clocks: {event.where()} is a copy of {original.where()}, "

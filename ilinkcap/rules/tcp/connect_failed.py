@@ -115,7 +115,7 @@ def _is_replaced_by(connection: Connection, attempt: ConnectAttempt) -> bool:
 def _words(attempt: ConnectAttempt) -> str:
     route, first = attempt.route, attempt.first
     opening = f"{address_of(route.src)} tried to connect to {route.dst} in {first.where()}"
-    span = duration_text(abs(attempt.time - first.time))
+    span = duration_text(abs(int(attempt.time - first.time)))
     if attempt.outcome is ConnectOutcome.REFUSED:
         return f"{opening}, and was refused with a reset."
     if attempt.outcome is ConnectOutcome.ACCEPTED:

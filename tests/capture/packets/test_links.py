@@ -11,6 +11,7 @@ from ilinkcap.capture.packets import links
 from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Source
 from tests.commands import SHARED, content, findings, needs_shared, run, show
+from tests.effort import ROUNDS
 from tests.packets import MACS, datagram, ethernet, frame, ipv4, pcap, saved, tcp, timed
 
 h = bytes.fromhex
@@ -92,7 +93,7 @@ def test_what_cannot_be_read_is_counted_and_reported(segments, clean):
     assert content(result.records) == content(clean) and result.err.count("capture.undecodable") == 3
 
 
-@settings(max_examples=1000)
+@settings(max_examples=13 * ROUNDS)
 @given(
     addresses=st.tuples(st.ip_addresses(v=4), st.ip_addresses(v=4)),
     header=st.binary(min_size=19, max_size=19),

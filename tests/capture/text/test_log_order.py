@@ -10,6 +10,7 @@ from ilinkcap.capture.io.spilling_sort import SpillingSort
 from samples.ilink2 import FixSession, timestamp
 from samples.tap import MS, SECOND, Tap
 from tests.commands import PROGRAM, RANDOM, alarms, findings, records, run, show
+from tests.effort import STRIDE
 from tests.logs import log_lines, quickfix_prefix, written
 
 PREFIXES = {
@@ -63,7 +64,7 @@ def test_lines_out_of_order(tap, prefix, disorder):
 def test_any_two_neighbours_swapped_by_threads(tap, prefix, keeps_times):
     trading(tap)
     parts = [line.partition("8=FIX") for line in log_lines(tap, PREFIXES[prefix])]
-    for at in range(len(parts) - 1):
+    for at in range(0, len(parts) - 1, STRIDE - 1 or 1):
         order = [*range(at), at + 1, at, *range(at + 2, len(parts))]
         lines = [parts[old if keeps_times else new][0] + "".join(parts[old][1:]) for new, old in enumerate(order)]
         assert not alarms(written(lines))

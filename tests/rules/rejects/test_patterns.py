@@ -1,5 +1,4 @@
 import math
-import os
 import random
 
 import pytest
@@ -9,6 +8,7 @@ from ilinkcap.track.requests.outcomes import MOST_SAMPLED
 from samples.ilink3 import Session
 from samples.tap import MS, Tap
 from tests.commands import SAMPLES, findings, records, run, show
+from tests.effort import ROUNDS
 
 
 def day(is_rejected, seed=1, count=200, **fixed):
@@ -73,7 +73,7 @@ def test_a_pattern_need_not_be_perfect():
 
 
 def test_random_rejects_have_no_pattern():
-    seeds = range(int(os.environ.get("FUZZ_ROUNDS", "100")))
+    seeds = range(ROUNDS * 5 // 4)
 
     def at_random(seed):
         share = (0.03, 0.1, 0.3, 0.9)[seed % 4]
