@@ -1,5 +1,7 @@
 import importlib
+import itertools
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -8,17 +10,27 @@ from hypothesis import HealthCheck, settings
 # Last on the path, so that an installed, compiled package is tested in the place of the source beside it.
 sys.path.append(str(Path(__file__).parent.parent))
 pytest.register_assert_rewrite("tests.commands")
+effort = importlib.import_module("tests.effort")
 
 # The same examples in every run. FUZZ_ROUNDS makes a run longer.
 settings.register_profile(
     "quick",
-    max_examples=importlib.import_module("tests.effort").ROUNDS,
+    max_examples=effort.ROUNDS,
     derandomize=True,
     database=None,
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    """A small run takes every fourth parameter of the slow tests that are marked as thinned."""
+    if effort.STRIDE > 1:
+        counters = defaultdict(itertools.count)
+        items[:] = [
+            each for each in items if not each.get_closest_marker("thinned") or next(counters[each.function]) % 4 == 0
+        ]
 
 
 @pytest.fixture(autouse=True)

@@ -19,6 +19,7 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.thinned
 def test_examples(page):
     os.symlink(SAMPLES, "samples")
     for block in examples(page):

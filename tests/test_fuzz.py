@@ -185,6 +185,7 @@ def test_extreme_values(conversations, rng):
 
 
 @pytest.mark.parametrize(("resolution", "offset"), [(0, 0), (9, 2**63 - 1), (9, -(2**63)), (0xFF, 0), (0x7F, 0)])
+@pytest.mark.thinned
 def test_extreme_times(conversations, resolution, offset):
     blocks = [packet_block(time * 10, data) for time, data in timed(conversations[0])]
     for command in COMMANDS:

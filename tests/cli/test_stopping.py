@@ -40,6 +40,7 @@ def left_behind():
 @needs_proc
 @pytest.mark.parametrize("number", SIGNALS, ids=lambda number: number.name)
 @pytest.mark.parametrize("command", ["order - X", "extract - -o out", "audit - -o out", "export - -o a/out"])
+@pytest.mark.thinned
 def test_a_signal_leaves_nothing_behind(command, number):
     with started(*command.split()) as process:
         process.stdin.write(MORNING.read_bytes())
@@ -68,6 +69,7 @@ def test_nohup_is_honoured():
 
 @needs_proc
 @pytest.mark.parametrize("number", SIGNALS, ids=lambda number: number.name)
+@pytest.mark.thinned
 def test_one_signal_stops_a_runaway_regular_expression(number):
     data = MORNING.read_bytes()
     with started("show", "-", "-Y", 'frame == 4 || Text matches "^(.|.|.)+x$"') as process:
@@ -128,6 +130,7 @@ def test_a_killed_worker_fails_only_its_own_job(stuck_export):
 
 @needs_proc
 @pytest.mark.parametrize("number", [*SIGNALS, signal.SIGKILL], ids=lambda number: number.name)
+@pytest.mark.thinned
 def test_workers_end_with_their_parent(stuck_export, number):
     process, workers, _ = stuck_export
     (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)  # a terminal signals them all
@@ -156,6 +159,7 @@ def shell(command, under=()):
         ("extract MORNING -o /dev/full", "/dev/full: no space left on device"),
     ],
 )
+@pytest.mark.thinned
 def test_a_stream_that_cannot_be_used_gets_one_line(command, words):
     done = shell(f"ilinkcap {command}")
     assert (done.returncode, done.stderr) == (1, f"ilinkcap: {words}\n")
@@ -192,6 +196,7 @@ def test_a_reader_that_has_gone_is_no_fault():
         ("cat big.pcap | TMPDIR=small ilinkcap order - X", "the temporary directory"),
     ],
 )
+@pytest.mark.thinned
 def test_a_full_disk_is_named(session, command, words):
     for _ in range(200):
         session.accept(session.order())

@@ -93,6 +93,7 @@ PAIRS = {
 @pytest.mark.parametrize("in_packets", [False, True], ids=["bare", "in packets"])
 @pytest.mark.parametrize("pair", PAIRS)
 @pytest.mark.parametrize("damage", BYTES)
+@pytest.mark.thinned
 def test_in_bytes(tap, damage, pair, in_packets):
     order, logon = PAIRS[pair]
     streams = [order + BYTES[damage](order, logon, at) + order for at in range(1, len(logon), STRIDE)]
@@ -112,6 +113,7 @@ def test_in_bytes_alone(damage, pair, at):
 
 @pytest.mark.parametrize("command", ["xxd", "hexdump -C", "od -An -tx1z"])
 @pytest.mark.parametrize("under_log", [False, True], ids=["alone", "under a log"])
+@pytest.mark.thinned
 def test_in_a_dump(command, under_log):
     if not shutil.which(command.split()[0]):
         pytest.skip(f"needs {command}")
@@ -132,6 +134,7 @@ def refused_logons(separator, with_logons):
 
 
 @pytest.mark.parametrize(("separator", "with_logons"), [("|", True), ("\x01", True), ("^A", False)])
+@pytest.mark.thinned
 def test_in_a_text(separator, with_logons):
     tap = refused_logons(separator, with_logons)
     assert_no_output_leaks(saved(tap))

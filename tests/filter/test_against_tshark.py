@@ -70,6 +70,7 @@ def capture(tmp_path_factory):
 
 
 @pytest.mark.parametrize("text", FILTERS)
+@pytest.mark.thinned
 def test_filters(capture, text):
     theirs = tshark(capture, "-Y", f"fix && ({text})", "-e", "frame.number")
     assert run("-r", capture, "-T", "fields", "-Y", text, "-e", "frame.number").out == theirs != ""

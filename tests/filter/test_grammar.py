@@ -50,6 +50,7 @@ def frames(text, capture=MORNING):
         ("TradeDate == 2026-06-09", [21, 24]),
     ],
 )
+@pytest.mark.thinned
 def test_filters(text, expected):
     assert frames(text) == expected
 

@@ -40,6 +40,7 @@ def test_the_first_screen_tells_the_busy_day():
 @pytest.mark.parametrize(
     "capture", [BUSY, SAMPLES / "dead-path.pcap", SAMPLES / "ilink2.pcap"], ids=lambda path: path.name
 )
+@pytest.mark.thinned
 def test_its_commands_can_be_pasted(capture):
     name = shutil.copy(capture, "it's a day.cap")
     lines = run(name, "--tz", "Asia/Tokyo").out.replace("\\\n", "").splitlines()

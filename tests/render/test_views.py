@@ -20,6 +20,7 @@ def test_a_pipe_gets_one_whole_line_for_each_message():
 
 @pytest.mark.parametrize("columns", [80, 160])
 @pytest.mark.parametrize("command", ["show", "show -Vx --rejects", "rejects", "diagnose", "sessions", "latency"])
+@pytest.mark.thinned
 def test_terminal_output_fits_and_has_colour(columns, command):
     shown = on_terminal(*command.split(), MORNING, columns=columns)
     assert "\x1b[" in shown and max(map(len, uncoloured(shown).splitlines())) <= columns

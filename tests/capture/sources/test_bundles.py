@@ -95,6 +95,7 @@ def test_bundles_that_are_refused(data, words):
 
 
 @pytest.mark.parametrize("packing", ["zip", "tgz"])
+@pytest.mark.thinned
 def test_a_bomb_is_refused(packing):
     bomb = PACKINGS[packing]({"zeros": bytes(bundles.ALWAYS_ALLOWED + (80 << 20))})
     result = run("show", saved(bomb))

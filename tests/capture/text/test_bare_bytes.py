@@ -123,6 +123,7 @@ def test_hex_of_a_whole_file_says_what_to_do(rejected):
 
 
 @pytest.mark.parametrize("name", [*SCENARIOS, *(script.__name__ for script in build.SAMPLES)])
+@pytest.mark.thinned
 def test_without_packets_nobody_is_blamed_anew(name, tap):
     SCENARIOS[name][0](Session(tap).log_on()) if name in SCENARIOS else getattr(build, name)(tap)
     # An engine logs each message once, whatever TCP did.

@@ -109,6 +109,7 @@ def test_a_dask_cluster(archive):
 
 
 @pytest.mark.parametrize("spoilt", [False, True])
+@pytest.mark.thinned
 def test_columns_cut_from_blocks_equal_those_made_of_records(tap, monkeypatch, spoilt):
     build.morning(tap)
     every_template(tap)
@@ -127,6 +128,7 @@ def test_columns_cut_from_blocks_equal_those_made_of_records(tap, monkeypatch, s
 
 
 @pytest.mark.parametrize("versions", [(9,), (5,), (8, 9)])
+@pytest.mark.thinned
 def test_random_values_come_out_as_records_have_them(monkeypatch, versions):
     path = saved(random_messages(random.Random(4), 500, versions, fits_arrow=True))
     cut, columns_of = [], writer.columns_of

@@ -53,6 +53,7 @@ def test_the_users_files_stay(earlier):
 
 @pytest.mark.parametrize("name", ["BusinessReject", "MassQuote", "findings"])
 @pytest.mark.parametrize("how", ["own table", "some rows", "added column", "link"])
+@pytest.mark.thinned
 def test_a_users_file_under_one_of_our_names_is_a_reason_to_refuse(earlier, name, how):
     rejects = pq.read_table("out/BusinessReject.parquet")
     tables = {"some rows": rejects.slice(0, 1), "added column": rejects.append_column("seen", [[True] * 3])}

@@ -57,6 +57,7 @@ def pattern_of(source, *options):
     ],
 )
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.thinned
 def test_a_pattern_is_found_and_its_filter_selects_just_those(is_rejected, fields, seed):
     (row,) = records("rejects", day(is_rejected, seed))
     pattern = row["pattern"]
