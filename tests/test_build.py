@@ -3,7 +3,7 @@
 import tomllib
 from importlib.util import find_spec
 
-from tests.commands import ROOT, run
+from tests.commands import ROOT
 from tests.effort import IS_COMPILED
 
 FOLDERS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["ilinkcap"]["compiled"]
@@ -18,7 +18,6 @@ MODULES = {
 def test_just_the_listed_modules_are_compiled():
     compiled = {name for name in MODULES if not find_spec(name.replace("/", ".")).origin.endswith(".py")}
     assert compiled == (LISTED if IS_COMPILED else set()) and LISTED < MODULES
-    assert ("(compiled)" in run("--version").out) == IS_COMPILED
 
 
 def test_just_the_listed_modules_are_written_for_the_compiler():

@@ -3,13 +3,13 @@ import sys
 
 import pytest
 
-from ilinkcap.analysis import reading
 from ilinkcap.cli.main import COMMANDS
 from tests.commands import SAMPLES, run, spawn
+from tests.effort import IS_COMPILED
 
 
 def test_version_says_which_build_runs():
-    assert ("interpreted" if reading.__file__.endswith(".py") else "compiled") in run("--version").out
+    assert ("compiled" if IS_COMPILED else "interpreted") in run("--version").out
 
 
 @pytest.mark.parametrize("command", COMMANDS)
