@@ -13,9 +13,7 @@ from dissectors.pdu import ILINK2, Pdu
 Span = tuple[int, int]
 
 _SHORTEST_PIECE: Final = 5
-_NEGOTIATE_ID: Final = 500 & 0xFF
-_ESTABLISH_ID: Final = 503 & 0xFF
-"""These two are the low bytes of the template IDs."""
+_MARKERS_FIRST_BYTE: Final = MARKER[:1]
 _SECRET_TAG: Final = b"(?:%b)=" % b"|".join([b"%d" % tag for tag in sorted([*SECRET_TAGS, tags.ENCODED_TEXT])])
 _SEPARATOR: Final = rb"(?:[|;, \x01]|\^A|<SOH>|\\x01|\\u0001|\\001)"
 _TAGGED: Final = re.compile(
@@ -57,7 +55,10 @@ def secrets_of(logon: Pdu) -> list[bytes]:
 def swallowed_secrets(frame: bytes) -> list[Span] | None:
     """Finds those of any iLink 3 logon that starts inside a frame, as it does after a message that was cut short."""
     # Every request comes this way, and one byte is found many times faster than two.
-    if (_NEGOTIATE_ID not in frame and _ESTABLISH_ID not in frame) or frame.rfind(MARKER) < HEADER_SIZE:
+    last: int = frame.rfind(_MARKERS_FIRST_BYTE)
+    while last >= HEADER_SIZE and not frame.startswith(MARKER, last):
+        last = frame.rfind(_MARKERS_FIRST_BYTE, 0, last)
+    if last < HEADER_SIZE:
         return None
     starts = [each.start() - MARKER_OFFSET for each in _LOGON_HEADER.finditer(frame, HEADER_SIZE)]
     return [(at + HEADER_SIZE, min(at + KEY_END, len(frame))) for at in starts if at + HEADER_SIZE < len(frame)]
