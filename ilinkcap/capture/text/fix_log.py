@@ -190,8 +190,8 @@ class FixLogReader(RecordReader):
         if lead:
             hours, minutes = divmod(abs(lead) // (60 * SECOND), 60)
             zone = f"UTC{'+' if lead > 0 else '-'}{hours:02}:{minutes:02}"
-            source = self.packet.source
-            summary = f"The times in {source.name} name no zone. They are read as {zone}, which fits SendingTime"
+            source, line = self.packet.source, self.packet.frame
+            summary = f"{source.name} names no time zone. From line {line} on it is read as {zone}, to fit SendingTime"
             self._log.add_once((TIME_ZONE, source.index, lead), Finding(TIME_ZONE, self.packet, summary))
 
     def _next_from_cme(self) -> tuple[bytes, int] | None:

@@ -96,7 +96,10 @@ def times(source, *options):
 def test_the_zone_of_local_times_is_inferred_and_named(day, form, place, zone):
     path = written(log_lines(day, local_prefix(ZoneInfo(place), form)))
     assert times(path) == times(path, "--tz", "Asia/Tokyo") == times(day)
-    assert f"capture.time_zone: The times in engine.log name no zone. They are read as {zone}" in run("show", path).err
+    assert (
+        f"capture.time_zone: engine.log names no time zone. From line 1 on it is read as {zone}"
+        in run("show", path).err
+    )
     assert set(findings(path, "--tz", place)) == set(findings(day))
 
 
