@@ -12,7 +12,7 @@ demo: .venv/installed
 	.venv/bin/ilinkcap samples/busy-day.pcap.gz
 
 test: $(VENV)/installed-for-tests
-	$(VENV)/bin/pytest -q -n auto
+	$(VENV)/bin/pytest -q -n auto --dist=worksteal
 
 lint: .venv/installed-for-tests
 	.venv/bin/ruff check .
