@@ -23,8 +23,12 @@ def cause_of(error: OSError) -> str:
     return (os.strerror(error.errno) if error.errno else str(error)).lower()
 
 
+def input_name(name: object) -> str:
+    return "standard input" if name == "-" else str(name)
+
+
 def input_error(name: object, cause: str) -> IlinkcapError:
-    return IlinkcapError(f"{'standard input' if name == '-' else name}: {cause}")
+    return IlinkcapError(f"{input_name(name)}: {cause}")
 
 
 def file_error(name: object, error: OSError) -> IlinkcapError:

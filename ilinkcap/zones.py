@@ -3,7 +3,12 @@
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
 
+from dissectors.values import SECOND
 from ilinkcap.errors import UsageError, did_you_mean
+
+ZONE_STEP = 900 * SECOND
+FARTHEST_ZONE = 14 * 3600 * SECOND
+"""Every zone's offset from UTC is a multiple of the step, and at most this large."""
 
 # People write CST all year round, so each of these means the place's own clock on that day.
 _PLACES = {

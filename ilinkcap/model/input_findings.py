@@ -115,7 +115,7 @@ LAGGING: Final = FindingType(
     NOTE,
     title="The writer of live input holds data back",
     raised_when="A followed file or a pipe has stopped inside a record for 5 s",
-    meaning="The latest messages are still in the writer's buffer. Until they come, no time is taken to pass.",
+    meaning="The latest messages are still in the writer's buffer. Until they come, nothing is judged late.",
     advice="Give tcpdump -U, which writes each packet at once.",
     always_reported=True,
 )

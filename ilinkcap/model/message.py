@@ -7,7 +7,6 @@ from mypy_extensions import i64, mypyc_attr
 from dissectors import directions, tags
 from dissectors.meaning.rejects import Reject
 from dissectors.pdu import Pdu
-from dissectors.values import SECOND
 from ilinkcap.model.events import Event
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.packet import Packet
@@ -114,7 +113,7 @@ class Message(Event):
 
     def is_time_recorded(self) -> bool:
         """Bare bytes have no time of their own, and go by their senders' timestamps."""
-        return self.route.has_addresses or (self.time != 0 and self.source.unit == "line")
+        return self.route.has_addresses or (self.time != 0 and self.source.is_log())
 
     def is_unattributed(self) -> bool:
         """Bare bytes may not show which side sent a message. Its route is then no more than a guess."""
@@ -135,8 +134,7 @@ class Message(Event):
         return self.time - self.request.time if self.request is not None and self.has_latency() else None
 
     def has_latency(self) -> bool:
-        """Whole seconds would make nearly every round trip zero."""
-        return self.is_time_recorded() and self.source.tick < SECOND
+        return self.is_time_recorded() and not self.source.has_whole_seconds()
 
     def round_trip(self) -> int | None:
         """The latency on one clock, or None if the capture cannot give that."""

@@ -5,6 +5,8 @@ from typing import final
 
 from mypy_extensions import i64, mypyc_attr
 
+from dissectors.values import SECOND
+
 
 @final
 @mypyc_attr(acyclic=True)
@@ -27,6 +29,13 @@ class Source:
 
     def has_packets(self) -> bool:
         return self.unit == "frame"
+
+    def is_log(self) -> bool:
+        return self.unit == "line"
+
+    def has_whole_seconds(self) -> bool:
+        """Such times would make nearly every round trip zero."""
+        return self.tick >= SECOND
 
 
 @mypyc_attr(acyclic=True)

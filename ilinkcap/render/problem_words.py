@@ -13,7 +13,7 @@ def all_clear(diagnosis: Diagnosis, messages: int, blind_spots: list[str], has_i
     if not messages:
         return "There is nothing to diagnose."
     if not has_ilink:
-        return "This is FIX with another venue than CME. `ilinkcap show` prints it, but it is not analysed."
+        return "This FIX traffic is not with CME. `ilinkcap show` prints it, but it is not analysed."
     opening = "Nothing went wrong" if diagnosis.is_all_orderly() and not blind_spots else "No fault was found"
     return f"{opening} in the {counted(messages, 'message')} read."
 

@@ -2,7 +2,7 @@
 
 from dissectors import directions
 from dissectors.pdu import FIX
-from dissectors.values import SECOND, counted
+from dissectors.values import counted
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.input_findings import ALTERED, OVERLAP, REORDERED, SKIPPED, TIME_ZONE
 from ilinkcap.rules.capture.framing import MALFORMED, WRONG_CHECKSUM
@@ -25,7 +25,7 @@ def blind_spots(findings: list[Finding], sessions: list[Session]) -> list[str]:
         spots.append("the network and silences, which only packets show")
     if any(flow.route.is_timed_by_sender for each in connections for flow in each.flows):
         spots.append("clocks and latency, since the times are the senders' own")
-    elif any(each.opened.source.tick >= SECOND for each in connections):
+    elif any(each.opened.source.has_whole_seconds() for each in connections):
         spots.append("latency, since the log's times are whole seconds")
     other = sum(session.protocol == FIX for session in sessions)
     return [*spots, f"{counted(other, 'FIX session')} with another venue"] if other else spots

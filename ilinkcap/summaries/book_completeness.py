@@ -9,7 +9,7 @@ from ilinkcap.model.place import Place
 from ilinkcap.rules.wording import who
 from ilinkcap.summaries.sessions import ending_words
 from ilinkcap.track.state.books import Book
-from ilinkcap.track.state.sessions import Connection, Role, Session
+from ilinkcap.track.state.sessions import Connection, Session
 from ilinkcap.track.trackers import Trackers
 
 
@@ -54,7 +54,7 @@ def completeness_by_book(trackers: Trackers) -> dict[Book, BookCompleteness]:
 
 
 def _gaps(session: Session) -> str:
-    flows = [each.flow(directions.FROM_CME) for each in session.connections if each.role is not Role.BACKUP]
+    flows = [each.flow(directions.FROM_CME) for each in session.connections if not each.is_backup()]
     if any(not flow.route.captured and flow.peer.last_index >= 0 for flow in flows):
         return "The capture lacks CME's side of a connection"
     series = {flow.numbering.seen for flow in flows} | {pair[1].seen for pair in session.numberings.values()}
@@ -67,7 +67,7 @@ def _gaps(session: Session) -> str:
 
 
 def _down(session: Session) -> Down | None:
-    serving = [each for each in session.connections if each.role is not Role.BACKUP]
+    serving = [each for each in session.connections if not each.is_backup()]
     connection = session.primary or (serving[-1] if serving else None)
     if connection is None:
         return None

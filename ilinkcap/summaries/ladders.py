@@ -105,7 +105,7 @@ class Ladder:
 
 def _is_reached(at: Place, finding: Finding, message: Message, packets: list[_Packet]) -> bool:
     if _packet(at) not in packets:
-        is_numbered_in_order = message.source.index == at.source.index and at.source.unit != "line"
+        is_numbered_in_order = message.source.index == at.source.index and not at.source.is_log()
         return message.frame > at.frame if is_numbered_in_order else message.time > at.time
     # Of several messages in the packet, it is the one that the finding is about.
     return finding.reject is None or message.rejects is not None
@@ -154,5 +154,5 @@ class Ladders:
 
 
 def _is_past(message: Message, last: Place) -> bool:
-    is_numbered_in_order = last.source.alone and last.source.unit != "line"
+    is_numbered_in_order = last.source.alone and not last.source.is_log()
     return message.time > last.time + _PATIENCE and (not is_numbered_in_order or message.frame > last.frame)

@@ -54,9 +54,7 @@ class SessionRow:
 
     def drop_times(self) -> list[int]:
         """Gives the times at which the session was lost or refused."""
-        return [
-            each.ending.event.time for each in self.faults if each.ending is not None and each.role is not Role.BACKUP
-        ]
+        return [each.ending.event.time for each in self.faults if each.ending is not None and not each.is_backup()]
 
     def fate(self) -> str:
         """Names the session's last ending, and the last abnormal one before that."""

@@ -57,7 +57,7 @@ def _connection_record(connection: Connection) -> dict[str, Any]:
 
 def main_connection(session: Session) -> Connection:
     """The latest that is no backup."""
-    serving = [each for each in session.connections if each.role is not Role.BACKUP]
+    serving = [each for each in session.connections if not each.is_backup()]
     return (serving or session.connections)[-1]
 
 

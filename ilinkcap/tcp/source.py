@@ -10,6 +10,7 @@ from dissectors.values import SECOND, counted
 from ilinkcap.capture.io.feed import END, IDLE, Feed
 from ilinkcap.capture.packets.decoder import PacketDecoder
 from ilinkcap.capture.text.conversations import Conversations
+from ilinkcap.errors import input_name
 from ilinkcap.model.event_source import EventSource
 from ilinkcap.model.events import Event
 from ilinkcap.model.finding import Finding
@@ -104,7 +105,7 @@ class TcpSource(EventSource):
             return max(quiet - self._writers_lag, 0)
         if quiet > _LAG_WORTH_TELLING:
             summary = (
-                f"The writer of {'standard input' if source.name == '-' else source.name} holds data back, "
+                f"The writer of {input_name(source.name)} holds data back, "
                 "so the latest messages are missing and a silence cannot be judged"
             )
             self._log.add_once(LAGGING, Finding(LAGGING, source.written_up_to, summary))

@@ -111,11 +111,8 @@ class Trackers:
         if message.is_repeat:
             message.seen_before = True
             if (original := message.original) is not None:
-                message.request, message.inferred, message.remarks = (
-                    original.request,
-                    original.inferred,
-                    original.remarks,
-                )
+                message.request, message.inferred = original.request, original.inferred
+                message.remarks = original.remarks
             return False
         if pdu.fault:
             self._faulty(message, flow)
@@ -173,7 +170,7 @@ class Trackers:
     def _from_client(self, message: Message, flow: Flow) -> None:
         pdu, connection = message.pdu, flow.connection
         number = pdu.sequence_number()
-        # Order: a message that shows an unseen promotion was numbered on the backup, so it comes second.
+        # Order: a backup has no numbers. A promotion that this message shows must count only from the next one.
         if number != ABSENT:
             self._numberings.numbered(message, flow, number)
             self._replays.note_from_client(message, flow, number)

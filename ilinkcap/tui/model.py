@@ -173,7 +173,7 @@ class Model:
         if not 1 <= file_number <= len(sources):
             return None
         start, source = 0, sources[file_number - 1]
-        if source.unit == "line":  # A log's messages need not be in the order of its lines.
+        if source.is_log():  # A log's messages need not be in the order of its lines.
             parts = (self.store.read(first, min(first + _NEARBY, count)) for first in range(0, count, _NEARBY))
             lines = ((each.frame, each.index) for part in parts for each in part if each.source is source)
             return min((each for each in lines if each[0] >= frame), default=(0, None))[1]

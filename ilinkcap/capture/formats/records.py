@@ -80,10 +80,10 @@ class RecordReader(Feed):
         self._at, self._size = 0, len(self._data)
         self.packet.data = self._data
         if not more:
-            self.packet.source.written_up_to = self.packet if more is None and self._is_inside_record() else None
+            self.packet.source.written_up_to = self.packet if more is None and self._is_writer_behind() else None
         return i64(IDLE) if more is None else i64(MORE)
 
-    def _is_inside_record(self) -> bool:
+    def _is_writer_behind(self) -> bool:
         """A writer that buffers stops at the end of a block of its own, which is seldom the end of a record."""
         return self._at < self._size or (self._base + self._size) % _WRITERS_BLOCK == 0
 

@@ -104,7 +104,7 @@ class Captures:
 
     def _in_order(self, reader: RecordReader) -> Feed:
         source = reader.packet.source
-        if source.unit != "line":
+        if not source.is_log():
             return reader
         may_be_live = self._settings.is_watched and self._entries[source].size is None
         return LogsInOrder([lambda: reader], self._settings.schema, self._log, PIPE_PATIENCE if may_be_live else 0)
@@ -155,11 +155,11 @@ class Captures:
         openers: list[tuple[int, Callable[[], Feed | None]]] = [
             (turns[source], partial(self._open_apart, source))
             for source in sorted(turns, key=turns.__getitem__)
-            if source.unit != "line"
+            if not source.is_log()
         ]
         # Logs are put in order together, since some engines write each direction to a file of its own.
         logs: list[Callable[[], Feed | None]] = [
-            partial(self._try_open, source, self._log) for source in turns if source.unit == "line"
+            partial(self._try_open, source, self._log) for source in turns if source.is_log()
         ]
         if logs:
             openers.append((0, partial(LogsInOrder, logs, self._settings.schema, self._log)))

@@ -73,7 +73,7 @@ class Rotation:
         return min(fresh, key=_turn, default=None)
 
     def is_successor_empty(self, name: str) -> bool:
-        """Whether the rotation has gone on from a file to one of which its recorder has written nothing yet."""
+        """Whether the recorder has started the next file after this one, and has written nothing to it yet."""
         own = self._members.get(name)
         return any(
             _family(each.name) == _family(name) and (own is None or each.version[0] >= own.version[0])
@@ -102,7 +102,7 @@ class Rotation:
         return [path for path in paths if os.path.isfile(path) or not os.path.lexists(path)]
 
     def look(self) -> bool:
-        """Lists the files anew. It fails if one went away meanwhile, since its copy may be missing from the list."""
+        """Lists the files anew. Gives False if one went away meanwhile, since its copy may be missing."""
         members = {}
         for name in self._names():
             try:
@@ -126,7 +126,7 @@ class Rotation:
             )
         except IlinkcapError as error:
             return Member(name, version, [], error)
-        if not source.has_packets() and (source.unit != "line" or os.path.isdir(self._path)):
+        if not source.has_packets() and (not source.is_log() or os.path.isdir(self._path)):
             return Member(
                 name, version, [], IlinkcapError(f"{name}: --follow reads captures, and a log that it is given by name")
             )

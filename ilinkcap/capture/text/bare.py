@@ -30,6 +30,7 @@ from ilinkcap.model.place import Source
 _LOOKAHEAD: Final = 64
 _SAMPLE: Final = 256 << 10
 _LONGEST_START: Final = 16 << 10
+_NO_CARRIER: Final = Packet(Source(""))
 _PADDED_TEXT: Final = re.compile(rb"[ -~]*\0*|\xff")
 
 
@@ -152,13 +153,18 @@ def opens_message(data: bytes, schema: Schema) -> bool:
     return claimed_length(data, 0, len(data)) > len(data)
 
 
+def header_offsets(data: bytes, schema: Schema, limit: int) -> list[int]:
+    """Gives every place where an iLink 3 frame may start, if its marker is in the first `limit` bytes."""
+    markers = [each.start() - MARKER_OFFSET for each in re.finditer(MARKER, data[:limit])]
+    return [at for at in markers if at >= 0 and is_header(schema, data, at, len(data))]
+
+
 def is_bare(start: bytes, schema: Schema) -> bool:
     """A capture of some unknown format has messages in it too, but with headers between them."""
     found = _sampled([Stretch(0, start)], schema).found
     messages = len([each for each in found if each.pdu is not None])
     breaks = len([each for each in found if each.pdu is None and each.where == "middle"])
-    markers = [each.start() - MARKER_OFFSET for each in re.finditer(MARKER, start[:_SAMPLE])]
-    headers = len([at for at in markers if at >= 0 and is_header(schema, start, at, len(start))])
+    headers = len(header_offsets(start, schema, _SAMPLE))
     is_whole = breaks <= (messages + 14) // 8 and headers <= messages + breaks + 2
     return messages > 0 and (found[0].pdu is not None or found[0].size <= _LONGEST_START) and is_whole
 
@@ -200,7 +206,7 @@ class BareReader(RecordReader):
 
     def _packet_for(self, pdu: Pdu, carrier: Packet | None) -> Packet:
         packet = self.packet
-        packet.take_segment_of(carrier or Packet(packet.source))
+        packet.take_segment_of(carrier or _NO_CARRIER)
         packet.frame += 1
         packet.data, packet.start, packet.end = pdu.data, 0, len(pdu.data)
         packet.flags = TIMED_BY_SENDER | (AFTER_LOSS if self._has_lost else 0)

@@ -64,7 +64,7 @@ class _Conversation:
             side.route.is_excerpt = is_excerpt
 
 
-def pdu_of(packet: Packet, schema: Schema) -> Pdu:
+def _pdu_of(packet: Packet, schema: Schema) -> Pdu:
     data = packet.data[packet.start : packet.end]
     is_binary = u16le(data, 2) == ENCODING_TYPE
     pdu: Pdu = sbe_message(schema, data) if is_binary else fix_message(schema, data)
@@ -92,7 +92,7 @@ class Conversations:
         self._recent_responses: OrderedDict[bytes, Message] = OrderedDict()
 
     def take(self, packet: Packet, events: list[Event]) -> None:
-        pdu = pdu_of(packet, self._schema)
+        pdu = _pdu_of(packet, self._schema)
         self.messages += 1
         self.is_timed_by_senders = self.is_timed_by_senders or (
             packet.flags & TIMED_BY_SENDER != 0 and packet.time != 0

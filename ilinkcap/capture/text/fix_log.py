@@ -22,12 +22,13 @@ from ilinkcap.capture.text.log_text import (
     separator_in,
     trailer_pattern,
 )
-from ilinkcap.capture.text.log_times import ZONE_SLACK, ZONE_STEP, LogClock, tick_of
+from ilinkcap.capture.text.log_times import ZONE_SLACK, LogClock, tick_of
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.input_findings import ALTERED, INCOMPLETE, TIME_ZONE
 from ilinkcap.model.packet import AFTER_LOSS, LOGGED, TIMED_BY_SENDER, UNCHECKED, Packet
 from ilinkcap.model.place import Source
+from ilinkcap.zones import ZONE_STEP
 
 _LONGEST_TEXT: Final = 4 * MAX_BODY_LENGTH
 _KEPT_OF_LINE: Final = 4096
@@ -205,7 +206,7 @@ class FixLogReader(RecordReader):
         opening, sent = START.search(line), self._sending_time(line)
         return None if opening is None or not sent else (line[: opening.start()], sent)
 
-    def _is_inside_record(self) -> bool:
+    def _is_writer_behind(self) -> bool:
         return self._at < self._size and not self._data.endswith((b"\n", b"\r", SOH))
 
     def _sending_time(self, data: bytes) -> int:

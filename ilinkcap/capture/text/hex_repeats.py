@@ -1,15 +1,13 @@
 """Puts back the lines that a dump with no offsets has left out for being the same as the line before."""
 
-import re
 from bisect import bisect_right
 from itertools import combinations_with_replacement, islice, pairwise
 from typing import Final
 
 from dissectors.ilink3.sbe import sbe_message
-from dissectors.ilink3.sofh import MARKER, MARKER_OFFSET, is_header
 from dissectors.layout import HEADER_SIZE, Schema
 from dissectors.wire import u16le
-from ilinkcap.capture.text.bare import has_clean_text
+from ilinkcap.capture.text.bare import has_clean_text, header_offsets
 
 _MOST_WAYS: Final = 500
 _MOST_LINES: Final = 256
@@ -27,8 +25,7 @@ def with_repeats(rows: list[bytes | None], schema: Schema) -> bytes:
     data = bytes(joined)
     if not stars:
         return data
-    markers = [each.start() - MARKER_OFFSET for each in re.finditer(MARKER, data)]
-    starts = [at for at in markers if 0 <= at <= len(data) - HEADER_SIZE and is_header(schema, data, at, len(data))]
+    starts = [at for at in header_offsets(data, schema, len(data)) if at + HEADER_SIZE <= len(data)]
     places = [at for at, _ in stars]
     parts: list[bytes] = []
     for start, end in pairwise([0, *starts, len(data)]):

@@ -24,6 +24,7 @@ _HEX: Final = re.compile(r"(?i)[0-9a-f]+")
 _AFTER_PREFIX: Final = re.compile(r"(?i)(?<![0-9a-z:.-])(?:[0-9a-f]{2} ?){24,}")
 _MARKED_BYTES: Final = re.compile(r"(?i)(?:(?:\\+|\b0)x[0-9a-f]{2}[, ]{0,2}){12,}")
 _LONGEST_REPEAT: Final = 1 << 16
+_LONGEST_RESEND: Final = 1 << 16
 _MOST_BYTES: Final = 4 << 20
 _JUDGED_STRETCHES: Final = 5000
 _LINUX_COOKED: Final = (113, 276)
@@ -141,7 +142,7 @@ def _payload_of(packet: Packet, next_seqs: dict[int, int]) -> Stretch:
     key, payload = hash((packet.src, packet.dst)), packet.data[packet.payload_at : packet.payload_end]
     packet.addresses = packet.data[packet.address_at : packet.address_at + 2 * packet.address_size]
     resent = (next_seqs[key] - int(packet.seq)) % (1 << 32) if key in next_seqs else -1
-    goes_on = 0 <= resent <= _LONGEST_REPEAT
+    goes_on = 0 <= resent <= _LONGEST_RESEND
     fresh = payload[min(resent, len(payload)) :] if goes_on else payload
     if fresh:
         next_seqs[key] = int(packet.seq) + len(payload)

@@ -51,9 +51,10 @@ class _Timeline:
         if own < last_time:  # If the numbers go on, it is the clock that has stepped back.
             keeps_place = is_next
         elif is_timed_by_sender:
-            # The two sides' clocks differ. Only a new side that starts with the last one comes from another file.
-            keeps_place = last_time != 0 or own - self._streak_start >= self._time - own
-            keeps_place = keeps_place or self._streak_start == self._time
+            # The two sides' clocks differ, so a line keeps its place unless a second file seems to begin here.
+            # It then has a new sender, and a time nearer to the other sender's first line than to its last.
+            is_near_start = self._streak_start != self._time and own - self._streak_start < self._time - own
+            keeps_place = last_time != 0 or not is_near_start
         else:
             keeps_place = own >= self._time or (is_next and self._sort_time > self._time)
         if turn.sender != self._sender:

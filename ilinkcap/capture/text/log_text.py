@@ -95,7 +95,7 @@ def has_its_length(data: bytes) -> bool:
 
 
 def restored(text: bytes, separator: bytes) -> bytes:
-    """Takes text from BeginString to CheckSum. Gives the message, or nothing if no reading has its BodyLength."""
+    """Takes text from BeginString to CheckSum. Gives the message, or nothing if no reading can be trusted."""
     data = text.replace(separator, SOH) + SOH
     if has_its_length(data) and checksum_holds(data, 0, len(data)):
         return data
@@ -107,6 +107,13 @@ def restored(text: bytes, separator: bytes) -> bytes:
     return fitting[0] if fitting and not _is_wrapped(text, separator) else b""
 
 
+def _with_start_masked(line: bytes, before_tag: re.Pattern[bytes]) -> bytes:
+    """Up to its first tag, a further line may be the rest of any field of any message."""
+    tag = before_tag.search(line)
+    end = len(line) if tag is None else tag.start()
+    return without_key_like(line[:end]) + line[end:]
+
+
 def salvaged(text: bytes, separator: bytes, show_secrets: bool) -> bytes:
     """Gives the fields of a message that cannot be restored. No tag in it can be trusted to tell a secret."""
     text = COLOUR.sub(b"", text)
@@ -115,11 +122,8 @@ def salvaged(text: bytes, separator: bytes, show_secrets: bool) -> bytes:
             text, separator = _unescaped(text), _unescaped(separator)
     before_tag = _before_tag(separator)
     lines = _WRAPS.split(text) if _is_wrapped(text, separator) else [text]
-    for position in range(1, 1 if show_secrets else len(lines)):
-        # Up to its first tag, a further line may be the rest of any field of any message.
-        line, tag = lines[position], before_tag.search(lines[position])
-        end = len(line) if tag is None else tag.start()
-        lines[position] = without_key_like(line[:end]) + line[end:]
+    if not show_secrets:
+        lines[1:] = [_with_start_masked(line, before_tag) for line in lines[1:]]
     data = before_tag.sub(SOH, b"".join(lines)) + SOH
     return data if show_secrets else without_logon_values(data)
 

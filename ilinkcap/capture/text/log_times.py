@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import Final, final
 
 from dissectors.values import SECOND
-from ilinkcap.zones import written_zone
+from ilinkcap.zones import FARTHEST_ZONE, ZONE_STEP, written_zone
 
 _WRITTEN: Final = re.compile(
     rb"(?:(?<![0-9])((?:19|2[01])[0-9]{2})[-/.]?([0-9]{2})[-/.]?([0-9]{2})[-T_ ,|]{1,3}|(?<![0-9]))"
@@ -16,10 +16,8 @@ _WRITTEN: Final = re.compile(
 _SINCE_1970: Final = re.compile(rb"(?<![0-9.=])([12][0-9]{9})\.?([0-9]{0,9})(?![0-9])")
 _DAY: Final = 86400 * SECOND
 _LONGEST_PREFIX: Final = 400
-ZONE_STEP: Final = 900 * SECOND
 ZONE_SLACK: Final = 120 * SECOND
 """A log's clock and a sender's may differ by this much, and still show the zone."""
-_FARTHEST_ZONE: Final = 14 * 3600 * SECOND
 
 
 def _nanoseconds(digits: bytes | None) -> int:
@@ -60,13 +58,16 @@ class LogClock:
         return best + _nanoseconds(written[5]) if best > 0 else 0
 
     def fit_zone(self, prefix: bytes, sent: int) -> int:
-        """Takes the zone that puts a line at its SendingTime. Gives its lead over UTC, or 0 if the user named it."""
+        """Adopts the zone that puts a line at its SendingTime.
+
+        Gives that zone's lead over UTC if it is news, and 0 if it is UTC or the zone of `--tz`, or if none fits.
+        """
         written = _WRITTEN.search(prefix, 0, _LONGEST_PREFIX)
         if written is None or (written[7] and written_zone(written[7].decode()) is not None):
             return 0
         ahead = min([each - sent for each in self._readings(written, sent, [UTC])], key=abs, default=_DAY)
         lead = (ahead + ZONE_STEP // 2) // ZONE_STEP * ZONE_STEP
-        if abs(ahead - lead) > ZONE_SLACK or abs(lead) > _FARTHEST_ZONE:
+        if abs(ahead - lead) > ZONE_SLACK or abs(lead) > FARTHEST_ZONE:
             return 0
         offset = timedelta(seconds=lead // SECOND)
         self._zones, self._known = [timezone(offset)], (None, [])

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dissectors.values import SECOND, counted
+from dissectors.values import counted
 from ilinkcap.cli import completion
 from ilinkcap.cli.chosen import ChosenSessions
 from ilinkcap.cli.job import Job
@@ -161,7 +161,7 @@ def _explain_clocks(latencies: Latencies, job: Job) -> None:
         say(f"Left out: {left_out} whose two ends were not timed by one steady clock at one tap.", style="yellow")
         if job.reading.source.is_timed_by_senders:
             say("The input has only each sender's own timestamps.", style="yellow")
-        elif any(source.tick >= SECOND for source in job.opened.sources):
+        elif any(source.has_whole_seconds() for source in job.opened.sources):
             say("The log's times are whole seconds, which is too coarse for a round trip.", style="yellow")
         if len(job.opened.sources) > 1 and any(each.type is COPIES for each in job.reading.log.findings):
             say("Give one tap's files at a time.", style="yellow")

@@ -30,7 +30,7 @@ class GroupColumns:
         """Where each message's entries end among all."""
 
     def add(self, data: bytes, item: Item) -> bool:
-        """Adds a message's entries. It fails if they are not as long as those before."""
+        """Adds a message's entries. Gives False if they are not as long as those before."""
         count: i64 = item.value if isinstance(item.value, int) else 0
         length, first = u16le(data, item.start), item.start + 2 + item.field.size
         if count > 0 and self.entries.count == 0:

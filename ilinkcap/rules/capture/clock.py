@@ -12,6 +12,7 @@ from ilinkcap.rules.wording import sentence, who
 from ilinkcap.track.network.activity import UnexplainedPause
 from ilinkcap.track.network.clocks import LOGON_AGE_LIMIT, SMALLEST_STEP, ClockRead, Step
 from ilinkcap.track.state.sessions import Flow
+from ilinkcap.zones import FARTHEST_ZONE, ZONE_STEP
 
 CLOCK: Final = FindingType(
     "capture.clock",
@@ -24,15 +25,14 @@ CLOCK: Final = FindingType(
     source="Linux's documentation of hardware timestamps",
 )
 _TAI_LEAD: Final = 37 * SECOND
-_ZONE_STEP: Final = 900 * SECOND
 
 
 def time_scale_of(offset: int, slack: int) -> str:
     """The usual explanation for an offset of this size, if it has one."""
     if abs(offset - _TAI_LEAD) <= slack:
         return "TAI"
-    rest = (offset + slack) % _ZONE_STEP
-    return "local time" if _ZONE_STEP - slack <= abs(offset) <= 14 * 3600 * SECOND + slack and rest <= 2 * slack else ""
+    rest = (offset + slack) % ZONE_STEP
+    return "local time" if ZONE_STEP - slack <= abs(offset) <= FARTHEST_ZONE + slack and rest <= 2 * slack else ""
 
 
 def _hint(offset: int) -> str:

@@ -69,18 +69,19 @@ class WhollySilent(Rule):
         on.notice(Sweep, self._sweep)
 
     def _sweep(self, sweep: Sweep) -> None:
+        if sweep.is_final:  # A connection may simply drop out of a capture that has ended.
+            return
         earlier, self._sweeps = self._sweeps, {}
-        for session in [] if sweep.is_final else list(self.context.trackers.sessions.all):
+        for session in self.context.trackers.sessions.all:
             for connection in filter(_owes_heartbeats, session.connections):
-                length = self.context.trackers.waiting.time_silent(connection.flows[0], sweep.now)
+                length = self.context.trackers.waiting.time_silent(connection, sweep.now)
                 if length > longest_pause(connection.keep_alive or _LONGEST_INTERVAL):
                     self._sweeps[connection] = earlier.get(connection, 0) + 1
                     if self._sweeps[connection] == 2:  # The first may be from a step of the clock.
                         self._report(connection, length)
 
     def _report(self, connection: Connection, length: int) -> None:
-        first, second = connection.flows
-        flow = first if first.last_index > second.last_index else second
+        flow = connection.latest_flow()
         interval = f" The keep-alive interval is {duration_text(connection.keep_alive)}." * bool(connection.keep_alive)
         summary = (
             f"The connection has gone silent: no message came from either side in the {duration_text(length)} "

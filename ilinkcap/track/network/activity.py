@@ -122,9 +122,8 @@ class Activity:
         window = flow.peer.shut_window
         if window is not None and (window.opened is None or window.opened.moment() > since):
             # A window that shut only after a heartbeat was due does not excuse its lack.
-            is_in_time = not silence.interval or window.shut.moment() <= flow.last_moment() + longest_pause(
-                silence.interval
-            )
+            due = flow.last_moment() + longest_pause(silence.interval)
+            is_in_time = not silence.interval or window.shut.moment() <= due
             silence.window = window if is_in_time else None
         return silence
 

@@ -6,7 +6,7 @@ from ilinkcap.model.message import Message
 from ilinkcap.model.place import Source
 from ilinkcap.track.network.clocks import Clocks
 from ilinkcap.track.state.counts import MessageCounts
-from ilinkcap.track.state.sessions import Flow
+from ilinkcap.track.state.sessions import Connection, Flow
 
 
 @final
@@ -20,10 +20,10 @@ class Waiting:
         """The least that has passed by a time of the capture's, whichever direction's clock that is from."""
         return self._time_after(message.moment(), message.index, flow, now)
 
-    def time_silent(self, flow: Flow, now: int) -> int:
+    def time_silent(self, connection: Connection, now: int) -> int:
         """The least that has passed since either side of a connection sent a message."""
-        latest = flow if flow.last_index > flow.peer.last_index else flow.peer
-        return self._time_after(latest.last_moment(), latest.last_index, flow, now)
+        latest = connection.latest_flow()
+        return self._time_after(latest.last_moment(), latest.last_index, latest, now)
 
     def _time_after(self, moment: int, index: int, flow: Flow, now: int) -> int:
         for side in (flow, flow.peer):

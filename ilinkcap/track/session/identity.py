@@ -15,7 +15,7 @@ from ilinkcap.track.sequence.numbering import Numberings
 from ilinkcap.track.session import rejoining
 from ilinkcap.track.state.notices import Limit, LimitReached, Notices
 from ilinkcap.track.state.sequence import Numbering
-from ilinkcap.track.state.sessions import Connection, Flow, Role, Session
+from ilinkcap.track.state.sessions import Connection, Flow, Session
 
 _CACHE_SLOTS: Final = 1024
 _REMEMBERED_UUIDS: Final = 100
@@ -147,7 +147,7 @@ class Sessions:
     def _identify_by_uuid(self, message: Message, connection: Connection) -> None:
         """Looks at an iLink 3 connection whose logon is not in the capture."""
         pdu, is_directed = message.pdu, message.direction != directions.UNKNOWN
-        uuid, is_backup = pdu.number(tags.UUID), pdu.next_number() == 0 or connection.role is Role.BACKUP
+        uuid, is_backup = pdu.number(tags.UUID), pdu.next_number() == 0 or connection.is_backup()
         if connection.session.uuid == ABSENT:
             candidates = self._candidates(connection.session, connection.opened, [uuid])
             gateway = connection.flow(directions.TO_CME).route.dst

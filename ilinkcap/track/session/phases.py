@@ -138,7 +138,7 @@ class Phases:
             if pdu.next_number() == 0 and (connection.role is Role.UNKNOWN or pdu.kind is kinds.LOGON):
                 connection.role = Role.BACKUP
             return False
-        is_primary, was_backup = pdu.is_primary(), connection.role is Role.BACKUP
+        is_primary, was_backup = pdu.is_primary(), connection.is_backup()
         if is_primary is not None:
             connection.role = Role.PRIMARY if is_primary else Role.BACKUP
         return bool(is_primary) and was_backup and not pdu.kind.is_logon and pdu.kind is not kinds.TERMINATE
@@ -256,6 +256,6 @@ def _latest_ending(backup: Connection, namesakes: list[Session]) -> Ending | Non
         each.ending
         for session in sessions
         for each in session.connections
-        if each.ending is not None and each.role is not Role.BACKUP and each.replaced_by is None and each is not backup
+        if each.ending is not None and not each.is_backup() and each.replaced_by is None and each is not backup
     ]
     return max(endings, key=lambda each: each.event.moment()) if endings else None

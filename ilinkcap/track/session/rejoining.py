@@ -5,7 +5,7 @@ another address. So a UUID alone joins nothing.
 """
 
 from dissectors.pdu import ABSENT
-from ilinkcap.track.state.sessions import Connection, Role, Session
+from ilinkcap.track.state.sessions import Connection, Session
 
 
 def has_uuid(session: Session, uuid: int) -> bool:
@@ -14,7 +14,7 @@ def has_uuid(session: Session, uuid: int) -> bool:
 
 def live_connection(session: Session, as_backup: bool) -> Connection | None:
     for connection in reversed(session.connections):
-        if connection.is_live() and connection.replaced_by is None and (connection.role is Role.BACKUP) == as_backup:
+        if connection.is_live() and connection.replaced_by is None and connection.is_backup() == as_backup:
             return connection
     return None
 

@@ -73,7 +73,7 @@ class Ending:
         """Whether a session that could trade was lost."""
         connection = self.flow.connection
         has_served = connection.session.primary in (None, connection) or connection.replaced_by is not None
-        is_primary = has_served and connection.role is not Role.BACKUP and not connection.is_superseded()
+        is_primary = has_served and not connection.is_backup() and not connection.is_superseded()
         return self.is_fault and is_primary and self.logon is None and self.how is not EndedBy.REFUSAL
 
 
@@ -184,6 +184,10 @@ class Connection:
     def is_backup(self) -> bool:
         """A backup has no sequence numbers, and takes no orders."""
         return self.role is Role.BACKUP
+
+    def latest_flow(self) -> Flow:
+        """Gives the flow of the side that sent the last message."""
+        return self.flows[0] if self.flows[0].last_index > self.flows[1].last_index else self.flows[1]
 
     def is_live(self) -> bool:
         return self.phase is not Phase.ENDED and self.phase is not Phase.CLOSED
