@@ -5,7 +5,7 @@ SOURCES := pyproject.toml setup.py $(shell find dissectors ilinkcap -type f -not
 # Many tests start the program anew, and each would compile its modules again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint wheel benchmark samples docs
+.PHONY: demo test lint wheel benchmark samples snapshots docs
 
 demo: .venv/installed
 	.venv/bin/ilinkcap show samples/morning.pcap --secdef samples/secdef.dat
@@ -27,6 +27,9 @@ benchmark: .venv-compiled/installed-for-tests
 
 samples: .venv/installed
 	.venv/bin/python -m samples.build
+
+snapshots: .venv/installed-for-tests
+	WRITE_SNAPSHOTS=1 .venv/bin/pytest -q tests/rules/test_snapshots.py
 
 docs: .venv/installed
 	.venv/bin/python -m docs.findings_table

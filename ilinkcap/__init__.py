@@ -1,14 +1,15 @@
-"""Explains rejects and dropped sessions in CME iLink captures. `read` is the way in for programs."""
+"""Explains rejects and dropped sessions in CME iLink captures. `read` and `analyze` are the ways in for programs."""
 
 from typing import TYPE_CHECKING
 
 from ilinkcap.errors import CaptureWarning, IlinkcapError, UsageError
 
 if TYPE_CHECKING:
-    from ilinkcap.api import Delay, Message, Reject, read
+    from ilinkcap.api import Delay, Message, Reject, analyze, read
+    from ilinkcap.summaries.analysis import Analysis
 
 __version__ = "0.1.0"
-__all__ = ["CaptureWarning", "Delay", "IlinkcapError", "Message", "Reject", "UsageError", "read"]
+__all__ = ["Analysis", "CaptureWarning", "Delay", "IlinkcapError", "Message", "Reject", "UsageError", "analyze", "read"]
 
 
 def __getattr__(name: str) -> object:

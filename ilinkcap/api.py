@@ -1,11 +1,11 @@
-"""The Python API: the records of `show --format jsonl` as typed objects."""
+"""The Python API: a capture's messages, and its Analysis."""
 
-import dataclasses
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from contextlib import closing
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from ilinkcap.analysis.reading import Reading
 from ilinkcap.analysis.records import message_record
@@ -13,14 +13,29 @@ from ilinkcap.clock import Clock
 from ilinkcap.errors import CaptureWarning
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
-from ilinkcap.model.extras import TCP_ROWS
+from ilinkcap.gathering import Gathering, Part
+from ilinkcap.model import message as model
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
+from ilinkcap.summaries.analysis import Analysis
+from ilinkcap.summaries.records import Nested
 
 StrPath = str | os.PathLike[str]
+Timestamps = Literal["metamako", "exablaze", "arista"]
+_ONLY_IF_SET = ("inner", "bytes", "tcp")
 
 
-@dataclass(frozen=True, slots=True)
-class Reject:
+class _Keys(dict[str, Any]):
+    """The keys are also attributes. polars cannot take a dataclass inside another that only some rows have."""
+
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+
+class Reject(_Keys):
     """Why a request was refused."""
 
     field: str
@@ -38,12 +53,11 @@ class Reject:
     """What the request had in that field."""
     entries: list[dict[str, Any]]
     """The reasons for which single quote entries were refused."""
-    remarks: list[str] = dataclasses.field(default_factory=list)
+    remarks: list[str]
     """What the capture shows beyond the code, such as the request's faulty field."""
 
 
-@dataclass(frozen=True, slots=True)
-class Delay:
+class Delay(_Keys):
     """CME held the request before processing it."""
 
     kind: Literal["split", "out_of_order", "queued"] | None
@@ -54,7 +68,16 @@ class Delay:
     observation: str | None
 
 
-@dataclass(frozen=True, slots=True)
+if TYPE_CHECKING:
+    _Reject = Reject
+    _Delay = Delay
+    _Direction = Literal["to_cme", "from_cme"]
+    _Protocol = Literal["ilink3", "ilink2", "fix", "tcp"]
+else:
+    _Reject, _Delay, _Direction, _Protocol = object, object, str, str  # As with `Nested`, this is for polars.
+
+
+@dataclass(frozen=True)
 class Message:
     """One message. The attributes are the keys of its record, with the same values, and `time_ns`."""
 
@@ -68,31 +91,35 @@ class Message:
     src: str | None
     dst: str | None
     """This and `src` are None for a log or bare bytes."""
-    direction: Literal["to_cme", "from_cme"] | None
-    protocol: Literal["ilink3", "ilink2", "fix"]
+    direction: _Direction | None
+    protocol: _Protocol
     type: str
     template: int | None
     version: int | None
     session: str | None
     symbol: str | None
-    fields: dict[str, Any]
+    fields: Nested
     """Fields are keyed by name. Prices are exact strings, ready for `decimal.Decimal`; groups are lists of dicts."""
-    labels: dict[str, Any]
-    reject: Reject | None
+    labels: Nested
+    reject: _Reject | None
     request_frame: int | None
     request_inferred: bool | None
     latency_ns: int | None
-    delay: Delay | None
+    delay: _Delay | None
     findings: list[str]
-    inner: dict[str, Any] | None = None
+    inner: Nested | None = None
     """The message inside a Drop Copy wrapper."""
     bytes: str | None = None
     """In hex, for an iLink 3 message that could not be wholly decoded."""
-    _record: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    tcp: Nested | None = None
+    """Only a connection event has this."""
+    request: ClassVar["Message | None"] = None
+    """This is the message that it answers. It is an attribute of each message, and no column of a data frame."""
 
     def to_dict(self) -> dict[str, Any]:
         """The record, as `show --format jsonl` writes it."""
-        return dict(self._record)
+        skipped = ("time_ns", "request", *(name for name in _ONLY_IF_SET if getattr(self, name) is None))
+        return {name: value for name, value in vars(self).items() if name not in skipped}
 
 
 def read(
@@ -101,7 +128,7 @@ def read(
     *,
     schema: StrPath | None = None,
     secdef: StrPath | None = None,
-    timestamps: Literal["metamako", "exablaze", "arista"] | None = None,
+    timestamps: Timestamps | None = None,
     tz: str | None = None,
     show_secrets: bool = False,
 ) -> Iterator[Message]:
@@ -109,32 +136,71 @@ def read(
 
     `filter` is a display filter; the other arguments are the command line's options of the same names.
     The call raises UsageError for a bad filter, and IlinkcapError for an input that cannot be used.
-    Damage that kept bytes from being decoded is issued as CaptureWarning when the iteration ends.
+    Damage that kept bytes from being decoded is issued as CaptureWarning when the iteration ends, and so is any doubt
+    about the filter.
     """
+    reading, selection, _ = _open(paths, filter, schema, secdef, timestamps, tz, show_secrets)
+    return _messages(reading, selection, show_secrets)
+
+
+def analyze(
+    paths: StrPath | Iterable[StrPath],
+    *,
+    schema: StrPath | None = None,
+    secdef: StrPath | None = None,
+    timestamps: Timestamps | None = None,
+    tz: str | None = None,
+) -> Analysis:
+    """Reads the captures once, and gives what the summarising commands say of them. It fails and warns like `read`."""
+    reading, selection, clock = _open(paths, None, schema, secdef, timestamps, tz, False)
+    with closing(reading):
+        gathering = Gathering(reading, selection, clock, Part.OVERVIEW | Part.ORDERS | Part.POSITIONS)
+        for batch in reading.batches():
+            gathering.add(batch, batch)
+        analysis = gathering.analysis()
+        _warn(reading, selection)
+    return analysis
+
+
+def _open(
+    paths: StrPath | Iterable[StrPath],
+    filter: str | None,
+    schema: StrPath | None,
+    secdef: StrPath | None,
+    timestamps: Timestamps | None,
+    tz: str | None,
+    show_secrets: bool,
+) -> tuple[Reading, Selection, Clock]:
     names = [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(path) for path in paths]
     layouts = load_schema(os.fspath(schema) if schema else None)
     instruments = load_instruments(os.fspath(secdef) if secdef else None)
     clock = Clock(tz)
     selection = Selection(Criteria(filter=filter), layouts, instruments, clock)
     origin = Origin(names, timestamps, zone=clock.zone, show_secrets=show_secrets)
-    opened = open_reading(origin, layouts, instruments, extras=selection.extras - {TCP_ROWS})
+    opened = open_reading(origin, layouts, instruments, extras=selection.extras)
     if opened.unusable:
         opened.reading.close()
         raise opened.unusable[0]
-    return _messages(opened.reading, selection, show_secrets)
+    return opened.reading, selection, clock
 
 
 def _messages(reading: Reading, selection: Selection, show_secrets: bool) -> Iterator[Message]:
-    for batch in reading.batches():
-        for message in selection.pick(batch, reading.source.first_time):
-            record: dict[str, Any] = message_record(message, reading.instruments, show_secrets)
-            reject = Reject(**record["reject"]) if record["reject"] else None
-            delay = Delay(**record["delay"]) if record["delay"] else None
-            yield Message(
-                **record | {"reject": reject, "delay": delay},
-                time_ns=message.time if message.is_time_recorded() else None,
-                _record=record,
-            )
-    for finding in reading.log.findings:
-        if finding.type.always_reported:
-            warnings.warn(f"{finding.code}: {finding.account()}", CaptureWarning, stacklevel=2)
+    def typed(message: model.Message) -> Message:
+        record: dict[str, Any] = message_record(message, reading.instruments, show_secrets)
+        record["reject"] = record["reject"] and Reject(record["reject"])
+        record["delay"] = record["delay"] and Delay(record["delay"])
+        made = Message(**record, time_ns=message.time if message.is_time_recorded() else None)
+        if message.request is not None:
+            vars(made)["request"] = typed(message.request)
+        return made
+
+    with closing(reading):
+        for batch in reading.batches():
+            yield from map(typed, selection.pick(batch, reading.source.first_time))
+        _warn(reading, selection)
+
+
+def _warn(reading: Reading, selection: Selection) -> None:
+    damage = [f"{each.code}: {each.account()}" for each in reading.log.findings if each.type.always_reported]
+    for words in (*damage, *selection.doubts()):
+        warnings.warn(words, CaptureWarning, stacklevel=3)

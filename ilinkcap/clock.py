@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 from dissectors.pdu import ABSENT
 from dissectors.tag_value.fix import parse_timestamp
-from dissectors.values import SECOND, with_nine_digits
+from dissectors.values import MILLISECOND, SECOND, with_nine_digits
 from ilinkcap.errors import UsageError
 from ilinkcap.quoting import unpasted
 from ilinkcap.zones import written_zone, zone_named
@@ -175,6 +175,13 @@ class Clock:
     def brief(self, nanoseconds: int) -> str:
         """The time of day, to the microsecond."""
         return self.text(nanoseconds)[11:26]
+
+    def on_axis(self, nanoseconds: int, span: int) -> str:
+        """Gives a time as precisely as a chart of that span needs it."""
+        text = self.text(nanoseconds)
+        if span >= 86_400 * SECOND:
+            return text[5:16].replace("T", " ")
+        return text[11:19] if span >= 10 * SECOND else text[11:23] if span >= 10 * MILLISECOND else text[11:26]
 
     def dated(self, nanoseconds: int) -> str:
         """The date and the time of day, to the second."""

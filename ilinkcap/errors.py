@@ -14,7 +14,7 @@ class UsageError(IlinkcapError):
 
 
 class CaptureWarning(UserWarning):
-    """Something kept bytes from being decoded. The message starts with the finding's code."""
+    """Something kept bytes from being decoded, and the message starts with its code; or a filter could not judge."""
 
 
 def cause_of(error: OSError) -> str:

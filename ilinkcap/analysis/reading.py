@@ -1,5 +1,6 @@
 """One pass over the input."""
 
+import threading
 from collections.abc import Iterator
 from typing import final
 
@@ -33,13 +34,16 @@ class Reading:
         self.instruments = instruments
         self._rows = TcpRows() if TCP_ROWS in extras else None
         self._analyzer = Analyzer(log, instruments, rate_limits, self._rows, show_secrets)
+        self.context = self._analyzer.context
+        self.lock = threading.Lock()
+        """Another thread holds this while it reads the trackers."""
         self.trackers = self._analyzer.trackers
         self.trackers.parties.marks_messages = PARTIES in extras
 
     def follow_marks(self) -> list[tuple[Message, Finding]]:
         """A list that gains each finding with its message, and that the caller empties."""
         marks: list[tuple[Message, Finding]] = []
-        self._analyzer.context.marks = marks
+        self.context.marks = marks
         return marks
 
     def batches(self) -> Iterator[list[Message]]:
@@ -47,16 +51,21 @@ class Reading:
         source, last_sweep = self.source, 0
         try:
             for events in source.batches():
-                messages = self._analyzer.analyse(events)
-                if source.is_drained:
-                    self._analyzer.sweep(source.last_time, True)
-                elif source.live and source.now - last_sweep > SECOND:
-                    last_sweep = source.now
-                    self._analyzer.sweep(source.now, False)
+                with self.lock:
+                    messages = self._analyzer.analyse(events)
+                    if source.is_drained:
+                        self._analyzer.sweep(source.last_time, True)
+                    elif source.live and source.now - last_sweep > SECOND:
+                        last_sweep = source.now
+                        self._analyzer.sweep(source.now, False)
                 yield messages if self._rows is None else self._rows.release(source.now, source.live, source.is_drained)
         finally:
-            self.close()
+            source.close()
 
     def close(self) -> None:
+        """Lets go of the trackers' state and the findings' facts, so it comes after the verdict."""
         self.source.close()
         self.trackers.release()
+        self.context.repeats.requests.clear()
+        for finding in self.log.findings:
+            finding.release()

@@ -3,8 +3,8 @@
 import signal
 import sys
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import asdict
 from functools import cached_property
 
@@ -18,15 +18,16 @@ from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.selection import Selection
 from ilinkcap.filter.subjects import Subject
+from ilinkcap.gathering import Gathering, Part
 from ilinkcap.model.extras import TCP_ROWS
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.message import Message
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
 from ilinkcap.reference.key_file import read_secret
 from ilinkcap.render.text.rows import Rows
-from ilinkcap.summaries.blind_spots import blind_spots, hides_messages
-from ilinkcap.track.requests.outcomes import Samples
+from ilinkcap.summaries.analysis import Analysis
 from ilinkcap.track.session.signatures import Signatures
+from ilinkcap.verdict.words.coverage import hides_messages
 
 _WARNINGS_OF_A_KIND = 5
 _GRACE_SECONDS = 0.5
@@ -90,7 +91,6 @@ class Job:
         *,
         keep_packets: bool = False,
         rate_limits: dict[str, int] | None = None,
-        find_patterns: bool = False,
         tcp_rows: bool = False,
     ) -> None:
         if "-" in self.origin.paths and sys.stdin.isatty():
@@ -105,7 +105,30 @@ class Job:
         )
         self.reading = self.opened.reading
         self.reading.trackers.signatures = self._signatures
-        self.reading.trackers.outcomes.samples = Samples() if find_patterns else None
+
+    def gathering(
+        self,
+        parts: Part,
+        group_of: Callable[[list[Message | None]], str | None] | None = None,
+        with_closed: bool = False,
+    ) -> Gathering:
+        """The job has been opened."""
+        is_sliced = self.origin.slice is not None
+        return Gathering(
+            self.reading,
+            self.selection,
+            self.clock,
+            parts,
+            group_of=group_of,
+            with_closed=with_closed,
+            is_sliced=is_sliced,
+        )
+
+    def analyse(self, gathering: Gathering, *, partial_is_useful: bool = True) -> Analysis:
+        for batch, selected in self.batches(partial_is_useful=partial_is_useful):
+            with self.filtering():
+                gathering.add(batch, selected)
+        return gathering.analysis()
 
     def input_files(self) -> list[str]:
         return (
@@ -135,9 +158,10 @@ class Job:
         """Reads again, with connection events. The findings and counts stay those of the first reading."""
         reading = open_reading(self.origin, self.schema, self.instruments, extras={TCP_ROWS}).reading
         reading.trackers.signatures = self._signatures
-        for batch in reading.batches():
-            self.progress.update(reading.source.position(), self.opened.size)
-            yield batch
+        with closing(reading):
+            for batch in reading.batches():
+                self.progress.update(reading.source.position(), self.opened.size)
+                yield batch
 
     def batches(
         self, *, partial_is_useful: bool = True, stop_at_count: bool = True
@@ -187,28 +211,6 @@ class Job:
             if count > _WARNINGS_OF_A_KIND:
                 say(f"{count - _WARNINGS_OF_A_KIND:,} more; `diagnose --all` lists them.", f"{code}: ", "yellow")
 
-    def round_trip_ends(self, batch: list[Message], selected: list[Message]) -> list[Message]:
-        """A round trip counts if its request or its response is selected."""
-        if self.selection.is_everything or self.criteria.count:
-            return selected
-        with self.filtering():
-            return self.selection.with_responses(batch, selected)
-
-    def span(self) -> tuple[int, int]:
-        """Gives the capture's first and last time, also if its clock has stepped back."""
-        first, last = self.reading.source.first_time, self.reading.source.last_time
-        return min(first, last), max(first, last)
-
-    def selected_span(self) -> tuple[int, int]:
-        return self.selection.within(*self.span())
-
-    def messages_judged(self) -> int:
-        return self.reading.trackers.counts.messages if self.selection.is_everything else self.selection.selected
-
-    def blind_spots(self) -> list[str]:
-        spots = blind_spots(self.reading.log.findings, list(self.reading.trackers.sessions.all))
-        return spots if self.origin.slice is None else ["what lies outside the slice", *spots]
-
     def close(self, nothing_found: str = "", warn: bool = True, sum_up: bool = True) -> None:
         """Prints the warnings and the summary. `nothing_found` says what the command looked for in vain."""
         source = self.reading.source
@@ -221,6 +223,7 @@ class Job:
             self._sum_up(nothing_found, stopped)
         for doubt in self.selection.doubts():
             say(doubt, style="yellow")
+        self.reading.close()
         if self.opened.unusable:
             sys.exit(1)
         if stopped:

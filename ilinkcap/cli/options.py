@@ -224,3 +224,9 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in spread}
     gathered.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
     return gathered
+
+
+ListFormat = Annotated[
+    Literal["table", "jsonl", "csv"],
+    typer.Option("--format", metavar="FORMAT", help="table, jsonl or csv.", rich_help_panel=OUTPUT),
+]

@@ -111,7 +111,9 @@ class Selection:
         return batch
 
     def with_responses(self, batch: list[Message], selected: list[Message]) -> list[Message]:
-        """The selected messages, and the responses to requests that are selected."""
+        """Gives the selected messages, and the responses to requests that are selected."""
+        if self.is_everything or self._limit != LATEST:
+            return selected
         chosen = set(selected)
         return [each for each in batch if each in chosen or (each.request is not None and self.admits(each.request))]
 

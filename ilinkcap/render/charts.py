@@ -2,7 +2,6 @@
 
 import math
 
-from dissectors.values import MILLISECOND, SECOND
 from ilinkcap.clock import Clock
 
 _BARS = "·▁▂▃▄▅▆▇█"
@@ -24,15 +23,7 @@ def digit_line(counts: list[int]) -> str:
     return "".join("·" if not count else str(count) if count < 10 else "+" for count in counts)
 
 
-def axis_time(time: int, span: int, clock: Clock) -> str:
-    """Gives a time as precisely as a chart of that span needs it."""
-    text = clock.text(time)
-    if span >= 86_400 * SECOND:
-        return text[5:16].replace("T", " ")
-    return text[11:19] if span >= 10 * SECOND else text[11:23] if span >= 10 * MILLISECOND else text[11:26]
-
-
 def time_axis(start: int, end: int, slots: int, clock: Clock) -> str:
-    first, middle, last = (axis_time(each, end - start, clock) for each in (start, (start + end) // 2, end))
+    first, middle, last = (clock.on_axis(each, end - start) for each in (start, (start + end) // 2, end))
     room = slots - len(first) - len(last)
     return first + (middle if room >= len(middle) + 4 else "").center(room) + last

@@ -1,15 +1,15 @@
 """The answer of `latency`, for people."""
 
+from typing import Any
+
 from dissectors.values import duration_text
 from ilinkcap.clock import Clock
 from ilinkcap.render.charts import log_sparkline, time_axis
-from ilinkcap.render.latency_words import outlier_words, share_of
 from ilinkcap.render.listing import Column, print_listing
 from ilinkcap.render.screen import Screen
 from ilinkcap.render.table import type_name
-from ilinkcap.summaries.distribution import Distribution
-from ilinkcap.summaries.latency import Latencies, RoundTrips, order_of
-from ilinkcap.summaries.slow_spots import SlowSpots, sender_label
+from ilinkcap.summaries.analysis import LatencyView
+from ilinkcap.verdict.words.latency import share_of
 
 _BAR_WIDTH = 40
 _CHARTED_TYPES = 3
@@ -26,10 +26,10 @@ _SCOPE = "From the end of a request to its first response, by the capture's cloc
 _INSIDE = "In CME: the share of the time that lies between CME's own timestamps."
 
 
-def _figures(distribution: Distribution, trips: RoundTrips | None = None) -> list[str]:
-    values = [*distribution.percentiles([500, 990, 999]), distribution.largest]
-    share = "" if trips is None else share_of(trips.inside, trips.all.count)
-    return [f"{distribution.count:,}", *map(duration_text, values), share]
+def _figures(record: dict[str, Any]) -> list[str]:
+    values = [record[key] for key in ("p50_ns", "p99_ns", "p999_ns", "max_ns")]
+    share = share_of(record["inside_cme"], record["count"]) if "inside_cme" in record else ""
+    return [f"{record['count']:,}", *map(duration_text, values), share]
 
 
 def _print_figures(screen: Screen, titles: list[Column], table: list[list[str]]) -> None:
@@ -41,49 +41,44 @@ def _print_figures(screen: Screen, titles: list[Column], table: list[list[str]])
         screen.line((_INSIDE, "dim"))
 
 
-def print_latency_by(screen: Screen, latencies: Latencies, by: str) -> None:
+def print_latency_by(screen: Screen, latencies: LatencyView, by: str) -> None:
     width = 40 if screen.console.width >= 100 else 15
     table = [
-        [type_name(name, width), value or "(none)", *_figures(trips.all, trips)]
-        for name, value, trips in latencies.values_by_type()
+        [type_name(each.type, width), value or "(none)", *_figures(each.to_dict())]
+        for value, each in latencies.by_value
     ]
     _print_figures(screen, [Column("Request"), Column(by)], table)
 
 
-def print_latency(screen: Screen, latencies: Latencies, clock: Clock, span: tuple[int, int]) -> None:
-    outliers = outlier_words(SlowSpots(latencies, span), clock)
-    for words in outliers:
+def print_latency(screen: Screen, latencies: LatencyView, clock: Clock, span: tuple[int, int]) -> None:
+    for words in latencies.outliers:
         screen.line((words, "bold yellow"))
-    if outliers:
+    if latencies.outliers:
         screen.line()
-    by_type = latencies.busiest_first()
     table = []
-    for name, trips in by_type:
-        table.append([name, *_figures(trips.all, trips)])
-        if trips.delayed.count:
-            parts = [("  delayed by CME", trips.delayed), ("  not delayed", trips.undelayed)]
-            table += [[title, *_figures(part)] for title, part in parts if part.count]
-        if trips.sending.count:
-            table.append(["  plus, between its packets", *_figures(trips.sending)])
+    for trips in latencies.by_type:
+        parts = {"  delayed by CME": trips.delayed, "  not delayed": trips.undelayed} if trips.delayed["count"] else {}
+        parts = {trips.type: trips.to_dict(), **parts, "  plus, between its packets": trips.sending}
+        table += [[title, *_figures(part)] for title, part in parts.items() if part["count"]]
     _print_figures(screen, [Column("Request")], table)
     _print_over_time(screen, latencies, clock, span)
-    for name, trips in by_type[:_CHARTED_TYPES]:
-        buckets = trips.all.histogram()
-        if trips.all.count >= _FEWEST_CHARTED and len(buckets) > 1:
+    for trips in latencies.by_type[:_CHARTED_TYPES]:
+        buckets = [(each["below_ns"], each["count"]) for each in trips.histogram]
+        if trips.count >= _FEWEST_CHARTED and len(buckets) > 1:
             screen.line()
-            screen.line((name, "bold"))
+            screen.line((trips.type, "bold"))
             for bound, count in buckets:
                 bar = "█" * -(-count * _BAR_WIDTH // max(count for _, count in buckets))
                 screen.line((bar, "cyan"), f" {count:,}" if count else "", lead=f"{'< ' + duration_text(bound):>14} ")
     _print_slowest(screen, latencies, clock)
 
 
-def _print_over_time(screen: Screen, latencies: Latencies, clock: Clock, span: tuple[int, int]) -> None:
+def _print_over_time(screen: Screen, latencies: LatencyView, clock: Clock, span: tuple[int, int]) -> None:
     slots = 90 if screen.is_terminal and screen.console.width >= 120 else 48
-    stretches = latencies.timeline.spread(*span, slots)
-    if sum(each.count for each in stretches) < _FEWEST_CHARTED:
+    stretches = latencies.over_time[slots]
+    if sum(each.trips for each in stretches) < _FEWEST_CHARTED:
         return
-    lines = {"Slowest": [int(each.largest) for each in stretches], "Median": [each.median() for each in stretches]}
+    lines = {"Slowest": [each.largest for each in stretches], "Median": [each.median for each in stretches]}
     low, high = min(filter(None, lines["Median"]), default=1), max(lines["Slowest"])
     screen.line()
     screen.line(("Over time", "bold"), (" (business requests; logarithmic scale)", "dim"))
@@ -93,7 +88,7 @@ def _print_over_time(screen: Screen, latencies: Latencies, clock: Clock, span: t
     screen.line((time_axis(*span, slots, clock), "dim"), indent=9, wrap=False)
 
 
-def _print_slowest(screen: Screen, latencies: Latencies, clock: Clock) -> None:
+def _print_slowest(screen: Screen, latencies: LatencyView, clock: Clock) -> None:
     columns = [
         Column("Slowest", right=True),
         Column("Request", right=True),
@@ -106,17 +101,15 @@ def _print_slowest(screen: Screen, latencies: Latencies, clock: Clock) -> None:
     width = 40 if screen.console.width >= 100 else 15
     rows = [
         [
-            duration_text(latency),
-            each.request.short(),
-            each.short(),
+            duration_text(each.nanoseconds),
+            each.request.short,
+            each.response.short,
             clock.brief(each.request.time),
-            sender_label(each.request),
-            order_of(each),
-            type_name(each.request.pdu.name, width),
+            each.label,
+            each.order,
+            type_name(each.type, width),
         ]
-        for each, latency in latencies.slowest()
-        if each.request
+        for each in latencies.slowest
     ]
     screen.line()
-    remarks = ["delayed" if each.delay else "" for each, _ in latencies.slowest()]
-    print_listing(screen, columns, rows, [""] * len(rows), remarks)
+    print_listing(screen, columns, rows, [""] * len(rows), ["delayed" * each.is_delayed for each in latencies.slowest])

@@ -1,6 +1,5 @@
 """`overview` on one screen. Each part has a share of the lines, and says less to stay within it."""
 
-import re
 from collections.abc import Callable
 
 from rich.text import Text
@@ -9,11 +8,12 @@ from dissectors.values import SECOND, counted
 from ilinkcap.clock import Clock
 from ilinkcap.model.finding import NOTE
 from ilinkcap.render import overview_words as words
-from ilinkcap.render.charts import axis_time, digit_line, sparkline, time_axis
+from ilinkcap.render.charts import digit_line, sparkline, time_axis
 from ilinkcap.render.command_lines import Invocation
 from ilinkcap.render.overview_words import Paragraph
 from ilinkcap.render.screen import SEVERITY_STYLES, Screen, styled
-from ilinkcap.summaries.overview import Overview
+from ilinkcap.summaries.analysis import ONGOING, RECOVERED, UNKNOWN, Analysis, ProblemView
+from ilinkcap.summaries.timeline import spread
 
 MOST_LINES = 43
 """Two more are kept for standard error."""
@@ -22,31 +22,31 @@ _TITLE_WIDTH = 10
 _CHART_NOTE_WIDTH = 20
 _STANDING_LINES = 3
 _INDENT = 3
-_SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z`])")
+_STANDING_STYLES = {ONGOING: "bold red", UNKNOWN: "yellow", RECOVERED: "green"}
 # Lines for a problem's account and for its advice, from the fullest telling to the shortest.
-_TELLINGS = [(5, 3), (4, 2), (3, 2), (2, 2), (1, 1)]
+_TELLINGS = [(7, 4), (5, 4), (3, 3), (2, 2), (1, 1)]
 _SURELY_TOLD = 3
 
 
 class OverviewPage:
-    def __init__(self, screen: Screen, overview: Overview, clock: Clock, invocation: Invocation) -> None:
+    def __init__(self, screen: Screen, analysis: Analysis, clock: Clock, invocation: Invocation) -> None:
         self._screen = screen
-        self._overview = overview
+        self._analysis = analysis
         self._clock = clock
         self._invocation = invocation
         self._width = min(max(screen.console.width, 50), _WIDEST) if screen.is_terminal else _USUAL_WIDTH
 
     def print(self, name: str) -> None:
-        overview = self._overview
-        size = words.size_words(overview)
+        analysis = self._analysis
+        size = words.size_words(analysis)
         room = max(self._width - len(size) - 2, 8)
         head = [
             *self._wrapped(styled((name if len(name) <= room else f"…{name[1 - room :]}", "bold"), f": {size}"), 0, 2),
-            *self._wrapped(styled((words.period_words(overview, self._clock), "dim")), 0, 1),
+            *self._wrapped(styled((words.period_words(analysis, self._clock), "dim")), 0, 1),
             Text(),
         ]
-        foot = [Text(), *self._timeline(), Text()] if overview.messages else [Text()]
-        for paragraph in words.state_paragraphs(overview, self._clock):
+        foot = [Text(), *self._timeline(), Text()] if analysis.message_count else [Text()]
+        for paragraph in words.state_paragraphs(analysis):
             foot += self._standing(paragraph)
         for line in (*head, *self._verdict(MOST_LINES - len(head) - len(foot)), *foot):
             line.rstrip()
@@ -63,7 +63,7 @@ class OverviewPage:
 
     def _fitted(self, sentences: list[str], indent: int, most: int, lead: Text | None = None) -> list[Text]:
         """Whole sentences, as far as they fit. Only the first is ever cut."""
-        sentences = [part for each in sentences for part in _SENTENCE_END.split(each[:2000])]
+        sentences = [each[:2000] for each in sentences]
         count = min(len(sentences), 12)
         while count > 1 and len(self._wrapped(styled(" ".join(sentences[:count])), indent, most + 1)) > most:
             count -= 1
@@ -76,30 +76,27 @@ class OverviewPage:
         ]
 
     def _verdict(self, room: int) -> list[Text]:
-        overview = self._overview
-        if clear := words.clear_words(overview, self._clock):
+        if clear := words.clear_words(self._analysis):
             lines = self._wrapped(styled((clear, "bold")), 0, 2)
-            if notes := words.notes_words(overview):
+            if notes := words.notes_words(self._analysis):
                 lines += self._fitted([notes], 0, 2) + self._command(["diagnose"], 0)
             return lines
-        told = [words.problem_paragraph(each, overview, self._clock) for each in overview.problems[:room]]
         # As many problems as can be told well; failing that, the first few however briefly.
-        least = min(len(told), _SURELY_TOLD)
-        tries = [(count, telling) for telling in _TELLINGS[:3] for count in range(len(told), least - 1, -1)]
-        tries.sort(key=lambda each: -each[0])
+        most = min(len(self._analysis.main_problems), room)
+        least = min(most, _SURELY_TOLD)
+        tries = [(count, telling) for count in range(most, least - 1, -1) for telling in _TELLINGS[:3]]
         tries += [(count, telling) for count in range(least, -1, -1) for telling in _TELLINGS]
         for count, telling in tries:
-            if count * 3 <= room and len(lines := self._problems(told[:count], telling)) <= room:
+            if count * 3 <= room and len(lines := self._problems(count, telling)) <= room:
                 break
         return lines[:room]
 
-    def _problems(self, told: list[Paragraph], telling: tuple[int, int]) -> list[Text]:
-        overview = self._overview
-        lines = [line for number, each in enumerate(told, 1) for line in self._problem(number, each, *telling)]
-        further, scattered = overview.problems[len(told) :], words.scattered_paragraph(overview)
-        if further:
-            errors = sum(each.severity == "error" for each in further)
-            title = counted(len(further), "further problem") + (f" ({counted(errors, 'error')})" if errors else "")
+    def _problems(self, count: int, telling: tuple[int, int]) -> list[Text]:
+        problems, scattered = self._analysis.main_problems, words.scattered_paragraph(self._analysis)
+        lines = [line for each in problems[:count] for line in self._problem(each, *telling)]
+        if further := problems[count:]:
+            ongoing = sum(each.record.status == ONGOING for each in further)
+            title = counted(len(further), "further problem") + (f" ({ongoing:,} still going on)" if ongoing else "")
             title += f", and {scattered.title}" if scattered else ""
             lines += self._wrapped(styled((title, "bold")), _INDENT, 1, styled("+  "))
             lines += self._command(["diagnose"], _INDENT)
@@ -109,25 +106,26 @@ class OverviewPage:
             lines += self._command(scattered.command, _INDENT)
         return lines
 
-    def _problem(self, number: int, told: Paragraph, account: int, advice: int) -> list[Text]:
-        span = self._overview.span[1] - self._overview.span[0]
-        when = f"{axis_time(told.time, max(span, 10 * SECOND), self._clock)}  " if told.time else ""
-        title = styled((when, "dim"), (told.title, f"bold {SEVERITY_STYLES[told.severity]}"))
+    def _problem(self, problem: ProblemView, account: int, advice: int) -> list[Text]:
+        record, start, span = problem.record, problem.lead.start, self._analysis.span
+        when = f"{self._clock.on_axis(start.time, max(span[1] - span[0], 10 * SECOND))}  " * bool(
+            start.frame and start.time
+        )
+        title = styled((when, "dim"), (record.headline, f"bold {SEVERITY_STYLES[record.severity]}"))
         lead = styled(" " * _INDENT, ("Do: ", "bold green"))
         return [
-            *self._wrapped(title, _INDENT, 2, styled((f"{number}.".ljust(_INDENT), "bold"))),
-            *self._fitted(told.sentences, _INDENT, account),
-            *self._fitted([told.advice] if told.advice else [], len(lead), advice, lead),
-            *self._command(told.command, _INDENT),
+            *self._wrapped(title, _INDENT, 2, styled((f"{record.problem}.".ljust(_INDENT), "bold"))),
+            *self._wrapped(styled((problem.standing, _STANDING_STYLES[record.status])), _INDENT, 2),
+            *self._fitted(problem.sentences, _INDENT, account),
+            *self._fitted([record.advice] if record.advice else [], len(lead), advice, lead),
+            *self._command(problem.command, _INDENT),
         ]
 
     def _timeline(self) -> list[Text]:
-        overview, slots = self._overview, self._width - _TITLE_WIDTH - _CHART_NOTE_WIDTH
-        start, end = overview.span
-        messages, rejects = (
-            each.spread(start, end, slots) for each in (overview.traffic.messages, overview.traffic.rejects)
-        )
-        drops = overview.drops(slots)
+        analysis, slots = self._analysis, self._width - _TITLE_WIDTH - _CHART_NOTE_WIDTH
+        start, end = analysis.span
+        over_time = (analysis.messages_over_time, analysis.rejects_over_time, words.disconnects(analysis))
+        messages, rejects, drops = (spread(each, start, end, slots) for each in over_time)
         charts: list[tuple[str, list[int], Callable[[list[int]], str], str, str]] = [
             ("Messages", messages, sparkline, "cyan", words.peak_words(messages, end - start)),
             ("Rejects", rejects, sparkline, "yellow", f"{sum(rejects):,} in all" if any(rejects) else "none"),

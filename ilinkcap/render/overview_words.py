@@ -5,25 +5,16 @@ from dataclasses import dataclass, field
 
 from dissectors.values import SECOND, counted, duration_text
 from ilinkcap.clock import Clock
-from ilinkcap.model.finding import ERROR, NOTE
-from ilinkcap.model.route import split_endpoint
-from ilinkcap.render.book_notes import ACKNOWLEDGEMENTS
-from ilinkcap.render.latency_words import outlier_words, share_of
-from ilinkcap.render.problem_words import all_clear, burst_words, scattered_words
+from ilinkcap.model.finding import DECLARED, ERROR, NOTE
 from ilinkcap.rules.capture.clock import CLOCK
 from ilinkcap.rules.capture.other_venue import OTHER_VENUE
-from ilinkcap.rules.rejects.other_rejects import OTHER_REJECT
 from ilinkcap.rules.session.terminated import TERMINATED
 from ilinkcap.rules.wording import listed
-from ilinkcap.summaries.open_orders import OrderRow
-from ilinkcap.summaries.overview import Overview
-from ilinkcap.summaries.problems import Problem, Step, names_live_order, session_label
-from ilinkcap.track.state.order_state import OrderState
+from ilinkcap.summaries.analysis import UNKNOWN, Analysis, Counts, OrderView, ProblemView
+from ilinkcap.verdict.problems import is_about_capture
+from ilinkcap.verdict.words.latency import share_of
 
-_NAMED = 8
-_QUOTED = 70
 _FEWEST_FOR_RATE = 20
-_FEWEST_FOR_SHARE = 10
 
 
 @dataclass
@@ -33,22 +24,25 @@ class Paragraph:
     command: list[str] = field(default_factory=list)
     """This is the command's name and options, without the captures."""
     severity: str = NOTE
-    advice: str = ""
-    time: int = 0
 
 
-def period_words(overview: Overview, clock: Clock) -> str:
-    start, end = overview.span
+def period_words(analysis: Analysis, clock: Clock) -> str:
+    start, end = analysis.span
     return f"{clock.period(start, end)} ({duration_text(end - start)})" if end else "The input has no times"
 
 
-def size_words(overview: Overview) -> str:
-    counts = (
-        (overview.messages, "message"),
-        (len(overview.sessions), "session"),
-        (overview.traffic.reject_count, "reject"),
-    )
-    return ", ".join(counted(*each) for each in counts)
+def size_words(analysis: Analysis) -> str:
+    counts = {
+        "message": analysis.message_count,
+        "session": len(analysis.session_views),
+        "reject": analysis.reject_count,
+    }
+    return ", ".join(counted(count, noun) for noun, count in counts.items())
+
+
+def disconnects(analysis: Analysis) -> Counts:
+    start, end = analysis.span
+    return [(time, 1) for each in analysis.session_views for time in each.drops if start <= time <= end]
 
 
 def peak_words(counts: list[int], span: int) -> str:
@@ -59,175 +53,114 @@ def peak_words(counts: list[int], span: int) -> str:
     return f"top bar {rate:,.0f}/s" if rate >= 10 else f"top bar {rate * 60:,.0f}/min"
 
 
-def clear_words(overview: Overview, clock: Clock) -> str:
-    """The verdict if there is no problem; else empty."""
-    if overview.problems or overview.diagnosis.scattered:
+def clear_words(analysis: Analysis) -> str:
+    """Gives the verdict if there is no problem."""
+    if analysis.main_problems or analysis.scattered:
         return ""
-    if outlier_words(overview.slow_spots, clock):
-        return (
-            f"No fault was found in the {counted(overview.messages, 'message')} read, but some round trips were slow."
-        )
-    return all_clear(overview.diagnosis, overview.messages, overview.blind_spots, overview.has_ilink)
+    if analysis.latency_view.outliers:
+        read = counted(analysis.message_count, "message")
+        return f"No fault was found in the {read} read, but some round trips were slow."
+    return analysis.all_clear
 
 
-def notes_words(overview: Overview) -> str:
-    steps = [step for note in overview.diagnosis.notes if not note.is_about_capture() for step in note.steps]
-    codes = dict.fromkeys(each.example.code for each in steps if each.example.type is not TERMINATED)
+def notes_words(analysis: Analysis) -> str:
+    types = dict.fromkeys(DECLARED[step.example.record.code] for step in analysis.notes)
+    codes = [each.code for each in types if each is not TERMINATED and not is_about_capture(each)]
     return f"There are notes: {', '.join(codes)}." if codes else ""
 
 
-def problem_paragraph(problem: Problem, overview: Overview, clock: Clock) -> Paragraph:
-    lead, root = problem.lead, problem.root
-    sentences = []
-    if lead.session_count and (len(overview.sessions) > 1 or lead.session_count > 1):
-        share = lead.count / max(overview.diagnosis.rejects, 1)
-        is_part = lead.example.reject is not None and 0.1 <= share < 1 and lead.count >= _FEWEST_FOR_SHARE
-        sentences.append(f"On {lead.where(_NAMED)}" + (f"; {min(share, 0.99):.0%} of all rejects." if is_part else "."))
-    if lead.burst is not None and lead.is_burst_later():
-        sentences.append(burst_words(lead, lead.burst, clock))
-    is_caused = problem.is_lead_caused()
-    if is_caused:
-        sentences += [f"Cause: {root.example.headline}.", _account(root)]
-    elif root is not lead:
-        sentences.append(f"Before it: {root.example.headline}.")
-    if lead.pattern:
-        text = "" if lead.example.reject is None else lead.example.reject.text()
-        quoted = f'CME said: "{text[:_QUOTED]}{"…" * (len(text) > _QUOTED)}".'
-        sentences += [quoted] * bool(text) + [str(lead.pattern["summary"])]
-    if not is_caused and (not lead.pattern or lead.example.type is not OTHER_REJECT or names_live_order(lead.example)):
-        sentences.append(_account(lead))
-    start = problem.start()
-    time = start.time if start.frame else 0
-    return Paragraph(lead.headline(), sentences, _command_for(problem), problem.severity, problem.advice(), time)
+def scattered_words(scattered: list[ProblemView]) -> str:
+    count = sum(each.lead.count for each in scattered)
+    return f"{counted(count, 'scattered reject')}, for {counted(len(scattered), 'reason')}"
 
 
-def _account(step: Step) -> str:
-    example = step.example
-    opening = f"For example, on {session_label(example)}: " if step.session_count > 1 else ""
-    return f"{opening}{(example.beyond_headline or example.summary).removesuffix('.')}."
-
-
-def _command_for(problem: Problem) -> list[str]:
-    reject = problem.lead.example.reject
-    if reject is not None and reject.code is not None:
-        return ["rejects", "--reason", str(reject.code)]
-    findings = [each for each in problem.findings() if each.endpoints]
-    names = sorted({each.session or "" for each in findings})
-    ports = sorted({split_endpoint(each.endpoints[0])[1] for each in findings})
-    if 0 < len(names) <= _NAMED and all(name.isascii() and name.isalnum() for name in names):
-        return ["diagnose", "--session", ",".join(names)]
-    if 0 < len(ports) <= _NAMED // 2 and "" in names and ports[0] >= 0:
-        return ["diagnose", "--port", ",".join(map(str, ports))]
-    return ["diagnose", *(["--severity", ERROR] if problem.severity == ERROR else [])]
-
-
-def scattered_paragraph(overview: Overview) -> Paragraph | None:
-    scattered = overview.diagnosis.scattered
-    if not scattered:
+def scattered_paragraph(analysis: Analysis) -> Paragraph | None:
+    if not (scattered := analysis.scattered):
         return None
     most = max(scattered, key=lambda each: each.lead.count).lead
     sentences = [f"The most frequent, {most.count:,} times: {most.example.headline}."]
-    return Paragraph(scattered_words(scattered), sentences, ["rejects"], scattered[0].severity)
+    return Paragraph(scattered_words(scattered), sentences, ["rejects"])
 
 
-def sessions_paragraph(overview: Overview) -> Paragraph:
-    rows = overview.sessions
+def sessions_paragraph(analysis: Analysis) -> Paragraph:
+    rows = analysis.sessions_by_concern
     down = [row.label for row in rows if row.is_down]
-    back = [row.label for row in rows if row.faults and not row.is_down]
-    rejected = sorted((row for row in rows if row.has_many_rejects), key=lambda row: -row.session.rejects)
+    doubtful = [row.label for row in rows if row.has_faults and row.record.state == UNKNOWN]
+    back = [row.label for row in rows if row.has_faults and not row.is_down and row.record.state != UNKNOWN]
+    rejected = sorted((row for row in rows if row.has_many_rejects), key=lambda row: -row.record.rejects)
     groups = [
         (f"{len(down):,} of {len(rows):,} down at the end" if len(rows) > 1 else "Down at the end", down),
-        (f"{len(back):,} with an earlier fault", back),
-        ("Far more rejects than the rest", [f"{row.label} ({row.session.rejects:,})" for row in rejected]),
+        ("Not known to be up, after a fault", doubtful),
+        ("Had an earlier fault", back),
+        ("Far more rejects than the rest", [f"{row.label} ({row.record.rejects:,})" for row in rejected]),
     ]
     sentences = [f"{title}: {listed(names, 5)}." for title, names in groups if names]
     quiet = "None ended abnormally." if rows else "There are none."
     return Paragraph("Sessions", sentences or [quiet], ["sessions"] * bool(sentences), ERROR if down else NOTE)
 
 
-def _sessions_of(rows: list[OrderRow]) -> str:
-    return listed(sorted({row.completeness.label() for row in rows}), 3)
+def orders_paragraph(analysis: Analysis) -> Paragraph:
+    live = analysis.live_orders
 
+    def told(counts: dict[str, int], words: str) -> list[str]:
+        return [f"{sum(counts.values()):,} {words.format(listed(sorted(counts), 3))}."] if counts else []
 
-def orders_paragraph(overview: Overview) -> Paragraph:
-    doubt, sentences = overview.doubt, []
-    if doubt.unanswered:
-        sentences.append(
-            f"{len(doubt.unanswered):,} in doubt, with no answer from CME ({_sessions_of(doubt.unanswered)})."
-        )
-    if doubt.unconfirmed:
-        rows = doubt.unconfirmed
-        sentences.append(f"{len(rows):,} left working when {_sessions_of(rows)} went down.")
+    sentences = told(live.unanswered, "in doubt, with no answer from CME ({})")
+    sentences += told(live.unconfirmed, "left working when {} went down")
     is_unsure = bool(sentences)
     if is_unsure:
         sentences[-1] += " Treat them as live."
-    if rows := doubt.left_at_logout:
-        sentences.append(f"{len(rows):,} left working when {_sessions_of(rows)} logged out, which cancels nothing.")
-    rest = [f"{doubt.working:,} {'more ' * bool(sentences)}working" if doubt.working else ""]
-    rest += [f"{doubt.in_flight:,} just sent as the capture ends" if doubt.in_flight else ""]
+    sentences += told(live.left_at_logout, "left working when {} logged out, which cancels nothing")
+    rest = [f"{live.working:,} {'more ' * bool(sentences)}working" if live.working else ""]
+    rest += [f"{live.in_flight:,} just sent as the capture ends" if live.in_flight else ""]
     if any(rest):
-        sentences.append(f"{'' if sentences or doubt.in_flight else 'None in doubt; '}{', '.join(filter(None, rest))}.")
+        sentences.append(f"{'' if sentences or live.in_flight else 'None in doubt; '}{', '.join(filter(None, rest))}.")
     command = ["orders"] * bool(sentences)
     sentences = sentences or ["No live iLink orders were seen."]
-    if not doubt.is_whole:
+    if not live.is_whole:
         sentences[0] = f"Not all that CME sent was seen, so this may be wrong. {sentences[0]}"
     return Paragraph("Orders", sentences, command, ERROR if is_unsure else NOTE)
 
 
-def order_doubt(row: OrderRow, clock: Clock) -> str:
-    since, is_unanswered = row.unconfirmed_since(), row.order.state is OrderState.IN_DOUBT
-    parts = [
-        "No answer from CME"
-        if is_unanswered
-        else "Working" + ("" if since is None else f" at {clock.brief(since)[:12]}"),
-        ACKNOWLEDGEMENTS[row.is_acknowledged()],
-        row.note(),
-        f"{row.pending()} in flight" if row.waiting else "",
-        "cancel on disconnect would spare it" if since is not None and row.outlives_disconnect() else "",
-    ]
-    return "; ".join(filter(None, parts))
+def order_doubt(order: OrderView, clock: Clock) -> str:
+    since = "" if order.unconfirmed_since is None else f" at {clock.brief(order.unconfirmed_since)[:12]}"
+    state = "No answer from CME" if order.record.state == "in_doubt" else f"Working{since}"
+    return "; ".join(filter(None, (state, order.remark)))
 
 
-def latency_paragraph(overview: Overview, clock: Clock) -> Paragraph:
-    latencies = overview.latencies
-    outliers = outlier_words(overview.slow_spots, clock)
+def latency_paragraph(analysis: Analysis) -> Paragraph:
+    latency = analysis.latency_view
+    main, outliers = latency.main, latency.outliers
     sentences = [*outliers, "No round trip could be timed."]
-    if latencies.by_type:
-        name, trips = latencies.main_type()
-        median, high = map(duration_text, trips.all.percentiles([500, 990]))
-        tail, share = f"p99 {high}, " if trips.all.count >= 100 else "", share_of(trips.inside, trips.all.count)
-        figures = f"median {median}, {tail}slowest {duration_text(trips.all.largest)}"
-        usual = f"One {name} took {median}" if trips.all.count == 1 else f"{'All ' * bool(outliers)}{name}s: {figures}"
-        sentences[-1] = usual + (f"; {share} inside CME." if share else ".")
-    if latencies.left_out:
-        sentences.append(f"Left out for their clocks: {counted(latencies.left_out, 'round trip')}.")
+    if main is not None:
+        median, share = duration_text(main.p50_ns), share_of(main.inside_cme, main.count)
+        tail = f"p99 {duration_text(main.p99_ns)}, " if main.count >= 100 else ""
+        usual = f"{'All ' * bool(outliers)}{main.type}s: median {median}, {tail}slowest {duration_text(main.max_ns)}"
+        sentences[-1] = f"One {main.type} took {median}" if main.count == 1 else usual
+        sentences[-1] += f"; {share} inside CME." if share else "."
+    if latency.left_out:
+        sentences.append(f"Left out for their clocks: {counted(latency.left_out, 'round trip')}.")
     return Paragraph("Latency", sentences, ["latency"] * bool(outliers), "warning" if outliers else NOTE)
 
 
-def capture_paragraph(overview: Overview) -> Paragraph:
-    findings = overview.capture_findings
-    sentences = [f"Not judged: {'; '.join(overview.blind_spots)}."] if overview.blind_spots else []
-    sentences += [each.summary for each in findings if each.type is CLOCK][:1]
-    counts: Counter[tuple[str, str]] = Counter()
+def capture_paragraph(analysis: Analysis) -> Paragraph:
+    findings, blind_spots = [each.record for each in analysis.capture_findings], analysis.blind_spots
+    of_clock = [each.summary for each in findings if each.code == CLOCK.code]
+    sentences = [f"Not judged: {'; '.join(blind_spots)}."] * bool(blind_spots) + of_clock[:1]
+    counts: Counter[str] = Counter()
     for each in sorted(findings, key=lambda each: each.severity == NOTE):
-        counts[each.code, each.type.title] += each.count if each.type not in (CLOCK, OTHER_VENUE) else 0
-    for (code, title), count in (+counts).items():
-        facts = [code] * all(code not in spot for spot in overview.blind_spots) + [f"{count:,} times"] * (count > 1)
-        sentences.append(f"{title} ({', '.join(facts)})." if facts else f"{title}.")
-    if not overview.messages:
+        counts[each.code] += each.count if each.code not in (CLOCK.code, OTHER_VENUE.code) else 0
+    for code, count in (+counts).items():
+        sentences.append(DECLARED[code].title + (f" ({count:,} times)." if count > 1 else "."))
+    if not analysis.message_count:
         sentences.insert(0, "No iLink message was found in it.")
-    elif not overview.blind_spots and not any(each.type is CLOCK for each in findings):
+    elif not blind_spots and not of_clock:
         sentences.insert(0, "Both directions are there, and no gap or clock fault was found.")
-    is_doubtful = bool(overview.blind_spots)
-    return Paragraph("Capture", sentences, ["diagnose"] * bool(findings), "warning" if is_doubtful else NOTE)
+    return Paragraph("Capture", sentences, ["diagnose"] * bool(findings), "warning" if blind_spots else NOTE)
 
 
-def state_paragraphs(overview: Overview, clock: Clock) -> list[Paragraph]:
-    if not overview.messages or not overview.has_ilink:
-        return [capture_paragraph(overview)]
-    return [
-        sessions_paragraph(overview),
-        orders_paragraph(overview),
-        latency_paragraph(overview, clock),
-        capture_paragraph(overview),
-    ]
+def state_paragraphs(analysis: Analysis) -> list[Paragraph]:
+    parts = [sessions_paragraph, orders_paragraph, latency_paragraph] * bool(
+        analysis.message_count and analysis.has_ilink
+    )
+    return [paragraph(analysis) for paragraph in (*parts, capture_paragraph)]

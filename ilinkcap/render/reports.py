@@ -3,64 +3,55 @@
 from rich.text import Text
 
 from dissectors import tags
-from dissectors.pdu import FIX
 from dissectors.values import counted, duration_text
 from ilinkcap.clock import Clock
 from ilinkcap.model.message import Message
 from ilinkcap.render.charts import sparkline
 from ilinkcap.render.screen import Screen, styled
 from ilinkcap.render.table import type_name
-from ilinkcap.render.text.info import client_id, details, info, request_words
+from ilinkcap.render.text.info import client_id, details, info
 from ilinkcap.render.text.rows import Rows, arrow
-from ilinkcap.summaries.final_state import final_state
-from ilinkcap.summaries.reject_counts import ReasonCount
+from ilinkcap.summaries.analysis import RejectView
+from ilinkcap.summaries.timeline import spread
 
 _CHART_SLOTS = 40
 
 
-def print_rejects(screen: Screen, counts: list[ReasonCount], rows: Rows, span: tuple[int, int]) -> None:
-    clock = rows.clock
-    total = counted(sum(row.count for row in counts), "reject")
-    screen.line((f"{total} from {clock.period(*span)}", "bold"))
-    for row in counts:
-        reject, example = row.reject, row.example
-        code = f"  {reject.field} {reject.code}" if reject.reason else ""
+def print_rejects(screen: Screen, rows: list[RejectView], clock: Clock, span: tuple[int, int]) -> None:
+    screen.line((f"{counted(sum(row.record.count for row in rows), 'reject')} from {clock.period(*span)}", "bold"))
+    for row in rows:
+        record = row.record
+        code = f"  {record.field} {record.code}" if record.meaning else ""
         screen.line()
-        screen.line(
-            (reject.reason.worded if reject.reason else reject.worded(), "bold red"),
-            (code, "dim"),
-            lead=(f"{row.count:>7,} ", "bold"),
-        )
-        seen = f"{clock.brief(example.time)} ({example.where()})"
-        if row.count > 1:
-            seen += f" to {clock.brief(row.last.time)} ({row.last.where()})"
-        said = "Text" if reject.pdu.protocol == FIX else "CME said"
-        facts = [("When", seen), (said, f'"{reject.text()}"' if reject.text() else "")]
-        if example.request:
-            facts.append(("Example", request_words(example, example.request, rows.instruments)))
+        screen.line((record.meaning or row.headline, "bold red"), (code, "dim"), lead=(f"{record.count:>7,} ", "bold"))
+        seen = f"{clock.brief(row.first.time)} ({row.first.where})"
+        if record.count > 1:
+            seen += f" to {clock.brief(row.last.time)} ({row.last.where})"
+        facts = [("When", seen), (row.speaker, f'"{record.text}"' if record.text else ""), ("Example", row.request)]
         if row.remarked:
-            where = "" if row.remarked is example else f"In {row.remarked.where()}: "
-            facts.append(("Found", where + " ".join(row.remarked.remarks or [])))
-        if row.pattern:
-            facts += [("Pattern", str(row.pattern["summary"])), ("Filter", f"-Y '{row.pattern['filter']}'")]
-        if reject.reason:
-            facts += [("Usually", reject.reason.cause), ("Do", reject.reason.advice)]
-        screen.line((sparkline(row.timeline.spread(*span, _CHART_SLOTS)), "red"), indent=8)
+            facts.append(
+                ("Found", f"In {row.remarked.where}: " * (row.remarked != row.first) + " ".join(record.remarks))
+            )
+        if record.pattern:
+            facts += [("Pattern", record.pattern["summary"]), ("Filter", f"-Y '{record.pattern['filter']}'")]
+        if record.meaning:
+            facts += [("Usually", record.cause or ""), ("Do", record.advice)]
+        screen.line((sparkline(spread(row.over_time, *span, _CHART_SLOTS)), "red"), indent=8)
         for title, fact in facts:
             lead = (f"{title:9}", "bold green" if title == "Do" else "dim")
             if fact:
                 screen.line(fact, indent=8, lead=lead, wrap=title != "Filter")
 
 
-def print_rejects_by(screen: Screen, counts: list[ReasonCount], by: str, clock: Clock, span: tuple[int, int]) -> None:
+def print_rejects_by(screen: Screen, counts: list[RejectView], by: str, clock: Clock, span: tuple[int, int]) -> None:
     table: list[list[str | Text]] = [
         [
-            row.group or "(none)",
-            f"{row.count:,}",
-            styled((row.reject.worded(), "red")),
-            clock.brief(row.example.time)[:8],
+            row.value or "(none)",
+            f"{row.record.count:,}",
+            styled((row.headline, "red")),
+            clock.brief(row.first.time)[:8],
             clock.brief(row.last.time)[:8],
-            sparkline(row.timeline.spread(*span, 30 if screen.console.width >= 120 else 10)),
+            sparkline(spread(row.over_time, *span, 30 if screen.console.width >= 120 else 10)),
         ]
         for row in counts
     ]
@@ -69,7 +60,7 @@ def print_rejects_by(screen: Screen, counts: list[ReasonCount], by: str, clock: 
     )
 
 
-def print_order(screen: Screen, life: list[Message], shown: list[Message], rows: Rows) -> None:
+def print_order(screen: Screen, life: list[Message], shown: list[Message], rows: Rows, final_state: str) -> None:
     def distinct(values: list[str]) -> str:
         return " → ".join(dict.fromkeys(value for value in values if value not in ("", "0")))
 
@@ -91,4 +82,4 @@ def print_order(screen: Screen, life: list[Message], shown: list[Message], rows:
         screen.line((info(message, rows.instruments), "bold red" if message.rejects else ""), lead=(lead, "dim"))
         for detail in details(message, rows.instruments, rows.clock, rows.show_secrets)[bool(message.rejects) :]:
             screen.line(detail, indent=len(lead), lead="↳ ")
-    screen.line(final_state(life), lead=("Final state: ", "bold"))
+    screen.line(final_state, lead=("Final state: ", "bold"))

@@ -6,23 +6,23 @@ from dissectors.values import counted
 from ilinkcap.clock import Clock
 from ilinkcap.render.listing import Column, print_listing
 from ilinkcap.render.screen import SEVERITY_STYLES, Screen
-from ilinkcap.summaries.session_rows import SessionRow
-from ilinkcap.summaries.sessions import NO_LOGOUT, STILL_OPEN
+from ilinkcap.summaries.analysis import SessionView
 
 
-def _briefly(fate: str) -> str:
-    return fate.replace(STILL_OPEN, "still open").replace(NO_LOGOUT, ", no logout")
+def _state(state: str) -> str:
+    return state.replace("_", " ")
 
 
-def print_session_rows(screen: Screen, rows: list[SessionRow], clock: Clock) -> None:
-    down, back = sum(row.is_down for row in rows), sum(bool(row.faults) and not row.is_down for row in rows)
+def print_session_rows(screen: Screen, rows: list[SessionView], clock: Clock) -> None:
+    down, back = sum(row.is_down for row in rows), sum(row.has_faults and not row.is_down for row in rows)
     facts = [f"{down:,} down at the end" if down else "", f"{back:,} with an earlier fault" if back else ""]
     screen.line(
         (f"{counted(len(rows), 'session')}: {', '.join(filter(None, facts)) or 'none ended abnormally'}.", "bold")
     )
-    has_namesakes = any(row.name and row.label != row.name for row in rows)
+    has_namesakes = any(row.record.session and row.label != row.record.session for row in rows)
     columns = [
         Column("Session"),
+        Column("State"),
         Column("Client", rank=5),
         Column("Gateway", rank=0 if has_namesakes else 4),
         Column("Messages", right=True, rank=1),
@@ -33,19 +33,20 @@ def print_session_rows(screen: Screen, rows: list[SessionRow], clock: Clock) -> 
     ]
     cells = [
         [
-            row.name or row.client,
+            row.record.session or row.client,
+            _state(row.record.state),
             row.client,
             row.gateway,
-            f"{row.session.messages:,}",
-            f"{row.session.rejects:,}",
-            f"{row.session.connection_count:,}",
-            clock.brief(row.session.first.time)[:8],
+            f"{row.record.messages:,}",
+            f"{row.record.rejects:,}",
+            f"{row.record.connections:,}",
+            clock.brief(row.start)[:8],
             clock.brief(row.until)[:8],
         ]
         for row in rows
     ]
     styles = ["red" if row.is_down else "yellow" if row.stands_out else "" for row in rows]
-    print_listing(screen, columns, cells, styles, [_briefly(row.fate()) for row in rows], "Ending")
+    print_listing(screen, columns, cells, styles, [row.fate for row in rows], "Ending")
     screen.line((f"Times are in {clock.name}. -V or --session gives connections and numbers.", "dim"))
 
 
@@ -66,6 +67,7 @@ def print_session_details(screen: Screen, records: list[dict[str, Any]], clock: 
             (f"Session {record['session'] or '(no logon in the capture)'}", "bold cyan"),
             f"  {record['protocol']}{described}",
         )
+        screen.line(f"{_state(record['state'])} when the capture ends", indent=2, lead=("State     ", "dim"))
         first, last = when(record["first_time"]), when(record["last_time"])
         screen.line(f"{first} to {last.removeprefix(first[:11])} {clock.name}", indent=2, lead=("Active    ", "dim"))
         rejects = (counted(record["rejects"], "reject"), "red" if record["rejects"] else "")

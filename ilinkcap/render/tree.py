@@ -14,13 +14,14 @@ from dissectors.values import counted
 from dissectors.wire import u16le
 from ilinkcap.model.message import Message
 from ilinkcap.model.tcp_row import TcpPdu
+from ilinkcap.model.words import sentence
 from ilinkcap.render.comparison import differences
 from ilinkcap.render.screen import SEVERITY_STYLES, styled
-from ilinkcap.render.text.info import details, info, request_words
+from ilinkcap.render.text.info import details, info
 from ilinkcap.render.text.plain import printable
 from ilinkcap.render.text.rows import Rows
 from ilinkcap.rules.delay.held_requests import HELD
-from ilinkcap.rules.wording import sentence
+from ilinkcap.rules.wording import request_words
 
 _MOST_DIFFERENCES = 20
 _PROTOCOLS = {"ilink3": "iLink 3", "ilink2": "iLink 2", "fix": "FIX"}
@@ -63,7 +64,7 @@ def _analysis(message: Message, rows: Rows) -> list[Node]:
                 Node(styled(("Usual cause: ", "bold"), reason.cause)),
                 Node(styled(("What to do: ", "bold"), reason.advice)),
             ]
-        for pattern in filter(None, (finding.pattern for finding in message.shown_findings())):
+        if pattern := rows.patterns.get((message.rejects[0].field, message.rejects[0].code)):
             notes.append(
                 Node(styled(("Pattern: ", "bold"), str(pattern["summary"])), [Node(styled(str(pattern["filter"])))])
             )
@@ -77,7 +78,7 @@ def _analysis(message: Message, rows: Rows) -> list[Node]:
     for finding in message.shown_findings():
         if not message.rejects and finding.code != message.pdu.fault and finding.type is not HELD:
             first = (finding.at.frame, finding.at.source) == (message.frame, message.source)
-            words = finding.summary if first else f"again, as in {finding.at.where()}"
+            words = finding.words().summary() if first else f"again, as in {finding.at.where()}"
             notes.append(Node(styled((f"{finding.code}: ", SEVERITY_STYLES[finding.severity]), words)))
     return [Node(heading, notes)]
 

@@ -22,7 +22,6 @@ from ilinkcap.rules.orders.wrong_segment import WrongSegment
 from ilinkcap.rules.rejects.on_demand_party import OnDemandParty
 from ilinkcap.rules.rejects.other_rejects import OtherRejects
 from ilinkcap.rules.rejects.party_in_use import PartyInUse
-from ilinkcap.rules.rejects.pattern_words import SharedTraits
 from ilinkcap.rules.rejects.throttled import Throttled
 from ilinkcap.rules.rejects.unknown_party import UnknownParty
 from ilinkcap.rules.rule import Rule
@@ -71,7 +70,6 @@ RULES: Final[list[type[Rule]]] = [
     OtherRejects,
     PartyInUse,
     RefusedCancel,
-    SharedTraits,
     AcceptedSignatures,
     StaleTimestamp,
     Silent,

@@ -1,4 +1,4 @@
-"""What every rule has: the trackers to read, and a way to raise findings."""
+"""What every rule has: the trackers to read, and a way to record facts as findings."""
 
 from collections.abc import Callable
 from typing import final
@@ -6,16 +6,17 @@ from typing import final
 from mypy_extensions import mypyc_attr
 
 from dissectors import directions
-from dissectors.meaning.rejects import Reject
 from dissectors.meaning.summary import describe, describe_rejects
 from dissectors.values import SECOND
 from ilinkcap.model.events import Event
-from ilinkcap.model.finding import Finding, FindingType
+from ilinkcap.model.finding import Facts, Finding, FindingType, Outcome
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
+from ilinkcap.model.words import Words, as_given
+from ilinkcap.rules.repeats import Repeats
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.rules.wording import sentence, who
+from ilinkcap.rules.wording import reject_headline, who
 from ilinkcap.track.state.event_notices import Rejection
 from ilinkcap.track.state.sessions import Connection, Ending, Flow
 from ilinkcap.track.trackers import Trackers
@@ -27,6 +28,7 @@ class Context:
         self.log = log
         self.trackers = trackers
         self.rate_limits = rate_limits
+        self.repeats = Repeats()
         self.marks: list[tuple[Message, Finding]] | None = None
         """If a command asks: every finding with the message that it was raised at, however long after."""
 
@@ -44,88 +46,83 @@ class Rule:
         what: FindingType,
         at: Place,
         flow: Flow,
-        words: Callable[[], str],
-        variant: object = None,
+        facts: Facts,
+        describe: Callable[[Facts, Outcome], Words],
+        kind: object = None,
+        *,
         severity: str | None = None,
-        advice: str | None = None,
-        headline: str = "",
+        cause: Finding | None = None,
+        follows: Finding | None = None,
+        apart: object = None,
     ) -> Finding:
-        """Findings of the same type, session and `variant` fold into one. Only the first is put into words."""
+        """Findings of one session fold into one, with the first one's facts, unless an argument sets them apart.
+
+        The facts may refer to a tracker's state, and so show what happened later. They must copy what it overwrites.
+        """
         connection, log = flow.connection, self.context.log
-        key = (what, connection.session.identity, variant)
+        key = (what, connection.session.identity, kind, severity, cause, apart)
         finding = log.repeat(key, at)
         if finding is None:
-            finding = Finding(what, at, sentence(words()), severity, advice)
-            finding.owner, finding.variant = connection.session.identity, variant
+            finding = Finding(what, at, "", severity)
+            finding.record(facts, describe)
+            finding.owner, finding.kind, finding.cause = connection.session.identity, kind, cause
             route = connection.flow(directions.TO_CME).route
             finding.endpoints = (route.src, route.dst)
             if what.reports_reject and isinstance(at, Message) and at.rejects is not None:
                 finding.reject = at.rejects[0]
-                headline = headline or _reason_words(finding.reject)
-            finding.headline = sentence(headline) or what.title
             finding = log.add(key, finding)
+        finding.follows = finding.follows or follows
         flow.latest_findings[what] = (finding, at.moment() if isinstance(at, Event) else at.time)
         if isinstance(at, Event):
             at.mark(finding)
-        if self.context.marks is not None and isinstance(at, Message):
-            self.context.marks.append((at, finding))
+        if isinstance(at, Message):
+            if self.context.marks is not None:
+                self.context.marks.append((at, finding))
+            if what.reports_reject and at.request is not None:
+                self.context.repeats.add_request(finding, at.request)
+                if finding.count == 1:
+                    finding.cite([at.request])
         return finding
 
     def report_apart(
-        self, what: FindingType, at: Place, summary: str, key: object, severity: str | None = None
-    ) -> Finding:
-        """Raises a finding that belongs to no one session. Those of the same type and `key` fold into one."""
-        return self.context.log.add((what, key), Finding(what, at, sentence(summary), severity))
-
-    def report_reject(
         self,
         what: FindingType,
-        rejection: Rejection,
-        explanation: Callable[[], str],
-        variant: object = None,
-        advice: str | None = None,
+        at: Place,
+        facts: Facts,
+        describe: Callable[[Facts, Outcome], Words],
+        key: object,
+        severity: str | None = None,
     ) -> Finding:
-        """Says who rejected what and why, then the `explanation`. The usual advice is that of the reject's reason."""
-        message = rejection.message
-        finding = self.report(
-            what,
-            message,
-            rejection.flow,
-            lambda: f"{self._rejected(rejection)} {explanation()}".rstrip(),
-            variant,
-            advice=advice or rejection.reject.advice(),
-        )
-        if finding.count == 1 and message.request is not None:
-            finding.cite([message.request])
-        return finding
+        """Raises a finding that belongs to no one session. Those of the same type and `key` fold into one."""
+        finding = Finding(what, at, "", severity)
+        finding.record(facts, describe)
+        return self.context.log.add((what, key), finding)
 
-    def remark(self, rejection: Rejection, topic: object, words: str) -> bool:
-        """Says more about a reject that has been reported, wherever it is shown.
-
-        Its finding takes the first remark on each topic. Tells whether this is the one.
-        """
+    def remark(self, rejection: Rejection, topic: object, remark: str, evidence: Place | None = None) -> None:
+        """Says more about a reject, wherever it is shown. Its finding takes the first remark on each topic."""
         message = rejection.message
-        message.add_remark(words)
+        message.add_remark(remark)
         finding = reject_finding(message)
-        if finding is None or topic in finding.topics:
-            return False
-        finding.topics.append(topic)
-        finding.summary += f" {words}" if finding.count == 1 else f" Also in {message.where()}: {words}"
-        return True
+        if finding is not None and finding.facts(topic) is None:
+            opening = "" if finding.count == 1 else f"Also in {message.where()}: "
+            place = None if evidence is None else evidence.place()
+            finding.record(Words(opening + remark, evidence=[place]), as_given, topic)
 
-    def _rejected(self, rejection: Rejection) -> str:
-        message, request = rejection.message, rejection.message.request
+    def reject_words(self, rejection: Rejection, *explanation: str, advice: str | None = None) -> Words:
+        """Says who rejected what and why, then the `explanation`. The usual advice is that of the reject's reason."""
+        message, reject, request = rejection.message, rejection.reject, rejection.message.request
         what = "a request" if request is None else self.described(request)
         what = f"a request, probably {what}" if message.inferred else what
-        return f"{who(rejection.flow)} rejected {what}: {describe_rejects(message.rejects or [])}."
+        return Words(
+            f"{who(rejection.flow)} rejected {what}: {describe_rejects(message.rejects or [])}.",
+            *explanation,
+            headline=reject_headline(reject),
+            advice=advice or reject.advice(),
+        )
 
     def described(self, message: Message) -> str:
         terms = describe(message.pdu, self.context.trackers.instruments)
         return f"{message.pdu.name} in {message.where()}" + (f" ({terms})" if terms else "")
-
-
-def _reason_words(reject: Reject) -> str:
-    return f'"{reject.gist()}"' if reject.gist() else reject.worded()
 
 
 def latest(flow: Flow, what: FindingType) -> Finding | None:

@@ -1,16 +1,26 @@
 """Phrases that several rules and views share."""
 
+from typing import Final
+
 from dissectors import directions, kinds, tags
 from dissectors.meaning.reasons import CATALOGUE, TERMINATE
-from dissectors.meaning.rejects import gist_of
+from dissectors.meaning.rejects import Reject, gist_of
 from dissectors.meaning.summary import Naming, describe, describe_rejects, order_terms
 from dissectors.pdu import ABSENT, FIX, Pdu
+from dissectors.values import duration_text
 from ilinkcap.model.message import Message
 from ilinkcap.track.state.sessions import Ending, Flow
 
+_LONGEST_QUOTATION: Final = 100
 
-def sentence(words: str) -> str:
-    return words[:1].upper() + words[1:]
+
+def quoted(text: str) -> str:
+    """Quotation marks hold only what the sender wrote, so the sign of a cut stands after them."""
+    return f'"{text[:_LONGEST_QUOTATION]}"' + "…" * (len(text) > _LONGEST_QUOTATION)
+
+
+def reject_headline(reject: Reject) -> str:
+    return quoted(reject.text()) if reject.gist() else reject.worded()
 
 
 def listed(names: list[str], most: int, conjunction: str = "and") -> str:
@@ -49,10 +59,25 @@ def stated_reason(message: Message) -> str:
 
 
 def general_reason(message: Message) -> str:
-    """Gives the stated reason after a colon, without what differs from session to session; or nothing."""
+    """Gives the stated reason after a colon, for a headline; or nothing."""
     code, text = message.pdu.number(tags.ERROR_CODES), message.pdu.text(tags.TEXT)
     if message.rejects is not None:
         return f": {message.rejects[0].worded()}"
     if code != ABSENT:
         return f": {CATALOGUE.meaning(TERMINATE, code) or 'ErrorCodes'} [{code}]"
-    return f': "{gist_of(text)}"' if text else ""
+    return f": {quoted(text)}" if text else ""
+
+
+def reason_key(message: Message) -> object:
+    """Gives a key that is the same for all endings with one stated reason."""
+    pdu = message.pdu
+    return pdu.kind, pdu.number(tags.ERROR_CODES), gist_of(pdu.text(tags.TEXT))
+
+
+def request_words(message: Message, request: Message, naming: Naming) -> str:
+    identifier = request.pdu.text(tags.CL_ORD_ID)
+    terms = describe(request.pdu, naming)
+    opening = "Likely request (inferred)" if message.inferred else "Request"
+    what = ", ".join([part for part in (f"{request.pdu.name} {identifier}".rstrip(), terms) if part])
+    trip = message.round_trip()
+    return f"{opening} in {request.where()}: {what}" + ("" if not trip else f"; round trip {duration_text(trip)}")

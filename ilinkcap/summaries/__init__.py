@@ -1,1 +1,1 @@
-"""The answers of the summarising commands, as data."""
+"""The Analysis, which is plain data, and the counters that a reading fills for it. No sentence is made here."""

@@ -4,11 +4,9 @@ from collections import deque
 from typing import Final, final
 
 from dissectors.values import SECOND
-from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
-from ilinkcap.model.place import Place, time_of
 from ilinkcap.model.route import Route
-from ilinkcap.summaries.problems import Problem, session_label
+from ilinkcap.summaries.analysis import At, FindingView, ProblemView
 
 MOST_RUNGS: Final = 36
 _MOST_FINDINGS: Final = 8
@@ -24,8 +22,8 @@ _Packet = tuple[int, int]
 """A file's number and a frame: the same in both readings."""
 
 
-def _packet(place: Place) -> _Packet:
-    return place.source.index, place.frame
+def _packet(place: At) -> _Packet:
+    return place.file_number, place.frame
 
 
 @final
@@ -36,32 +34,29 @@ class Rung:
         self.message = message
         self.distance = distance
         """This is its distance from the nearest rung that a finding cites."""
-        self.findings: list[Finding] = []
+        self.findings: list[FindingView] = []
         """These findings were raised at it, or at a packet with no row just before it."""
 
 
 @final
 class Ladder:
-    def __init__(self, problem: Problem, focus: Finding, start: Place | None) -> None:
+    def __init__(self, problem: ProblemView, focus: FindingView, start: At | None) -> None:
         """`start` is where the burst begins that the `focus` is a part of."""
-        self.problem = problem
-        self.label = session_label(focus)
-        incident = next(each for each in problem.incidents if focus in each)
-        own = [each for each in incident if each.endpoints and each.at.frame and session_label(each) == self.label]
-        own = list(dict.fromkeys([focus, *own]))[:_MOST_FINDINGS]
+        self.number = problem.record.problem
+        self.label = focus.label
+        others = [each for step in problem.steps for each in step.findings if each is not focus]
+        own = [each for each in others if each.record.incident == focus.record.incident and each.label == self.label]
+        own = [focus, *[each for each in own if each.endpoints and each.first.frame]][:_MOST_FINDINGS]
         self.connections = {frozenset(each.endpoints) for each in own}
-        self._due = sorted(
-            [(start if start is not None and each is focus else each.at, each) for each in own], key=_time_of
-        )
+        self._due = sorted([(start if start and each is focus else each.first, each) for each in own], key=_time_of)
         self._cited = {
             _packet(place)
             for each in own
             if start is None or each is not focus
-            for place in each.evidence[: _CITED if each.reject is None else _CITED_REJECTS]
+            for place in each.evidence[: _CITED_REJECTS if each.is_reject else _CITED]
         }
-        self.last = max(
-            [*[at for at, _ in self._due], *[at for each in own for at in each.evidence[:_CITED]]], key=time_of
-        )
+        places = [*[at for at, _ in self._due], *[at for each in own for at in each.evidence[:_CITED]]]
+        self.last = max(places, key=lambda at: at.time)
         self._recent: deque[Rung] = deque(maxlen=_REMEMBERED)
         self._kept: dict[int, Rung] = {}
         self._in_packet: dict[_Packet, int] = {}
@@ -71,7 +66,10 @@ class Ladder:
     def add(self, message: Message) -> None:
         self._count += 1
         self._since_finding += 1
-        rung, packets = Rung(self._count, message, _AFTER + _BEFORE), [_packet(each) for each in message.places()]
+        rung, packets = (
+            Rung(self._count, message, _AFTER + _BEFORE),
+            [(each.source.index, each.frame) for each in message.places()],
+        )
         rung.findings = [finding for at, finding in self._due if _is_reached(at, finding, message, packets)]
         if rung.findings:
             self._due = [each for each in self._due if each[1] not in rung.findings]
@@ -103,15 +101,15 @@ class Ladder:
         return sorted(sorted(self._kept.values(), key=_distance_of)[:MOST_RUNGS], key=_number_of)
 
 
-def _is_reached(at: Place, finding: Finding, message: Message, packets: list[_Packet]) -> bool:
+def _is_reached(at: At, finding: FindingView, message: Message, packets: list[_Packet]) -> bool:
     if _packet(at) not in packets:
-        is_numbered_in_order = message.source.index == at.source.index and not at.source.is_log()
+        is_numbered_in_order = message.source.index == at.file_number and not message.source.is_log()
         return message.frame > at.frame if is_numbered_in_order else message.time > at.time
     # Of several messages in the packet, it is the one that the finding is about.
-    return finding.reject is None or message.rejects is not None
+    return not finding.is_reject or message.rejects is not None
 
 
-def _time_of(due: tuple[Place, Finding]) -> int:
+def _time_of(due: tuple[At, FindingView]) -> int:
     return due[0].time
 
 
@@ -123,19 +121,19 @@ def _number_of(rung: Rung) -> int:
     return rung.number
 
 
-def _ladder_for(problem: Problem) -> Ladder | None:
-    steps = [each for each in [problem.lead, *problem.steps] if each.example.endpoints and each.example.at.frame]
-    step = next((each for each in steps if each.cuts_off()), steps[0] if steps else None)
+def _ladder_for(problem: ProblemView) -> Ladder | None:
+    steps = [each for each in [problem.lead, *problem.steps] if each.example.endpoints and each.example.first.frame]
+    step = next((each for each in steps if each.cuts_off), steps[0] if steps else None)
     if step is None:
         return None
-    if step.burst is None or step.example.reject is None or not step.is_burst_later():
+    if step.burst_opener is None or not step.example.is_reject:
         return Ladder(problem, step.example, None)
-    return Ladder(problem, step.burst.opener, step.burst.first)
+    return Ladder(problem, step.burst_opener, step.start)
 
 
 @final
 class Ladders:
-    def __init__(self, problems: list[Problem]) -> None:
+    def __init__(self, problems: list[ProblemView]) -> None:
         self.all = [ladder for ladder in [_ladder_for(each) for each in problems] if ladder is not None]
         self._by_route: dict[Route, list[Ladder]] = {}
 
@@ -153,6 +151,6 @@ class Ladders:
         return not messages or not all(_is_past(messages[-1], each.last) for each in self.all)
 
 
-def _is_past(message: Message, last: Place) -> bool:
-    is_numbered_in_order = last.source.alone and not last.source.is_log()
+def _is_past(message: Message, last: At) -> bool:
+    is_numbered_in_order = message.source.alone and not message.source.is_log()
     return message.time > last.time + _PATIENCE and (not is_numbered_in_order or message.frame > last.frame)

@@ -11,6 +11,7 @@ from dissectors.values import MILLISECOND
 from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.summaries.distribution import Distribution
+from ilinkcap.summaries.records import Latency
 from ilinkcap.summaries.timeline import LatencyTimeline
 from ilinkcap.track.network.clocks import SMALLEST_STEP, Clocks
 from ilinkcap.track.state.books import NO_ORDER
@@ -84,17 +85,22 @@ class RoundTrips:
             if len(self.slowest) == SLOWEST:
                 self._threshold = self.slowest[-1][1]
 
-    def record(self, request_type: str) -> dict[str, object]:
-        return {
-            "type": request_type,
-            **self.all.record(),
-            "delayed": self.delayed.record(),
-            "undelayed": self.undelayed.record(),
-            "slowest": [_trip_record(response, latency) for response, latency in self.slowest],
-            "histogram": [{"below_ns": bound, "count": count} for bound, count in self.all.histogram()],
-            "sending": self.sending.record(),
-            "inside_cme": self.inside.record(),
-        }
+    def record(self, request_type: str) -> Latency:
+        p50, p99, p999 = self.all.percentiles([500, 990, 999])
+        return Latency(
+            type=request_type,
+            count=self.all.count,
+            p50_ns=p50,
+            p99_ns=p99,
+            p999_ns=p999,
+            max_ns=self.all.largest,
+            delayed=self.delayed.record(),
+            undelayed=self.undelayed.record(),
+            slowest=[_trip_record(response, latency) for response, latency in self.slowest],
+            histogram=[{"below_ns": bound, "count": count} for bound, count in self.all.histogram()],
+            sending=self.sending.record(),
+            inside_cme=self.inside.record(),
+        )
 
 
 def order_of(response: Message) -> str:
@@ -199,11 +205,6 @@ class Latencies:
 
     def busiest_first(self) -> list[tuple[str, RoundTrips]]:
         return sorted(self.by_type.items(), key=lambda entry: -entry[1].all.count)
-
-    def main_type(self) -> tuple[str, RoundTrips]:
-        """The busiest business request, or else the busiest of any."""
-        by_type = self.busiest_first()
-        return next((each for each in by_type if each[0] in self.by_session), by_type[0])
 
     def values_by_type(self) -> list[tuple[str, str | None, RoundTrips]]:
         """The busiest type first, and within each the slowest value."""

@@ -9,8 +9,14 @@ from dissectors.wire import holds
 from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.quoting import unpasted
-from ilinkcap.summaries.final_state import is_not_applied
 from ilinkcap.track.state.books import NO_ORDER
+
+
+def _is_not_applied(request: Message, not_applied: Message) -> bool:
+    first = not_applied.pdu.number(tags.FROM_SEQ_NO)
+    is_in_range = 0 <= request.pdu.sequence_number() - first < not_applied.pdu.number(tags.MSG_COUNT)
+    is_earlier = request.index <= (not_applied.request or not_applied).index
+    return request.pdu.kind.is_request and request.owner is not_applied.owner and is_in_range and is_earlier
 
 
 def _order_id(pdu: Pdu) -> Value:
@@ -38,7 +44,7 @@ class OrderSearch:
         self._add_order_id(unpasted(identifier))
         self._aliases: set[tuple[SessionIdentity | None, Value]] = set()
         """The other ClOrdIDs that the order has had."""
-        self._found: dict[int, Message] = {}
+        self.found: dict[int, Message] = {}
 
     def _add_order_id(self, text: str) -> None:
         self._order_ids.add(text)
@@ -46,7 +52,7 @@ class OrderSearch:
             self._order_ids.add(int(text))
 
     def start_again(self) -> None:
-        self._found, self._aliases = {}, set()
+        self.found, self._aliases = {}, set()
 
     def add(self, messages: list[Message]) -> None:
         self._scout(messages)
@@ -76,20 +82,20 @@ class OrderSearch:
                 self._collect_not_applied(message)
                 continue
             request = message.request
-            answers_it = request is not None and request.index in self._found and request.pdu.kind is not kinds.CROSS
+            answers_it = request is not None and request.index in self.found and request.pdu.kind is not kinds.CROSS
             if answers_it and message.pdu.kind is kinds.MASS_ACTION_REPORT:
                 answers_it = False  # its other fragments are about other orders
             if answers_it or self._concerns_any(message):
-                self._found[message.index] = message
+                self.found[message.index] = message
                 if request is not None and request.pdu.kind is not kinds.MASS_STATUS_REQUEST:
-                    self._found[request.index] = request
+                    self.found[request.index] = request
                 if message.pdu.kind in (kinds.ACCEPTED, kinds.REPLACED):
                     self._aliases.add((message.owner, message.pdu.value(tags.CL_ORD_ID)))
 
     def _collect_not_applied(self, message: Message) -> None:
-        answered = {each.request for each in self._found.values()}
-        if any(each not in answered and is_not_applied(each, message) for each in self._found.values()):
-            self._found[message.index] = message
+        answered = {each.request for each in self.found.values()}
+        if any(each not in answered and _is_not_applied(each, message) for each in self.found.values()):
+            self.found[message.index] = message
 
     def _concerns_any(self, message: Message) -> bool:
         for pdu in _parts(message):  # noqa: SIM110  (compiled, this is the quickest)
@@ -107,7 +113,7 @@ class OrderSearch:
         return (message.owner, pdu.value(tags.ORIG_CL_ORD_ID) or pdu.value(tags.CL_ORD_ID)) in self._aliases
 
     def messages(self) -> list[Message]:
-        return [self._found[index] for index in sorted(self._found)]
+        return [self.found[index] for index in sorted(self.found)]
 
     def orders(self) -> list[list[Message]]:
         """The messages by order: a ClOrdID may have been used for several."""

@@ -4,7 +4,6 @@ from fractions import Fraction
 from typing import Final, final
 
 from dissectors import codes
-from dissectors.pdu import ABSENT
 from dissectors.values import PLACES, SECOND, decimal_text
 from ilinkcap.model.message import Message
 from ilinkcap.summaries.book_completeness import BookCompleteness, completeness_by_book
@@ -62,24 +61,6 @@ class Position:
         self.amended += other.amended
         self.unacknowledged = sorted(self.unacknowledged + other.unacknowledged, key=lambda each: each.time)
 
-    def record(self) -> dict[str, object]:
-        return {
-            "session": self.books[0].name(),
-            "account": self.account or None,
-            "security_id": None if self.security_id == ABSENT else self.security_id,
-            "symbol": self.symbol or None,
-            "bought": self.bought.quantity,
-            "sold": self.sold.quantity,
-            "net": self.bought.quantity - self.sold.quantity,
-            "average_buy": self.bought.average(),
-            "average_sell": self.sold.average(),
-            "complete": self.is_complete,
-            "fills": self.fills,
-            "amended": self.amended,
-            "party_ids": self.party_ids,
-            "unacknowledged": [trade.frame for trade in self.unacknowledged],
-        }
-
 
 @final
 class Doubts:
@@ -121,8 +102,6 @@ class Positions:
             trade.is_selected = trade.is_selected or selected is None or message in chosen
         for trades in self._trades.forgotten:
             self._count(trades, now)
-        self._trades.touched.clear()
-        self._trades.forgotten.clear()
 
     def _count(self, trades: OrderTrades, now: int) -> None:
         for trade in [*trades.fills, *trades.amendments]:

@@ -1,7 +1,6 @@
 """Counts rejects by reason."""
 
 from dissectors.meaning.rejects import Reject
-from dissectors.values import time_text
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.summaries.timeline import Timeline
@@ -18,8 +17,6 @@ class ReasonCount:
         self.count = 0
         self.remarked: Message | None = None
         """The first of them about which the rules have more to say."""
-        self.pattern: dict[str, object] | None = None
-        """The pattern is that of its reason in the whole capture, whatever is selected."""
         self.last = example.place()
         self.timeline = Timeline()
 
@@ -30,25 +27,6 @@ class ReasonCount:
         self.last.move_to(message)
         self.timeline.add(message.time)
 
-    def record(self, by: str | None) -> dict[str, object]:
-        reason = self.reject.reason
-        return ({"by": by, "value": self.group} if by else {}) | {
-            "field": self.reject.field,
-            "code": self.reject.code,
-            "meaning": reason.worded if reason else None,
-            "count": self.count,
-            "first_frame": self.example.frame,
-            "first_time": time_text(self.example.time),
-            "last_frame": self.last.frame,
-            "last_time": time_text(self.last.time),
-            "text": self.reject.text() or None,
-            "cause": reason.cause if reason else None,
-            "advice": self.reject.advice(),
-            "pattern": self.pattern,
-            "remarks": [] if self.remarked is None else self.remarked.remarks,
-            "remarks_frame": None if self.remarked is None else self.remarked.frame,
-        }
-
 
 class RejectCounts:
     def __init__(self, log: FindingLog) -> None:
@@ -58,7 +36,7 @@ class RejectCounts:
 
     def add(self, message: Message, rejects: list[Reject], group: str | None) -> None:
         """A message counts once for each reason in it, and its replay not at all."""
-        if message.seen_before:
+        if message.seen_before or not rejects:
             return
         row = self._latest
         if row is not None and len(rejects) == 1 and rejects[0].has_reason_of(row.reject) and group == row.group:
@@ -75,7 +53,4 @@ class RejectCounts:
             self._latest.add(message)
 
     def rows(self) -> list[ReasonCount]:
-        patterns = {each.reject.key(): each.pattern for each in self._log.findings if each.reject and each.pattern}
-        for row in self._rows.values():
-            row.pattern = patterns.get(row.reject.key())
         return sorted(self._rows.values(), key=lambda row: -row.count)

@@ -43,12 +43,16 @@ class Timeline:
                 wider[bucket >> 1] = wider.get(bucket >> 1, 0) + count
             self._counts = wider
 
-    def spread(self, start: int, end: int, slots: int) -> list[int]:
+    def counts(self) -> list[tuple[int, int]]:
         self._settle()
-        counts = [0] * slots
-        for bucket, count in self._counts.items():
-            counts[slot_of(bucket << int(self._shift), start, end, slots)] += count
-        return counts
+        return [(bucket << int(self._shift), count) for bucket, count in self._counts.items()]
+
+
+def spread(counts: list[tuple[int, int]], start: int, end: int, slots: int) -> list[int]:
+    totals = [0] * slots
+    for time, count in counts:
+        totals[slot_of(time, start, end, slots)] += count
+    return totals
 
 
 @final

@@ -17,16 +17,13 @@ from dissectors.field import DATA, GROUP
 from dissectors.values import counted
 from ilinkcap.errors import IlinkcapError, UsageError
 from ilinkcap.filter.registry import Registry
-from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.message import Message
-from ilinkcap.model.place import Place
 from ilinkcap.model.route import split_endpoint
 from ilinkcap.quoting import filter_literal
 from ilinkcap.render.screen import styled
 from ilinkcap.render.text.info import client_id
 from ilinkcap.render.tree import Node, message_tree
-from ilinkcap.summaries.incidents import incidents
-from ilinkcap.summaries.problems import Diagnosis
+from ilinkcap.summaries.analysis import At, FindingView
 from ilinkcap.track.state.books import NO_ORDER
 from ilinkcap.tui.dialogs import FindingsPanel, Help, Question
 from ilinkcap.tui.filter_bar import FilterBar
@@ -99,7 +96,7 @@ class Browser(App[None]):
         self._detailed: int | None = None
         self._return_to: int | None = None
         """The message to put the cursor on once a new filter has got that far."""
-        self._evidence: list[tuple[Place, Finding]] = []
+        self._evidence: list[tuple[At, FindingView]] = []
 
     def compose(self) -> ComposeResult:
         self.fields.border_title, self.bytes.border_title = "Fields", "Bytes"
@@ -147,7 +144,7 @@ class Browser(App[None]):
         counts = [counted(messages, "message"), counted(len(model.store.rejects), "reject")]
         if shown != model.scanned:
             counts[0] = f"{counted(shown, 'row')} listed; {counts[0]}"
-        serious = sum(finding.severity != NOTE for finding in model.reading.log.findings)
+        serious = model.serious_findings()
         summary = ", ".join(filter(None, [*counts, counted(serious, "finding") if serious else "", state]))
         remark = self.remark or str(model.failure or "")
         self.status.update(styled((remark, "bold yellow"), "  " if remark else "", summary), layout=False)
@@ -303,15 +300,13 @@ class Browser(App[None]):
 
     @work
     async def action_findings(self) -> None:
-        findings = list(self.model.reading.log.findings)
-        if not findings:
+        analysis = self.model.analysis()
+        if not analysis.findings:
             self.say("There are no findings.")
             return
-        source = self.model.reading.source
-        diagnosis = Diagnosis(incidents(findings, findings), source.last_time - source.first_time)
-        finding: Finding | None = await self.push_screen_wait(FindingsPanel(diagnosis, self.model.rows.clock))
+        finding: FindingView | None = await self.push_screen_wait(FindingsPanel(analysis, self.model.rows.clock))
         if finding:
-            places = sorted(finding.evidence, key=lambda place: place.frame != finding.at.frame)
+            places = sorted(finding.evidence, key=lambda place: place.frame != finding.first.frame)
             self._evidence = [(place, finding) for place in places]
             self.action_evidence()
 
@@ -325,7 +320,7 @@ class Browser(App[None]):
         self.go_to(index, "")
         nearest = "" if index is None else "; this is the nearest of its connection"
         self.say(
-            f"Evidence: {place.where()}{'' if is_exact else f' has no row{nearest}'}"
+            f"Evidence: {place.where}{'' if is_exact else f' has no row{nearest}'}"
             + ("; e for the next." if rest else ".")
         )
 

@@ -1,5 +1,6 @@
 """The browser's pop-ups: a question, the findings, and help."""
 
+import math
 from typing import ClassVar
 
 from rich.text import Text
@@ -10,9 +11,8 @@ from textual.screen import ModalScreen
 from textual.widgets import Input, OptionList, Static
 
 from ilinkcap.clock import Clock
-from ilinkcap.model.finding import Finding
 from ilinkcap.render.screen import SEVERITY_STYLES, styled
-from ilinkcap.summaries.problems import Diagnosis, session_label
+from ilinkcap.summaries.analysis import Analysis, FindingView
 
 
 class Question(ModalScreen[str]):
@@ -33,38 +33,37 @@ class Question(ModalScreen[str]):
         self.dismiss(event.value.strip())
 
 
-class FindingsPanel(ModalScreen[Finding]):
+class FindingsPanel(ModalScreen[FindingView]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,d,q", "dismiss", show=False)]
 
-    def __init__(self, diagnosis: Diagnosis, clock: Clock) -> None:
+    def __init__(self, analysis: Analysis, clock: Clock) -> None:
         super().__init__()
-        problems = [*diagnosis.serious, *diagnosis.notes]
-        incidents = [incident for problem in problems for incident in problem.incidents]
-        self._findings = [(finding, finding is incident[0]) for incident in incidents for finding in incident]
+        self._findings = sorted(analysis.finding_views, key=lambda each: each.record.problem or math.inf)
         self._clock = clock
 
     def compose(self) -> ComposeResult:
         options = OptionList(classes="dialog")
-        for position, (finding, is_root) in enumerate(self._findings):
-            rule = [None] if is_root and position else []
-            options.add_options([*rule, _describe(finding, is_root, self._clock)])
+        for position, finding in enumerate(self._findings):
+            rule = (
+                [None] if position and finding.record.incident != self._findings[position - 1].record.incident else []
+            )
+            options.add_options([*rule, _describe(finding, self._clock)])
         options.border_title = "Findings: Enter goes to the evidence, Esc closes"
         options.highlighted = 0
         yield options
 
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
-        self.dismiss(self._findings[event.option_index][0])
+        self.dismiss(self._findings[event.option_index])
 
 
-def _describe(finding: Finding, is_root: bool, clock: Clock) -> Text:
-    lead = "" if is_root else "↳ so " if finding.cause else "↳ then "
-    pattern = f" {finding.pattern['summary']}" if finding.pattern else ""
-    advice = (f" {finding.advice}" if finding.advice else "", "green")
-    place = " ".join(
-        filter(None, (clock.brief(finding.at.time)[:12] if finding.at.frame else "", session_label(finding)))
-    )
-    code = (finding.code, SEVERITY_STYLES[finding.severity])
-    return styled((f"{place} ".lstrip(), "bold"), lead, code, f" {finding.account()}{pattern}", advice)
+def _describe(finding: FindingView, clock: Clock) -> Text:
+    record = finding.record
+    lead = f"↳ {finding.link} " if finding.link in ("so", "then") else ""
+    pattern = f" {record.pattern['summary']}" if record.pattern else ""
+    advice = (f" {record.advice}" if record.advice else "", "green")
+    place = " ".join(filter(None, (clock.brief(finding.first.time)[:12] if finding.first.frame else "", finding.label)))
+    code = (record.code, SEVERITY_STYLES[record.severity])
+    return styled((f"{place} ".lstrip(), "bold"), lead, code, f" {finding.account}{pattern}", advice)
 
 
 class Help(ModalScreen[None]):

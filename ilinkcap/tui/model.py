@@ -6,7 +6,7 @@ import time
 from array import array
 from bisect import bisect_left
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import lru_cache
 from typing import Self
@@ -17,12 +17,13 @@ from ilinkcap.export.atomic import spool_for, whole_file
 from ilinkcap.export.extract.extractor import Extractor, capture_destination, writer_for
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
+from ilinkcap.gathering import Gathering, Part
 from ilinkcap.model.extras import TCP_ROWS
-from ilinkcap.model.finding import Finding
+from ilinkcap.model.finding import NOTE
 from ilinkcap.model.message import Message
-from ilinkcap.model.place import Place
 from ilinkcap.opening import Opened, Origin, open_reading
 from ilinkcap.render.text.rows import Rows
+from ilinkcap.summaries.analysis import Analysis, At, FindingView
 from ilinkcap.temporary import SharedFile, temporary_error, temporary_file
 from ilinkcap.tui.store.messages import NONE, Store
 
@@ -55,6 +56,9 @@ class Model:
             copy = SharedFile(self._cleanup.enter_context(temporary_file()))
             self.reading.source.record_to(copy)
             self._origin = Origin(["-"], slice=origin.slice, show_secrets=origin.show_secrets, copies={"-": copy})
+        everything = Selection(Criteria(), self.reading.schema, rows.instruments, rows.clock)
+        self._gathering = Gathering(self.reading, everything, rows.clock, Part.FINDINGS | Part.PATTERNS)
+        self._final: Analysis | None = None
         self._loader = threading.Thread(target=self._load, daemon=True)
         self.set_filter(criteria.filter or "")
 
@@ -73,6 +77,11 @@ class Model:
             for batch in self.reading.batches():
                 self.store.add(batch)
                 time.sleep(0)  # compiled code holds the interpreter lock, so the screen is given its turn here
+            self._final = self.analysis()
+            for each in self._final.finding_views:
+                reject = self.reading.log.findings[each.number].reject
+                if reject is not None and reject.code is not None and each.record.pattern:
+                    self.rows.patterns[reject.field, reject.code] = each.record.pattern
         except IlinkcapError as error:
             self.failure = error
         except OSError as error:
@@ -152,7 +161,17 @@ class Model:
         near = bisect_left(range(count), time, key=lambda index: self.store.get(index).time)
         return near if near < count else None
 
-    def index_at(self, place: Place, finding: Finding) -> tuple[int | None, bool]:
+    def analysis(self) -> Analysis:
+        with self.reading.lock:
+            return self._final or self._gathering.analysis()
+
+    def serious_findings(self) -> int:
+        """While the capture is loading, findings count as they were raised."""
+        return sum(
+            each.severity != NOTE for each in (self._final.findings if self._final else self.reading.log.findings)
+        )
+
+    def index_at(self, place: At, finding: FindingView) -> tuple[int | None, bool]:
         """The row of a packet that a finding cites, and True. Without one, the nearest of the finding's connection."""
         count, near = self.store.count, self.index_at_time(place.time)
         near = count if near is None else near
@@ -160,10 +179,12 @@ class Model:
         carried = [
             message
             for message in around
-            if any(each.frame == place.frame and each.source is place.source for each in message.places())
+            if any(each.frame == place.frame and each.source.index == place.file_number for each in message.places())
         ]
         if carried:
-            return next((each for each in carried if finding in each.shown_findings()), carried[0]).index, True
+            return next(
+                (each for each in carried if finding.record.code in each.finding_codes()), carried[0]
+            ).index, True
         own = [each for each in around if {each.route.src, each.route.dst} == set(finding.endpoints)]
         return (min(own, key=lambda each: abs(int(each.time - place.time))).index if own else None), False
 
@@ -196,7 +217,7 @@ class Model:
         reading = open_reading(
             self._origin, self.reading.schema, self.rows.instruments, keep_packets=True, extras={TCP_ROWS}
         ).reading
-        with whole_file(destination) as file, spool_for(destination) as spool:
+        with closing(reading), whole_file(destination) as file, spool_for(destination) as spool:
             extractor = Extractor(self.rows, spool, True)
             for batch in reading.batches():
                 if stopping.received_signal():  # only the main thread is interrupted

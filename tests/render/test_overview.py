@@ -23,6 +23,7 @@ def test_the_first_screen_tells_the_busy_day():
     shown = flowing(BUSY)
     facts = [
         "1. 13:31:11 8 sessions were reset within 1.4 ms",
+        "S24, S25 and S26 are still down.",
         "client address 192.0.2.13",
         "2. 13:30:48 120 rejects: Stopped by Globex Credit Controls [104]",
         "party ID 2002",

@@ -115,7 +115,7 @@ def test_what_cme_did_not_apply_is_not_in_doubt():
     path = SAMPLES / "not-applied.pcap"
     assert listed(path) == []
     assert listed(path, "--all", keys=("state", "note"))[1:] == [("rejected", "not applied (frame 17)")] * 2
-    assert "Final state: not applied, as frame 17 says" in run("order", path, "ABC-0005").out
+    assert "Final state: not applied (frame 17)" in run("order", path, "ABC-0005").out
 
 
 def test_an_order_sent_again_after_not_applied_is_in_doubt(session):

@@ -1,7 +1,7 @@
 import random
 
 from ilinkcap.summaries.distribution import EXACT_SAMPLES, Distribution
-from ilinkcap.summaries.timeline import LatencyTimeline, Timeline
+from ilinkcap.summaries.timeline import LatencyTimeline, Timeline, spread
 from samples.ilink3 import Session
 from samples.tap import MS, SECOND, US
 from tests.commands import SAMPLES, records, run
@@ -69,7 +69,10 @@ def test_timelines_keep_every_count_and_the_median_within_seven_percent():
         values.append(int(rng.lognormvariate(12, 1)))
         counts.add(time)
         trips.add(time, values[-1])
-    assert sum(counts.spread(0, 100 * SECOND, 50)) == 9001 and min(counts.spread(0, 100 * SECOND, 50)) > 120
+    assert (
+        sum(spread(counts.counts(), 0, 100 * SECOND, 50)) == 9001
+        and min(spread(counts.counts(), 0, 100 * SECOND, 50)) > 120
+    )
     (whole,) = trips.spread(0, 100 * SECOND, 1)
     assert whole.largest == max(values) and abs(whole.median() / sorted(values)[4500] - 1) < 0.07
 

@@ -36,7 +36,7 @@ class User:
 
 def browse(script, name="morning"):
     job = Job(Inputs([str(SAMPLES / f"{name}.pcap") if isinstance(name, str) else str(name)]), Selecting())
-    job.open(find_patterns=True, tcp_rows=True)
+    job.open(tcp_rows=True)
 
     async def drive():
         with Model(job.opened, job.origin, job.criteria, job.rows, job.input_files()) as model:

@@ -11,11 +11,12 @@ from ilinkcap.capture.io.feed import END, IDLE, MORE, Feed
 from ilinkcap.capture.io.inputs import Input
 from ilinkcap.capture.packets.erf_header import unwrap_erf
 from ilinkcap.capture.packets.stamps import Stamper
-from ilinkcap.model.finding import Finding, FindingType
+from ilinkcap.model.finding import Finding, FindingType, Outcome
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.input_findings import CORRUPT, DROPPED, TRUNCATED
 from ilinkcap.model.packet import ERF, Packet
 from ilinkcap.model.place import Source
+from ilinkcap.model.words import Words
 
 MAX_PACKET: Final = 1 << 20
 CHUNK: Final = 64 << 10
@@ -121,12 +122,16 @@ class RecordReader(Feed):
         if more > 0:
             self._dropped += more
             if self._drops is None:
-                self._drops = self._log.add((DROPPED, self.packet.source.index), Finding(DROPPED, self.packet, ""))
-            dropped = counted(self._dropped, "packet")
-            self._drops.summary = f"{self.packet.source.name} says that its recorder dropped {dropped}, of any traffic"
+                self._drops = self._log.add((DROPPED, self.packet.source.index), Finding(DROPPED, self.packet))
+            self._drops.record(self._dropped, _describe_drops)
 
     def position(self) -> int:
         return self._stream.position
 
     def close(self) -> None:
         self._stream.close()
+
+
+def _describe_drops(count: int, outcome: Outcome) -> Words:
+    dropped = counted(count, "packet")
+    return Words(f"The recorder of {outcome.finding.at.source.name} says that it dropped {dropped}, of any traffic.")

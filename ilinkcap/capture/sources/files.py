@@ -145,7 +145,9 @@ class Captures:
             turns = {source: turn for source, turn in turns.items() if not self._pass_over_log(source)}
         if not turns:
             where = "directory" if os.path.isdir(first_path) else "bundle"
-            causes = [each.summary for each in self._log.findings if each.type is SKIPPED and each.severity != NOTE]
+            causes = [
+                each.words().summary() for each in self._log.findings if each.type is SKIPPED and each.severity != NOTE
+            ]
             cause = f" ({causes[0]})" if causes else ""
             raise (
                 self.unusable[0]

@@ -15,11 +15,12 @@ from ilinkcap.capture.io.feed import IDLE, MORE, Feed
 from ilinkcap.capture.io.inputs import IDLE_SECONDS
 from ilinkcap.capture.packets.stamps import Stamper
 from ilinkcap.errors import IlinkcapError, UsageError
-from ilinkcap.model.finding import Finding
+from ilinkcap.model.finding import Finding, Outcome
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.input_findings import DROPPED, LINK_DOWN
 from ilinkcap.model.packet import ETHERNET, Packet
 from ilinkcap.model.place import Source
+from ilinkcap.model.words import Words
 
 _BURST = 256
 _LARGEST_FRAME = 1 << 18
@@ -133,11 +134,13 @@ class Live(Feed):
         _, dropped = struct.unpack("II", self._socket.ins.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
         if dropped:
             self._dropped += dropped
-            finding = self._log.add(DROPPED, Finding(DROPPED, self._packet, "", advice=_AGAINST_DROPS))
-            finding.summary = (
-                f"The kernel dropped {counted(self._dropped, 'packet')} that ilinkcap did not read in time"
-            )
+            self._log.add(DROPPED, Finding(DROPPED, self._packet)).record(self._dropped, _describe_drops)
 
     def close(self) -> None:
         with contextlib.suppress(OSError):  # scapy resets the interface, which may be gone
             self._socket.close()
+
+
+def _describe_drops(count: int, outcome: Outcome) -> Words:
+    summary = f"The kernel dropped {counted(count, 'packet')} that ilinkcap did not read in time."
+    return Words(summary, advice=_AGAINST_DROPS)

@@ -1,30 +1,24 @@
 """The `orders` and `positions` commands."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from ilinkcap.cli.job import Job
-from ilinkcap.cli.options import OUTPUT, SELECTION, DisplayPricesOption, Inputs, Selecting
+from ilinkcap.cli.options import SELECTION, DisplayPricesOption, Inputs, ListFormat, Selecting
 from ilinkcap.cli.status import say
 from ilinkcap.errors import UsageError
-from ilinkcap.model.message import Message
-from ilinkcap.render.book_notes import Note, order_notes, position_notes
+from ilinkcap.gathering import Part
 from ilinkcap.render.writers import write_records
-from ilinkcap.summaries.open_orders import OrderListing
-from ilinkcap.summaries.positions import Positions
+from ilinkcap.summaries.analysis import Analysis, Note
 
 AtOption = Annotated[
     str | None,
     typer.Option(
         "--at", metavar="TIME", help="As of this time, inclusive; not the capture's end.", rich_help_panel=SELECTION
     ),
-]
-ListFormat = Annotated[
-    Literal["table", "jsonl", "csv"],
-    typer.Option("--format", metavar="FORMAT", help="table, jsonl or csv.", rich_help_panel=OUTPUT),
 ]
 
 
@@ -34,7 +28,6 @@ class _AsOf:
     def __init__(self, inputs: Inputs, selecting: Selecting, at: str | None, display_prices: bool) -> None:
         # Stopping at a count of messages would give an earlier state as the last, so it counts rows.
         self.job = Job(inputs, replace(selecting, count=None), display_prices=display_prices)
-        self.everything = self.job.selection.is_everything
         self._moment = None if at is None else self.job.clock.parse(at).as_end()
         self._end: int | None = None
         self._is_next_day = False
@@ -50,12 +43,10 @@ class _AsOf:
         self._is_next_day = self._end != self._moment.resolve(first_time)
         return self._end
 
-    def selections(self) -> Iterator[list[Message] | None]:
-        """The selected messages of each batch, or None for all. The trackers last until the last is taken."""
-        for _, selected in self.job.batches(partial_is_useful=False):
-            if self.source.is_drained:
-                self._refuse_too_early()
-            yield None if self.everything else selected
+    def analyse(self, part: Part, with_closed: bool = False) -> Analysis:
+        analysis = self.job.analyse(self.job.gathering(part, with_closed=with_closed), partial_is_useful=False)
+        self._refuse_too_early()
+        return analysis
 
     def _refuse_too_early(self) -> None:
         source, clock = self.source, self.job.clock
@@ -104,23 +95,17 @@ def orders(
     An order is listed if any message about it is selected. -c counts orders.
     """
     reading = _AsOf(inputs, selecting, at, display_prices)
-    job, notes = reading.job, []
-    listing = OrderListing(job.reading.trackers, with_closed)
-    for selected in reading.selections():
-        listing.add(selected)
-        if reading.source.is_drained:
-            listing.finish(reading.everything)
-            notes = order_notes(listing, job.clock, reading.everything)
-    rows = listing.rows[: selecting.count]
-    notes += _cut_note(len(listing.rows), selecting.count, "orders")
+    analysis = reading.analyse(Part.ORDERS, with_closed)
+    rows = analysis.order_views[: selecting.count]
+    notes = analysis.order_notes + _cut_note(len(analysis.order_views), selecting.count, "orders")
     if format != "table":
-        _write([row.record() for row in rows], notes, format)
-    elif job.reading.trackers.counts.has_ilink():
+        _write([row.record.to_dict() for row in rows], notes, format)
+    elif analysis.has_ilink:
         from ilinkcap.render.book import print_orders
         from ilinkcap.render.screen import Screen
 
-        print_orders(Screen(), rows, notes, reading.end_words(), job.instruments)
-    job.close()
+        print_orders(Screen(), rows, notes, reading.end_words())
+    reading.job.close()
 
 
 def positions(
@@ -135,21 +120,15 @@ def positions(
     A fill counts if any report of it is selected. -c counts rows.
     """
     reading = _AsOf(inputs, selecting, at, display_prices)
-    job, notes = reading.job, []
-    held = Positions(job.reading.trackers)
-    for selected in reading.selections():
-        held.add(selected, reading.source.last_time)
-        if reading.source.is_drained:
-            held.finish(reading.source.last_time)
-            notes = position_notes(held, job.clock, reading.everything)
-    rows = held.rows[: selecting.count]
-    notes += _cut_note(len(held.rows), selecting.count, "rows")
+    analysis = reading.analyse(Part.POSITIONS)
+    rows = analysis.position_views[: selecting.count]
+    notes = analysis.position_notes + _cut_note(len(analysis.position_views), selecting.count, "rows")
     if format != "table":
         scope = ("Positions", "They are the change within the capture; what was held before is not included.")
-        _write([row.record() for row in rows], [scope, *notes], format)
-    elif job.reading.trackers.counts.has_ilink():
+        _write([row.record.to_dict() for row in rows], [scope, *notes], format)
+    elif analysis.has_ilink:
         from ilinkcap.render.book import print_positions
         from ilinkcap.render.screen import Screen
 
-        print_positions(Screen(), rows, notes, reading.span_words(), job.instruments)
-    job.close()
+        print_positions(Screen(), rows, notes, reading.span_words())
+    reading.job.close()

@@ -20,7 +20,7 @@ def browse(
     """Wireshark's three panes in the terminal: messages, fields and bytes."""
     job = Job(inputs, selecting, listening, show_secrets=show_secrets, display_prices=display_prices, hmac_key=hmac_key)
     job.extras |= {PARTIES, PACKET_NUMBERS}  # any filter may be typed later
-    job.open(find_patterns=True, tcp_rows=True)
+    job.open(tcp_rows=True)
     if not sys.stdout.isatty():
         raise UsageError("browse needs a terminal. For a pipe or a file, use `ilinkcap show`.")
     from ilinkcap.tui.app import Browser

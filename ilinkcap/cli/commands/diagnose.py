@@ -1,21 +1,21 @@
 """The `diagnose` command."""
 
 import sys
+from itertools import groupby
 from typing import Annotated, Literal
 
 import typer
 
 from dissectors.values import counted
-from ilinkcap.cli.chosen import ChosenFindings
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.monitor import Monitor
 from ilinkcap.cli.options import OUTPUT, SELECTION, FormatOption, HmacKeyOption, Inputs, Listening, Selecting
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.criteria import split_commas
-from ilinkcap.model.finding import NOTE, SEVERITIES, Finding
+from ilinkcap.gathering import Part
+from ilinkcap.model.finding import NOTE, SEVERITIES
 from ilinkcap.render.writers import write_records
-from ilinkcap.summaries.incidents import incidents, rank
-from ilinkcap.summaries.problems import Diagnosis
+from ilinkcap.summaries.analysis import Analysis, FindingView
 from ilinkcap.track.state.rates import PUBLISHED_LIMITS
 
 Severity = Literal["note", "warning", "error"]
@@ -57,50 +57,50 @@ def diagnose(
 ) -> None:
     """What went wrong, and what caused it?"""
     job = Job(inputs, selecting, listening, hmac_key=hmac_key)
-    job.open(rate_limits=_rate_limits(rate_limit or []), find_patterns=True)
-    log, source, chosen = job.reading.log, job.reading.source, ChosenFindings(job)
-    least = SEVERITIES.index(severity or NOTE)
-    monitor = Monitor(format, job.clock)
-    for _, selected in job.batches():
-        chosen.add(selected)
+    job.open(rate_limits=_rate_limits(rate_limit or []))
+    source, least = job.reading.source, SEVERITIES.index(severity or NOTE)
+    gathering, monitor = job.gathering(Part.FINDINGS | Part.PATTERNS), Monitor(format, job.clock)
+    for batch, selected in job.batches():
+        with job.filtering():
+            gathering.add(batch, selected)
         if source.live and format != "csv" and not source.is_drained:
-            monitor.tell([each for each in chosen.all() if rank(each) >= least])
-    everything = incidents(log.findings, chosen.all())
-    kept = [incident for incident in everything if max(map(rank, incident)) >= least]
-    diagnosis = Diagnosis(kept, source.last_time - source.first_time)
-    problems = diagnosis.numbers()
-    records = [
-        each.diagnosis_record(number, problems.get(each))
-        for number, incident in enumerate(kept, 1)
-        for each in incident
-        if not monitor.has_told(each)
-    ]
+            monitor.look(lambda: [each for each in gathering.analysis().finding_views if _rank([each]) >= least])
+    analysis = gathering.analysis()
+    everything = [list(group) for _, group in groupby(analysis.finding_views, lambda each: each.record.incident)]
+    kept = [incident for incident in everything if _rank(incident) >= least]
+    records = [each.record.to_dict() for incident in kept for each in incident if not monitor.has_told(each)]
     if not write_records(records, format):
         if monitor.has_told_any():
             print()
-        _print(job, diagnosis, kept if one_by_one else None, len(everything) - len(kept), severity)
+        _print(job, analysis, kept, len(everything) - len(kept), least, one_by_one)
     is_told = sys.stdout.isatty() and format == "table" and job.selection.is_everything and not least
     job.close(warn=not is_told)
-    if fail_on and any(rank(each) >= SEVERITIES.index(fail_on) for incident in everything for each in incident):
+    if fail_on and any(_rank(incident) >= SEVERITIES.index(fail_on) for incident in everything):
         raise typer.Exit(_FAILED)
 
 
+def _rank(findings: list[FindingView]) -> int:
+    return max(SEVERITIES.index(each.record.severity) for each in findings)
+
+
 def _print(
-    job: Job, diagnosis: Diagnosis, one_by_one: list[list[Finding]] | None, below: int, severity: str | None
+    job: Job, analysis: Analysis, kept: list[list[FindingView]], below: int, least: int, one_by_one: bool
 ) -> None:
     from ilinkcap.render import diagnosis as view
     from ilinkcap.render.screen import Screen
 
-    screen, messages, blind_spots = Screen(), job.messages_judged(), job.blind_spots()
-    is_clear = not diagnosis.serious
-    if is_clear and not below:
-        view.print_all_clear(screen, diagnosis, messages, blind_spots, job.reading.trackers.counts.has_ilink())
-    if one_by_one is None:
-        view.print_problems(screen, diagnosis, job.clock)
+    screen = Screen()
+    if not analysis.problem_views and not below:
+        screen.line(
+            (analysis.all_clear, "bold green" if analysis.message_count and analysis.is_all_orderly else "bold")
+        )
+    if one_by_one:
+        view.print_incidents(screen, kept, job.clock)
     else:
-        view.print_incidents(screen, one_by_one, job.clock)
+        view.print_problems(screen, analysis, least, job.clock)
     if below:
-        opening = f"No incident reaches {severity}. " if is_clear else ""
+        opening = "" if kept else f"No incident reaches {SEVERITIES[least]}. "
         screen.line((opening, "bold"), f"--severity has left out {counted(below, 'lesser incident')}.")
-    if blind_spots and messages:
-        view.print_blind_spots(screen, blind_spots)
+    if analysis.blind_spots and analysis.message_count:
+        screen.line()
+        screen.line(f"{'; '.join(analysis.blind_spots)}.", lead=("Not judged: ", "bold"))

@@ -4,52 +4,12 @@ import os
 import sys
 
 from dissectors.values import counted
-from ilinkcap.cli.chosen import ChosenFindings, ChosenSessions
 from ilinkcap.cli.job import Job
-from ilinkcap.cli.options import HmacKeyOption, Inputs, Selecting
+from ilinkcap.cli.options import HmacKeyOption, Inputs, ListFormat, Selecting
 from ilinkcap.cli.status import say
+from ilinkcap.gathering import Part
 from ilinkcap.render.command_lines import Invocation
-from ilinkcap.summaries.blind_spots import is_about_capture
-from ilinkcap.summaries.incidents import incidents
-from ilinkcap.summaries.latency import Latencies
-from ilinkcap.summaries.open_orders import OrderListing
-from ilinkcap.summaries.overview import Doubt, Overview, Traffic
-from ilinkcap.summaries.problems import Diagnosis
-from ilinkcap.summaries.reject_counts import RejectCounts
-from ilinkcap.summaries.session_rows import session_rows
-
-
-def read_overview(job: Job, *, partial_is_useful: bool = True) -> Overview:
-    """The job has been opened to find patterns."""
-    trackers, log, source = job.reading.trackers, job.reading.log, job.reading.source
-    everything = job.selection.is_everything
-    findings, sessions = ChosenFindings(job), ChosenSessions(job)
-    traffic, reasons, latencies = Traffic(), RejectCounts(log), Latencies(trackers.clocks)
-    orders = OrderListing(trackers, with_closed=False, in_detail=False)
-    for batch, selected in job.batches(partial_is_useful=partial_is_useful):
-        findings.add(selected)
-        sessions.add(selected)
-        for reject in traffic.add(selected):
-            reasons.add(reject, job.selection.reasons_of(reject), None)
-        latencies.add(job.round_trip_ends(batch, selected))
-        orders.add(None if everything else selected)
-        if source.is_drained or job.selection.is_full():  # the trackers last only until the last batch is taken
-            orders.finish(everything)
-    latencies.finish()
-    start, end = job.span()
-    return Overview(
-        job.selected_span(),
-        job.messages_judged(),
-        traffic,
-        Diagnosis(incidents(log.findings, findings.all()), end - start),
-        reasons.rows(),
-        session_rows(sessions.all()),
-        Doubt(orders, end),
-        latencies,
-        [each for each in log.findings if is_about_capture(each)],
-        job.blind_spots(),
-        trackers.counts.has_ilink(),
-    )
+from ilinkcap.render.writers import write_records
 
 
 def invocation_of(inputs: Inputs) -> Invocation:
@@ -68,12 +28,15 @@ def name_of(job: Job) -> str:
     )
 
 
-def overview(inputs: Inputs, selecting: Selecting, hmac_key: HmacKeyOption = None) -> None:
+def overview(
+    inputs: Inputs, selecting: Selecting, hmac_key: HmacKeyOption = None, format: ListFormat = "table"
+) -> None:
     """What matters here, on one screen? `ilinkcap CAPTURE...` is the same."""
     job = Job(inputs, selecting, hmac_key=hmac_key)
-    job.open(find_patterns=True)
-    found = read_overview(job)
-    is_shown = bool(found.messages or found.problems)
+    job.open()
+    found = job.analyse(job.gathering(Part.OVERVIEW))
+    is_written = write_records([each.to_dict() for each in found.problems], format)
+    is_shown = not is_written and bool(found.message_count or found.main_problems)
     if is_shown:
         from ilinkcap.render.overview import OverviewPage
         from ilinkcap.render.screen import Screen

@@ -6,13 +6,14 @@ from typing import Annotated
 
 import typer
 
-from ilinkcap.cli.commands.overview import invocation_of, name_of, read_overview
+from ilinkcap.cli.commands.overview import invocation_of, name_of
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, HmacKeyOption, Inputs, Selecting
 from ilinkcap.cli.output import output_file
 from ilinkcap.cli.pipes import copy_pipes
 from ilinkcap.cli.status import say
 from ilinkcap.export.destination import file_destination
+from ilinkcap.gathering import Part
 from ilinkcap.render.command_lines import Invocation
 from ilinkcap.summaries.ladders import Ladders
 
@@ -32,16 +33,16 @@ def report(
     job = Job(inputs, selecting, display_prices=display_prices, hmac_key=hmac_key)
     with ExitStack() as cleanup:
         copy_pipes(job, cleanup)
-        job.open(find_patterns=True)
+        job.open()
         destination = file_destination(output, job.input_files())
         file = cleanup.enter_context(output_file(job, destination))
-        overview = read_overview(job, partial_is_useful=False)
-        ladders = Ladders(overview.problems[:MAIN_PROBLEMS])
+        analysis = job.analyse(job.gathering(Part.OVERVIEW), partial_is_useful=False)
+        ladders = Ladders(analysis.main_problems[:MAIN_PROBLEMS])
         for batch in job.read_again() if ladders.all else []:
             if not ladders.add(batch):
                 break
         job.progress.clear()
-        page = report_page(name_of(job), overview, ladders, job.rows, _without_folders(invocation_of(inputs)))
+        page = report_page(name_of(job), analysis, ladders, job.rows, _without_folders(invocation_of(inputs)))
         file.write(page.encode())
     say(f"Wrote {output}, secrets masked.")
     job.close()

@@ -1,5 +1,6 @@
 """The `rejects`, `sessions` and `latency` commands."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated
 
@@ -7,20 +8,18 @@ import typer
 
 from dissectors.values import counted
 from ilinkcap.cli import completion
-from ilinkcap.cli.chosen import ChosenSessions
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, FormatOption, HmacKeyOption, Inputs, Selecting
 from ilinkcap.cli.status import say
 from ilinkcap.filter.subjects import Subject
+from ilinkcap.gathering import Part
 from ilinkcap.model.message import Message
 from ilinkcap.reference.instruments import security_id_in
 from ilinkcap.render.writers import write_records
 from ilinkcap.rules.capture.clock import CLOCK
 from ilinkcap.rules.capture.copies import COPIES
-from ilinkcap.summaries.latency import MOST_VALUES, OTHER_VALUES, Latencies
-from ilinkcap.summaries.reject_counts import RejectCounts
-from ilinkcap.summaries.session_rows import session_rows
-from ilinkcap.summaries.sessions import session_record
+from ilinkcap.summaries.analysis import Analysis
+from ilinkcap.summaries.latency import MOST_VALUES, OTHER_VALUES
 
 ByOption = Annotated[
     str | None,
@@ -34,8 +33,9 @@ ByOption = Annotated[
 _FEW_SESSIONS = 3
 
 
-def _subject_for(by: str | None, job: Job) -> Subject | None:
-    return job.subject(by) if by and by.lower() != "instrument" else None
+def _grouping(by: str | None, job: Job) -> Callable[[list[Message | None]], str | None] | None:
+    subject = job.subject(by) if by and by.lower() != "instrument" else None
+    return (lambda messages: _group_of(messages, subject, job)) if by else None
 
 
 def _group_of(messages: list[Message | None], subject: Subject | None, job: Job) -> str | None:
@@ -61,27 +61,25 @@ def rejects(
 ) -> None:
     """What was rejected, why, how often, and what should change?"""
     job = Job(inputs, replace(selecting, rejects=True), display_prices=display_prices, hmac_key=hmac_key)
-    subject = _subject_for(by, job)
-    job.open(find_patterns=True)
-    counts = RejectCounts(job.reading.log)
-    for _, selected in job.batches():
-        for message in selected:
-            group = _group_of([message, message.request], subject, job) if by else None
-            counts.add(message, job.selection.reasons_of(message), group)
-    rows = counts.rows()
-    if not write_records([row.record(by) for row in rows], format) and rows:
+    grouping = _grouping(by, job)
+    job.open()
+    analysis = job.analyse(job.gathering(Part.REJECTS | Part.PATTERNS, grouping))
+    rows = analysis.reject_views
+    records = [({"by": by, "value": row.value} if by else {}) | row.record.to_dict() for row in rows]
+    if not write_records(records, format) and rows:
         from ilinkcap.render import reports
         from ilinkcap.render.screen import Screen
 
-        span = job.span()
         if by:
-            reports.print_rejects_by(Screen(), rows, by, job.clock, span)
+            reports.print_rejects_by(Screen(), rows, by, job.clock, analysis.capture_span)
         else:
-            reports.print_rejects(Screen(), rows, job.rows, span)
+            reports.print_rejects(Screen(), rows, job.clock, analysis.capture_span)
     if job.reading.trackers.counts.rejects:
         job.close()
     else:
-        job.close("No reject is among the messages that could be read" if job.blind_spots() else "Nothing was rejected")
+        job.close(
+            "No reject is among the messages that could be read" if analysis.blind_spots else "Nothing was rejected"
+        )
 
 
 def sessions(
@@ -96,18 +94,14 @@ def sessions(
     """Who was connected, when, and how did it end?"""
     job = Job(inputs, selecting)
     job.open()
-    chosen = ChosenSessions(job)
-    for _, selected in job.batches():
-        chosen.add(selected)
-    if format in ("jsonl", "csv"):
-        write_records([session_record(each) for each in chosen.all()], format)
-    else:
+    analysis = job.analyse(job.gathering(Part.SESSIONS))
+    if not write_records([each.to_dict() for each in analysis.sessions], format):
         from ilinkcap.render.screen import Screen
         from ilinkcap.render.sessions import print_session_details, print_session_rows
 
-        rows = session_rows(chosen.all())
+        rows = analysis.sessions_by_concern
         if verbose or format == "tree" or len(rows) <= _FEW_SESSIONS:
-            print_session_details(Screen(), [session_record(row.session) for row in rows], job.clock)
+            print_session_details(Screen(), [row.record.to_dict() for row in rows], job.clock)
         else:
             print_session_rows(Screen(), rows, job.clock)
     job.close()
@@ -119,22 +113,12 @@ def latency(inputs: Inputs, selecting: Selecting, by: ByOption = None, format: F
     A round trip counts if its request or its response is selected.
     """
     job = Job(inputs, selecting)
-    subject = _subject_for(by, job)
+    grouping = _grouping(by, job)
     job.open()
-
-    def value_of(response: Message) -> str | None:
-        return _group_of([response.request, response], subject, job)
-
-    latencies = Latencies(job.reading.trackers.clocks, value_of if by else None)
-    for batch, selected in job.batches():
-        latencies.add(job.round_trip_ends(batch, selected))
-    latencies.finish()
-    if by:
-        records = [
-            {**trips.record(name), "by": by, "value": value} for name, value, trips in latencies.values_by_type()
-        ]
-    else:
-        records = [trips.record(name) for name, trips in latencies.busiest_first()]
+    analysis = job.analyse(job.gathering(Part.LATENCY, grouping))
+    latencies = analysis.latency_view
+    records = [each.to_dict() | {"by": by, "value": value} for value, each in latencies.by_value]
+    records = records or [each.to_dict() for each in analysis.latency]
     if not write_records(records, format) and records:
         from ilinkcap.render.latency import print_latency, print_latency_by
         from ilinkcap.render.screen import Screen
@@ -142,18 +126,19 @@ def latency(inputs: Inputs, selecting: Selecting, by: ByOption = None, format: F
         if by:
             print_latency_by(Screen(), latencies, by)
         else:
-            print_latency(Screen(), latencies, job.clock, job.selected_span())
+            print_latency(Screen(), latencies, job.clock, analysis.span)
     if latencies.has_too_many_values:
         say(f"Past {MOST_VALUES:,} rows, further values are counted together as {OTHER_VALUES}.", "--by: ", "yellow")
     if latencies.corrected or latencies.left_out:
-        _explain_clocks(latencies, job)
+        _explain_clocks(analysis, job)
     job.close("" if records or latencies.left_out else "No iLink request was seen with its response")
 
 
-def _explain_clocks(latencies: Latencies, job: Job) -> None:
-    for finding in job.reading.log.findings:
-        if finding.type is CLOCK or finding.type is COPIES:
-            say(finding.account(), f"{finding.code}: ", "blue")
+def _explain_clocks(analysis: Analysis, job: Job) -> None:
+    latencies = analysis.latency_view
+    for finding in analysis.capture_findings:
+        if finding.record.code in (CLOCK.code, COPIES.code):
+            say(finding.account, f"{finding.record.code}: ", "blue")
     if latencies.corrected:
         say(f"Corrected for the two clocks: {counted(latencies.corrected, 'round trip')}.", style="yellow")
     if latencies.left_out:
@@ -163,5 +148,5 @@ def _explain_clocks(latencies: Latencies, job: Job) -> None:
             say("The input has only each sender's own timestamps.", style="yellow")
         elif any(source.has_whole_seconds() for source in job.opened.sources):
             say("The log's times are whole seconds, which is too coarse for a round trip.", style="yellow")
-        if len(job.opened.sources) > 1 and any(each.type is COPIES for each in job.reading.log.findings):
+        if len(job.opened.sources) > 1 and any(each.record.code == COPIES.code for each in analysis.capture_findings):
             say("Give one tap's files at a time.", style="yellow")

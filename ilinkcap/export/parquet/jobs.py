@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import asdict, dataclass, field
 
 from ilinkcap.capture.sources.files import files_in
@@ -16,6 +17,7 @@ from ilinkcap.export.parquet.directory import ExportDirectory, remove_unfinished
 from ilinkcap.export.parquet.manifest import Manifest, read_manifest
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
+from ilinkcap.gathering import Gathering, Part
 from ilinkcap.model.extras import TCP_ROWS
 from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
 
@@ -112,15 +114,18 @@ def _export(job: ExportJob, on_batch: Callable[[int, int | None], None] | None) 
     if opened.unusable:
         raise opened.unusable[0]
     reading = opened.reading
-    with directory.scratch(job.token) as scratch:
+    gathering = Gathering(reading, Selection(Criteria(), schema, instruments, clock), clock, Part.FINDINGS)
+    with closing(reading), directory.scratch(job.token) as scratch:
         with ParquetExport(scratch, schema, instruments, settings.show_secrets) as output:
             for batch in reading.batches():
                 output.add(selection.pick(batch, reading.source.first_time))
                 if on_batch:
                     on_batch(reading.source.position(), opened.size)
-            output.finish([finding.record() for finding in reading.log.findings if selection.covers(finding)])
+            findings = sorted(gathering.analysis().finding_views, key=lambda each: each.number)
+            covered = [each for each in findings if selection.covers(reading.log.findings[each.number])]
+            output.finish([each.record.to_dict() for each in covered])
         directory.commit(scratch, Manifest(job.paths, fingerprint, selection.selected, []))
-    warnings = [(each.code, each.account()) for each in reading.log.findings if each.type.always_reported]
+        warnings = [(each.code, each.account()) for each in reading.log.findings if each.type.always_reported]
     return Outcome(job, selection.selected, warnings)
 
 

@@ -202,6 +202,7 @@ class ParquetExport:
             {
                 key: value.encode(errors="replace").decode() if isinstance(value, str) else value
                 for key, value in each.items()
+                if key in FINDINGS
             }
             for each in findings
         ]

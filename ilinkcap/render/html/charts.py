@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from dissectors.values import duration_text
 from ilinkcap.clock import Clock
-from ilinkcap.render.charts import axis_time
-from ilinkcap.summaries.timeline import Stretch
+from ilinkcap.summaries.analysis import Stretch
 
 SLOTS = 100
 Mark = tuple[float, str]
@@ -29,7 +28,7 @@ def position(time: int, span: tuple[int, int]) -> float:
 
 def time_marks(span: tuple[int, int], clock: Clock) -> list[str]:
     length = span[1] - span[0]
-    return [axis_time(span[0] + length * quarter // 4, length, clock) for quarter in range(5)]
+    return [clock.on_axis(span[0] + length * quarter // 4, length) for quarter in range(5)]
 
 
 @dataclass
@@ -41,11 +40,11 @@ class LatencyChart:
 
 def latency_chart(stretches: list[Stretch]) -> LatencyChart | None:
     """On a logarithmic scale, between powers of ten."""
-    used = [(slot, each) for slot, each in enumerate(stretches) if each.count]
+    used = [(slot, each) for slot, each in enumerate(stretches) if each.trips]
     if not used:
         return None
-    low = math.floor(math.log10(max(min(each.median() for _, each in used), 1)))
-    high = max(math.ceil(math.log10(max(*(int(each.largest) for _, each in used), 1))), low + 1)
+    low = math.floor(math.log10(max(min(each.median for _, each in used), 1)))
+    high = max(math.ceil(math.log10(max(*(each.largest for _, each in used), 1))), low + 1)
     width = 100 / len(stretches)
 
     def height(value: int) -> float:
@@ -55,7 +54,7 @@ def latency_chart(stretches: list[Stretch]) -> LatencyChart | None:
         return "".join(f"M{slot * width:.2f} {height(value)}h{width * 0.85:.2f}" for slot, value in values)
 
     return LatencyChart(
-        dashes([(slot, each.median()) for slot, each in used]),
-        dashes([(slot, int(each.largest)) for slot, each in used]),
+        dashes([(slot, each.median) for slot, each in used]),
+        dashes([(slot, each.largest) for slot, each in used]),
         [(height(10**power), duration_text(10**power)) for power in range(low, high + 1)],
     )

@@ -6,12 +6,12 @@ from markupsafe import escape
 
 from dissectors import directions
 from dissectors.values import SECOND, duration_text
-from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
 from ilinkcap.model.tcp_row import is_tcp_row
 from ilinkcap.render.text.info import client_id, info, is_alarming, sequence_text
 from ilinkcap.render.text.rows import Rows
 from ilinkcap.render.tree import as_plain_lines, message_tree
+from ilinkcap.summaries.analysis import FindingView
 from ilinkcap.summaries.ladders import Ladder, Rung
 
 _MOST_FIELD_BYTES = 3000
@@ -30,7 +30,7 @@ class Line:
     frame: str = ""
     number: str = ""
     fields: list[str] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[FindingView] = field(default_factory=list)
 
 
 def ladder_lines(ladder: Ladder, rows: Rows) -> list[Line]:
@@ -58,7 +58,9 @@ def ladder_lines(ladder: Ladder, rows: Rows) -> list[Line]:
 def _arrow(rung: Rung, rows: Rows) -> Line:
     message, is_tcp = rung.message, is_tcp_row(rung.message)
     is_bad = (
-        message.rejects is not None or is_alarming(message) or any(each.severity != "note" for each in rung.findings)
+        message.rejects is not None
+        or is_alarming(message)
+        or any(each.record.severity != "note" for each in rung.findings)
     )
     return Line(
         _WAYS.get(message.direction, "either"),

@@ -5,18 +5,16 @@ from markupsafe import Markup, escape
 
 from dissectors.values import duration_text
 from ilinkcap import __version__
-from ilinkcap.render import latency_words, overview_words, problem_words
+from ilinkcap.render import overview_words
 from ilinkcap.render.command_lines import Invocation
 from ilinkcap.render.html import charts
 from ilinkcap.render.html.ladder import ladder_lines
-from ilinkcap.render.text.info import request_words
 from ilinkcap.render.text.plain import printable
 from ilinkcap.render.text.rows import Rows
-from ilinkcap.rules.wording import named_order
+from ilinkcap.summaries.analysis import Analysis
 from ilinkcap.summaries.ladders import Ladders
-from ilinkcap.summaries.latency import order_of
-from ilinkcap.summaries.overview import Overview
-from ilinkcap.summaries.slow_spots import sender_label
+from ilinkcap.summaries.timeline import spread
+from ilinkcap.verdict.words.latency import share_of
 
 MAIN_PROBLEMS = 6
 # With these, and the ladders' own limits, no capture can make the page 2 MB.
@@ -24,7 +22,6 @@ _MOST = {
     "problems": 20,
     "steps": 8,
     "reasons": 25,
-    "orders": 100,
     "sessions": 60,
     "plain_sessions": 12,
     "types": 10,
@@ -55,33 +52,24 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def report_page(name: str, overview: Overview, ladders: Ladders, rows: Rows, invocation: Invocation) -> str:
-    clock, span = rows.clock, overview.span
-    told = [
-        (each, overview_words.problem_paragraph(each, overview, clock))
-        for each in overview.problems[: _MOST["problems"]]
-    ]
+def report_page(name: str, analysis: Analysis, ladders: Ladders, rows: Rows, invocation: Invocation) -> str:
     return (
         _environment()
         .get_template("report.html")
         .render(
             name=name,
             version=__version__,
-            overview=overview,
-            clock=clock,
-            span=span,
+            analysis=analysis,
+            clock=rows.clock,
+            span=analysis.span,
             most=_MOST,
-            main=told[:MAIN_PROBLEMS],
-            further=told[MAIN_PROBLEMS:],
-            ladders={each.problem: (each.label, ladder_lines(each, rows)) for each in ladders.all},
+            main=analysis.main_problems[:MAIN_PROBLEMS],
+            further=analysis.main_problems[MAIN_PROBLEMS : _MOST["problems"]],
+            ladders={each.number: (each.label, ladder_lines(each, rows)) for each in ladders.all},
             command=lambda words: " ".join(invocation.words(words)),
             words=overview_words,
-            problem_words=problem_words,
-            latency_words=latency_words,
             charts=charts,
-            order_of=order_of,
-            sender_label=sender_label,
-            named_order=lambda terms: named_order(terms, rows.instruments),
-            request_words=lambda reject: request_words(reject, reject.request, rows.instruments),
+            share_of=share_of,
+            spread=spread,
         )
     )

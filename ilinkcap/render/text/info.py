@@ -3,13 +3,13 @@
 from dissectors import kinds, tags
 from dissectors.meaning.summary import describe, describe_rejects
 from dissectors.pdu import ABSENT, FIX
-from dissectors.values import duration_text
 from ilinkcap.clock import Clock
 from ilinkcap.model.finding import NOTE
 from ilinkcap.model.message import Message
 from ilinkcap.model.tcp_row import TcpPdu
 from ilinkcap.reference.instruments import Instruments
 from ilinkcap.rules.delay.held_requests import delay_words
+from ilinkcap.rules.wording import request_words
 
 
 def info(message: Message, instruments: Instruments) -> str:
@@ -28,15 +28,6 @@ def client_id(message: Message) -> str:
 def sequence_text(message: Message) -> str:
     number = message.pdu.sequence_number()
     return "" if number == ABSENT else str(number)
-
-
-def request_words(message: Message, request: Message, instruments: Instruments) -> str:
-    identifier = request.pdu.text(tags.CL_ORD_ID)
-    terms = describe(request.pdu, instruments)
-    opening = "Likely request (inferred)" if message.inferred else "Request"
-    what = ", ".join([part for part in (f"{request.pdu.name} {identifier}".rstrip(), terms) if part])
-    trip = message.round_trip()
-    return f"{opening} in {request.where()}: {what}" + ("" if not trip else f"; round trip {duration_text(trip)}")
 
 
 def details(message: Message, instruments: Instruments, clock: Clock, show_secrets: bool = False) -> list[str]:

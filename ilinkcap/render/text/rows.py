@@ -27,6 +27,8 @@ class Rows:
         self.instruments = instruments
         self.clock = clock
         self.show_secrets = show_secrets
+        self.patterns: dict[tuple[str, int | None], dict[str, object]] = {}
+        """The browser puts each reason's pattern here once it has read the capture, by the reason's field and code."""
         self._is_utc: bool = clock.is_utc
         self._json = JsonMessages(instruments, show_secrets)
 

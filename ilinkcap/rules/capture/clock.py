@@ -1,15 +1,17 @@
 """The capture's clock is not CME's, or is not one clock."""
 
+from collections.abc import Callable
 from typing import Final, final
 
 from dissectors.values import MILLISECOND, SECOND, duration_text
 from ilinkcap.model.events import ConnectionEvent, EventKind
-from ilinkcap.model.finding import NOTE, Finding, FindingType
+from ilinkcap.model.finding import NOTE, Facts, Finding, FindingType, Outcome
 from ilinkcap.model.place import Place
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Context, Rule
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.rules.wording import sentence, who
-from ilinkcap.track.network.activity import UnexplainedPause
+from ilinkcap.rules.wording import who
+from ilinkcap.track.network.activity import Silence, UnexplainedPause
 from ilinkcap.track.network.clocks import LOGON_AGE_LIMIT, SMALLEST_STEP, ClockRead, Step
 from ilinkcap.track.state.sessions import Flow
 from ilinkcap.zones import FARTHEST_ZONE, ZONE_STEP
@@ -54,9 +56,9 @@ def _lead(offset: int) -> str:
 class CaptureClock(Rule):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._told: list[tuple[object, int, Finding]] = []
-        """What each finding is about, and its size. Every connection shows the same fault again."""
-        self._has_told_stamp = False
+        self._known: list[tuple[object, int, Finding]] = []
+        """This has what each finding is about, and its size. Every connection shows the same fault again."""
+        self._has_stamp = False
 
     def subscribe(self, on: Subscriptions) -> None:
         on.notice(ClockRead, self._read)
@@ -65,61 +67,83 @@ class CaptureClock(Rule):
         on.event(EventKind.SKEW, self._skewed)
         on.event(EventKind.COPY, self._copied)
 
-    def _tell(self, about: object, size: int, slack: int, at: Place, summary: str, is_better: bool) -> None:
-        for known, known_size, finding in self._told:
+    def _note(
+        self, about: object, size: int, slack: int, at: Place, facts: Facts, describe: Callable[[Facts, Outcome], Words]
+    ) -> Finding:
+        for known, known_size, finding in self._known:
             if known == about and abs(size - known_size) <= slack:
-                if is_better:
-                    finding.summary = sentence(summary)
-                    finding.cite([at])
-                return
-        self._told = [*self._told[-64:], (about, size, self.report_apart(CLOCK, at, summary, (about, size)))]
+                return finding
+        finding = self.report_apart(CLOCK, at, facts, describe, (about, size))
+        self._known = [*self._known[-64:], (about, size, finding)]
+        return finding
 
     def _read(self, read: ClockRead) -> None:
         offset, message, skew = read.offset, read.shown_by, int(read.cme.route.skew)
         smallest = 2 * SECOND if message.pdu.is_tag_value else 900 * MILLISECOND
         if abs(offset) < smallest or (skew and abs(offset - skew) < smallest):
             return
-        if read.is_stamp:
-            summary = f"The capture's clock is {_lead(offset)} CME's timestamp in {message.where()}{_hint(offset)}."
-        elif offset > LOGON_AGE_LIMIT:
-            summary = (
-                f"In {message.where()} CME accepted a logon that is {duration_text(offset)} old "
-                "by the capture's clock, so that clock is ahead of CME's."
-            )
-        else:
-            return
-        self._tell("offset", offset, LOGON_AGE_LIMIT, message, summary, read.is_stamp and not self._has_told_stamp)
-        self._has_told_stamp = self._has_told_stamp or read.is_stamp
+        if read.is_stamp or offset > LOGON_AGE_LIMIT:
+            finding = self._note("offset", offset, LOGON_AGE_LIMIT, message, read, _describe_offset)
+            if read.is_stamp and not self._has_stamp:  # A timestamp measures the offset better than a logon does.
+                finding.record(read, _describe_offset)
+                self._has_stamp = True
 
     def _stepped(self, step: Step) -> None:
-        way, size = "forward" if step.size > 0 else "back", _size(step.size) + ("" if step.is_measured else " or more")
-        summary = f"The capture's clock stepped {way} by {size} before {step.shown_by.where()}."
-        self._tell(step, 0, 0, step.shown_by, summary, True)
+        self._note(step, 0, 0, step.shown_by, step, _describe_step)
 
     def _paused(self, pause: UnexplainedPause) -> None:
         silence = pause.silence
-        summary = (
-            f"The capture has no message from {who(silence.flow)} for {duration_text(silence.length())} after "
-            f"{silence.since.where()}, and no complaint about that. "
-            "It cannot tell a pause from a step of its own clock."
-        )
-        self._tell("pause", silence.at.time, silence.length(), silence.at, summary, False)
+        self._note("pause", silence.at.time, silence.length(), silence.at, silence, _describe_pause)
 
     def _skewed(self, event: ConnectionEvent, flow: Flow) -> None:
-        size = event.size
-        lead = duration_text(size) + ("" if flow.route.is_skew_exact else " or more")
-        summary = (
-            f"The two directions have different clocks: that of packets from {who(flow)} is ahead by {lead}"
-            f"{_hint(size)}. They are acknowledged before they seem to be sent, as in {event.where()}."
-        )
-        self._tell(("skew", flow.route.direction), size, SECOND, event, summary, False)
+        facts = (event, flow, flow.route.is_skew_exact)
+        self._note(("skew", flow.route.direction), event.size, SECOND, event, facts, _describe_skew)
 
     def _copied(self, event: ConnectionEvent, flow: Flow) -> None:
         original = event.since
-        lag = 0 if original is None else int(event.time - original.time)
-        if original is not None and abs(lag) >= SMALLEST_STEP:
-            summary = (
-                f"Two taps have different clocks: {event.where()} is a copy of {original.where()}, "
-                f"and its time is {_lead(lag)} that one's{_hint(lag)}."
-            )
-            self._tell("taps", lag, SECOND, event, summary, False)
+        if original is not None and abs(lag := int(event.time - original.time)) >= SMALLEST_STEP:
+            self._note("taps", lag, SECOND, event, (event, original), _describe_taps)
+
+
+def _describe_offset(read: ClockRead, outcome: Outcome) -> Words:
+    offset, where = read.offset, read.shown_by.where()
+    if read.is_stamp:
+        summary = f"The capture's clock is {_lead(offset)} CME's timestamp in {where}{_hint(offset)}."
+        return Words(summary, evidence=[read.shown_by])
+    return Words(
+        f"In {where} CME accepted a logon that is {duration_text(offset)} old by the capture's clock, "
+        "so that clock is ahead of CME's."
+    )
+
+
+def _describe_step(step: Step, outcome: Outcome) -> Words:
+    way, size = "forward" if step.size > 0 else "back", _size(step.size) + ("" if step.is_measured else " or more")
+    return Words(
+        f"The capture's clock stepped {way} by {size} before {step.shown_by.where()}.", evidence=[step.shown_by]
+    )
+
+
+def _describe_pause(silence: Silence, outcome: Outcome) -> Words:
+    return Words(
+        f"The capture has no message from {who(silence.flow)} for {duration_text(silence.length())} after "
+        f"{silence.since.where()}, and no complaint about that.",
+        "It cannot tell a pause from a step of its own clock.",
+    )
+
+
+def _describe_skew(facts: tuple[ConnectionEvent, Flow, bool], outcome: Outcome) -> Words:
+    event, flow, is_exact = facts
+    lead = duration_text(event.size) + ("" if is_exact else " or more") + _hint(event.size)
+    return Words(
+        f"The two directions have different clocks: that of packets from {who(flow)} is ahead by {lead}.",
+        f"They are acknowledged before they seem to be sent, as in {event.where()}.",
+    )
+
+
+def _describe_taps(facts: tuple[Place, Place], outcome: Outcome) -> Words:
+    copy, original = facts
+    lag = int(copy.time - original.time)
+    return Words(
+        f"Two taps have different clocks: {copy.where()} is a copy of {original.where()}, "
+        f"and its time is {_lead(lag)} that one's{_hint(lag)}."
+    )

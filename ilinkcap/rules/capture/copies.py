@@ -3,7 +3,8 @@
 from typing import Final, final
 
 from ilinkcap.model.events import ConnectionEvent, EventKind
-from ilinkcap.model.finding import NOTE, FindingType
+from ilinkcap.model.finding import NOTE, FindingType, Outcome
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule, latest
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.state.sessions import Flow
@@ -23,8 +24,11 @@ class Copies(Rule):
         on.event(EventKind.COPY, self._copied)
 
     def _copied(self, event: ConnectionEvent, flow: Flow) -> None:
-        if latest(flow, COPIES) or latest(flow.peer, COPIES):
-            return
-        address = f", under the address {event.detail}," if event.detail else ""
-        summary = f"The connection was captured a second time{address} as in {event.where()}. Its messages count once."
-        self.report(COPIES, event, flow, lambda: summary).cite([] if event.since is None else [event.since])
+        if not latest(flow, COPIES) and not latest(flow.peer, COPIES):
+            self.report(COPIES, event, flow, event, _describe)
+
+
+def _describe(copy: ConnectionEvent, outcome: Outcome) -> Words:
+    address = f", under the address {copy.detail}," if copy.detail else ""
+    summary = f"The connection was captured a second time{address} as in {copy.where()}."
+    return Words(summary, "Its messages count once.", evidence=[copy.since])

@@ -5,8 +5,9 @@ from typing import Final, final
 from dissectors import faults
 from dissectors.pdu import FIX
 from ilinkcap.model.events import ConnectionEvent, EventKind
-from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import who
@@ -53,24 +54,34 @@ class Framing(Rule):
 
     def _faulty(self, notice: Faulty) -> None:
         message, flow = notice.message, notice.flow
-
-        def words() -> str:
-            doubt = "" if flow.route.has_addresses else " That is so unless the input has altered it."
-            return f"{message.pdu.fault_text()} ({message.where()}, from {who(flow)}).{doubt}"
-
-        severity, advice = (NOTE, "") if message.pdu.protocol == FIX else (WARNING, None)
-        variant = (who(flow), message.pdu.template)
-        self.report(FAULTS[message.pdu.fault], message, flow, words, variant, severity, advice)
+        severity = NOTE if message.pdu.protocol == FIX else WARNING
+        what, direction, template = FAULTS[message.pdu.fault], flow.route.direction, message.pdu.template
+        self.report(what, message, flow, notice, _describe_fault, direction, severity=severity, apart=template)
 
     def _no_message(self, event: ConnectionEvent, flow: Flow) -> None:
-        def words() -> str:
-            if event.detail:
-                return f"The message from {who(flow)} in {event.where()} is badly framed: {event.detail}."
-            return f"Bytes from {who(flow)} in {event.where()} are not a validly framed message, and were passed over."
-
         # Another venue may mix messages of its own kind into its FIX.
-        severity, advice = (NOTE, "") if flow.connection.session.protocol == FIX else (ERROR, None)
-        self.report(MALFORMED, event, flow, words, who(flow), severity, advice).lost_bytes += event.size
+        severity = NOTE if flow.connection.session.protocol == FIX else ERROR
+        finding = self.report(
+            MALFORMED, event, flow, (event, flow), _describe_bytes, flow.route.direction, severity=severity
+        )
+        finding.lost_bytes += event.size
+
+
+def _describe_fault(faulty: Faulty, outcome: Outcome) -> Words:
+    message, flow = faulty.message, faulty.flow
+    return Words(
+        f"{message.pdu.fault_text()} ({message.where()}, from {who(flow)}).",
+        "" if flow.route.has_addresses else "That is so unless the input has altered it.",
+        advice="" if outcome.finding.severity == NOTE else None,
+    )
+
+
+def _describe_bytes(facts: tuple[ConnectionEvent, Flow], outcome: Outcome) -> Words:
+    event, flow = facts
+    summary = f"Bytes from {who(flow)} in {event.where()} are not a validly framed message, and were passed over."
+    if event.detail:
+        summary = f"The message from {who(flow)} in {event.where()} is badly framed: {event.detail}."
+    return Words(summary, advice="" if outcome.finding.severity == NOTE else None)
 
 
 def fault_finding(message: Message) -> Finding | None:

@@ -2,7 +2,8 @@
 
 from typing import Final, final
 
-from ilinkcap.model.finding import NOTE, Finding, FindingType
+from ilinkcap.model.finding import NOTE, FindingType, Outcome
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.state.event_notices import OtherVenueSeen
@@ -24,8 +25,11 @@ class OtherVenue(Rule):
         on.notice(OtherVenueSeen, self._seen)
 
     def _seen(self, seen: OtherVenueSeen) -> None:
-        summary = (
-            f"Some FIX is not with CME, first in {seen.message.where()}. "
-            "It is shown, but its requests, orders, fills and sessions are not analysed."
-        )
-        self.context.log.add(OTHER_VENUE, Finding(OTHER_VENUE, seen.message, summary))
+        self.report_apart(OTHER_VENUE, seen.message, seen, _describe, None)
+
+
+def _describe(seen: OtherVenueSeen, outcome: Outcome) -> Words:
+    return Words(
+        f"Some FIX is not with CME, first in {seen.message.where()}.",
+        "It is shown, but its requests, orders, fills and sessions are not analysed.",
+    )

@@ -4,9 +4,10 @@ from typing import Final, final
 
 from dissectors.meaning.complaints import Complaint, complaints_in
 from dissectors.values import SECOND, counted, duration_text
-from ilinkcap.model.finding import NOTE, WARNING, FindingType
+from ilinkcap.model.finding import NOTE, WARNING, FindingType, Outcome
 from ilinkcap.model.message import Delay, Message
 from ilinkcap.model.place import Place
+from ilinkcap.model.words import SHOWN, STATED, Words
 from ilinkcap.rules.rule import Rule, recent
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.requests.delays import LISTED_FOLLOWERS, LONGEST_DELAY, OUT_OF_ORDER, QUEUED, SPLIT, RequestHeld
@@ -22,6 +23,7 @@ HELD: Final = FindingType(
     meaning="Other sessions' orders may overtake it. If too many wait (over 15 for futures), CME ends the session.",
     advice="CME holds messages that span packets or come out of order. Write each in one call, and look for loss.",
     source="CME's documentation of split messages",
+    certainty=STATED,
 )
 _WHY: Final[dict[str | None, str]] = {
     SPLIT: " because it was split over packets",
@@ -34,7 +36,6 @@ _ADVICE: Final[dict[str | None, str]] = {
     QUEUED: "Mend the split or reordered requests ahead of it.",
 }
 _ADVICE_IF_UNSEEN: Final = "Capture on a tap after the network card, or with offload off, and check the path's MTU."
-_SPLIT: Final = "Requests were split over packets"
 _CAUSE_AGE: Final = 10 * SECOND
 _LONGEST_QUEUE: Final = 256
 
@@ -62,45 +63,43 @@ class HeldRequests(Rule):
         own = message.finding_of(HELD)
         if earlier is not None and earlier.severity != NOTE and (own is None or own.count > 1):
             return
-        behind = sum(each.index > first.index for each in waiting)
-        summary = (
-            f"{first.pdu.name} {'spanned' if first.is_split() else 'came out of order in'} "
-            f"{listed_frames(first.places())}"
-        )
-        summary += (
-            f", and {counted(behind, 'later request')} still had no response when CME ended the session."
-            if behind
-            else "."
-        )
-        if own is not None:
-            own.summary += f" {summary}"
-            own.cite(first.places())
-            return
-        advice = _ADVICE[SPLIT if first.is_split() else OUT_OF_ORDER]
-        self.report(HELD, first, cme, lambda: summary, Complaint.SPLITS, advice=advice, headline=_SPLIT).cite(
-            first.places()
-        )
+        facts = (first, sum(each.index > first.index for each in waiting))
+        if own is None:
+            self.report(HELD, first, cme, facts, _describe_queue, Complaint.SPLITS)
+        else:
+            own.record(facts, _describe_queue, Complaint.SPLITS)
 
     def _held(self, held: RequestHeld) -> None:
         response, delay, request = held.response, held.delay, held.request
         if request is not None and delay.seen_in_capture is not None:
             delay.observation = _observation(held, request)
-        if response.pdu.is_replay():
-            return
+        if not response.pdu.is_replay():
+            earlier = recent(held.cme.connection, [HELD], response, SECOND) if delay.kind == QUEUED else None
+            self.report(HELD, response, held.cme, held, _describe, (delay.kind, delay.seen_in_capture), follows=earlier)
 
-        def words() -> str:
-            return f"{response.where()} says that {delay_words(delay)}." + (
-                f" {delay.observation}." if delay.observation else ""
-            )
 
-        earlier = recent(held.cme.connection, [HELD], response, SECOND)
-        is_unseen = delay.kind == SPLIT and delay.seen_in_capture is False
-        advice = _ADVICE_IF_UNSEEN if is_unseen else _ADVICE.get(delay.kind)
-        finding = self.report(HELD, response, held.cme, words, (delay.kind, delay.seen_in_capture), advice=advice)
-        if finding.count == 1:
-            finding.headline = f"CME held a request{_WHY.get(delay.kind, '')}"
-            finding.cite(request.message.places() + held.related if request is not None else [])
-            finding.follows = earlier if delay.kind == QUEUED else None
+def _describe(held: RequestHeld, outcome: Outcome) -> Words:
+    delay, request = held.delay, held.request
+    return Words(
+        f"{held.response.where()} says that {delay_words(delay)}.",
+        delay.observation and f"{delay.observation}.",
+        headline=f"CME held a request{_WHY.get(delay.kind, '')}",
+        advice=_ADVICE_IF_UNSEEN if delay.kind == SPLIT and delay.seen_in_capture is False else _ADVICE.get(delay.kind),
+        evidence=[] if request is None else [*request.message.places(), *held.related],
+    )
+
+
+def _describe_queue(facts: tuple[Message, int], outcome: Outcome) -> Words:
+    first, behind = facts
+    rest = f", and {counted(behind, 'later request')} still had no response when CME ended the session" * bool(behind)
+    how = "spanned" if first.is_split() else "came out of order in"
+    return Words(
+        f"{first.pdu.name} {how} {listed_frames(first.places())}{rest}.",
+        headline="Requests were split over packets",
+        advice=_ADVICE[SPLIT if first.is_split() else OUT_OF_ORDER],
+        certainty=SHOWN,
+        evidence=[*first.places()],
+    )
 
 
 def delay_words(delay: Delay) -> str:

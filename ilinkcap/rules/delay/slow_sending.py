@@ -4,8 +4,9 @@ from itertools import pairwise
 from typing import Final, final
 
 from dissectors.values import duration_text
-from ilinkcap.model.finding import NOTE, WARNING
+from ilinkcap.model.finding import NOTE, WARNING, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.words import SHOWN, Words
 from ilinkcap.rules.delay.held_requests import HELD, listed_frames
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
@@ -22,25 +23,21 @@ class SlowSending(Rule):
 
     def _sent_slowly(self, notice: SentSlowly) -> None:
         request = notice.request
-        is_nagle = _waited_for_acknowledgement(request)
+        severity = WARNING if _waited_for_acknowledgement(request) else NOTE
+        self.report(HELD, request, notice.client, request, _describe, SentSlowly, severity=severity)
 
-        def words() -> str:
-            split = (
-                f"{request.pdu.name} spanned {listed_frames(request.places())}, "
-                f"and its end came {duration_text(request.sending_time())} after its start"
-            )
-            nagle = (
-                ": the client's TCP sent the rest only once CME had acknowledged the first part, "
-                "as Nagle's algorithm does."
-            )
-            return split + (nagle if is_nagle else ".")
 
-        severity, advice = (WARNING, _ADVICE_ON_NAGLE) if is_nagle else (NOTE, None)
-        finding = self.report(
-            HELD, request, notice.client, words, is_nagle, severity, advice, "A request's packets were far apart"
-        )
-        if finding.count == 1:
-            finding.cite(request.places())
+def _describe(request: Message, outcome: Outcome) -> Words:
+    is_nagle = outcome.finding.severity == WARNING
+    nagle = ": the client's TCP sent the rest only once CME had acknowledged the first part, as Nagle's algorithm does"
+    return Words(
+        f"{request.pdu.name} spanned {listed_frames(request.places())}, "
+        f"and its end came {duration_text(request.sending_time())} after its start{nagle * is_nagle}.",
+        headline="A request's packets were far apart",
+        advice=_ADVICE_ON_NAGLE if is_nagle else None,
+        certainty=SHOWN,
+        evidence=[*request.places()],
+    )
 
 
 def _waited_for_acknowledgement(request: Message) -> bool:

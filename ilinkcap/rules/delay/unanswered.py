@@ -3,8 +3,9 @@
 from typing import Final, final
 
 from dissectors.values import SECOND, duration_text
-from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType
+from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.words import Words
 from ilinkcap.rules.capture.framing import fault_finding
 from ilinkcap.rules.rule import Rule, finding_for
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
@@ -60,20 +61,17 @@ class Unanswered(Rule):
         cause = _obstacle(message, cme) or (finding_for(drop) if has_dropped else None)
         watched = trackers.waiting.time_watched(message, request.flow, now)
         has_ended = ending is not None and (ending.is_fault or isinstance(ending.event, Message))
-        is_cut_off = watched < patience and not has_ended
+        severity = NOTE if watched < patience and not has_ended else WARNING
+        facts = (message, None if has_ended else watched)
+        finding = self.report(UNANSWERED, message, request.flow, facts, self._describe, severity=severity, cause=cause)
+        self.context.repeats.add_request(finding, message)
 
-        def words() -> str:
-            what = f"The capture shows no response to {self.described(message)}"
-            if is_cut_off:
-                return f"{what}, and little more of that connection."
-            return (
-                f"{what} {'before the connection ended' if has_ended else f'in the {duration_text(watched)} after it'}."
-            )
-
-        severity = NOTE if is_cut_off else WARNING
-        finding = self.report(UNANSWERED, message, request.flow, words, (cause, severity), severity, headline=_HEADLINE)
-        if finding.count == 1:
-            finding.caused_by(cause)
+    def _describe(self, facts: tuple[Message, int | None], outcome: Outcome) -> Words:
+        request, watched = facts
+        until = " before the connection ended" if watched is None else f" in the {duration_text(watched)} after it"
+        if outcome.finding.severity == NOTE:
+            until = ", and little more of that connection"
+        return Words(f"The capture shows no response to {self.described(request)}{until}.", headline=_HEADLINE)
 
 
 def _position(request: Request) -> int:

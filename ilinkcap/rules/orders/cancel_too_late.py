@@ -1,14 +1,16 @@
 """A cancel or replace came after its order had left the book."""
 
-from typing import Final, final
+from typing import Final, NamedTuple, final
 
 from dissectors import codes, kinds
 from dissectors.meaning import reasons
 from dissectors.values import MILLISECOND, duration_text
-from ilinkcap.model.finding import NOTE, WARNING, FindingType
+from ilinkcap.model.finding import NOTE, WARNING, FindingType, Outcome
 from ilinkcap.model.place import Place
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.wording import reject_headline
 from ilinkcap.track.network.clocks import SMALLEST_STEP
 from ilinkcap.track.state.books import Order
 from ilinkcap.track.state.event_notices import Rejection
@@ -27,6 +29,14 @@ _READING_TIME: Final = MILLISECOND
 """Within this, the client may not have read the report yet."""
 
 
+class _Race(NamedTuple):
+    rejection: Rejection
+    order: Order
+    closed: Place
+    gap: int | None
+    """This is the time from the request to the report of the order's end, if the clock allows to tell."""
+
+
 @final
 class CancelTooLate(Rule):
     def subscribe(self, on: Subscriptions) -> None:
@@ -42,24 +52,28 @@ class CancelTooLate(Rule):
 
     def _too_late(self, rejection: Rejection, order: Order, closed: Place) -> None:
         message, request = rejection.message, rejection.message.request
-        how = order.state.name.lower()
         gap = int(closed.time - message.route.skew - request.moment()) if request is not None else 0
         step = self.context.trackers.clocks.stepped(-1, message.index + 1, rejection.flow)
         is_timed = message.round_trip() is not None and not (step and abs(gap + step) < SMALLEST_STEP)
         knew = gap < -_READING_TIME and is_timed
+        facts = _Race(rejection, order, closed, gap if is_timed else None)
+        self.report(
+            TOO_LATE, message, rejection.flow, facts, _describe, order.state, severity=WARNING if knew else NOTE
+        )
 
-        def words() -> str:
-            what = "replace" if message.pdu.kind is kinds.REPLACE_REJECT else "cancel"
-            fate = f"order {order.key} was {how} in {closed.where()}"
-            if request is None:
-                return f"{fate}, so {message.where()} rejects a {what} of it."
-            if knew:
-                return f"{fate}, yet {duration_text(-gap)} later the client sent a {what} in {request.where()}."
-            timing = f", {duration_text(abs(gap))} {'after' if gap >= 0 else 'before'} it was sent" if is_timed else ""
-            rival = "a fill" if order.state is OrderState.FILLED else "the order's end"
-            return f"The {what} in {request.where()} lost the race with {rival}: {fate}{timing}."
 
-        advice = None if knew else f"Nothing to mend: treat the order as {how}."
-        finding = self.report(TOO_LATE, message, rejection.flow, words, (how, knew), WARNING if knew else NOTE, advice)
-        if finding.count == 1:
-            finding.cite([closed] if request is None else [closed, request])
+def _describe(race: _Race, outcome: Outcome) -> Words:
+    message, request, gap = race.rejection.message, race.rejection.message.request, race.gap
+    what = "replace" if message.pdu.kind is kinds.REPLACE_REJECT else "cancel"
+    how, knew = race.order.state.name.lower(), outcome.finding.severity == WARNING
+    fate = f"order {race.order.key} was {how} in {race.closed.where()}"
+    if request is None:
+        summary = f"{fate}, so {message.where()} rejects a {what} of it."
+    elif knew and gap is not None:
+        summary = f"{fate}, yet {duration_text(-gap)} later the client sent a {what} in {request.where()}."
+    else:
+        timing = "" if gap is None else f", {duration_text(abs(gap))} {'after' if gap >= 0 else 'before'} it was sent"
+        rival = "a fill" if race.order.state is OrderState.FILLED else "the order's end"
+        summary = f"The {what} in {request.where()} lost the race with {rival}: {fate}{timing}."
+    advice = None if knew else f"Nothing to mend: treat the order as {how}."
+    return Words(summary, headline=reject_headline(race.rejection.reject), advice=advice, evidence=[race.closed])

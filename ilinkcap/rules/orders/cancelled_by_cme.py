@@ -6,7 +6,8 @@ from dissectors import codes, kinds, tags
 from dissectors.meaning import reasons
 from dissectors.meaning.reasons import CATALOGUE
 from dissectors.meaning.summary import unsolicited_cancel_type, why_quotes_were_pulled
-from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType
+from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType, Outcome
+from ilinkcap.model.words import STATED, Words
 from ilinkcap.rules.rule import Rule, finding_for
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.tcp.dead_path import trouble_of
@@ -22,6 +23,7 @@ ORDER_CANCELLED: Final = FindingType(
     meaning="Those orders are no longer in the book. There is one finding for each ExecRestatementReason.",
     advice="Make sure that the client has applied the cancels.",
     source="CME's documentation of cancel on disconnect and the kill switch",
+    certainty=STATED,
 )
 QUOTES_CANCELLED: Final = FindingType(
     "quote.cancelled_by_cme",
@@ -31,6 +33,7 @@ QUOTES_CANCELLED: Final = FindingType(
     meaning="Those quotes are no longer in the book.",
     advice="Find out why before quoting again.",
     source="CME's documentation of the quote cancel acknowledgement",
+    certainty=STATED,
 )
 _ORDER_ADVICE: Final[dict[int, str]] = {
     codes.CANCELLED_ON_DISCONNECT: "Enter again what is still wanted. GTC and GTD orders are spared, "
@@ -53,39 +56,39 @@ class CancelledByCme(Rule):
         on.notice(Unsolicited, self._unsolicited)
 
     def _unsolicited(self, notice: Unsolicited) -> None:
-        if notice.report.kind is kinds.CANCELLED:
-            self._order(notice)
+        message, report, cme = notice.message, notice.report, notice.cme
+        if report.kind is kinds.CANCELLED:
+            code = report.number(tags.EXEC_RESTATEMENT_REASON)
+            severity, is_on_disconnect = (
+                WARNING if code in _ORDER_ADVICE else NOTE,
+                code == codes.CANCELLED_ON_DISCONNECT,
+            )
+            finding = self.report(ORDER_CANCELLED, message, cme, notice, self._describe, code, severity=severity)
         else:
-            self._quotes(notice)
+            why = unsolicited_cancel_type(report)
+            severity, is_on_disconnect = (
+                NOTE if why == codes.QUOTES_OUT_OF_TRADING else WARNING,
+                why == codes.QUOTES_DISCONNECTED,
+            )
+            finding = self.report(QUOTES_CANCELLED, message, cme, notice, _describe_quotes, why, severity=severity)
+        if is_on_disconnect and finding.cause is None:
+            finding.cause = _drop(notice)
 
-    def _order(self, notice: Unsolicited) -> None:
-        message, report = notice.message, notice.report
-        code = report.number(tags.EXEC_RESTATEMENT_REASON)
-        cause = _drop(notice) if code == codes.CANCELLED_ON_DISCONNECT else None
-        reason = CATALOGUE.meaning(reasons.RESTATEMENT, code) or "ExecRestatementReason"
+    def _describe(self, notice: Unsolicited, outcome: Outcome) -> Words:
+        code = notice.report.number(tags.EXEC_RESTATEMENT_REASON)
+        reason = f"{CATALOGUE.meaning(reasons.RESTATEMENT, code) or 'ExecRestatementReason'} [{code}]"
+        order = named_order(notice.report, self.context.trackers.instruments)
+        summary = f"CME cancelled {order} in {notice.message.where()}: {reason}."
+        return Words(summary, headline=f"CME cancelled orders: {reason}", advice=_ORDER_ADVICE.get(code, ""))
 
-        def words() -> str:
-            order = named_order(report, self.context.trackers.instruments)
-            return f"{message.where()} says that CME ended order {order}: {reason} [{code}]."
 
-        severity, advice = (WARNING, _ORDER_ADVICE[code]) if code in _ORDER_ADVICE else (NOTE, "")
-        finding = self.report(ORDER_CANCELLED, message, notice.cme, words, code, severity, advice)
-        if finding.count == 1:
-            finding.headline = f"CME cancelled orders: {reason} [{code}]"
-        if finding.cause is None:
-            finding.caused_by(cause)
-
-    def _quotes(self, notice: Unsolicited) -> None:
-        code, group = unsolicited_cancel_type(notice.report), notice.report.text(tags.SECURITY_GROUP)
-        quotes = f"quotes of group {group}" if group else "quotes"
-        summary = f"{notice.message.where()} says that CME cancelled {quotes}: {why_quotes_were_pulled(notice.report)}."
-        severity = NOTE if code == codes.QUOTES_OUT_OF_TRADING else WARNING
-        finding = self.report(
-            QUOTES_CANCELLED, notice.message, notice.cme, lambda: summary, code, severity, _QUOTE_ADVICE.get(code)
-        )
-        finding.headline = f"CME cancelled quotes: {why_quotes_were_pulled(notice.report)}"
-        if code == codes.QUOTES_DISCONNECTED and finding.cause is None:
-            finding.caused_by(_drop(notice))
+def _describe_quotes(notice: Unsolicited, outcome: Outcome) -> Words:
+    group, why = notice.report.text(tags.SECURITY_GROUP), why_quotes_were_pulled(notice.report)
+    return Words(
+        f"CME cancelled {f'quotes of group {group}' if group else 'quotes'} in {notice.message.where()}: {why}.",
+        headline=f"CME cancelled quotes: {why}",
+        advice=_QUOTE_ADVICE.get(unsolicited_cancel_type(notice.report)),
+    )
 
 
 def _drop(notice: Unsolicited) -> Finding | None:

@@ -6,8 +6,9 @@ from typing import Final, final
 from dissectors import codes, kinds, tags
 from dissectors.meaning import reasons
 from dissectors.meaning.summary import order_terms
-from ilinkcap.model.finding import ERROR, FindingType
+from ilinkcap.model.finding import ERROR, FindingType, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.state.books import Order
@@ -40,14 +41,19 @@ class DuplicateId(Rule):
 
     def _duplicate(self, rejection: Rejection) -> bool:
         message, request = rejection.message, rejection.message.request
-        finding = self.report_reject(DUPLICATE_ID, rejection, lambda: "", advice=DUPLICATE_ID.advice)
         client_id = request.pdu.text(tags.CL_ORD_ID) if request is not None and not message.inferred else ""
-        if request is not None and client_id:
-            holder = self._holder(rejection, request, client_id)
-            self.remark(rejection, DUPLICATE_ID, self._words(holder, client_id))
-            if holder is not None and finding.count == 1:
-                finding.cite([holder.renamed or holder])
+        holder = self._holder(rejection, request, client_id) if request is not None and client_id else None
+        self.report(DUPLICATE_ID, message, rejection.flow, (rejection, holder), self._describe)
+        if client_id:
+            self.remark(rejection, DUPLICATE_ID, self._words(holder, client_id), holder and (holder.renamed or holder))
         return True
+
+    def _describe(self, facts: tuple[Rejection, Order | None], outcome: Outcome) -> Words:
+        rejection, holder = facts
+        words = self.reject_words(rejection, advice="If the rejected request was a retry, send nothing more.")
+        if holder is None or is_open(holder.state) or outcome.finding.count > 1:
+            words.caution = "Treat the order that has this ClOrdID as live."
+        return words
 
     def _holder(self, rejection: Rejection, request: Message, client_id: str) -> Order | None:
         book, lookup = rejection.flow.connection.session.book, self.context.trackers.orders.lookup

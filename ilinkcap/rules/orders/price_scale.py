@@ -3,14 +3,15 @@
 import math
 import re
 from fractions import Fraction
-from typing import Final, final
+from typing import Final, NamedTuple, final
 
 from dissectors import kinds, tags
 from dissectors.pdu import Pdu
 from dissectors.values import PLACES, decimal_text, scaled_decimal, scaled_text
-from ilinkcap.model.finding import WARNING, Finding, FindingType
+from ilinkcap.model.finding import WARNING, Finding, FindingType, Outcome
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
+from ilinkcap.model.words import POSSIBLE, Words
 from ilinkcap.rules.rule import Context, Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.validation.invalid_request import narrow_to_entry
@@ -21,12 +22,14 @@ from ilinkcap.track.state.event_notices import Rejection
 PRICE_SCALE: Final = FindingType(
     "order.price_scale",
     WARNING,
-    title="A price was sent in the wrong units",
+    title="A price may be in the wrong units",
     raised_when="A refused price is a power of ten, or DisplayFactor, away from CME's band or from where that "
     "instrument is accepted. Multiplying by `factor` would bring it there",
     meaning="It is the cause of the reject's own finding. The wire price times DisplayFactor is the display price.",
-    advice="Mend the conversion to wire prices, and check the result against the market before sending it.",
+    advice="To confirm it, compare the price that was meant with the price on the wire. Check any new price "
+    "against the market before sending it.",
     source="CME's documentation of price display",
+    certainty=POSSIBLE,
 )
 _OUT_OF_RANGE: Final = [("order", 2137), ("order", 2179)]
 _ABOUT_PRICE: Final = [*_OUT_OF_RANGE, ("quote", 8)]
@@ -63,6 +66,13 @@ class _Refused:
         self.tag = tag
         self.name = name
         self.price = price
+
+
+class _Scaled(NamedTuple):
+    refused: _Refused
+    factor: Fraction
+    display: Fraction
+    yardsticks: list[_Yardstick]
 
 
 @final
@@ -145,21 +155,19 @@ class PriceScale(Rule):
         if factor is None:
             return None
         evidence = [each for each in yardsticks if _is_near(each.price / refused.price, factor)]
-        instrument = self.context.trackers.instruments.instrument(refused.part)
-        near = " and ".join([each.words for each in evidence])
-        words = (
-            f"{refused.name} {scaled_text(refused.price)} {_mistake(factor, display)}: "
-            f"times {_ratio_text(factor)} it is {scaled_text(round(refused.price * factor))}, near {near}."
-        )
-        rejection.message.add_remark(words)
-        summary = f"In {refused.request.pdu.name} of {refused.request.where()} for {instrument}, {words}"
-        variant = (factor, rejection.reject.key())
-        finding = self.report(PRICE_SCALE, refused.request, rejection.flow.peer, lambda: summary, variant)
+        facts = _Scaled(refused, factor, display, evidence)
+        rejection.message.add_remark(_scale_words(facts))
+        kind = (factor, rejection.reject.key())
+        finding = self.report(PRICE_SCALE, refused.request, rejection.flow.peer, facts, self._describe, kind)
         finding.further.update({"field": refused.name, "factor": _ratio_text(factor)})
         rejection.message.mark(finding)
-        if finding.count == 1:
-            finding.cite([each.at or rejection.message for each in evidence])
         return finding
+
+    def _describe(self, facts: _Scaled, outcome: Outcome) -> Words:
+        request, reject = facts.refused.request, facts.refused.rejection.message
+        instrument = self.context.trackers.instruments.instrument(facts.refused.part)
+        summary = f"In {request.pdu.name} of {request.where()} for {instrument}, {_scale_words(facts)}"
+        return Words(summary, evidence=[each.at or reject for each in facts.yardsticks])
 
     def _distance_words(self, refused: _Refused, yardstick: _Yardstick) -> str:
         gap = refused.price - yardstick.price
@@ -181,8 +189,20 @@ class PriceScale(Rule):
             effect = reject_finding(refused.rejection.message)
             if yardsticks:
                 del self._unjudged[key]
-                if effect is not None and effect.cause is None and effect.at.frame == refused.rejection.message.frame:
-                    effect.caused_by(self._judge(refused, yardsticks), same_advice=True)
+                is_first = effect is not None and effect.at.frame == refused.rejection.message.frame
+                if effect is not None and is_first and effect.cause is None:
+                    cause = self._judge(refused, yardsticks)
+                    if cause is not None:
+                        cause.explains.append(effect)
+
+
+def _scale_words(facts: _Scaled) -> str:
+    refused, factor = facts.refused, facts.factor
+    near = " and ".join([each.words for each in facts.yardsticks])
+    return (
+        f"{refused.name} {scaled_text(refused.price)} {_mistake(factor, facts.display)}: "
+        f"times {_ratio_text(factor)} it is {scaled_text(round(refused.price * factor))}, near {near}."
+    )
 
 
 def _bounds_in_text(refused: _Refused) -> list[_Yardstick]:

@@ -4,12 +4,12 @@ from typing import Final, final
 
 from dissectors import kinds, tags
 from dissectors.kinds import Kind
-from ilinkcap.model.finding import Finding
-from ilinkcap.model.finding_log import MAX_FINDINGS
+from ilinkcap.model.finding import Outcome
 from ilinkcap.model.message import Message
-from ilinkcap.rules.rule import Context, Rule, reject_finding
-from ilinkcap.rules.subscriptions import Subscriptions, Sweep
-from ilinkcap.rules.wording import named_order
+from ilinkcap.model.words import Words
+from ilinkcap.rules.rule import Rule, reject_finding
+from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.wording import listed, named_order
 from ilinkcap.track.state.books import Order
 from ilinkcap.track.state.event_notices import Rejection
 from ilinkcap.track.state.order_state import OrderState, is_open, says_not_in_book
@@ -25,20 +25,20 @@ _IN_BULK: Final[dict[Kind, str]] = {
     kinds.QUOTE_CANCEL: "The quote cancel in {} was refused, so the quotes that it named stay working.",
 }
 _FOLLOWED_ORDERS: Final = 1000
-_ADVICE: Final = "Treat what the refused request named as working, until CME reports its end."
+
+
+@final
+class _Refusals:
+    def __init__(self) -> None:
+        self.orders: dict[Order, None] = {}
+        self.has_others = False
+        """A refusal was for an order that is not followed."""
 
 
 @final
 class RefusedCancel(Rule):
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self._orders: dict[Finding, dict[Order, None]] = {}
-        self._unknown: set[Finding] = set()
-        """These findings have a refusal for an order that is not followed."""
-
     def subscribe(self, on: Subscriptions) -> None:
         on.notice(Rejection, self._refused)
-        on.notice(Sweep, self._sweep)
 
     def _refused(self, rejection: Rejection) -> None:
         message, order = rejection.message, rejection.order
@@ -55,13 +55,14 @@ class RefusedCancel(Rule):
         if not words or finding is None:
             return
         self.remark(rejection, RefusedCancel, words)
-        if finding not in self._orders and len(self._orders) >= MAX_FINDINGS:
-            return
-        followed = self._orders.setdefault(finding, {})
-        if order is not None and is_open(order.state) and len(followed) < _FOLLOWED_ORDERS:
-            followed[order] = None
+        refusals = finding.facts(_Refusals)
+        if not isinstance(refusals, _Refusals):
+            refusals = _Refusals()
+            finding.record(refusals, _describe, _Refusals)
+        if order is not None and is_open(order.state) and len(refusals.orders) < _FOLLOWED_ORDERS:
+            refusals.orders[order] = None
         else:
-            self._unknown.add(finding)
+            refusals.has_others = True
 
     def _words(self, order: Order | None, asked: Kind) -> str:
         what, terms = ("cancel", "") if asked is kinds.CANCEL else ("replace", " on its old terms")
@@ -74,20 +75,18 @@ class RefusedCancel(Rule):
             return f"The {what} was refused, so order {named} may be working{terms}."
         return f"The {what} was refused, so order {named} stays working{terms}."
 
-    def _sweep(self, sweep: Sweep) -> None:
-        for finding, orders in self._orders.items() if sweep.is_final else []:
-            left = sum([is_open(order.state) for order in orders])
-            if left or finding in self._unknown:
-                finding.advice = f"{_ADVICE} {finding.advice}".rstrip()
-            if len(orders) > 1:
-                finding.summary += (
-                    f" Of {len(orders):,} such orders, {len(orders) - left:,} ended later in the capture."
-                )
-            elif orders and not left:
-                order = next(iter(orders))
-                finding.summary += (
-                    f" It was {order.state.name.lower()} later, in {(order.ended or order.last()).where()}."
-                )
+
+def _describe(refusals: _Refusals, outcome: Outcome) -> Words:
+    orders = list(refusals.orders)
+    live, later = [each for each in orders if is_open(each.state)], ""
+    if len(orders) > 1:
+        later = f"Of {len(orders):,} such orders, {len(orders) - len(live):,} ended later in the capture."
+    elif orders and not live:
+        later = f"It was {orders[0].state.name.lower()} later, in {(orders[0].ended or orders[0].last()).where()}."
+    if refusals.has_others:
+        return Words(later, caution="Treat the orders that the refused requests named as live.")
+    names = listed([each.client_id or str(each.key) for each in live], 3)
+    return Words(later, caution=f"Treat order{'s' * (len(live) > 1)} {names} as live." if live else "")
 
 
 def _refused_kind(message: Message) -> Kind:

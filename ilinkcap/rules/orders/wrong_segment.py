@@ -1,11 +1,13 @@
 """An order went to a gateway that does not serve its instrument."""
 
-from typing import Final, final
+from typing import Final, NamedTuple, final
 
 from dissectors import codes, tags
-from ilinkcap.model.finding import ERROR, FindingType
+from ilinkcap.model.finding import ERROR, FindingType, Outcome
+from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
 from ilinkcap.model.route import address_of
+from ilinkcap.model.words import Words
 from ilinkcap.reference.instruments import security_id_in
 from ilinkcap.rules.rule import Context, Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
@@ -26,6 +28,15 @@ _UNKNOWN: Final = frozenset(
     [(tags.BUSINESS_REJECT_REASON, codes.UNKNOWN_SECURITY), (tags.ORD_REJ_REASON, codes.UNKNOWN_CONTRACT)]
 )
 _MOST_DOUBTS: Final = 1000
+
+
+class _Misrouted(NamedTuple):
+    reject: Message
+    security_id: int
+    home: str
+    """This is the gateway that has accepted the instrument, or else the segment of its definition."""
+    accepted: Place | None
+    served: str
 
 
 @final
@@ -50,37 +61,38 @@ class WrongSegment(Rule):
         for (session, security_id), rejection in list(self._unknown.items()):
             if security_id in session.accepted_instruments:
                 continue
-            proof, place = self._proof(session, security_id)
-            if proof:
+            facts = self._proof(rejection, session, security_id)
+            if facts is not None:
                 del self._unknown[session, security_id]
-                self._report(rejection, security_id, proof, place)
+                reject, effect = rejection.message, reject_finding(rejection.message)
+                finding = self.report(WRONG_SEGMENT, reject, rejection.flow, facts, self._describe, apart=security_id)
+                if effect is not None and effect.at.frame == reject.frame:
+                    finding.explains.append(effect)
 
-    def _proof(self, session: Session, security_id: int) -> tuple[str, Place | None]:
+    def _proof(self, rejection: Rejection, session: Session, security_id: int) -> _Misrouted | None:
         trackers = self.context.trackers
         own = _addresses(session)
         for other in trackers.sessions.all:
             accepted = other.accepted_instruments.get(security_id)
             is_elsewhere = other.identity.segment != session.identity.segment and other.protocol == session.protocol
             if accepted is not None and other.gateways and (is_elsewhere or not own & _addresses(other)):
-                return f"{min(_addresses(other))} accepted it in {accepted.where()}", accepted
+                return _Misrouted(rejection.message, security_id, min(_addresses(other)), accepted, "")
         home = trackers.instruments.segment_of(security_id)
         served = {trackers.instruments.segment_of(each) for each in session.accepted_instruments} - {""}
         if (session.identity.segment or "").isdigit():
             served = {session.identity.segment or ""}
         if home and len(served) == 1 and home not in served:
-            return f"its definition puts it on segment {home}, and this gateway serves {served.pop()}", None
-        return "", None
+            return _Misrouted(rejection.message, security_id, home, None, served.pop())
+        return None
 
-    def _report(self, rejection: Rejection, security_id: int, proof: str, place: Place | None) -> None:
-        reject = rejection.message
-        symbol = self.context.trackers.instruments.symbol(reject)
-        instrument = f"SecurityID {security_id}" + (f" ({symbol})" if symbol else "")
+    def _describe(self, facts: _Misrouted, outcome: Outcome) -> Words:
+        reject, symbol = facts.reject, self.context.trackers.instruments.symbol(facts.reject)
+        instrument = f"SecurityID {facts.security_id}" + (f" ({symbol})" if symbol else "")
+        proof = f"its definition puts it on segment {facts.home}, and this gateway serves {facts.served}"
+        if facts.accepted is not None:
+            proof = f"{facts.home} accepted it in {facts.accepted.where()}"
         summary = f"{address_of(reject.route.src)} rejected {instrument} as unknown in {reject.where()}, but {proof}."
-        finding = self.report(WRONG_SEGMENT, reject, rejection.flow, lambda: summary, security_id)
-        finding.cite([each for each in (reject.request, place) if each is not None])
-        effect = reject_finding(reject)
-        if effect is not None and effect.cause is None and effect.at.frame == reject.frame:
-            effect.caused_by(finding, same_advice=True)
+        return Words(summary, evidence=[reject.request, facts.accepted])
 
 
 def _addresses(session: Session) -> set[str]:

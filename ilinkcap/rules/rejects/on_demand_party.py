@@ -5,8 +5,9 @@ from typing import Final, final
 from dissectors import codes, kinds, tags
 from dissectors.meaning import reasons
 from dissectors.values import SECOND
-from ilinkcap.model.finding import ERROR, FindingType
+from ilinkcap.model.finding import ERROR, FindingType, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule, recent
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.state.event_notices import Rejection
@@ -29,13 +30,16 @@ class OnDemandParty(Rule):
         on.reject(reasons.BUSINESS_3, list(codes.ON_DEMAND_FAULTS), self._unpaired)
 
     def _unpaired(self, rejection: Rejection) -> bool:
-        pair = _pair_for(rejection)
-        earlier = recent(rejection.flow.connection, [ON_DEMAND], rejection.message, SECOND)
-        finding = self.report_reject(ON_DEMAND, rejection, lambda: _explanation(pair), rejection.reject.code)
-        if finding.count == 1:
-            finding.cite(list(pair))
-            finding.follows = earlier
+        message, flow, facts = rejection.message, rejection.flow, (rejection, list(_pair_for(rejection)))
+        earlier = recent(flow.connection, [ON_DEMAND], message, SECOND)
+        self.report(ON_DEMAND, message, flow, facts, self._describe, rejection.reject.code, follows=earlier)
         return True
+
+    def _describe(self, facts: tuple[Rejection, list[Message]], outcome: Outcome) -> Words:
+        rejection, pair = facts
+        words = self.reject_words(rejection)
+        words.add(Words(_explanation(pair), evidence=[*pair]))
+        return words
 
 
 def _pair_for(rejection: Rejection) -> list[Message]:

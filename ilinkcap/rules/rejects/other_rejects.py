@@ -4,7 +4,8 @@ from typing import Final, final
 
 from dissectors import codes
 from dissectors.meaning import reasons
-from ilinkcap.model.finding import WARNING, FindingType
+from ilinkcap.model.finding import WARNING, FindingType, Outcome
+from ilinkcap.model.words import Words
 from ilinkcap.rules.capture.framing import fault_finding
 from ilinkcap.rules.rule import Rule, latest
 from ilinkcap.rules.session.backup import BACKUP_MISUSED
@@ -28,20 +29,18 @@ class OtherRejects(Rule):
 
     def _any(self, rejection: Rejection) -> bool:
         message, reject = rejection.message, rejection.reject
-
-        def explanation() -> str:
-            sent = message.offending_value()
-            return f"The request had {sent[0]} = {sent[1]}." if sent is not None and rejection.cause is None else ""
-
-        variant = (reject.tag, reject.code, reject.gist(), rejection.cause)
-        finding = self.report_reject(OTHER_REJECT, rejection, explanation, variant)
-        request = message.request
-        if finding.count > 1:
-            return True
-        if reject.table == reasons.BUSINESS_3 and reject.code == codes.NOT_ON_BACKUP:
-            finding.caused_by(latest(rejection.flow.peer, BACKUP_MISUSED), same_advice=True)
-        elif rejection.cause is not None:
-            finding.caused_by(rejection.cause, same_advice=True)
-        elif request is not None:
-            finding.caused_by(fault_finding(request))
+        cause, request = rejection.cause, message.request
+        if reject.code == codes.NOT_ON_BACKUP and reject.table == reasons.BUSINESS_3:
+            cause = latest(rejection.flow.peer, BACKUP_MISUSED)
+        elif cause is None and request is not None:
+            cause = fault_finding(request)
+        kind = (reject.tag, reject.code, reject.gist())
+        self.report(OTHER_REJECT, message, rejection.flow, rejection, self._describe, kind, cause=cause)
         return True
+
+    def _describe(self, rejection: Rejection, outcome: Outcome) -> Words:
+        request = rejection.message.request
+        sent = rejection.message.offending_value() if rejection.cause is None else None
+        # What to do after a message that CME could not decode is a matter of the reject's reason.
+        advice = None if request is not None and request.pdu.fault else outcome.advice_or(None)
+        return self.reject_words(rejection, f"The request had {sent[0]} = {sent[1]}." if sent else "", advice=advice)

@@ -5,7 +5,7 @@ from typing import Final, final
 from dissectors import codes, tags
 from dissectors.meaning import reasons
 from ilinkcap.model.message import PartyDetails
-from ilinkcap.rules.rule import Rule, reject_finding
+from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.requests.parties import details_in
 from ilinkcap.track.state.event_notices import Rejection
@@ -38,9 +38,7 @@ class PartyInUse(Rule):
             words += f", not {_listed(wanted, differing)}. Orders with that ID get the details that it holds."
         else:
             words += "." if request is None else ", as the request has it."
-        finding = reject_finding(message)
-        if self.remark(rejection, (PartyInUse, bool(differing)), words) and finding is not None:
-            finding.cite([known.message])
+        self.remark(rejection, (PartyInUse, bool(differing)), words, known.message)
 
 
 def _listed(details: PartyDetails, roles: list[str]) -> str:

@@ -1,11 +1,12 @@
 """Rejects for the message rate, with the rate that the capture shows."""
 
-from typing import Final, final
+from typing import Final, NamedTuple, final
 
 from dissectors import codes, kinds, tags
 from dissectors.meaning import reasons
 from dissectors.values import SECOND, counted, duration_text
-from ilinkcap.model.finding import ERROR, FindingType
+from ilinkcap.model.finding import ERROR, FindingType, Outcome
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.state.event_notices import Rejection
@@ -28,6 +29,13 @@ _GROUP_BY_SESSION_REJECT: Final[dict[int, int]] = {
 } | dict.fromkeys(codes.QUOTES_THROTTLED, kinds.QUOTE_RATE)
 
 
+class _Rate(NamedTuple):
+    rejection: Rejection
+    group: int
+    sent: int
+    span: int
+
+
 @final
 class Throttled(Rule):
     def subscribe(self, on: Subscriptions) -> None:
@@ -41,21 +49,26 @@ class Throttled(Rule):
         else:
             by_type = kinds.BY_MSG_TYPE.get(message.pdu.text(tags.REF_MSG_TYPE), kinds.OTHER).rate_group
             group = _GROUP_BY_SESSION_REJECT.get(rejection.reject.code or 0, by_type)
-        self.report_reject(THROTTLED, rejection, lambda: self._rate(rejection, group), group)
+        finding = self.report(THROTTLED, message, rejection.flow, _Rate(rejection, group, 0, 0), self._describe, group)
+        if finding.count == 1:  # Measuring takes too long for each reject of a storm.
+            count, span = rejection.flow.connection.session.rates.before(group, (message.request or message).time)
+            finding.record(_Rate(rejection, group, count, span), self._describe)
         return True
 
-    def _rate(self, rejection: Rejection, group: int) -> str:
-        message, name = rejection.message, RATE_GROUPS[group]
-        count, span = rejection.flow.connection.session.rates.before(group, (message.request or message).time)
+    def _describe(self, rate: _Rate, outcome: Outcome) -> Words:
+        name, count, span = RATE_GROUPS[rate.group], rate.sent, rate.span
         if not count:
-            return "The capture holds none of the requests, so it cannot show the rate."
+            return self.reject_words(
+                rate.rejection, "The capture holds none of the requests, so it cannot show the rate."
+            )
         limit = self.context.rate_limits[name]
         allowed = limit * RATE_WINDOW // SECOND
-        words = f"In the 3 s up to it the client sent {counted(count, f'{name} message')}"
+        pace = f"{count * SECOND // RATE_WINDOW:,} a second"
         if 0 < span < RATE_WINDOW * 2 // 3:
-            words += f", all within {duration_text(span)}: a pace of {(count - 1) * SECOND // span:,} a second."
-        else:
-            words += f", {count * SECOND // RATE_WINDOW:,} a second."
-        words += f" The limit is taken to be {limit:,} a second, or {allowed:,} in 3 s"
-        too_few = count < allowed * 9 // 10
-        return words + ("; this session's may be lower, or the capture may lack messages." if too_few else ".")
+            pace = f"all within {duration_text(span)}: a pace of {(count - 1) * SECOND // span:,} a second"
+        doubt = "; this session's may be lower, or the capture may lack messages" if count < allowed * 9 // 10 else ""
+        return self.reject_words(
+            rate.rejection,
+            f"In the 3 s up to it the client sent {counted(count, f'{name} message')}, {pace}.",
+            f"The limit is taken to be {limit:,} a second, or {allowed:,} in 3 s{doubt}.",
+        )

@@ -6,8 +6,9 @@ from dissectors import codes, tags
 from dissectors.meaning import reasons
 from dissectors.meaning.summary import describe_rejects
 from dissectors.pdu import ABSENT
-from ilinkcap.model.finding import ERROR, FindingType
+from ilinkcap.model.finding import ERROR, FindingType, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.requests.parties import PartyDefinition, PartyState
@@ -42,16 +43,18 @@ class UnknownParty(Rule):
             party_id, known = ABSENT, None
         if known is not None and known.state is PartyState.LISTED:
             known = None
-
-        def explanation() -> str:
-            fate = self._never_defined(party_id) if known is None else _fate(known, message.request)
-            return "" if party_id == ABSENT else f"It used ID {party_id}. {fate}"
-
-        finding = self.report_reject(UNKNOWN_PARTY, rejection, explanation, party_id)
-        if finding.count == 1 and known is not None:
-            finding.cite([known.message])
-            finding.caused_by(reject_finding(known.message))
+        cause = None if known is None else reject_finding(known.message)
+        facts = (rejection, party_id, known)
+        self.report(UNKNOWN_PARTY, message, rejection.flow, facts, self._describe, cause=cause, apart=party_id)
         return True
+
+    def _describe(self, facts: tuple[Rejection, int, PartyDefinition | None], outcome: Outcome) -> Words:
+        rejection, party_id, known = facts
+        words = self.reject_words(rejection)
+        if party_id != ABSENT:
+            fate = self._never_defined(party_id) if known is None else _fate(known, rejection.message.request)
+            words.add(Words(f"It used ID {party_id}.", fate, evidence=[known and known.message]))
+        return words
 
     def _never_defined(self, party_id: int) -> str:
         if party_id == codes.ON_DEMAND_PARTY_ID:

@@ -5,13 +5,14 @@ from typing import Final, final
 from dissectors import codes, directions, tags
 from dissectors.meaning.summary import number_range
 from dissectors.values import SECOND, counted
-from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType
+from ilinkcap.model.finding import NOTE, WARNING, FindingType, Outcome
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule
-from ilinkcap.rules.subscriptions import Subscriptions, Sweep
+from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.tcp.dead_path import trouble_of
-from ilinkcap.rules.wording import sentence
-from ilinkcap.track.sequence.missed import MessagesMissed, RecoveryChanged
+from ilinkcap.track.sequence.missed import MessagesMissed
 from ilinkcap.track.state.sequence import MissedRange
+from ilinkcap.track.state.sessions import Session
 
 MISSED: Final = FindingType(
     "seq.missed",
@@ -29,52 +30,45 @@ MISSED: Final = FindingType(
 class Missed(Rule):
     def subscribe(self, on: Subscriptions) -> None:
         on.notice(MessagesMissed, self._missed)
-        on.notice(RecoveryChanged, self._changed)
-        on.notice(Sweep, self._sweep)
 
     def _missed(self, notice: MessagesMissed) -> None:
+        missed, drop = notice.missed, trouble_of(notice.cme.connection.predecessor)
+        self.report(
+            MISSED,
+            missed.shown_by,
+            notice.cme,
+            notice,
+            self._describe,
+            severity=_severity(missed),
+            follows=None if drop is None or drop.severity == NOTE else drop,
+            apart=(missed.uuid, missed.first),
+        )
+
+    def _describe(self, notice: MessagesMissed, outcome: Outcome) -> Words:
         missed = notice.missed
-        finding = self.report(MISSED, missed.shown_by, notice.cme, lambda: _words(missed), (missed.uuid, missed.first))
-        if finding.count == 1:
-            finding.follows = trouble_of(notice.cme.connection.predecessor)
-            _grade(finding, missed)
+        is_cut_off = outcome.is_final and self._is_cut_off(missed, notice.cme.connection.session)
+        return Words(
+            _words(missed),
+            "The capture has no more of that connection." if is_cut_off else "",
+            severity=NOTE if is_cut_off else _severity(missed),
+            advice="" if missed.is_recovered() else None,
+            evidence=[missed.requested, missed.last_news],
+            is_unresolved=not missed.is_recovered(),
+        )
 
-    def _changed(self, notice: RecoveryChanged) -> None:
-        finding = _finding_of(notice.missed)
-        if finding is not None:
-            _grade(finding, notice.missed)
-            if notice.by is not None:
-                finding.cite([notice.by])
-
-    def _sweep(self, sweep: Sweep) -> None:
+    def _is_cut_off(self, missed: MissedRange, session: Session) -> bool:
         """A capture that ends just then does not show whether the client recovers them."""
-        trackers = self.context.trackers
-        for session in trackers.sessions.all if sweep.is_final else []:
-            for missed in session.missed:
-                finding, primary = _finding_of(missed), session.primary
-                if finding is None or primary is None or primary.ending is not None:
-                    continue
-                client, end = primary.flow(directions.TO_CME), primary.last_packet
-                has_moved_on = missed.requested is None and client.last_index > missed.last_news.index
-                if (
-                    not has_moved_on
-                    and end
-                    and trackers.waiting.time_since(missed.last_news, client, end.time) < SECOND
-                ):
-                    finding.summary += " The capture has no more of that connection."
-                    finding.severity = NOTE
+        primary = session.primary
+        if missed.is_recovered() or primary is None or primary.ending is not None or primary.last_packet is None:
+            return False
+        client = primary.flow(directions.TO_CME)
+        has_moved_on = missed.requested is None and client.last_index > missed.last_news.index
+        waited = self.context.trackers.waiting.time_since(missed.last_news, client, primary.last_packet.time)
+        return not has_moved_on and waited < SECOND
 
 
-def _finding_of(missed: MissedRange) -> Finding | None:
-    marks = missed.shown_by.findings or []
-    return next((each for each in marks if each.type is MISSED and each.variant == (missed.uuid, missed.first)), None)
-
-
-def _grade(finding: Finding, missed: MissedRange) -> None:
-    is_in_doubt = missed.may_be_uncaptured or missed.may_have_been_delivered
-    finding.summary = sentence(_words(missed))
-    finding.severity = NOTE if missed.is_recovered() or is_in_doubt else WARNING
-    finding.advice = "" if missed.is_recovered() else MISSED.advice
+def _severity(missed: MissedRange) -> str:
+    return NOTE if missed.is_recovered() or missed.may_be_uncaptured or missed.may_have_been_delivered else WARNING
 
 
 def _words(missed: MissedRange) -> str:

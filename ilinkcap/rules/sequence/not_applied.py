@@ -5,8 +5,9 @@ from typing import Final, final
 from dissectors import directions, kinds, tags
 from dissectors.meaning.summary import number_range
 from dissectors.values import SECOND
-from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.words import STATED, Words
 from ilinkcap.rules.capture.framing import MALFORMED, WRONG_CHECKSUM
 from ilinkcap.rules.rule import Rule, recent
 from ilinkcap.rules.sequence.wrong_numbers import ADVANCED, SEQ_GAP
@@ -23,6 +24,7 @@ NOT_APPLIED: Final = FindingType(
     "not even the message that showed it.",
     advice="Resend what is still wanted, or skip ahead with a Sequence message.",
     source="CME's documentation of NotApplied",
+    certainty=STATED,
 )
 RESEND_REQUESTED: Final = FindingType(
     "seq.resend_requested",
@@ -32,6 +34,7 @@ RESEND_REQUESTED: Final = FindingType(
     meaning="CME found a gap in the client's numbers, and waits for it to be filled.",
     advice="Resend with PossDupFlag set, or fill the gap. CME drops a message that it cannot parse, unannounced.",
     source="CME's iLink 2 session rules",
+    certainty=STATED,
 )
 _CAUSE_AGE: Final = 60 * SECOND
 
@@ -43,27 +46,34 @@ class NotApplied(Rule):
         on.message(kinds.RESEND_REQUEST, self._resend_requested)
 
     def _not_applied(self, message: Message, cme: Flow) -> None:
-        first, count = message.pdu.number(tags.FROM_SEQ_NO), message.pdu.number(tags.MSG_COUNT)
-        cause = _cause(message, cme, [ADVANCED, SEQ_GAP])
-        summary = f"CME answered NotApplied: it did not process {number_range(first, max(count, 1))}."
-        if cause is None and (cme.peer.lost_before >= 0 or cme.peer.has_unseen_bytes):
-            summary += " The capture lost some of the client's messages, so it cannot show why."
-        advice = f"Resend from {first} what is still wanted, or skip ahead with a Sequence message."
-        finding = self.report(NOT_APPLIED, message, cme, lambda: summary, cause, advice=advice)
-        finding.caused_by(cause)
-        if cause is None and message.moment() - cme.connection.opened.time < _CAUSE_AGE:
-            drop = trouble_of(cme.connection.predecessor)
-            finding.follows = finding.follows or (drop if drop is not None and drop.severity != NOTE else None)
+        cause, drop = _cause(message, cme, [ADVANCED, SEQ_GAP]), trouble_of(cme.connection.predecessor)
+        is_lossy = cme.peer.lost_before >= 0 or cme.peer.has_unseen_bytes
+        if drop is not None and (drop.severity == NOTE or message.moment() - cme.connection.opened.time >= _CAUSE_AGE):
+            drop = None
+        finding = self.report(NOT_APPLIED, message, cme, (message, is_lossy), _describe, cause=cause, follows=drop)
         if message.request is not None:
             finding.cite([message.request])
 
     def _resend_requested(self, message: Message, cme: Flow) -> None:
-        if message.direction != directions.FROM_CME:
-            return
-        cause = _cause(message, cme, [SEQ_GAP, WRONG_CHECKSUM, MALFORMED])
-        first = message.pdu.number(tags.BEGIN_SEQ_NO)
-        summary = f"CME asked the client to resend from {first}: it has not processed that message."
-        self.report(RESEND_REQUESTED, message, cme, lambda: summary, cause).caused_by(cause)
+        if message.direction == directions.FROM_CME:
+            cause = _cause(message, cme, [SEQ_GAP, WRONG_CHECKSUM, MALFORMED])
+            self.report(RESEND_REQUESTED, message, cme, message, _describe_resend_request, cause=cause)
+
+
+def _describe(facts: tuple[Message, bool], outcome: Outcome) -> Words:
+    message, is_lossy = facts
+    first, count = message.pdu.number(tags.FROM_SEQ_NO), message.pdu.number(tags.MSG_COUNT)
+    is_unexplained = is_lossy and outcome.cause is None
+    return Words(
+        f"CME answered NotApplied: it did not process {number_range(first, max(count, 1))}.",
+        "The capture lost some of the client's messages, so it cannot show why." if is_unexplained else "",
+        advice=f"Resend from {first} what is still wanted, or skip ahead with a Sequence message.",
+    )
+
+
+def _describe_resend_request(message: Message, outcome: Outcome) -> Words:
+    first = message.pdu.number(tags.BEGIN_SEQ_NO)
+    return Words(f"CME asked the client to resend from {first}: it has not processed that message.")
 
 
 def _cause(message: Message, cme: Flow, suspects: list[FindingType]) -> Finding | None:

@@ -1,14 +1,16 @@
 """A sender's sequence number is not the one that was due."""
 
+from collections.abc import Callable
 from typing import Final, final
 
 from dissectors import codes, directions, tags
 from dissectors.meaning.summary import number_range
 from dissectors.values import counted
-from ilinkcap.model.finding import ERROR, NOTE, FindingType
+from ilinkcap.model.finding import ERROR, NOTE, FindingType, Outcome
+from ilinkcap.model.words import POSSIBLE, SHOWN, Words
 from ilinkcap.rules.rule import Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.rules.wording import sent_number, sentence, who
+from ilinkcap.rules.wording import sent_number, who
 from ilinkcap.track.sequence.numbering import NumberReused, NumbersSkipped, UnusedNumberPassed, WrongNumber
 
 _KEEP_NUMBERS: Final = "Keep the next number over restarts, and take it under the same lock as the write to the socket."
@@ -55,51 +57,62 @@ class WrongNumbers(Rule):
         on.notice(NumberReused, self._reused)
         on.notice(UnusedNumberPassed, self._advanced)
 
-    def _report(self, what: FindingType, wrong: WrongNumber, so: str, severity: str, advice_on_cme: str) -> None:
+    def _report(
+        self, what: FindingType, wrong: WrongNumber, describe: Callable[[WrongNumber, Outcome], Words], severity: str
+    ) -> None:
         message, flow = wrong.message, wrong.flow
-
-        def words() -> str:
-            return f"{who(flow)} {sent_number(message, wrong.number)}{so}"
-
-        advice = None if message.direction == directions.TO_CME else advice_on_cme
-        finding = self.report(what, message, flow, words, (message.direction, severity), severity, advice)
-        finding.headline = sentence(f"{who(flow)} {'skipped' if what is SEQ_GAP else 'reused'} sequence numbers")
+        finding = self.report(what, message, flow, wrong, describe, message.direction, severity=severity)
         witness = wrong.confirmed_by or flow.last
         if witness.frame:
             finding.cite([witness])
 
     def _skipped(self, wrong: NumbersSkipped) -> None:
-        count = wrong.number - wrong.expected
-        answer = wrong.confirmed_by
-        is_captured = wrong.flow.route.has_addresses
-        so = f" when {wrong.expected} was next: it skipped {counted(count, 'number')}, "
-        so += "and the capture lost nothing there." if is_captured else "unless messages were taken out of the input."
-        if answer is not None:
-            so = f", and CME's answer in {answer.where()} shows that it had skipped from {wrong.expected}."
-        self._report(SEQ_GAP, wrong, so, ERROR, f"Ask CME to resend {number_range(wrong.expected, count)}.")
+        self._report(SEQ_GAP, wrong, _describe_skip, ERROR)
 
     def _reused(self, wrong: NumberReused) -> None:
-        is_two_way = wrong.flow.peer.route.captured
-        so = f" when {wrong.expected} was next" + (
-            ", so it used a number again." if wrong.confirmed_by is None else "."
-        )
-        if not is_two_way:
-            so += " The other direction is not in the capture, and may have called for that."
-        self._report(TOO_LOW, wrong, so, ERROR if is_two_way else NOTE, "Check whether the client applied both.")
+        self._report(TOO_LOW, wrong, _describe_reuse, ERROR if wrong.flow.peer.route.captured else NOTE)
 
     def _advanced(self, passed: UnusedNumberPassed) -> None:
-        message, reject = passed.message, passed.unused.reject
-        request = reject.request or reject
+        reject = passed.unused.reject
+        finding = self.report(
+            ADVANCED, passed.message, passed.flow, passed, _describe_advance, follows=reject_finding(reject)
+        )
+        finding.cite([reject.request or reject, reject])
 
-        def words() -> str:
-            rejected = request.where() + (" (inferred)" if reject.inferred else "")
-            why = _REJECTED_AS.get(reject.pdu.number(tags.BUSINESS_REJECT_REASON), "with a null RefSeqNum")
-            early = ", before the reject had come" if message.index < reject.index else ""
-            return (
-                f"{rejected} was rejected {why} in {reject.where()}, so number {passed.unused.number} was not "
-                f"used up; the client {sent_number(message, passed.number)}{early}."
-            )
 
-        finding = self.report(ADVANCED, message, passed.flow, words)
-        finding.cite([request, reject])
-        finding.follows = finding.follows or reject_finding(reject)
+def _describe_skip(wrong: WrongNumber, outcome: Outcome) -> Words:
+    count, answer, sender = wrong.number - wrong.expected, wrong.confirmed_by, who(wrong.flow)
+    so = f" when {wrong.expected} was next: it skipped {counted(count, 'number')}, "
+    is_captured = wrong.flow.route.has_addresses
+    so += "and the capture lost nothing there." if is_captured else "unless messages were taken out of the input."
+    if answer is not None:
+        so = f", and CME's answer in {answer.where()} shows that it had skipped from {wrong.expected}."
+    is_client = wrong.message.direction == directions.TO_CME
+    return Words(
+        f"{sender} {sent_number(wrong.message, wrong.number)}{so}",
+        headline=f"{sender} skipped sequence numbers",
+        advice=None if is_client else f"Ask CME to resend {number_range(wrong.expected, count)}.",
+        certainty=SHOWN if is_captured or answer is not None else POSSIBLE,
+    )
+
+
+def _describe_reuse(wrong: WrongNumber, outcome: Outcome) -> Words:
+    sender, so = who(wrong.flow), ", so it used a number again" if wrong.confirmed_by is None else ""
+    is_one_way = outcome.finding.severity == NOTE
+    return Words(
+        f"{sender} {sent_number(wrong.message, wrong.number)} when {wrong.expected} was next{so}.",
+        "The other direction is not in the capture, and may have called for that." if is_one_way else "",
+        headline=f"{sender} reused sequence numbers",
+        advice=None if wrong.message.direction == directions.TO_CME else "Check whether the client applied both.",
+    )
+
+
+def _describe_advance(passed: UnusedNumberPassed, outcome: Outcome) -> Words:
+    message, reject = passed.message, passed.unused.reject
+    rejected = (reject.request or reject).where() + (" (inferred)" if reject.inferred else "")
+    why = _REJECTED_AS.get(reject.pdu.number(tags.BUSINESS_REJECT_REASON), "with a null RefSeqNum")
+    early = ", before the reject had come" if message.index < reject.index else ""
+    return Words(
+        f"{rejected} was rejected {why} in {reject.where()}, so number {passed.unused.number} was not "
+        f"used up; the client {sent_number(message, passed.number)}{early}."
+    )

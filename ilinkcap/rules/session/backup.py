@@ -3,13 +3,15 @@
 from typing import Final, final
 
 from dissectors import directions
-from ilinkcap.model.finding import ERROR, NOTE, WARNING, FindingType
+from ilinkcap.model.finding import ERROR, NOTE, Finding, FindingType, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.session.silence import ongoing_silence
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.tcp.dead_path import trouble_of
 from ilinkcap.track.session.phases import Promoted, SentToBackup
+from ilinkcap.track.state.sessions import Connection
 
 BACKUP_MISUSED: Final = FindingType(
     "session.backup_misused",
@@ -28,7 +30,6 @@ FAILOVER: Final = FindingType(
     meaning="The session goes on there with the same numbers.",
     source="CME's documentation of fault tolerance",
 )
-_FAILOVER_ADVICE: Final = "CME's gateway failed over. Check that the client went on at the backup, and missed nothing."
 
 
 @final
@@ -38,31 +39,29 @@ class Backup(Rule):
         on.notice(Promoted, self._promoted)
 
     def _misused(self, notice: SentToBackup) -> None:
-        request = notice.request
-
-        def words() -> str:
-            return (
-                f"The client sent {request.pdu.name} in {request.where()} on the backup connection, "
-                f"to {request.route.dst}."
-            )
-
-        self.report(BACKUP_MISUSED, request, notice.flow, words)
+        self.report(BACKUP_MISUSED, notice.request, notice.flow, notice, _describe_misuse)
 
     def _promoted(self, notice: Promoted) -> None:
-        message, primary = notice.message, notice.flow.connection.predecessor
-        summary = f"CME made the backup connection, to {message.route.src}, the primary in {message.where()}."
-        if message.pdu.kind.is_business:
-            summary = f"CME trades on the backup connection in {message.where()}, so that has become the primary."
-            misuse = None if message.request is None else message.request.finding_of(BACKUP_MISUSED)
-            if misuse is not None:
-                misuse.severity, misuse.advice = NOTE, ""
-        finding = self.report(FAILOVER, message, notice.flow, lambda: summary)
-        trouble = trouble_of(primary) or (
-            None if primary is None else ongoing_silence(primary.flow(directions.FROM_CME))
-        )
-        finding.follows = finding.follows or trouble
-        ending = None if primary is None else primary.ending
-        if trouble is None or ending is None or ending.flow.route.direction != directions.FROM_CME:
-            return
-        if trouble.count == 1 and trouble.cause is None and ending.is_fault and not isinstance(ending.event, Message):
-            trouble.severity, trouble.advice = WARNING, _FAILOVER_ADVICE
+        primary = notice.flow.connection.predecessor
+        trouble = trouble_of(primary) or (primary and ongoing_silence(primary.flow(directions.FROM_CME)))
+        self.report(FAILOVER, notice.message, notice.flow, notice.message, _describe_failover, follows=trouble)
+
+
+def _describe_misuse(sent: SentToBackup, outcome: Outcome) -> Words:
+    request, promotion = sent.request, sent.flow.connection.was_promoted_by
+    summary = (
+        f"The client sent {request.pdu.name} in {request.where()} on the backup connection, to {request.route.dst}."
+    )
+    answered = None if promotion is None else promotion.request
+    is_taken = answered is not None and answered.finding_of(BACKUP_MISUSED) is outcome.finding
+    return Words(summary, severity=NOTE, advice="") if is_taken else Words(summary)
+
+
+def _describe_failover(message: Message, outcome: Outcome) -> Words:
+    if message.pdu.kind.is_business:
+        return Words(f"CME trades on the backup connection in {message.where()}, so that has become the primary.")
+    return Words(f"CME made the backup connection, to {message.route.src}, the primary in {message.where()}.")
+
+
+def failover_from(primary: Connection) -> Finding | None:
+    return None if primary.replaced_by is None else primary.replaced_by.finding_of(FAILOVER)

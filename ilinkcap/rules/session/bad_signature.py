@@ -1,12 +1,14 @@
 """With the user's key: a logon that failed was wrongly signed. The rules that report failed logons ask this one."""
 
 import re
+from enum import Enum
 from typing import Final, final
 
 from dissectors import codes, kinds, tags
 from dissectors.meaning.complaints import names_timestamp
-from ilinkcap.model.finding import ERROR, Finding, FindingType
+from ilinkcap.model.finding import ERROR, Finding, FindingType, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.network.clocks import LOGON_AGE_LIMIT, apparent_age
@@ -65,53 +67,70 @@ class AcceptedSignatures(Rule):
             signatures.note_accepted(notice.logon.pdu)
 
 
+class Signature(Enum):
+    """What the key shows of a failed logon's signature."""
+
+    NOT_CHECKED = 0
+    INCOMPLETE = 1
+    RIGHT = 2
+    RIGHT_YET_REFUSED = 3
+    OF_ANOTHER_KEY = 4
+    WRONG = 5
+    WRONG_BESIDES = 6
+    """The logon failed for another reason."""
+
+
 @final
 class SignatureCheck:
-    """What the key says of one failed logon."""
-
     def __init__(self, rule: Rule, logon: Message | None, answer: Message | None, flow: Flow) -> None:
         self.cause: Finding | None = None
-        self.words = ""
-        self.advice = ""
+        self.result = Signature.NOT_CHECKED
         signatures = rule.context.trackers.signatures
-        mistakes = None if signatures is None or logon is None else signatures.mistakes_in(logon.pdu)
         if signatures is None or logon is None:
             return
-        fits = answer is None or _may_be_about_signature(answer)
+        mistakes, fits = signatures.mistakes_in(logon.pdu), answer is None or _may_be_about_signature(answer)
+        self._logon, self._mistakes = logon, mistakes or []
         if mistakes is None:
-            self.words = "Its signature cannot be checked: only iLink 3's are, if the capture has them whole."
+            self.result = Signature.INCOMPLETE
         elif not mistakes:
-            self.words = "Its signature is right for the key given."
-            if fits and answer is not None:
-                # Whether the timestamp was stale is judged later, and then its advice takes the place of this.
-                timestamp = "its timestamp and " if apparent_age(logon) > LOGON_AGE_LIMIT else ""
-                self.words, self.advice = f"{self.words} That leaves {timestamp}the access key ID.", _ACCESS_KEY_ADVICE
+            self.result = Signature.RIGHT_YET_REFUSED if fits and answer is not None else Signature.RIGHT
         elif mistakes == [UNKNOWN] and signatures.is_for_another_key(logon.pdu):
-            self.words = "Its signature was not judged: by the logons that CME accepted, the key given is not its own."
-        elif fits:
-            self._report(rule, logon, answer, flow, mistakes)
+            self.result = Signature.OF_ANOTHER_KEY
+        elif not fits:
+            self.result = Signature.WRONG_BESIDES
         else:
-            self.words = f"Apart from that, its signature {_fault_words(mistakes)}."
+            self.result = Signature.WRONG
+            self.cause = rule.report(BAD_SIGNATURE, logon, flow, self, SignatureCheck._describe, tuple(mistakes))
+            self.cause.further["mistake"] = mistakes[0]
+            if answer is not None and answer.rejects is not None:
+                answer.mark(self.cause)
         if answer is not None:
-            answer.add_remark(self.words)
+            answer.add_remark(self._sentence())
 
-    def _report(self, rule: Rule, logon: Message, answer: Message | None, flow: Flow, mistakes: list[str]) -> None:
-        self.words = f"The signature of {logon.pdu.name} in {logon.where()} {_fault_words(mistakes)}."
-        advice = " ".join([_MISTAKES[each][1] for each in mistakes if each in _MISTAKES]) or None
-        self.cause = rule.report(BAD_SIGNATURE, logon, flow, lambda: self.words, tuple(mistakes), advice=advice)
-        self.cause.further["mistake"] = mistakes[0]
-        if answer is not None and answer.rejects is not None:
-            answer.mark(self.cause)
+    def _describe(self, outcome: Outcome) -> Words:
+        advice = " ".join([_MISTAKES[each][1] for each in self._mistakes if each in _MISTAKES])
+        return Words(self._sentence(), advice=advice or None)
 
-    def add_to(self, finding: Finding) -> None:
-        """The finding that reports the logon's failure."""
-        if self.words and self.cause is None and finding.count == 1:
-            finding.summary += f" {self.words}"
-            if self.advice and finding.cause is None:
-                finding.advice = self.advice
+    def _sentence(self) -> str:
+        logon, fault = self._logon, _fault_words(self._mistakes)
+        timestamp = "its timestamp and " if apparent_age(logon) > LOGON_AGE_LIMIT else ""
+        right = "Its signature is right for the key given."
+        return {
+            Signature.INCOMPLETE: "Its signature cannot be checked: only iLink 3's are, if the capture has them whole.",
+            Signature.RIGHT: right,
+            Signature.RIGHT_YET_REFUSED: f"{right} That leaves {timestamp}the access key ID.",
+            Signature.OF_ANOTHER_KEY: "Its signature was not judged: "
+            "by the logons that CME accepted, the key given is not its own.",
+            Signature.WRONG: f"The signature of {logon.pdu.name} in {logon.where()} {fault}.",
+            Signature.WRONG_BESIDES: f"Apart from that, its signature {fault}.",
+        }[self.result]
 
-    def variant(self) -> object:
-        return self.cause or self.words
+    def remark(self) -> str:
+        """Gives what the finding of the failed logon says of it. A wrong signature has a finding of its own."""
+        return "" if self.result in (Signature.NOT_CHECKED, Signature.WRONG) else self._sentence()
+
+    def advice_or(self, own: str | None) -> str | None:
+        return _ACCESS_KEY_ADVICE if self.result is Signature.RIGHT_YET_REFUSED else own
 
 
 def _fault_words(mistakes: list[str]) -> str:

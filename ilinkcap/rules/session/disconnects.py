@@ -4,16 +4,17 @@ from typing import Final, final
 
 from dissectors import directions
 from ilinkcap.model.events import ConnectionEvent, EventKind
-from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType, Outcome
+from ilinkcap.model.words import Words
 from ilinkcap.rules.capture.framing import MALFORMED
 from ilinkcap.rules.rule import Rule
-from ilinkcap.rules.session.backup import FAILOVER
+from ilinkcap.rules.session.backup import failover_from
 from ilinkcap.rules.session.logon_unanswered import LOGON_UNANSWERED
 from ilinkcap.rules.session.silence import ongoing_silence
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.tcp.dead_path import outage_finding
 from ilinkcap.rules.tcp.zero_window import still_shut
-from ilinkcap.rules.wording import sentence, who
+from ilinkcap.rules.wording import who
 from ilinkcap.track.session.phases import Ended, ResetAfterEnding
 from ilinkcap.track.state.sessions import EndedBy, Ending
 
@@ -41,6 +42,9 @@ _HEADLINES: Final[dict[EndedBy, str]] = {
     EndedBy.CLOSE: "{} closed the connection without a logout",
 }
 _ADVICE_ON_CME: Final = "Rule out a firewall or proxy that acts in CME's name, then give CME the time and the session."
+_ADVICE_ON_FAILOVER: Final = (
+    "CME's gateway failed over. Check that the client went on at the backup, and missed nothing."
+)
 
 
 @final
@@ -50,28 +54,48 @@ class Disconnects(Rule):
         on.notice(ResetAfterEnding, self._reset_after_ending)
 
     def _reset_after_ending(self, notice: ResetAfterEnding) -> None:
-        summary = f"{who(notice.flow)} reset the connection in {notice.reset.where()}."
-        self.report(RESET, notice.reset, notice.flow, lambda: summary, (who(notice.flow), NOTE), NOTE, "")
+        self.report(RESET, notice.reset, notice.flow, notice, _describe_late, severity=NOTE, apart=who(notice.flow))
 
     def _ended(self, notice: Ended) -> None:
-        ending = notice.ending
-        event, flow, connection = ending.event, ending.flow, ending.flow.connection
+        ending, flow = notice.ending, notice.ending.flow
         if ending.how is not EndedBy.RESET and ending.how is not EndedBy.CLOSE:
             return
         what = RESET if ending.how is EndedBy.RESET else DISCONNECTED
         logon = None if ending.logon is None else ending.logon.finding_of(LOGON_UNANSWERED)
-        cause = _cause(ending) if ending.is_fault else None
-        before = cause or logon or (ongoing_silence(flow.peer) or ongoing_silence(flow) if ending.is_fault else None)
-        severity = what.severity if ending.is_fault and logon is None else NOTE
-        advice = _ADVICE_ON_CME if flow.route.direction == directions.FROM_CME else what.advice
-        advice = "" if severity == NOTE else advice if before is None else before.advice
-        finding = self.report(what, event, flow, lambda: _words(ending), (who(flow), severity, cause), severity, advice)
-        if ending.is_fault and finding.headline == what.title:
-            finding.headline = sentence(_HEADLINES[ending.how].format(who(flow)))
-        finding.caused_by(cause)
-        finding.follows = finding.follows or before
-        if connection.replaced_by is not None:
-            finding.follows = finding.follows or connection.replaced_by.finding_of(FAILOVER)
+        silence = ongoing_silence(flow.peer) or ongoing_silence(flow) if ending.is_fault else None
+        self.report(
+            what,
+            ending.event,
+            flow,
+            (ending, flow.connection.is_superseded()),
+            _describe,
+            who(flow),
+            severity=what.severity if ending.is_fault and logon is None else NOTE,
+            cause=_cause(ending) if ending.is_fault else None,
+            follows=logon or silence or failover_from(flow.connection),
+        )
+
+
+def _describe_late(late: ResetAfterEnding, outcome: Outcome) -> Words:
+    return Words(f"{who(late.flow)} reset the connection in {late.reset.where()}.", advice="")
+
+
+def _describe(facts: tuple[Ending, bool], outcome: Outcome) -> Words:
+    ending, was_superseded = facts
+    flow = ending.flow
+    words = Words(
+        _words(ending, was_superseded), headline=_HEADLINES[ending.how].format(who(flow)) if ending.is_fault else ""
+    )
+    is_from_cme = flow.route.direction == directions.FROM_CME
+    if outcome.finding.severity == NOTE:
+        words.advice = ""
+    elif is_from_cme and failover_from(flow.connection) and outcome.finding.count == 1 and outcome.cause is None:
+        words.severity, words.advice = WARNING, _ADVICE_ON_FAILOVER
+    elif outcome.earlier is not None and outcome.earlier.advice:
+        words.advice = outcome.earlier.advice
+    elif is_from_cme:
+        words.advice = _ADVICE_ON_CME
+    return words
 
 
 def _cause(ending: Ending) -> Finding | None:
@@ -82,7 +106,7 @@ def _cause(ending: Ending) -> Finding | None:
     return cause or (None if loss is None else loss.finding_of(MALFORMED))
 
 
-def _words(ending: Ending) -> str:
+def _words(ending: Ending, was_superseded: bool) -> str:
     event, flow, connection = ending.event, ending.flow, ending.flow.connection
     is_reply = isinstance(event, ConnectionEvent) and event.kind is EventKind.FIN_IN_REPLY
     place = f"{'before' if is_reply else 'in'} {event.where()}"
@@ -92,7 +116,7 @@ def _words(ending: Ending) -> str:
         words = f"{who(flow)} closed the connection {place}"
     else:
         words = f"{who(flow)} sent a FIN {place}"
-    if connection.replaced_by is not None and connection.is_superseded():
+    if connection.replaced_by is not None and was_superseded:
         return f"{words}, after the session had moved to another in {connection.replaced_by.where()}."
     if ending.logon is not None or connection.session.messages == 0:
         return f"{words}."

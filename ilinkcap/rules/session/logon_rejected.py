@@ -2,17 +2,17 @@
 
 from typing import Final, final
 
-from dissectors import tags
 from dissectors.meaning.complaints import Complaint, complaints_in
-from ilinkcap.model.finding import ERROR, FindingType
+from ilinkcap.model.finding import ERROR, FindingType, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.words import STATED, Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.sequence.wrong_numbers import TOO_LOW
 from ilinkcap.rules.session.bad_signature import SignatureCheck
 from ilinkcap.rules.session.stale_timestamp import STALE
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.validation.invalid_request import INVALID
-from ilinkcap.rules.wording import general_reason, stated_reason
+from ilinkcap.rules.wording import general_reason, reason_key, stated_reason
 from ilinkcap.track.session.phases import Ended
 from ilinkcap.track.state.sessions import EndedBy
 
@@ -25,6 +25,7 @@ LOGON_REJECTED: Final = FindingType(
     advice="Read the Text; check the CompIDs, password and MsgSeqNum.",
     source="CME's documentation of logon",
     ends_connection=True,
+    certainty=STATED,
 )
 
 
@@ -37,22 +38,28 @@ class LogonRejected(Rule):
         message, logon = notice.ending.event, notice.ending.logon
         if notice.ending.how is not EndedBy.REFUSAL or not isinstance(message, Message):
             return
-        pdu, cause, complaints = message.pdu, None, complaints_in(message.pdu)
+        cause, complaints = None, complaints_in(message.pdu)
         signature = SignatureCheck(self, logon, message, notice.ending.flow.peer)
         if logon is not None and Complaint.NUMBER in complaints:
             cause = logon.finding_of(TOO_LOW)
         elif logon is not None and Complaint.TIMESTAMP in complaints:
             cause = logon.finding_of(STALE)
         cause = signature.cause or cause or (None if logon is None else logon.finding_of(INVALID))
-        what = f"{logon.pdu.name} in {logon.where()}" if logon is not None else "the logon"
-        summary = f"CME refused {what}: {stated_reason(message) or 'no reason given'}."
-        advice = None
-        if message.rejects is not None:
-            advice = message.rejects[0].advice() if message.rejects[0].reason is not None else ""
-        variant = (pdu.template, pdu.number(tags.ERROR_CODES), tuple(complaints), cause, signature.variant())
-        finding = self.report(LOGON_REJECTED, message, notice.ending.flow, lambda: summary, variant, advice=advice)
-        finding.headline = f"CME refused the logon{general_reason(message)}"
-        finding.caused_by(cause, same_advice=True)
-        signature.add_to(finding)
+        kind = (reason_key(message), tuple(complaints), signature.result)
+        facts = (message, logon, signature)
+        finding = self.report(LOGON_REJECTED, message, notice.ending.flow, facts, _describe, kind, cause=cause)
         if logon is not None:
             finding.cite([logon])
+
+
+def _describe(facts: tuple[Message, Message | None, SignatureCheck], outcome: Outcome) -> Words:
+    refusal, logon, signature = facts
+    what, advice = "the logon" if logon is None else f"{logon.pdu.name} in {logon.where()}", None
+    if refusal.rejects is not None:
+        advice = refusal.rejects[0].advice() if refusal.rejects[0].reason is not None else ""
+    return Words(
+        f"CME refused {what}: {stated_reason(refusal) or 'no reason given'}.",
+        signature.remark(),
+        headline=f"CME refused the logon{general_reason(refusal)}",
+        advice=outcome.advice_or(signature.advice_or(advice)),
+    )

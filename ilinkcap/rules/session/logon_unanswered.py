@@ -1,11 +1,12 @@
 """A logon got no answer of any kind."""
 
-from typing import Final, final
+from typing import Final, NamedTuple, final
 
 from dissectors import directions
 from dissectors.values import SECOND, duration_text
-from ilinkcap.model.finding import ERROR, WARNING, FindingType
+from ilinkcap.model.finding import ERROR, WARNING, FindingType, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.words import Words
 from ilinkcap.rules.capture.framing import fault_finding
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.session.bad_signature import SignatureCheck
@@ -30,6 +31,13 @@ _PATIENCE: Final = 5 * SECOND
 _SEARCH_DEPTH: Final = 32
 
 
+class _Unanswered(NamedTuple):
+    logon: Message
+    waited: int
+    has_closed: bool
+    signature: SignatureCheck
+
+
 @final
 class LogonUnanswered(Rule):
     def subscribe(self, on: Subscriptions) -> None:
@@ -38,16 +46,9 @@ class LogonUnanswered(Rule):
         on.notice(Sweep, self._sweep)
 
     def _slow(self, slow: SlowLogon) -> None:
-        logon, waited = slow.logon, slow.ack.moment() - slow.logon.moment()
-        if waited >= _PATIENCE:
-            summary = (
-                f"{logon.pdu.name} in {logon.where()} got no answer for {duration_text(waited)}, "
-                f"until {slow.ack.where()}."
-            )
+        if slow.ack.moment() - slow.logon.moment() >= _PATIENCE:
             cause = outage_finding(slow.client.outage)
-            advice = "If it happens again, give CME the time and the session."
-            finding = self.report(LOGON_UNANSWERED, logon, slow.client, lambda: summary, WARNING, WARNING, advice)
-            finding.caused_by(cause, same_advice=True)
+            self.report(LOGON_UNANSWERED, slow.logon, slow.client, slow, _describe_slow, severity=WARNING, cause=cause)
 
     def _ended(self, notice: Ended) -> None:
         ending = notice.ending
@@ -55,8 +56,7 @@ class LogonUnanswered(Rule):
             return
         client = ending.flow.connection.flow(directions.TO_CME)
         for logon in _waiting(client):
-            waited = duration_text(max(ending.event.moment() - logon.moment(), 0))
-            self._report(logon, client, f"in the {waited} before the connection closed")
+            self._report(logon, client, max(ending.event.moment() - logon.moment(), 0), True)
 
     def _sweep(self, sweep: Sweep) -> None:
         for session in self.context.trackers.sessions.all:
@@ -66,17 +66,28 @@ class LogonUnanswered(Rule):
                     for logon in _waiting(client):
                         waited = self.context.trackers.waiting.time_watched(logon, client, sweep.now)
                         if waited >= _PATIENCE or (sweep.is_final and connection.closer is not None):
-                            self._report(logon, client, f"in the {duration_text(waited)} that followed")
+                            self._report(logon, client, waited, False)
 
-    def _report(self, logon: Message, client: Flow, how_long: str) -> None:
-        summary = f"{logon.pdu.name} in {logon.where()} got no answer {how_long}."
+    def _report(self, logon: Message, client: Flow, waited: int, has_closed: bool) -> None:
         cause = fault_finding(logon) or outage_finding(client.connection.unhealed_outage())
         # A logon that did not arrive whole was not refused for its signature.
         signature = SignatureCheck(self, logon if cause is None else None, None, client)
-        cause = cause or signature.cause
-        finding = self.report(LOGON_UNANSWERED, logon, client, lambda: summary, (cause, signature.variant()))
-        finding.caused_by(cause, same_advice=True)
-        signature.add_to(finding)
+        facts = _Unanswered(logon, waited, has_closed, signature)
+        self.report(LOGON_UNANSWERED, logon, client, facts, _describe, signature.result, cause=cause or signature.cause)
+
+
+def _describe(facts: _Unanswered, outcome: Outcome) -> Words:
+    logon, until = facts.logon, "before the connection closed" if facts.has_closed else "that followed"
+    summary = f"{logon.pdu.name} in {logon.where()} got no answer in the {duration_text(facts.waited)} {until}."
+    return Words(summary, facts.signature.remark(), advice=outcome.advice_or(None))
+
+
+def _describe_slow(slow: SlowLogon, outcome: Outcome) -> Words:
+    logon, waited = slow.logon, duration_text(slow.ack.moment() - slow.logon.moment())
+    return Words(
+        f"{logon.pdu.name} in {logon.where()} got no answer for {waited}, until {slow.ack.where()}.",
+        advice=outcome.advice_or("If it happens again, give CME the time and the session."),
+    )
 
 
 def _waiting(client: Flow) -> list[Message]:

@@ -4,13 +4,14 @@ from typing import Final, final
 
 from dissectors import directions
 from dissectors.values import SECOND, duration_text
-from ilinkcap.model.finding import ERROR, Finding, FindingType
-from ilinkcap.model.route import Route, address_of
-from ilinkcap.rules.rule import Context, Rule, finding_for
+from ilinkcap.model.finding import ERROR, FindingType, Outcome
+from ilinkcap.model.route import address_of
+from ilinkcap.model.words import Words
+from ilinkcap.rules.rule import Context, Rule
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.rules.wording import who
+from ilinkcap.rules.wording import listed, who
 from ilinkcap.track.session.phases import Ended
-from ilinkcap.track.state.sessions import EndedBy, Ending, Session
+from ilinkcap.track.state.sessions import EndedBy, Ending
 
 MASS_DISCONNECT: Final = FindingType(
     "session.mass_disconnect",
@@ -26,82 +27,63 @@ _HOW: Final[dict[EndedBy, str]] = {EndedBy.RESET: "a reset", EndedBy.CLOSE: "a F
 
 
 @final
-class _Group:
-    """Keeps what its endings share as they come, so that one more costs the same however many there are."""
+class Drops:
+    """These endings came close together, one for each session."""
 
-    def __init__(self) -> None:
-        self.sessions: set[Session] = set()
-        self.endings: list[Ending] = []
-        self.finding: Finding | None = None
-        self.ways: set[tuple[EndedBy, str]] = set()
-        self.clients: set[str] = set()
-        self.gateways: set[str] = set()
-
-    def add(self, ending: Ending) -> None:
-        if ending.flow.connection.session not in self.sessions:
-            route = _route_of(ending)
-            self.sessions.add(ending.flow.connection.session)
-            self.endings.append(ending)
-            self.ways.add((ending.how, who(ending.flow)))
-            self.clients.add(address_of(route.src))
-            self.gateways.add(address_of(route.dst))
+    def __init__(self, endings: list[Ending]) -> None:
+        self.endings = endings
+        self.sessions = {each.flow.connection.session for each in endings}
+        self.is_reported = False
 
 
 @final
 class MassDisconnect(Rule):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._group = _Group()
+        self._drops = Drops([])
 
     def subscribe(self, on: Subscriptions) -> None:
         on.notice(Ended, self._ended)
 
     def _ended(self, notice: Ended) -> None:
-        ending, group = notice.ending, self._group
+        ending, drops, session = notice.ending, self._drops, notice.ending.flow.connection.session
         if not ending.is_drop() or notice.earlier is not None:
             return
-        near = [each for each in group.endings[-_FEWEST:] if abs(_apart(each, ending)) <= SECOND]
+        near = [each for each in drops.endings[-_FEWEST:] if abs(_apart(each, ending)) <= SECOND]
         # A group that has been reported goes on for as long as the drops do.
-        if not near or (group.finding is None and len(near) < len(group.endings)):
-            group = self._group = _Group()
-            for each in near:
-                group.add(each)
-        group.add(ending)
-        if len(group.endings) < _FEWEST:
-            return
-        joining, first = group.endings if group.finding is None else [ending], group.endings[0].event
-        finding = group.finding = group.finding or self.report_apart(MASS_DISCONNECT, first, "", first.place())
-        _describe(finding, group)
-        for each in joining:
-            finding.cite([each.event])
-            _join(finding_for(each), finding)
-
-
-def _route_of(ending: Ending) -> Route:
-    return ending.flow.connection.flow(directions.TO_CME).route
+        if not near or (not drops.is_reported and len(near) < len(drops.endings)):
+            drops = self._drops = Drops(near)
+        if session not in drops.sessions:
+            drops.sessions.add(session)
+            drops.endings.append(ending)
+        if len(drops.endings) >= _FEWEST and not drops.is_reported:
+            drops.is_reported = True
+            self.report_apart(MASS_DISCONNECT, drops.endings[0].event, drops, _describe, drops.endings[0].event.place())
 
 
 def _apart(first: Ending, last: Ending) -> int:
     return last.event.moment() - first.event.moment()
 
 
-def _join(member: Finding | None, group: Finding) -> None:
-    root = None if member is None else member.chain()[-1]
-    if root is not None and root.type is not MASS_DISCONNECT:
-        root.follows = group
-
-
-def _describe(finding: Finding, group: _Group) -> None:
-    endings = group.endings
-    names = [each.flow.connection.session.identity.name or _route_of(each).src for each in endings[:_NAMED]]
-    more = f" and {len(endings) - _NAMED:,} more" if len(endings) > _NAMED else ""
-    span = duration_text(abs(_apart(endings[0], endings[-1])))
-    shared = [f"Each ended with {_HOW[how]} from {side}'s side." for how, side in group.ways if len(group.ways) == 1]
-    for end, addresses in (("client", group.clients), ("gateway", group.gateways)):
-        if len(addresses) == 1 and _route_of(endings[0]).has_addresses:
+def _describe(drops: Drops, outcome: Outcome) -> Words:
+    endings = drops.endings
+    routes = [each.flow.connection.flow(directions.TO_CME).route for each in endings]
+    names = [
+        each.flow.connection.session.identity.name or route.src for each, route in zip(endings, routes, strict=True)
+    ]
+    ways = {(each.how, who(each.flow)) for each in endings}
+    shared = [f"Each ended with {_HOW[how]} from {side}'s side." for how, side in ways if len(ways) == 1]
+    for end, addresses in (
+        ("client", {address_of(each.src) for each in routes}),
+        ("gateway", {address_of(each.dst) for each in routes}),
+    ):
+        if len(addresses) == 1 and routes[0].has_addresses:
             shared.append(f"All had the {end} address {min(addresses)}.")
-    fate = "were reset" if all(how is EndedBy.RESET for how, _ in group.ways) else "were lost"
-    finding.headline = f"{len(endings):,} sessions {fate} within {span}"
-    finding.beyond_headline = " ".join([f"They are {', '.join(names)}{more}.", *shared])
-    opening = f"{len(endings):,} sessions ended abnormally within {span}: {', '.join(names)}{more}."
-    finding.summary = " ".join([opening, *shared])
+    fate = "were reset" if all(how is EndedBy.RESET for how, _ in ways) else "were lost"
+    span = duration_text(abs(_apart(endings[0], endings[-1])))
+    return Words(
+        f"{len(endings):,} sessions ended abnormally within {span}: {listed(names, _NAMED)}.",
+        *shared,
+        headline=f"{len(endings):,} sessions {fate} within {span}",
+        evidence=[each.event for each in endings],
+    )

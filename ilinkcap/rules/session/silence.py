@@ -5,7 +5,9 @@ from typing import Final, final
 from dissectors import directions
 from dissectors.pdu import FIX
 from dissectors.values import MILLISECOND, SECOND, duration_text
-from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType
+from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType, Outcome
+from ilinkcap.model.place import Place
+from ilinkcap.model.words import POSSIBLE, SHOWN, Words
 from ilinkcap.rules.rule import Context, Rule, latest
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.tcp.dead_path import outage_finding
@@ -27,7 +29,7 @@ SILENT: Final = FindingType(
 )
 _ADVICE_ON_CME: Final = "See whether other sessions went quiet at the same time, and ask CME about the gateway."
 _ADVICE_ON_BOTH: Final = "Check that the capture is still running. If it is, look for a dead link or host."
-_LONGEST_INTERVAL: Final = 65_534 * MILLISECOND
+LONGEST_INTERVAL: Final = 65_534 * MILLISECOND
 """This is the most that an iLink 3 logon can ask for. It stands in if the capture lacks the logon."""
 
 
@@ -39,20 +41,20 @@ class Silent(Rule):
     def _silent(self, silence: Silence) -> None:
         flow = silence.flow
         cause = window_finding(silence.window) or outage_finding(silence.outage)
-        doubt = "" if cause is not None else _doubt(silence)
-        severity, advice = (NOTE, "") if doubt else (WARNING, advice_on(flow))
+        is_in_doubt = cause is None and (
+            silence.outage is not None or silence.is_capture_lossy or _is_unwatched(silence)
+        )
         finding = self.report(
             SILENT,
             silence.at,
             flow,
-            lambda: _words(silence, cause) + doubt,
-            (who(flow), cause, severity),
-            severity,
-            advice,
-            f"no message came from {who(flow)} within the keep-alive interval",
+            silence,
+            _describe,
+            who(flow),
+            severity=NOTE if is_in_doubt else WARNING,
+            cause=cause,
+            follows=still_shut(flow),
         )
-        finding.caused_by(cause, same_advice=True)
-        finding.follows = finding.follows or still_shut(flow)
         finding.cite([each for each in (silence.since, silence.witness) if each is not None and each.frame])
 
 
@@ -75,20 +77,26 @@ class WhollySilent(Rule):
         for session in self.context.trackers.sessions.all:
             for connection in filter(_owes_heartbeats, session.connections):
                 length = self.context.trackers.waiting.time_silent(connection, sweep.now)
-                if length > longest_pause(connection.keep_alive or _LONGEST_INTERVAL):
+                if length > longest_pause(connection.keep_alive or LONGEST_INTERVAL):
                     self._sweeps[connection] = earlier.get(connection, 0) + 1
                     if self._sweeps[connection] == 2:  # The first may be from a step of the clock.
                         self._report(connection, length)
 
     def _report(self, connection: Connection, length: int) -> None:
         flow = connection.latest_flow()
-        interval = f" The keep-alive interval is {duration_text(connection.keep_alive)}." * bool(connection.keep_alive)
-        summary = (
-            f"The connection has gone silent: no message came from either side in the {duration_text(length)} "
-            f"after {flow.last.where()}.{interval}"
-        )
-        headline = "no message came from either side"
-        self.report(SILENT, flow.last, flow, lambda: summary, "both sides", WARNING, _ADVICE_ON_BOTH, headline)
+        facts = (flow.last.place(), length, connection.keep_alive)
+        self.report(SILENT, flow.last, flow, facts, _describe_whole_silence, WhollySilent)
+
+
+def _describe_whole_silence(facts: tuple[Place, int, int], outcome: Outcome) -> Words:
+    since, length, interval = facts
+    return Words(
+        f"The connection has gone silent: no message came from either side in the {duration_text(length)} "
+        f"after {since.where()}.",
+        f"The keep-alive interval is {duration_text(interval)}." if interval else "",
+        headline="No message came from either side",
+        advice=_ADVICE_ON_BOTH,
+    )
 
 
 def _owes_heartbeats(connection: Connection) -> bool:
@@ -113,15 +121,31 @@ def ongoing_silence(flow: Flow) -> Finding | None:
     return finding if finding.last.time >= flow.last.time else None
 
 
-def _doubt(silence: Silence) -> str:
-    """Why the path cannot be ruled out, if so."""
+def _is_unwatched(silence: Silence) -> bool:
     flow = silence.flow
+    return not silence.since.frame and not (
+        flow.route.captured and silence.at.time - flow.connection.opened.time > SECOND
+    )
+
+
+def _describe(silence: Silence, outcome: Outcome) -> Words:
+    flow, is_in_doubt = silence.flow, outcome.finding.severity == NOTE
+    return Words(
+        _words(silence, outcome.cause),
+        _doubt(silence) if is_in_doubt else "",
+        headline=f"No message came from {who(flow)} within the keep-alive interval",
+        advice="" if is_in_doubt else outcome.advice_or(advice_on(flow)),
+        certainty=POSSIBLE if is_in_doubt else SHOWN,
+    )
+
+
+def _doubt(silence: Silence) -> str:
+    """Says why the path cannot be ruled out."""
     if silence.outage is not None:
-        return f" Yet {who(flow.peer)} was resending, so the path may be at fault."
+        return f"Yet {who(silence.flow.peer)} was resending, so the path may be at fault."
     if silence.is_capture_lossy:
-        return " The capture lost packets then, so it cannot rule out a dead path."
-    is_watched = flow.route.captured and silence.at.time - flow.connection.opened.time > SECOND
-    return "" if silence.since.frame or is_watched else " It cannot tell a silent side from a dead path."
+        return "The capture lost packets then, so it cannot rule out a dead path."
+    return "It cannot tell a silent side from a dead path."
 
 
 def _words(silence: Silence, cause: Finding | None) -> str:

@@ -6,8 +6,9 @@ from dissectors import tags
 from dissectors.meaning.complaints import Complaint, complaints_in, names_timestamp
 from dissectors.pdu import ABSENT
 from dissectors.values import SECOND, duration_text
-from ilinkcap.model.finding import NOTE, WARNING, FindingType
+from ilinkcap.model.finding import NOTE, WARNING, FindingType, Outcome
 from ilinkcap.model.place import Source
+from ilinkcap.model.words import POSSIBLE, SHOWN, Words
 from ilinkcap.rules.capture.clock import CLOCK, time_scale_of
 from ilinkcap.rules.rule import Context, Rule
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
@@ -39,6 +40,14 @@ class _Doubt:
 
     def is_named(self) -> bool:
         return self.answer is not None and names_timestamp(self.answer.pdu)
+
+    def has_wrong_unit(self) -> bool:
+        stamp = self.logon.pdu.number(tags.REQUEST_TIMESTAMP)
+        return any(abs(int(self.logon.time) - stamp * scale) < 86_400 * SECOND for scale in (1000, 1_000_000, SECOND))
+
+    def age(self) -> int:
+        apparent = apparent_age(self.logon)
+        return min([apparent - offset for offset in self.offsets], key=abs, default=apparent)
 
 
 @final
@@ -86,36 +95,40 @@ class StaleTimestamp(Rule):
         self._doubts = []
 
     def _judge(self, doubt: _Doubt) -> None:
-        logon, answer, is_two_way = doubt.logon, doubt.answer, doubt.client.peer.route.captured
-        fault = self._fault(doubt)
-        if not fault:
-            return
-        summary = f"The RequestTimestamp of {logon.pdu.name} in {logon.where()} {fault}."
-        severity = WARNING if is_two_way and (answer is not None or doubt.is_checked_after) else NOTE
-        finding = self.report(STALE, logon, doubt.client, lambda: summary, severity, severity)
-        if answer is not None:
-            for refusal in answer.findings or []:
-                if refusal.type.ends_connection and refusal.cause is None:
-                    refusal.caused_by(finding, same_advice=True)
+        logon, answer = doubt.logon, doubt.answer
+        age, is_named = doubt.age(), doubt.is_named()
+        if not doubt.has_wrong_unit() and not (age < -LOGON_AGE_LIMIT and is_named):
+            if age <= LOGON_AGE_LIMIT:
+                return
+            scale = time_scale_of(age, 2 * SECOND)
+            if scale and abs(age - apparent_age(logon)) < SECOND and not doubt.is_checked_after and not is_named:
+                self.report_apart(CLOCK, logon, doubt, _describe_time_scale, scale)
+                return
+        is_sure = doubt.client.peer.route.captured and (answer is not None or doubt.is_checked_after)
+        finding = self.report(STALE, logon, doubt.client, doubt, _describe, severity=WARNING if is_sure else NOTE)
+        for refusal in (None if answer is None else answer.findings) or []:
+            if refusal.type.ends_connection and refusal not in finding.explains:
+                finding.explains.append(refusal)
 
-    def _fault(self, doubt: _Doubt) -> str:
-        logon = doubt.logon
-        stamp, apparent = logon.pdu.number(tags.REQUEST_TIMESTAMP), apparent_age(logon)
-        if any(abs(int(logon.time) - stamp * scale) < 86_400 * SECOND for scale in (1000, 1_000_000, SECOND)):
-            return "is not in nanoseconds, and reads as 1970"
-        age = min([apparent - offset for offset in doubt.offsets], key=abs, default=apparent)
-        clock = "CME's clock" if doubt.offsets else "the capture's clock"
-        if age < -LOGON_AGE_LIMIT and doubt.is_named():
-            return f"is {duration_text(-age)} ahead of {clock}"
-        if age <= LOGON_AGE_LIMIT:
-            return ""
-        scale = time_scale_of(age, 2 * SECOND)
-        if scale and abs(age - apparent) < SECOND and not doubt.is_checked_after and not doubt.is_named():
-            summary = (
-                f"{logon.pdu.name} in {logon.where()} is {duration_text(age)} old by the capture's clock, "
-                f"as it would be if that kept {scale}. Nothing after it shows CME's clock, so its age is not judged."
-            )
-            self.report_apart(CLOCK, logon, summary, scale)
-            return ""
-        unchecked = "" if doubt.offsets or doubt.is_named() else ", which nothing here checks"
-        return f"is {duration_text(age)} old by {clock}{unchecked}; CME allows 5 s"
+
+def _describe(doubt: _Doubt, outcome: Outcome) -> Words:
+    age, clock = doubt.age(), "CME's clock" if doubt.offsets else "the capture's clock"
+    is_checked = bool(doubt.offsets) or doubt.is_named() or doubt.has_wrong_unit()
+    if doubt.has_wrong_unit():
+        fault = "is not in nanoseconds, and reads as 1970"
+    elif age < 0:
+        fault = f"is {duration_text(-age)} ahead of {clock}"
+    else:
+        doubt_words = "" if is_checked else ", which nothing here checks"
+        fault = f"is {duration_text(age)} old by {clock}{doubt_words}; CME allows 5 s"
+    summary = f"The RequestTimestamp of {doubt.logon.pdu.name} in {doubt.logon.where()} {fault}."
+    return Words(summary, certainty=SHOWN if is_checked else POSSIBLE)
+
+
+def _describe_time_scale(doubt: _Doubt, outcome: Outcome) -> Words:
+    logon, age = doubt.logon, doubt.age()
+    return Words(
+        f"{logon.pdu.name} in {logon.where()} is {duration_text(age)} old by the capture's clock, "
+        f"as it would be if that kept {time_scale_of(age, 2 * SECOND)}.",
+        "Nothing after it shows CME's clock, so its age is not judged.",
+    )

@@ -1,5 +1,6 @@
 """A side has ended the session. Its complaint says where to look for the cause."""
 
+from dataclasses import dataclass
 from typing import Final, final
 
 from dissectors import codes, directions, tags
@@ -7,8 +8,10 @@ from dissectors.meaning import reasons
 from dissectors.meaning.complaints import Complaint, complaints_in
 from dissectors.meaning.reasons import CATALOGUE
 from dissectors.values import SECOND
-from ilinkcap.model.finding import ERROR, NOTE, Finding, FindingType
+from ilinkcap.model.finding import ERROR, NOTE, Finding, FindingType, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
+from ilinkcap.model.words import SHOWN, STATED, Words
 from ilinkcap.rules.capture.framing import MALFORMED, UNKNOWN_TEMPLATE
 from ilinkcap.rules.delay.held_requests import HELD
 from ilinkcap.rules.rejects.throttled import THROTTLED
@@ -19,7 +22,7 @@ from ilinkcap.rules.session.silence import advice_on, ongoing_silence
 from ilinkcap.rules.session.stale_timestamp import STALE
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.tcp.dead_path import outage_finding
-from ilinkcap.rules.wording import general_reason, stated_reason, who, who_ended
+from ilinkcap.rules.wording import general_reason, reason_key, stated_reason, who, who_ended
 from ilinkcap.track.session.phases import Ended, EndingConfirmed
 from ilinkcap.track.state.sessions import EndedBy, Ending
 
@@ -32,6 +35,7 @@ TERMINATED: Final = FindingType(
     "`explain` with the code tells more.",
     source="CME's documentation of Terminate",
     ends_connection=True,
+    certainty=STATED,
 )
 _CAUSE_AGE: Final = 10 * SECOND
 _SUSPECTS: Final[dict[Complaint, list[FindingType]]] = {
@@ -42,6 +46,17 @@ _SUSPECTS: Final[dict[Complaint, list[FindingType]]] = {
     Complaint.DECODING: [MALFORMED, UNKNOWN_TEMPLATE],
     Complaint.SPLITS: [HELD],
 }
+
+
+@dataclass
+class _Termination:
+    ending: Ending
+    message: Message
+    signature: SignatureCheck
+    is_lapse: bool = False
+    """It complains of a silence that no finding shows."""
+    is_unacknowledged: bool = False
+    sign_of_life: Place | None = None
 
 
 @final
@@ -55,27 +70,16 @@ class Terminated(Rule):
         message, flow = ending.event, ending.flow
         if ending.how is not EndedBy.TERMINATE or not isinstance(message, Message):
             return
-        code, why, cause = message.pdu.number(tags.ERROR_CODES), stated_reason(message), _cause(notice, message)
-        deed = "ended the session" if ending.logon is None else f"answered {ending.logon.pdu.name} with Terminate"
-        summary = f"{who_ended(ending)} {deed} in {message.where()}" + (f": {why}." if why else ".")
-        reason = CATALOGUE.find(reasons.TERMINATE, code)
-        advice = reason.advice if reason is not None and ending.is_fault else ""
+        cause, code = _cause(notice, message), message.pdu.number(tags.ERROR_CODES)
+        facts = _Termination(ending, message, SignatureCheck(self, ending.logon, message, flow.peer))
         if code == codes.KEEP_ALIVE_LAPSED and cause is None and not message.is_unattributed():
-            advice = advice if flow.route.direction == directions.FROM_CME else advice_on(flow.peer)
-            if flow.peer.is_overdue or (flow.peer.outage is not None and flow.peer.outage.healed is None):
-                summary += f" By then {who(flow)} had not acknowledged the last bytes from {who(flow.peer)}."
-                advice = f"Check the path to {who(flow)} first."
-            elif self._is_contradicted(ending, message):
-                summary += f" Yet the capture shows {who(flow.peer)} sending in {flow.peer.last.where()}."
-                advice = f"Look past the capture point: at the path to {who(flow)}, and at how it reads its socket."
-        signature = SignatureCheck(self, ending.logon, message, flow.peer)
-        cause = cause or signature.cause
-        variant = (who(flow), code, ending.is_fault, cause, signature.variant())
-        severity = ERROR if ending.is_fault else NOTE
-        headline = f"{who_ended(ending)} ended the session{general_reason(message)}"
-        finding = self.report(TERMINATED, message, flow, lambda: summary, variant, severity, advice, headline)
-        finding.caused_by(cause, same_advice=True)
-        signature.add_to(finding)
+            outage = flow.peer.outage
+            facts.is_lapse = True
+            facts.is_unacknowledged = flow.peer.is_overdue or (outage is not None and outage.healed is None)
+            facts.sign_of_life = flow.peer.last.place() if self._is_contradicted(ending, message) else None
+        kind = (who(flow), reason_key(message), facts.signature.result)
+        severity, cause = ERROR if ending.is_fault else NOTE, cause or facts.signature.cause
+        self.report(TERMINATED, message, flow, facts, _describe, kind, severity=severity, cause=cause)
 
     def _is_contradicted(self, ending: Ending, terminate: Message) -> bool:
         """Whether the side that is said to be silent has sent a message within the interval."""
@@ -89,6 +93,30 @@ class Terminated(Rule):
         finding = finding_for(notice.ending)
         if finding is not None:
             finding.cite([notice.answer])
+
+
+def _describe(facts: _Termination, outcome: Outcome) -> Words:
+    ending, message, flow = facts.ending, facts.message, facts.ending.flow
+    why, reason = stated_reason(message), CATALOGUE.find(reasons.TERMINATE, message.pdu.number(tags.ERROR_CODES))
+    deed = "ended the session" if ending.logon is None else f"answered {ending.logon.pdu.name} with Terminate"
+    is_from_cme, doubt = flow.route.direction == directions.FROM_CME, ""
+    advice = reason.advice if reason is not None and ending.is_fault else ""
+    if facts.is_unacknowledged:
+        doubt = f"By then {who(flow)} had not acknowledged the last bytes from {who(flow.peer)}."
+        advice = f"Check the path to {who(flow)} first."
+    elif facts.sign_of_life is not None:
+        doubt = f"Yet the capture shows {who(flow.peer)} sending in {facts.sign_of_life.where()}."
+        advice = f"Look past the capture point: at the path to {who(flow)}, and at how it reads its socket."
+    elif facts.is_lapse and not is_from_cme:
+        advice = advice_on(flow.peer)
+    return Words(
+        f"{who_ended(ending)} {deed} in {message.where()}" + (f": {why}." if why else "."),
+        doubt,
+        facts.signature.remark(),
+        headline=f"{who_ended(ending)} ended the session{general_reason(message)}",
+        advice=outcome.advice_or(facts.signature.advice_or(advice)),
+        certainty=STATED if is_from_cme else SHOWN,
+    )
 
 
 def _cause(notice: Ended, message: Message) -> Finding | None:

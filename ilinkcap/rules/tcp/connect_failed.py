@@ -6,8 +6,9 @@ from typing import Final, final
 from dissectors import directions
 from dissectors.values import SECOND, counted, duration_text
 from ilinkcap.model.events import ConnectAttempt, ConnectOutcome
-from ilinkcap.model.finding import ERROR, NOTE, WARNING, FindingType
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, FindingType, Outcome
 from ilinkcap.model.route import address_of
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Context, Rule
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.tcp.dead_path import trouble_of
@@ -79,16 +80,12 @@ class ConnectFailed(Rule):
         route, outcome = attempt.route, attempt.outcome
         severity = WARNING if outcome is ConnectOutcome.ACCEPTED else ERROR
         client = address_of(route.src)
-        finding = self.report_apart(
-            CONNECT_FAILED, attempt.first, _words(attempt), (client, route.dst, outcome), severity
-        )
+        kind = (route.dst, outcome)
+        finding = self.report_apart(CONNECT_FAILED, attempt.first, attempt, _describe, (client, kind), severity)
         finding.cite([attempt])
         if finding.count > 1:
             return
-        finding.endpoints = (route.src, route.dst)
-        finding.headline = f"{route.dst} {_HEADLINES[outcome]}"
-        if outcome is ConnectOutcome.REFUSED:
-            finding.advice = _ADVICE_IF_REFUSED
+        finding.endpoints, finding.kind = (route.src, route.dst), kind
         lost = [each for each in connections if _is_replaced_by(each, attempt)]
         if len({each.session for each in lost}) == 1:
             finding.owner, finding.follows = lost[-1].session.identity, trouble_of(lost[-1])
@@ -112,13 +109,14 @@ def _is_replaced_by(connection: Connection, attempt: ConnectAttempt) -> bool:
     return is_same_pair and trouble is not None and trouble.severity != NOTE and trouble.at.time <= attempt.time
 
 
-def _words(attempt: ConnectAttempt) -> str:
-    route, first = attempt.route, attempt.first
-    opening = f"{address_of(route.src)} tried to connect to {route.dst} in {first.where()}"
+def _describe(attempt: ConnectAttempt, outcome: Outcome) -> Words:
+    route, first, advice = attempt.route, attempt.first, None
     span = duration_text(abs(int(attempt.time - first.time)))
     if attempt.outcome is ConnectOutcome.REFUSED:
-        return f"{opening}, and was refused with a reset."
-    if attempt.outcome is ConnectOutcome.ACCEPTED:
-        return f"{opening}, and got through only after {counted(attempt.syns, 'SYN')} and {span}."
-    syns = f"its {attempt.syns} SYNs in {span}" if attempt.syns > 1 else "its SYN"
-    return f"{opening}, and the capture shows no answer to {syns}."
+        result, advice = "was refused with a reset", _ADVICE_IF_REFUSED
+    elif attempt.outcome is ConnectOutcome.ACCEPTED:
+        result = f"got through only after {counted(attempt.syns, 'SYN')} and {span}"
+    else:
+        result = f"the capture shows no answer to its {f'{attempt.syns} SYNs in {span}' if attempt.syns > 1 else 'SYN'}"
+    summary = f"{address_of(route.src)} tried to connect to {route.dst} in {first.where()}, and {result}."
+    return Words(summary, headline=f"{route.dst} {_HEADLINES[attempt.outcome]}", advice=advice)

@@ -3,13 +3,14 @@
 from typing import Final, final
 
 from dissectors.values import counted, duration_text
-from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType
+from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType, Outcome
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule, finding_for
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.rules.wording import sentence, who
+from ilinkcap.rules.wording import who
 from ilinkcap.track.network.path import OutageChanged
 from ilinkcap.track.state.network import Outage
-from ilinkcap.track.state.sessions import Connection, Flow
+from ilinkcap.track.state.sessions import Connection
 
 UNACKNOWLEDGED: Final = FindingType(
     "tcp.unacknowledged",
@@ -32,39 +33,34 @@ class DeadPath(Rule):
 
     def _changed(self, notice: OutageChanged) -> None:
         outage, flow = notice.outage, notice.flow
-        finding = outage_finding(outage)
-        if finding is None:
-            finding = self.report(UNACKNOWLEDGED, outage.first_resend, flow, lambda: "", outage.first_resend.place())
-            finding.headline = f"The path did not deliver what {who(flow)} sent"
-            finding.cite([outage.start])
-        finding.cite([outage.healed or outage.last_resend])
-        finding.summary = sentence(_words(outage, flow))
-        if outage.healed is not None:
-            finding.severity = WARNING
-        elif _is_peer_heard(outage, flow):
-            finding.advice = _MTU_ADVICE if outage.last_resend.size >= _LARGE_SEGMENT else _ONE_WAY_ADVICE
+        if outage_finding(outage) is None:
+            self.report(
+                UNACKNOWLEDGED, outage.first_resend, flow, notice, _describe, flow.route.direction, apart=outage
+            )
 
 
-def _is_peer_heard(outage: Outage, flow: Flow) -> bool:
-    return flow.peer.last.frame != 0 and flow.peer.last_moment() > outage.first_resend.moment()
-
-
-def _words(outage: Outage, flow: Flow) -> str:
+def _describe(notice: OutageChanged, outcome: Outcome) -> Words:
+    outage, flow = notice.outage, notice.flow
     start, last, healed = outage.start, outage.last_resend, outage.healed
     resends = counted(outage.resends - (start is outage.first_resend), "resend")
-    words = (
-        f"{who(flow)} kept sending the bytes of {start.where()}: "
-        f"{resends} in {duration_text(max(last.time - start.time, 0))}"
+    span = duration_text(max(last.time - start.time, 0))
+    unheard = f", and no acknowledgement from {who(flow.peer)}" if healed is None else ""
+    words = Words(
+        f"{who(flow)} kept sending the bytes of {start.where()}: {resends} in {span}{unheard}.",
+        headline=f"The path did not deliver what {who(flow)} sent",
+        evidence=[start, healed or last],
     )
     if healed is not None:
         length = duration_text(max(healed.moment() - outage.began(), 0))
-        return f"{words}. The outage lasted {length}, until {who(flow.peer)} acknowledged them in {healed.where()}."
-    words += f", and no acknowledgement from {who(flow.peer)}."
-    if _is_peer_heard(outage, flow):
-        words += (
-            f" Messages from {who(flow.peer)} still came ({flow.peer.last.where()}), "
-            f"so it is these segments, of {counted(last.size, 'byte')}, that did not get through."
+        words.add(Words(f"The outage lasted {length}, until {who(flow.peer)} acknowledged them in {healed.where()}."))
+        words.severity = WARNING
+    elif flow.peer.last.frame != 0 and flow.peer.last_moment() > outage.first_resend.moment():
+        is_large = last.size >= _LARGE_SEGMENT
+        failed = f"segments of {counted(last.size, 'byte')}" if is_large else f"the path to {who(flow.peer)}"
+        words.add(
+            Words(f"Messages from {who(flow.peer)} still came ({flow.peer.last.where()}), so only {failed} failed.")
         )
+        words.advice = _MTU_ADVICE if is_large else _ONE_WAY_ADVICE
     return words
 
 

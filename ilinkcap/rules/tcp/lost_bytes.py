@@ -4,8 +4,9 @@ from typing import Final, final
 
 from dissectors.values import counted
 from ilinkcap.model.events import ConnectionEvent, EventKind
-from ilinkcap.model.finding import NOTE, WARNING, FindingType
+from ilinkcap.model.finding import NOTE, WARNING, FindingType, Outcome
 from ilinkcap.model.input_findings import INCOMPLETE, SNAPLEN
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import who
@@ -39,57 +40,45 @@ LEFT_OUT: Final = FindingType(
 )
 
 
+_LOSSES: Final[dict[EventKind, tuple[FindingType, str]]] = {
+    EventKind.GAP: (GAP, "The capture lacks {size} that {sender} sent before {where}; {detail}."),
+    EventKind.NEVER_RECEIVED: (
+        GAP,
+        "The capture lacks {size} that {sender} sent before {where}, "
+        "and {receiver} was still asking for them, so it could not read what came after.",
+    ),
+    EventKind.CUT: (SNAPLEN, "{where}, from {sender}, was captured without its last {size}."),
+    EventKind.LATE: (LATE, "{where} has {size} from {sender} that came after reading had moved past their place."),
+    EventKind.STARTS_INSIDE: (INCOMPLETE, "The capture starts inside a message from {sender}, in {where}."),
+    EventKind.ENDS_INSIDE: (INCOMPLETE, "The data from {sender} stops {detail}, in {where}."),
+    EventKind.LEFT_OUT: (LEFT_OUT, "The input lacks what {sender} numbered {detail}, before {where}."),
+}
+_ADVICE_IF_NEVER_RECEIVED: Final = "They were lost before the capture point: look for loss on that path."
+
+
 @final
 class LostBytes(Rule):
     def subscribe(self, on: Subscriptions) -> None:
-        on.event(EventKind.GAP, self._gap)
-        on.event(EventKind.NEVER_RECEIVED, self._never_received)
-        on.event(EventKind.CUT, self._cut)
-        on.event(EventKind.LATE, self._late)
-        on.event(EventKind.STARTS_INSIDE, self._starts_inside)
-        on.event(EventKind.ENDS_INSIDE, self._ends_inside)
+        for kind in _LOSSES:
+            on.event(kind, self._lost)
         on.event(EventKind.SKIPPED_MORE, self._more)
-        on.event(EventKind.LEFT_OUT, self._left_out)
 
-    def _lose(
-        self, what: FindingType, event: ConnectionEvent, flow: Flow, words: str, advice: str | None = None
-    ) -> None:
-        self.report(what, event, flow, lambda: words, (who(flow), event.kind), advice=advice).lost_bytes += event.size
-
-    def _never_received(self, event: ConnectionEvent, flow: Flow) -> None:
-        words = (
-            f"The capture lacks {counted(event.size, 'byte')} that {who(flow)} sent before {event.where()}, "
-            f"and {who(flow.peer)} was still asking for them, so it could not read what came after."
-        )
-        self._lose(GAP, event, flow, words, "They were lost before the capture point: look for loss on that path.")
-
-    def _gap(self, event: ConnectionEvent, flow: Flow) -> None:
-        size = counted(event.size, "byte")
-        self._lose(
-            GAP, event, flow, f"The capture lacks {size} that {who(flow)} sent before {event.where()}; {event.detail}."
-        )
-
-    def _cut(self, event: ConnectionEvent, flow: Flow) -> None:
-        size = counted(event.size, "byte")
-        self._lose(SNAPLEN, event, flow, f"{event.where()}, from {who(flow)}, was captured without its last {size}.")
-
-    def _late(self, event: ConnectionEvent, flow: Flow) -> None:
-        what = f"{counted(event.size, 'byte')} from {who(flow)}"
-        self._lose(LATE, event, flow, f"{event.where()} has {what} that came after reading had moved past their place.")
-
-    def _starts_inside(self, event: ConnectionEvent, flow: Flow) -> None:
-        self._lose(
-            INCOMPLETE, event, flow, f"The capture starts inside a message from {who(flow)}, in {event.where()}."
-        )
-
-    def _ends_inside(self, event: ConnectionEvent, flow: Flow) -> None:
-        self._lose(INCOMPLETE, event, flow, f"The data from {who(flow)} stops {event.detail}, in {event.where()}.")
-
-    def _left_out(self, event: ConnectionEvent, flow: Flow) -> None:
-        self._lose(
-            LEFT_OUT, event, flow, f"The input lacks what {who(flow)} numbered {event.detail}, before {event.where()}."
-        )
+    def _lost(self, event: ConnectionEvent, flow: Flow) -> None:
+        what = _LOSSES[event.kind][0]
+        self.report(what, event, flow, (event, flow), _describe, event.kind, apart=who(flow)).lost_bytes += event.size
 
     def _more(self, event: ConnectionEvent, flow: Flow) -> None:
         if flow.last_loss is not None and flow.last_loss.findings:
             flow.last_loss.findings[0].lost_bytes += event.size
+
+
+def _describe(facts: tuple[ConnectionEvent, Flow], outcome: Outcome) -> Words:
+    event, flow = facts
+    summary = _LOSSES[event.kind][1].format(
+        size=counted(event.size, "byte"),
+        sender=who(flow),
+        receiver=who(flow.peer),
+        where=event.where(),
+        detail=event.detail,
+    )
+    return Words(summary, advice=_ADVICE_IF_NEVER_RECEIVED if event.kind is EventKind.NEVER_RECEIVED else None)

@@ -1,10 +1,13 @@
 """Segments that were sent again, or overtaken."""
 
+from dataclasses import dataclass
 from typing import Final, final
 
 from dissectors.values import SECOND, duration_text
 from ilinkcap.model.events import ConnectionEvent, EventKind
-from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType
+from ilinkcap.model.finding import NOTE, WARNING, FindingType, Outcome
+from ilinkcap.model.place import Place
+from ilinkcap.model.words import Words
 from ilinkcap.rules.capture.clock import time_scale_of
 from ilinkcap.rules.rule import Context, Rule
 from ilinkcap.rules.subscriptions import Subscriptions
@@ -32,12 +35,22 @@ REORDERED: Final = FindingType(
 _LONG_WAIT: Final = SECOND
 
 
+@dataclass
+class _LongWait:
+    resend: ConnectionEvent
+    flow: Flow
+    hole: Place
+    is_clock_step: bool = False
+
+    def length(self) -> int:
+        return self.resend.time - self.hole.time
+
+
 @final
 class ResentSegments(Rule):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._long_wait: tuple[Finding, int] | None = None
-        """The latest, with its length."""
+        self._latest_wait: _LongWait | None = None
 
     def subscribe(self, on: Subscriptions) -> None:
         on.event(EventKind.RETRANSMISSION, self._resent)
@@ -46,37 +59,37 @@ class ResentSegments(Rule):
         on.notice(ClockRead, lambda read: self._stepped(read.offset))
 
     def _stepped(self, size: int) -> None:
-        if self._long_wait is not None:
-            finding, length = self._long_wait
-            if finding.count == 1 and abs(length - size) < min(_LONG_WAIT, length // 2):
-                finding.summary = f"A segment was sent again in {finding.at.where()}."
-                finding.severity, finding.advice = NOTE, ""
+        wait = self._latest_wait
+        if wait is not None and abs(wait.length() - size) < min(_LONG_WAIT, wait.length() // 2):
+            wait.is_clock_step = True
 
     def _resent(self, event: ConnectionEvent, flow: Flow) -> None:
-        sender, hole = who(flow), event.since
+        hole = event.since
         waited = 0 if hole is None else event.time - hole.time
         # No stack backs off for longer than two minutes, so that would be the clock.
         if hole is not None and _LONG_WAIT <= waited <= 130 * SECOND and not time_scale_of(waited, SECOND):
-            summary = (
-                f"A segment from {sender} was lost before the capture point, and came only in {event.where()}. "
-                f"For {duration_text(waited)} from {hole.where()}, "
-                f"{who(flow.peer)} could read nothing that followed it."
-            )
-            advice = f"Look for packet loss on the path from {sender} at that time."
-            finding = self.report(RETRANSMISSION, event, flow, lambda: summary, (sender, WARNING), WARNING, advice)
-            finding.cite([hole])
-            self._long_wait = (finding, waited)
-            return
-        self.report(
-            RETRANSMISSION, event, flow, lambda: f"A segment from {sender} was sent again in {event.where()}.", sender
-        )
+            wait = self._latest_wait = _LongWait(event, flow, hole)
+            self.report(RETRANSMISSION, event, flow, wait, _describe_wait, who(flow), severity=WARNING).cite([hole])
+        else:
+            self.report(RETRANSMISSION, event, flow, (event, flow), _describe, apart=who(flow))
 
     def _overtaken(self, event: ConnectionEvent, flow: Flow) -> None:
-        sender = who(flow)
-        self.report(
-            REORDERED,
-            event,
-            flow,
-            lambda: f"A segment from {sender} came after a later one in {event.where()}.",
-            sender,
-        )
+        self.report(REORDERED, event, flow, (event, flow), _describe, apart=who(flow))
+
+
+def _describe(facts: tuple[ConnectionEvent, Flow], outcome: Outcome) -> Words:
+    event, flow = facts
+    fate = "was sent again" if event.kind is EventKind.RETRANSMISSION else "came after a later one"
+    return Words(f"A segment from {who(flow)} {fate} in {event.where()}.")
+
+
+def _describe_wait(wait: _LongWait, outcome: Outcome) -> Words:
+    sender, where = who(wait.flow), wait.resend.where()
+    if wait.is_clock_step and outcome.finding.count == 1:
+        return Words(f"A segment was sent again in {where}.", severity=NOTE)
+    return Words(
+        f"A segment from {sender} was lost before the capture point, and came only in {where}.",
+        f"For {duration_text(wait.length())} from {wait.hole.where()}, "
+        f"{who(wait.flow.peer)} could read nothing that followed it.",
+        advice=f"Look for packet loss on the path from {sender} at that time.",
+    )

@@ -5,7 +5,8 @@ from typing import Final, final
 from dissectors import directions
 from dissectors.values import duration_text
 from ilinkcap.model.events import ConnectionEvent, EventKind
-from ilinkcap.model.finding import WARNING, Finding, FindingType
+from ilinkcap.model.finding import WARNING, Finding, FindingType, Outcome
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import who
@@ -29,22 +30,22 @@ _ADVICE_ON_CME: Final = "Look for a burst from the client just before, then ask 
 class ZeroWindow(Rule):
     def subscribe(self, on: Subscriptions) -> None:
         on.event(EventKind.ZERO_WINDOW, self._shut)
-        on.event(EventKind.WINDOW_OPENED, self._opened)
 
     def _shut(self, event: ConnectionEvent, flow: Flow) -> None:
-        def words() -> str:
-            return f"{who(flow)} advertised a zero window in {event.where()}: it was not reading what it had received."
+        if flow.shut_window is not None:
+            self.report(ZERO_WINDOW, event, flow, (flow.shut_window, flow), _describe, who(flow))
 
-        advice = _ADVICE_ON_CME if flow.route.direction == directions.FROM_CME else None
-        self.report(ZERO_WINDOW, event, flow, words, who(flow), advice=advice, headline=f"{who(flow)} stopped reading")
 
-    def _opened(self, event: ConnectionEvent, flow: Flow) -> None:
-        window, finding = flow.shut_window, window_finding(flow.shut_window)
-        if window is not None and window.opened is event and finding is not None and finding.count == 1:
-            finding.summary += (
-                f" It opened {duration_text(max(event.time - window.shut.time, 0))} later, in {event.where()}."
-            )
-            finding.cite([event])
+def _describe(facts: tuple[ShutWindow, Flow], outcome: Outcome) -> Words:
+    window, flow = facts
+    shut, opened = window.shut, window.opened
+    return Words(
+        f"{who(flow)} advertised a zero window in {shut.where()}: it was not reading what it had received.",
+        f"It opened {duration_text(max(opened.time - shut.time, 0))} later, in {opened.where()}." if opened else "",
+        headline=f"{who(flow)} stopped reading",
+        advice=_ADVICE_ON_CME if flow.route.direction == directions.FROM_CME else None,
+        evidence=[opened],
+    )
 
 
 def window_finding(window: ShutWindow | None) -> Finding | None:

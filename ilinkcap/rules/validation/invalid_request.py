@@ -5,8 +5,9 @@ from typing import Final, final
 from dissectors import tags
 from dissectors.meaning.rejects import Reject
 from dissectors.pdu import Pdu
-from ilinkcap.model.finding import WARNING, Finding, FindingType
+from ilinkcap.model.finding import WARNING, Finding, FindingType, Outcome
 from ilinkcap.model.message import Message
+from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.validation.request_checks import faults_in, is_checked
@@ -60,18 +61,26 @@ class InvalidRequest(Rule):
     ) -> Finding | None:
         if not faults:
             return None
-        words = ". Also, ".join([fault.words for fault in faults[:_NAMED_FAULTS]]) + "."
-        answer.add_remark(words)
+        answer.add_remark(_listed_faults(faults))
         if answer.rejects is None or reject is not answer.rejects[0]:  # only the first reason has a finding to explain
             return None
-        field = faults[0].field
-        summary = f"In {request.pdu.name} of {request.where()}, {words}"
-        advice = f"Mend {' and '.join([fault.field for fault in faults[:_NAMED_FAULTS]])}."
-        finding = self.report(INVALID, request, client, lambda: summary, (field, reject.key()), advice=advice)
-        finding.further["field"] = field
-        finding.headline = f"The request's {field} is not valid"
+        finding = self.report(INVALID, request, client, (request, faults), _describe, (faults[0].field, reject.key()))
+        finding.further["field"] = faults[0].field
         answer.mark(finding)
         return finding
+
+
+def _listed_faults(faults: list[Fault]) -> str:
+    return ". Also, ".join([fault.words for fault in faults[:_NAMED_FAULTS]]) + "."
+
+
+def _describe(facts: tuple[Message, list[Fault]], outcome: Outcome) -> Words:
+    request, faults = facts
+    return Words(
+        f"In {request.pdu.name} of {request.where()}, {_listed_faults(faults)}",
+        headline=f"The request's {faults[0].field} is not valid",
+        advice=f"Mend {' and '.join([fault.field for fault in faults[:_NAMED_FAULTS]])}.",
+    )
 
 
 def narrow_to_entry(refusal: Refusal, reject: Reject) -> None:

@@ -5,8 +5,8 @@ from typing import final
 from dissectors import kinds, tags
 from dissectors.pdu import ABSENT, Pdu
 from ilinkcap.model.session import SessionIdentity
+from ilinkcap.track.session.availability import is_down
 from ilinkcap.track.session.identity import Sessions
-from ilinkcap.track.session.rejoining import is_down
 from ilinkcap.track.state.books import NO_ORDER, Book, ClosedOrders, Order
 from ilinkcap.track.state.notices import Limit
 from ilinkcap.track.state.order_state import OrderState

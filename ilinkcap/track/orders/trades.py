@@ -97,7 +97,7 @@ class OrderTrades:
         self.legs_due: i64 = 0
         """Reports of legs that its spread's reports have announced, and that the capture has not shown."""
 
-    def filled(self, book: Book | None, cumulative: int) -> int:
+    def filled(self, book: Book, cumulative: int) -> int:
         """What stands of the order's fills, of which the capture may lack some. `cumulative` is CME's highest count."""
         fills = [each for each in self.fills if _is_own(each, book)]
         busts = [each for each in self.amendments if _is_own(each, book) and each.first.is_bust and not each.is_applied]
@@ -105,10 +105,10 @@ class OrderTrades:
         return max(unseen, 0) + sum([each.quantity for each in fills])
 
 
-def _is_own(trade: Trade, book: Book | None) -> bool:
+def _is_own(trade: Trade, book: Book) -> bool:
     if trade.first.is_leg:
         return False
-    return book is None or trade.book is book or (trade.book.carrier is not None and trade.book.may_be(book))
+    return trade.book is book or (trade.book.carrier is not None and trade.book.may_be(book))
 
 
 @final
@@ -127,8 +127,8 @@ class Trades:
         self._undelivered: list[Trade] = []
         self._next_check: i64 = 1024
 
-    def take(self, message: Message, report: Pdu, order: Order | None, book: Book, cme: Flow | None) -> None:
-        """`report` is the message, unwrapped. Without `cme`, its delivery is not followed."""
+    def take(self, message: Message, report: Pdu, order: Order | None, book: Book, cme: Flow) -> None:
+        """`report` is the message, unwrapped."""
         if report.kind not in (kinds.FILL, kinds.LEG_FILL, kinds.TRADE_AMENDED):
             return
         if self._count >= MOST_TRADES and not self.keeps_all:
@@ -160,7 +160,7 @@ class Trades:
             if not amendment.is_applied:
                 _apply(amendment, trades.fills)
 
-    def _note_report(self, trade: Trade, message: Message, report: Pdu, book: Book, cme: Flow | None) -> None:
+    def _note_report(self, trade: Trade, message: Message, report: Pdu, book: Book, cme: Flow) -> None:
         self.touched.append((message, trade))
         is_direct = report is message.pdu
         account = _details(message, report).get("account", "")
@@ -174,7 +174,7 @@ class Trades:
             book.copied_as, trade.book = trade.book.name(), book
         trade.party_id = max(report.number(tags.PARTY_DETAILS_LIST_REQ_ID), 0)
         trade.check_delivery()
-        if not trade.is_received and cme is not None and cme.peer.route.captured:
+        if not trade.is_received and cme.peer.route.captured:
             trade.delivery = (message, cme)
             self._undelivered.append(trade)
             if len(self._undelivered) >= self._next_check:

@@ -20,13 +20,6 @@ class MessagesMissed(Notice):
 
 
 @final
-class RecoveryChanged(Notice):
-    def __init__(self, missed: MissedRange, by: Message | None) -> None:
-        self.missed = missed
-        self.by = by
-
-
-@final
 class MissedMessages:
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
@@ -70,12 +63,10 @@ class MissedMessages:
                 missed.requested, missed.last_news = message.place(), message
                 if not missed.is_posted:
                     self._post(missed, client.peer)
-                self._notices.append(RecoveryChanged(missed, message))
 
     def note_loss(self, session: Session) -> None:
         for missed in session.missed:
             missed.may_be_uncaptured = True
-            self._notices.append(RecoveryChanged(missed, None))
 
     def recover(self, message: Message, flow: Flow, first: int, last: int) -> None:
         """Ticks off replayed or gap-filled numbers."""
@@ -86,7 +77,6 @@ class MissedMessages:
             if missed.uuid == message.pdu.number(tags.UUID) and first <= missed.last and last >= missed.first:
                 start = max(first, missed.first)
                 missed.recovered.update(range(start, min(last, missed.last, missed.first + _MAX_NUMBERS) + 1))
-                self._notices.append(RecoveryChanged(missed, message))
                 missed.last_news = message
                 if missed.is_recovered():
                     session.missed.remove(missed)

@@ -8,7 +8,8 @@ from dissectors.pdu import ABSENT
 from ilinkcap.model.message import Message
 from ilinkcap.track.sequence.missed import MissedMessages
 from ilinkcap.track.sequence.numbering import Numberings, NumberReused
-from ilinkcap.track.session.rejoining import is_down, live_connection
+from ilinkcap.track.session.availability import is_down
+from ilinkcap.track.session.rejoining import live_connection
 from ilinkcap.track.state.notices import Notices
 from ilinkcap.track.state.sequence import MissedRange, UnjudgedSkip
 from ilinkcap.track.state.sessions import Connection, Flow, Session

@@ -13,7 +13,7 @@ from dissectors.pdu import FIX
 from dissectors.values import SECOND
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.message import Message
-from ilinkcap.track.session.rejoining import is_down
+from ilinkcap.track.session.availability import is_down
 from ilinkcap.track.state.notices import Notice, Notices
 from ilinkcap.track.state.sessions import Connection, EndedBy, Ending, Flow, Phase, Role, Session
 
@@ -110,6 +110,7 @@ class Phases:
     def logon(self, message: Message, flow: Flow) -> None:
         """A logon message, or its acceptance."""
         pdu, connection = message.pdu, flow.connection
+        connection.has_logon = True
         if message.direction == directions.TO_CME:
             self._settle_logon(connection, None)
             connection.logon, connection.ending = message, None

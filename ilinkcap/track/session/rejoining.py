@@ -5,6 +5,7 @@ another address. So a UUID alone joins nothing.
 """
 
 from dissectors.pdu import ABSENT
+from ilinkcap.track.session.availability import is_down
 from ilinkcap.track.state.sessions import Connection, Session
 
 
@@ -17,16 +18,6 @@ def live_connection(session: Session, as_backup: bool) -> Connection | None:
         if connection.is_live() and connection.replaced_by is None and connection.is_backup() == as_backup:
             return connection
     return None
-
-
-def is_down(session: Session) -> bool:
-    """Whether its primary has been lost, or has stopped working."""
-    primary = session.primary
-    if primary is None:
-        return False
-    if primary.ending is not None:
-        return primary.ending.is_fault
-    return primary.unhealed_outage() is not None or any(flow.is_silent for flow in primary.flows)
 
 
 def _only(sessions: list[Session]) -> Session | None:

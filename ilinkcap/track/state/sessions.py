@@ -156,6 +156,7 @@ class Connection:
         self.was_promoted_by: Message | None = None
         self.keep_alive: i64 = 0
         """The interval, while it applies."""
+        self.has_logon = False
         self.established: Event | None = None
         self.logon: Message | None = None
         """The logon message that awaits its answer."""

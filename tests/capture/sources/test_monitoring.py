@@ -3,22 +3,22 @@
 import json
 import os
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+import ilinkcap
 from dissectors.ilink3.schema_table import builtin_schema
 from ilinkcap.cli.monitor import MOST_REPEATS_A_SECOND, Monitor
 from ilinkcap.clock import Clock
-from ilinkcap.model.finding import Finding
-from ilinkcap.model.place import Place, Source
 from ilinkcap.opening import Origin, open_reading
 from ilinkcap.reference.instruments import Instruments
-from ilinkcap.rules.session.disconnects import RESET
+from ilinkcap.summaries.analysis import At
 from samples.ilink3 import Session
 from samples.tap import MS, SECOND, Tap
 from tests.capture.sources.test_live import Watcher
-from tests.commands import run
+from tests.commands import SAMPLES, run
 from tests.logs import log_lines, written
 from tests.packets import pcap, timed
 
@@ -178,7 +178,7 @@ def test_a_session_that_goes_wholly_silent(follow, session, joined_late, limit):
     recorder, follower = Recorder(session.tap, "dir/a.pcap").write(), follow()
     for spell in (0, 1):
         follower.wait(limit - 1)
-        assert [each.count for each in follower.reading.log.findings if "either" in each.summary] == [1] * spell
+        assert [each.count for each in follower.reading.log.findings if "either" in each.account()] == [1] * spell
         follower.wait(30)
         session.tap.wait((limit + 29) * SECOND)
         trade(session)
@@ -216,13 +216,13 @@ def test_a_second_reset_and_more_rejects_are_told_before_the_end(session):
 
 def storm(sessions, seconds, format):
     now = 0.0
-    monitor, at = Monitor(format, Clock(None), lambda: now), Place(Source("day.pcap"), 7, SECOND)
-    found = [Finding(RESET, at, str(number)) for number in range(sessions)]
+    monitor, at = Monitor(format, Clock(None), lambda: now), At(0, 7, SECOND, "frame 7", "7")
+    reset = next(each for each in ilinkcap.analyze(SAMPLES / "busy-day.pcap.gz").finding_views if each.label)
+    reset = replace(reset, first=at, last=at, headline="The connection was reset")
     for tick in range(seconds * 10):
         now = tick / 10
-        monitor.tell(found)
-        for each in found:
-            each.repeat(at)
+        records = [replace(reset.record, summary=str(number), count=tick + 1) for number in range(sessions)]
+        monitor.look([replace(reset, record=each, number=number) for number, each in enumerate(records)].copy)
 
 
 def test_repeats_come_at_a_bounded_rate(capsys):

@@ -50,7 +50,7 @@ def test_sessions_that_are_lost_at_once_are_one_incident():
         ("session.mass_disconnect", 1),
         *[("tcp.reset", 1)] * 3,
     ]
-    assert "3 sessions ended abnormally within 100 µs: ABC, DEF, GHI" in found[0]["summary"]
+    assert "3 sessions ended abnormally within 100 µs: ABC, DEF and GHI" in found[0]["summary"]
 
 
 @pytest.mark.parametrize(("segment", "is_wrong"), [(68, True), (64, False)])

@@ -1,19 +1,14 @@
-"""A pattern as a sentence, a filter and a record. The rule adds it to the finding that reports those rejects."""
+"""A pattern as a sentence, a filter and a record."""
 
-from typing import Final, final
+from typing import Final
 
 from dissectors.field import Value
 from dissectors.values import time_text
-from ilinkcap.model.finding import Finding
-from ilinkcap.model.finding_log import MAX_FINDINGS
+from ilinkcap.model.words import POSSIBLE
 from ilinkcap.quoting import filter_literal
 from ilinkcap.reference.instruments import Instruments
-from ilinkcap.rules.rejects.patterns import AT_LEAST, FIELDS, ONE_OF, SIZE, TIME, Condition, Pattern, Patterns
-from ilinkcap.rules.rule import Context, Rule, reject_finding
-from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.wording import listed
-from ilinkcap.track.requests.outcomes import MOST_REASONS
-from ilinkcap.track.state.event_notices import Rejection
+from ilinkcap.verdict.patterns import AT_LEAST, FIELDS, ONE_OF, SIZE, TIME, Condition, Pattern
 
 _PHRASES: Final[dict[str, tuple[str, str]]] = {
     "session": ("came from", "session"),
@@ -25,39 +20,6 @@ _PHRASES: Final[dict[str, tuple[str, str]]] = {
     "SecurityDesc": ("were for", "instrument"),
     "dst": ("went to", "gateway"),
 }
-
-
-@final
-class SharedTraits(Rule):
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self._findings: dict[object, dict[Finding, None]] = {}
-        """The findings are keyed by their reject's reason."""
-
-    def subscribe(self, on: Subscriptions) -> None:
-        on.notice(Rejection, self._note)
-        on.notice(Sweep, self._sweep)
-
-    def _note(self, rejection: Rejection) -> None:
-        finding = reject_finding(rejection.message) if self.context.trackers.outcomes.samples is not None else None
-        is_listed = len(self.context.log.findings) < MAX_FINDINGS
-        if finding is not None and finding.count == 1 and is_listed and len(self._findings) < MOST_REASONS:
-            self._findings.setdefault(rejection.reject.key(), {})[finding] = None
-
-    def _sweep(self, sweep: Sweep) -> None:
-        samples = self.context.trackers.outcomes.samples
-        if not sweep.is_final or samples is None:
-            return
-        patterns = Patterns(samples)
-        for reason, findings in self._findings.items():
-            pattern = patterns.of(reason)
-            if pattern is not None:
-                largest = max(findings, key=_count)
-                largest.pattern = _record(pattern, self.context.trackers.instruments)
-
-
-def _count(finding: Finding) -> int:
-    return finding.count
 
 
 def _pattern_words(pattern: Pattern, instruments: Instruments) -> str:
@@ -113,7 +75,7 @@ def _literal(field: str, value: Value) -> str:
     return filter_literal(time_text(value) if field == TIME and isinstance(value, int) else value)
 
 
-def _record(pattern: Pattern, instruments: Instruments) -> dict[str, object]:
+def pattern_record(pattern: Pattern, instruments: Instruments) -> dict[str, object]:
     return {
         "fields": sorted([condition.field for condition in pattern.conditions]),
         "filter": _pattern_filter(pattern),
@@ -124,4 +86,5 @@ def _record(pattern: Pattern, instruments: Instruments) -> dict[str, object]:
         "rejected_total": pattern.rejected_total,
         "accepted_total": pattern.accepted_total,
         "summary": _pattern_words(pattern, instruments),
+        "certainty": POSSIBLE,
     }

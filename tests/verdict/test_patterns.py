@@ -3,8 +3,8 @@ import random
 
 import pytest
 
-from ilinkcap.rules.rejects.patterns import log_chance
 from ilinkcap.track.requests.outcomes import MOST_SAMPLED
+from ilinkcap.verdict.patterns import log_chance
 from samples.ilink3 import Session
 from samples.tap import MS, Tap
 from tests.commands import SAMPLES, findings, records, run, show

@@ -4,17 +4,17 @@ from dissectors import codes
 from dissectors.values import counted, scaled_text
 from ilinkcap.clock import Clock
 from ilinkcap.model.message import Message
-from ilinkcap.summaries.book_completeness import BookCompleteness
+from ilinkcap.summaries.analysis import Note
+from ilinkcap.summaries.book_completeness import BookCompleteness, Down, Gaps
 from ilinkcap.summaries.open_orders import OrderListing, OrderRow
 from ilinkcap.summaries.positions import Doubts, Position, Positions
 from ilinkcap.track.orders.lifecycle import MOST_IN_DOUBT, MOST_WORKING
 from ilinkcap.track.orders.trades import MOST_TRADES, Trade
 from ilinkcap.track.state.order_state import is_open
+from ilinkcap.verdict.words.sessions import ending_words, stall_words
 
-Note = tuple[str, str]
-"""What it is about, and the words."""
-ACKNOWLEDGEMENTS = {True: "CME's TCP acknowledged it", False: "CME's TCP did not acknowledge it", None: ""}
 _NAMED_FILLS = 5
+_LIVE = "Treat each as live until CME says otherwise."
 
 
 def order_notes(listing: OrderListing, clock: Clock, everything: bool) -> list[Note]:
@@ -27,17 +27,39 @@ def order_notes(listing: OrderListing, clock: Clock, everything: bool) -> list[N
         is_asked_for = completeness in open_rows or (everything and not _is_only_carrier(completeness, listing.books))
         sentences = [
             _down(completeness, [row for row in rows if row.unconfirmed_since() is not None], clock),
-            f"{completeness.gaps}, so orders may be missing here, or no longer working."
+            f"{_gap_words(completeness.gaps)}, so orders may be missing here, or no longer working."
             if completeness.gaps and is_asked_for
             else "",
             _unanswered_mass_cancel(listing.mass_cancels[completeness]) if rows else "",
             _dropped() if completeness.book.dropped else "",
         ]
         if any(sentences):
-            notes.append((completeness.title(), " ".join(filter(None, sentences))))
+            notes.append((_title(completeness), " ".join(filter(None, sentences))))
     if any(completeness.book.has_quoted for completeness in listing.books):
         notes.append(("Quotes", "They are not listed."))
     return notes
+
+
+def _title(completeness: BookCompleteness) -> str:
+    return f"{'Session' if completeness.book.carrier is None else 'The Drop Copy of'} {completeness.label()}"
+
+
+def _gap_words(gaps: Gaps) -> str:
+    if gaps.numbers:
+        return f"CME numbered {counted(gaps.numbers, 'message')} that the capture lacks"
+    return (
+        "The capture lacks CME's side of a connection"
+        if gaps.is_one_way
+        else "The capture has lost bytes that CME sent"
+    )
+
+
+def down_words(down: Down) -> str:
+    ending, parts = down.connection.ending, [] if down.stall is None else [stall_words(down.stall)]
+    if ending is not None:
+        parts.append(f"{ending_words(down.connection)} ({ending.event.where()})")
+    back = "; it is back, but has not recovered what it missed" if down.is_over else ""
+    return ("; then ".join(parts) or "the connection was closed") + back
 
 
 def _is_only_carrier(completeness: BookCompleteness, books: list[BookCompleteness]) -> bool:
@@ -51,7 +73,7 @@ def _down(completeness: BookCompleteness, rows: list[OrderRow], clock: Clock) ->
     down = completeness.down
     if down is None or not rows:
         return ""
-    words = f"Unconfirmed since {clock.brief(down.since.time)}: {down.words}."
+    words = f"Unconfirmed since {clock.brief(down.since.time)}: {down_words(down)}."
     if completeness.book.carrier is not None:
         return words
     if down.is_logout:
@@ -62,8 +84,9 @@ def _down(completeness: BookCompleteness, rows: list[OrderRow], clock: Clock) ->
     elif spared:
         effect = f"would spare {counted(spared, 'GTC or GTD order')} (marked), and may have ended the rest"
     else:
-        effect = f"would spare none, so it may have ended {counted(len(rows), 'order')}"
-    return f"{words} Cancel on disconnect {effect}. Treat each as live until CME says otherwise."
+        orders = "it" if len(rows) == 1 else f"all {len(rows):,}"
+        return f"{words} None is GTC or GTD, so CME may have cancelled {orders}. {_LIVE}"
+    return f"{words} Cancel on disconnect {effect}. {_LIVE}"
 
 
 def _unanswered_mass_cancel(requests: list[Message]) -> str:
@@ -82,11 +105,11 @@ def position_notes(positions: Positions, clock: Clock, everything: bool) -> list
         is_shown, down = completeness.book in shown, completeness.down
         sentences = []
         if completeness.gaps and (is_shown or (everything and not _is_only_carrier(completeness, positions.books))):
-            sentences.append(f"{completeness.gaps}, so fills may be missing.")
+            sentences.append(f"{_gap_words(completeness.gaps)}, so fills may be missing.")
         if down is not None and not down.is_logout and (is_shown or everything) and completeness.book.open_orders():
             sentences.append(f"It went down at {clock.brief(down.since.time)} with orders that may have traded since.")
         if sentences:
-            notes.append((completeness.title(), " ".join(sentences)))
+            notes.append((_title(completeness), " ".join(sentences)))
     notes += [(f"Session {row.label}", _unacknowledged(row)) for row in positions.rows if row.unacknowledged]
     doubts = [
         (positions.unmatched, "Not applied", "bust or correction of a fill that the capture does not show"),

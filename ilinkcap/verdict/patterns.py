@@ -127,6 +127,11 @@ class Pattern:
             sum([pair[side].total() for pair in self.tables]) for side in (0, 1)
         ]
 
+    def fits(self, request: Message) -> bool:
+        """Whether a request meets the conditions, apart from any on its time."""
+        conditions = [each for each in self.conditions if each.field != TIME]
+        return all(each.holds(_value_of(request, each.field, FIELDS[each.field])) for each in conditions)
+
 
 def _rejected_count(pair: tuple[Table, Table]) -> int:
     return len(pair[0].requests)

@@ -6,7 +6,7 @@ import pytest
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.place import Place, Source
 from ilinkcap.rules.rejects.other_rejects import OTHER_REJECT
-from ilinkcap.summaries.bursts import burst_of
+from ilinkcap.verdict.bursts import burst_of
 from samples.ilink3 import Session
 from samples.tap import MS, SECOND
 from tests.commands import SAMPLES, records, run

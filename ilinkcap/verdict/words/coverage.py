@@ -7,12 +7,15 @@ from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.input_findings import ALTERED, OVERLAP, REORDERED, SKIPPED, TIME_ZONE
 from ilinkcap.rules.capture.framing import MALFORMED, WRONG_CHECKSUM
 from ilinkcap.rules.capture.other_venue import OTHER_VENUE
+from ilinkcap.rules.session.terminated import TERMINATED
 from ilinkcap.track.state.sessions import Session
+from ilinkcap.verdict.judgement import Verdict
 
 
-def blind_spots(findings: list[Finding], sessions: list[Session]) -> list[str]:
+def blind_spots(findings: list[Finding], sessions: list[Session], is_sliced: bool) -> list[str]:
     lossy = sorted({finding.code for finding in findings if hides_messages(finding)})
-    spots = [f"what could not be read ({', '.join(lossy)})"] if lossy else []
+    spots = ["what lies outside the slice"] * is_sliced
+    spots += [f"what could not be read ({', '.join(lossy)})"] if lossy else []
     connections = [each for session in sessions if session.protocol != FIX for each in session.connections]
     directed = [each for each in connections if each.flows[0].route.direction != directions.UNKNOWN]
     for direction, side in ((directions.FROM_CME, "CME's"), (directions.TO_CME, "the client's")):
@@ -31,10 +34,18 @@ def blind_spots(findings: list[Finding], sessions: list[Session]) -> list[str]:
     return [*spots, f"{counted(other, 'FIX session')} with another venue"] if other else spots
 
 
-def is_about_capture(finding: Finding) -> bool:
-    """Whether it is a fault of the recording or of its reading, and not of what the two sides did."""
-    is_about_input = finding.type.always_reported or finding.code.startswith("capture.")
-    return is_about_input and finding.type not in (MALFORMED, WRONG_CHECKSUM)
+def is_all_orderly(verdict: Verdict) -> bool:
+    """Whether there is nothing but logouts, and files that are no captures."""
+    is_harmless = all(step.type in (TERMINATED, SKIPPED) for each in verdict.notes for step in each.steps)
+    return is_harmless and not verdict.standings
+
+
+def all_clear(messages: int, has_ilink: bool, is_orderly: bool) -> str:
+    if not messages:
+        return "There is nothing to diagnose."
+    if not has_ilink:
+        return "This FIX traffic is not with CME. `ilinkcap show` prints it, but it is not analysed."
+    return f"{'Nothing went wrong' if is_orderly else 'No fault was found'} in the {counted(messages, 'message')} read."
 
 
 def hides_messages(finding: Finding) -> bool:

@@ -1,0 +1,281 @@
+"""The Analysis: all that the summarising commands say, as plain data with no reference to a tracker.
+
+A view is a record with what the screen and the report show beside it.
+"""
+
+from dataclasses import dataclass
+from typing import Final, NamedTuple
+
+from ilinkcap.model.place import Place
+from ilinkcap.summaries import records
+
+ONGOING: Final = "ongoing"
+UNKNOWN: Final = "unknown"
+RECOVERED: Final = "recovered"
+STATUSES: Final = (ONGOING, UNKNOWN, RECOVERED)
+UP: Final = "up"
+LOGGED_OUT: Final = "logged_out"
+DOWN: Final = "down"
+NEVER_UP: Final = "never_up"
+CHART_SLOTS: Final = (48, 90, 100)
+"""Round trips over time are kept at each width at which they are drawn."""
+
+Counts = list[tuple[int, int]]
+"""Each entry is a time, and how often something happened about then."""
+Note = tuple[str, str]
+"""A note has its subject and its words."""
+
+
+class At(NamedTuple):
+    file_number: int
+    frame: int
+    time: int
+    where: str
+    short: str
+
+
+def at(place: Place) -> At:
+    return At(place.source.index, place.frame, place.time, place.where(), place.short())
+
+
+@dataclass(frozen=True, slots=True)
+class FindingView:
+    record: records.Finding
+    number: int
+    """Findings are numbered in the order in which they were raised."""
+    headline: str
+    account: str
+    """The account is the summary, with how often it happened and what was lost."""
+    label: str
+    endpoints: tuple[str, ...]
+    first: At
+    last: At
+    evidence: list[At]
+    is_reject: bool
+    link: str
+    """The link is `cause` or `first` for the root of an incident, and else `so` or `then`."""
+
+
+@dataclass(frozen=True, slots=True)
+class StepView:
+    """The findings of one step say the same of several sessions, or several times of one."""
+
+    findings: list[FindingView]
+    example: FindingView
+    count: int
+    session_count: int
+    where: str
+    start: At
+    last: At
+    timing: str
+    """This sentence dates a burst, or else the first and last of several findings."""
+    burst_opener: FindingView | None
+    """This finding opens a burst that began well after the first occurrence."""
+    pattern: dict[str, object] | None
+    cuts_off: bool
+
+
+@dataclass(frozen=True, slots=True)
+class ProblemView:
+    record: records.Problem
+    steps: list[StepView]
+    """The root comes first, and each step comes after what it follows."""
+    lead: StepView
+    incident_count: int
+    standing: str
+    """This sentence says whether the problem is still going on, or when it ended."""
+    sentences: list[str]
+    """The most needed sentence comes first."""
+    command: list[str]
+    is_scattered: bool
+    is_about_capture: bool
+
+
+@dataclass(frozen=True, slots=True)
+class SessionView:
+    record: records.Session
+    label: str
+    """The label tells the session from its namesakes on other segments."""
+    client: str
+    gateway: str
+    start: int
+    until: int
+    fate: str
+    drops: list[int]
+    """The session was lost or refused at these times."""
+    has_faults: bool
+    has_many_rejects: bool
+
+    @property
+    def is_down(self) -> bool:
+        return self.record.state in (DOWN, NEVER_UP)
+
+    @property
+    def stands_out(self) -> bool:
+        return self.is_down or self.has_faults or self.has_many_rejects
+
+
+@dataclass(frozen=True, slots=True)
+class RejectView:
+    record: records.RejectReason
+    value: str | None
+    """This is the value of what `--by` names."""
+    headline: str
+    speaker: str
+    first: At
+    last: At
+    request: str
+    remarked: At | None
+    over_time: Counts
+
+
+@dataclass(frozen=True, slots=True)
+class OrderView:
+    record: records.Order
+    first: At
+    label: str
+    name: str
+    account: str
+    side: str
+    quantity: str
+    instrument: str
+    price: str
+    type: str
+    remark: str
+    unconfirmed_since: int | None
+    final_state: str
+    """Only `order` asks for this sentence, and for the indexes of the order's messages."""
+    messages: list[int]
+
+
+@dataclass(frozen=True, slots=True)
+class LiveOrders:
+    """The open orders are counted by how far their state is known. Each dict has the count for each session."""
+
+    unanswered: dict[str, int]
+    unconfirmed: dict[str, int]
+    left_at_logout: dict[str, int]
+    in_flight: int
+    working: int
+    is_whole: bool
+    examples: list[OrderView]
+    """These are the first orders of the three dicts."""
+
+
+@dataclass(frozen=True, slots=True)
+class PositionView:
+    record: records.Position
+    label: str
+    account: str
+    instrument: str
+    averages: list[str]
+
+
+class Trip(NamedTuple):
+    nanoseconds: int
+    request: At
+    response: At
+    label: str
+    order: str
+    type: str
+    is_delayed: bool
+
+
+class Stretch(NamedTuple):
+    trips: int
+    median: int
+    largest: int
+
+
+@dataclass(frozen=True, slots=True)
+class LatencyView:
+    by_type: list[records.Latency]
+    """The busiest type comes first."""
+    by_value: list[tuple[str | None, records.Latency]]
+    main: records.Latency | None
+    slowest: list[Trip]
+    over_time: dict[int, list[Stretch]]
+    outliers: list[str]
+    corrected: int
+    left_out: int
+    has_too_many_values: bool
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Analysis:
+    """All that ilinkcap concludes from a capture. The seven lists hold the records of the matching commands."""
+
+    span: tuple[int, int]
+    """This is the first and the last time of what is selected."""
+    capture_span: tuple[int, int]
+    message_count: int
+    reject_count: int
+    has_ilink: bool
+    messages_over_time: Counts
+    rejects_over_time: Counts
+    all_clear: str
+    """This sentence is the verdict if no problem is found."""
+    is_all_orderly: bool
+    is_busy: bool
+    blind_spots: list[str]
+    problem_views: list[ProblemView]
+    notes: list[StepView]
+    finding_views: list[FindingView]
+    capture_findings: list[FindingView]
+    """These findings limit trust in the capture, whatever is selected."""
+    session_views: list[SessionView]
+    reject_views: list[RejectView]
+    order_views: list[OrderView]
+    order_notes: list[Note]
+    live_orders: LiveOrders
+    position_views: list[PositionView]
+    position_notes: list[Note]
+    latency_view: LatencyView
+
+    @property
+    def problems(self) -> list[records.Problem]:
+        return [each.record for each in self.problem_views]
+
+    @property
+    def findings(self) -> list[records.Finding]:
+        return [each.record for each in self.finding_views]
+
+    @property
+    def sessions(self) -> list[records.Session]:
+        return [each.record for each in self.session_views]
+
+    @property
+    def rejects(self) -> list[records.RejectReason]:
+        return [each.record for each in self.reject_views]
+
+    @property
+    def orders(self) -> list[records.Order]:
+        return [each.record for each in self.order_views]
+
+    @property
+    def positions(self) -> list[records.Position]:
+        return [each.record for each in self.position_views]
+
+    @property
+    def latency(self) -> list[records.Latency]:
+        return self.latency_view.by_type
+
+    @property
+    def main_problems(self) -> list[ProblemView]:
+        return [each for each in self.problem_views if not each.is_scattered and not each.is_about_capture]
+
+    @property
+    def scattered(self) -> list[ProblemView]:
+        return [each for each in self.problem_views if each.is_scattered]
+
+    @property
+    def sessions_by_concern(self) -> list[SessionView]:
+        """Sessions that are down come first, then those that have been, then those with far too many rejects."""
+        return sorted(
+            self.session_views,
+            key=lambda each: (not each.is_down, not each.has_faults, -each.record.rejects * each.has_many_rejects),
+        )
+
+    def __repr__(self) -> str:
+        lists = ("problems", "findings", "sessions", "rejects", "orders", "positions", "latency")
+        return f"<Analysis: {', '.join(f'{name} {len(getattr(self, name))}' for name in lists)}>"

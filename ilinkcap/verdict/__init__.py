@@ -1,0 +1,1 @@
+"""What the findings mean, with hindsight. It reads the findings and the trackers, and changes neither."""
