@@ -5,6 +5,8 @@ from enum import Enum
 from typing import Final
 
 from dissectors import codes, kinds, tags
+from dissectors.meaning.reasons import BUSINESS_3
+from dissectors.meaning.rejects import Reject
 from dissectors.pdu import Pdu
 
 
@@ -70,3 +72,15 @@ def is_orderly(terminate: Pdu, from_cme: bool) -> bool:
     return not complaints_in(terminate) and not (
         from_cme and text and not re.search(_ORDERLY_TEXT, text, re.IGNORECASE)
     )
+
+
+def cancel_reason_for(reject: Reject) -> int | None:
+    """If a risk control has sent the reject, this gives the ExecRestatementReason with which that control cancels."""
+    code = reject.code if reject.table == BUSINESS_3 else None
+    text = reject.text() if reject.pdu.is_tag_value else ""
+    if code in (codes.KILL_SWITCH, codes.RISK_MANAGEMENT_BLOCK) or re.search(
+        "kill ?switch|risk man", text, re.IGNORECASE
+    ):
+        return codes.CANCELLED_BY_RISK_MANAGEMENT
+    is_credit = code in codes.CREDIT_BLOCKS or re.search("credit|exposure", text, re.IGNORECASE)
+    return codes.CANCELLED_BY_CREDIT_CONTROLS if is_credit else None

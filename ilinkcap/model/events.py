@@ -78,6 +78,8 @@ class EventKind(QuickEnum):
     """The packet repeats the one at `since`, as another tap saw it. `detail` is its other address, if any."""
     LEFT_OUT = 25
     """A log lacks the messages whose numbers are in `detail`."""
+    ABANDONED = 26
+    """A log goes on with a new Logon at `since`, and its numbers leave no room for a Logout before that."""
 
 
 LOSSES: Final = frozenset(
@@ -108,6 +110,8 @@ class ConnectionEvent(Event):
         self.offset = offset
         self.size = size
         self.detail = detail
+        self.payload_size: i64 = 0
+        """A resend has the size of its own packet's payload here."""
         self.since: Place | None = None
         """The earlier packet that it refers to, where there is one."""
         self.findings = None

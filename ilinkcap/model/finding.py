@@ -39,6 +39,7 @@ class FindingType:
         ends_connection: bool = False,
         reports_reject: bool = False,
         certainty: str = SHOWN,
+        harms_connection: bool = False,
     ) -> None:
         self.code = code
         self.severity = severity
@@ -52,6 +53,8 @@ class FindingType:
         """Whether every command reports it: something was not decoded, or not analysed."""
         self.ends_connection = ends_connection
         self.reports_reject = reports_reject
+        self.harms_connection = harms_connection or ends_connection
+        """For such a finding, it matters whether the session depends on that connection."""
         self.certainty = STATED if reports_reject else certainty
         assert code not in DECLARED, f"{code} is declared twice"
         DECLARED[code] = self

@@ -38,7 +38,7 @@ class FindingLog:
         if known is not None:
             return known
         # Past the limit, the first finding of each type that every command reports is still kept.
-        if self.is_full() and finding.type is not LIMIT_REACHED and key is not finding.type:
+        if len(self.findings) >= MAX_FINDINGS and finding.type is not LIMIT_REACHED and key is not finding.type:
             if finding.type.always_reported:
                 return self.add(finding.type, finding)
             self.limit(finding.at, f"More than {MAX_FINDINGS:,} different findings; later ones are not listed")
@@ -47,9 +47,6 @@ class FindingLog:
         self._by_key[key] = finding
         self.findings.append(finding)
         return finding
-
-    def is_full(self) -> bool:
-        return len(self.findings) >= MAX_FINDINGS
 
     def add_once(self, key: object, finding: Finding) -> None:
         """Files a finding whose repeats are not worth counting."""

@@ -58,6 +58,7 @@ class Packet(Place):
         self.addresses = b""
         """Source and destination, for a fragment whose own header may be a tunnel's."""
         self.ip_id: i64 = 0
+        self.ttl: i64 = 0
         self.tcp_at: i64 = -1
         self.seq: i64 = 0
         self.ack: i64 = 0
@@ -97,7 +98,7 @@ class Packet(Place):
     def take_segment_of(self, other: "Packet") -> None:
         self.src, self.dst, self.address_size, self.ip_id = other.src, other.dst, other.address_size, other.ip_id
         self.seq, self.ack, self.flags, self.window = other.seq, other.ack, other.flags, other.window
-        self.missing = other.missing
+        self.missing, self.ttl = other.missing, other.ttl
         self.addresses = other.addresses
 
     def endpoints(self) -> tuple[str, str]:

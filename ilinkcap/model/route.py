@@ -41,6 +41,12 @@ class Route:
         self.is_skew_exact = False
         self.is_copied = False
         """Whether the capture holds its packets more than once."""
+        self.ttl: i64 = 0
+        """The sender's latest new packet had this TTL."""
+        self.foreign_ttl: i64 = 0
+        """This is the TTL of its reset, if that differs."""
+        self.largest_delivered: i64 = 0
+        """This is the largest payload that was acknowledged without being sent again."""
         self.logon: Pdu | None = None
         """This is the latest logon that went this way. An answer may quote its secrets."""
 

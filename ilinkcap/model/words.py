@@ -1,5 +1,6 @@
 """What a finding says. Its rule makes this from the facts, once the verdict knows how things turned out."""
 
+from collections.abc import Callable
 from typing import Final, final
 
 from ilinkcap.model.place import Place
@@ -28,6 +29,9 @@ class Words:
         certainty: str = "",
         evidence: list[Place | None] | None = None,
         is_unresolved: bool = False,
+        until: Place | None = None,
+        qualifier: str = "",
+        tally: Callable[[int], str] | None = None,
     ) -> None:
         self.sentences = [sentence(each) for each in sentences if each]
         self.headline = sentence(headline)
@@ -40,11 +44,24 @@ class Words:
         self.evidence = [each for each in evidence or [] if each is not None and each.frame]
         self.is_unresolved = is_unresolved
         """Something is left undone, even if the session works."""
+        self.until = until
+        """What lasts for a while ended here."""
+        self.qualifier = qualifier
+        """A remark puts this before the headline."""
+        self.tally = tally
+        """This gives a headline for that many occurrences."""
 
     def add(self, other: "Words") -> None:
         self.sentences += other.sentences
         self.evidence += other.evidence
         self.caution = self.caution or other.caution
+        self.qualifier = self.qualifier or other.qualifier
+        self.advice = self.advice if other.advice is None else other.advice
+
+    def title(self, count: int = 0) -> str:
+        """Gives the whole headline; with a `count`, one that says how often it happened."""
+        headline = self.tally(count) if count and self.tally else self.headline + f" ({count:,} times)" * (count > 1)
+        return f"{self.qualifier}: {headline}" if self.qualifier else headline
 
     def summary(self) -> str:
         return " ".join(self.sentences)

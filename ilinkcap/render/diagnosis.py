@@ -119,7 +119,9 @@ def _print_problem(screen: Screen, problem: ProblemView, clock: Clock, is_busy: 
     facts = [record.severity, _dated(start.time, clock) if start.frame else "", widest.where]
     screen.line((", ".join(filter(None, facts)), "dim"), indent=2)
     if problem.standing:
-        screen.line(problem.standing, indent=2)
+        screen.line(" ".join([problem.standing, *problem.comparison]), indent=2)
+    if problem.suggestion:
+        screen.line(problem.suggestion, indent=2, lead=("Do: ", "bold green"))
     advised: set[str | None] = set()
     # Whatever else is left out, the lead is not.
     steps = [step for position, step in enumerate(problem.steps) if position < _MOST_STEPS or step is problem.lead]

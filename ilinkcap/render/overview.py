@@ -12,7 +12,7 @@ from ilinkcap.render.charts import digit_line, sparkline, time_axis
 from ilinkcap.render.command_lines import Invocation
 from ilinkcap.render.overview_words import Paragraph
 from ilinkcap.render.screen import SEVERITY_STYLES, Screen, styled
-from ilinkcap.summaries.analysis import ONGOING, RECOVERED, UNKNOWN, Analysis, ProblemView
+from ilinkcap.summaries.analysis import ONGOING, RECOVERED, UNKNOWN, Analysis, ProblemView, Sentence
 from ilinkcap.summaries.timeline import spread
 
 MOST_LINES = 43
@@ -24,7 +24,7 @@ _STANDING_LINES = 3
 _INDENT = 3
 _STANDING_STYLES = {ONGOING: "bold red", UNKNOWN: "yellow", RECOVERED: "green"}
 # Lines for a problem's account and for its advice, from the fullest telling to the shortest.
-_TELLINGS = [(7, 4), (5, 4), (3, 3), (2, 2), (1, 1)]
+_TELLINGS = [(9, 4), (7, 4), (5, 4), (3, 3), (2, 2), (1, 1)]
 _SURELY_TOLD = 3
 
 
@@ -69,6 +69,14 @@ class OverviewPage:
             count -= 1
         return self._wrapped(styled(" ".join(sentences[:count])), indent, most, lead) if count else []
 
+    def _story(self, sentences: list[Sentence], most: int) -> list[Text]:
+        """Leaves out the details, the last one first, until the rest fits."""
+        kept = list(sentences)
+        for detail in [each for each in reversed(sentences) if each.is_detail]:
+            if len(self._wrapped(styled(" ".join(each.text[:2000] for each in kept)), _INDENT, most + 1)) > most:
+                kept.remove(detail)
+        return self._fitted([each.text for each in kept], _INDENT, most)
+
     def _command(self, command: list[str], indent: int, may_continue: bool = True) -> list[Text]:
         lines = self._invocation.lines(command, self._width - indent - 2, may_continue) if command else []
         return [
@@ -84,7 +92,7 @@ class OverviewPage:
         # As many problems as can be told well; failing that, the first few however briefly.
         most = min(len(self._analysis.main_problems), room)
         least = min(most, _SURELY_TOLD)
-        tries = [(count, telling) for count in range(most, least - 1, -1) for telling in _TELLINGS[:3]]
+        tries = [(count, telling) for count in range(most, least - 1, -1) for telling in _TELLINGS[:4]]
         tries += [(count, telling) for count in range(least, -1, -1) for telling in _TELLINGS]
         for count, telling in tries:
             if count * 3 <= room and len(lines := self._problems(count, telling)) <= room:
@@ -116,7 +124,7 @@ class OverviewPage:
         return [
             *self._wrapped(title, _INDENT, 2, styled((f"{record.problem}.".ljust(_INDENT), "bold"))),
             *self._wrapped(styled((problem.standing, _STANDING_STYLES[record.status])), _INDENT, 2),
-            *self._fitted(problem.sentences, _INDENT, account),
+            *self._story(problem.sentences, account),
             *self._fitted([record.advice] if record.advice else [], len(lead), advice, lead),
             *self._command(problem.command, _INDENT),
         ]

@@ -7,6 +7,7 @@ from mypy_extensions import mypyc_attr
 
 from dissectors import directions
 from dissectors.meaning.summary import describe, describe_rejects
+from dissectors.pdu import FIX
 from dissectors.values import SECOND
 from ilinkcap.model.events import Event
 from ilinkcap.model.finding import Facts, Finding, FindingType, Outcome
@@ -14,6 +15,7 @@ from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
 from ilinkcap.model.words import Words, as_given
+from ilinkcap.rules.asides import Aside, aside_of, describe_aside
 from ilinkcap.rules.repeats import Repeats
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import reject_headline, who
@@ -60,11 +62,18 @@ class Rule:
         The facts may refer to a tracker's state, and so show what happened later. They must copy what it overwrites.
         """
         connection, log = flow.connection, self.context.log
-        key = (what, connection.session.identity, kind, severity, cause, apart)
+        aside = aside_of(connection) if what.harms_connection else None
+        if aside is not None:
+            kind = (kind, aside.host)
+        # Repeats of one type would otherwise form a chain without end.
+        earlier = cause or (None if follows is None or follows.type is what else follows)
+        key = (what, connection.session.identity, kind, severity, cause is None, earlier, apart)
         finding = log.repeat(key, at)
         if finding is None:
             finding = Finding(what, at, "", severity)
             finding.record(facts, describe)
+            if aside is not None:
+                finding.record(aside, describe_aside, Aside)
             finding.owner, finding.kind, finding.cause = connection.session.identity, kind, cause
             route = connection.flow(directions.TO_CME).route
             finding.endpoints = (route.src, route.dst)
@@ -113,6 +122,12 @@ class Rule:
         message, reject, request = rejection.message, rejection.reject, rejection.message.request
         what = "a request" if request is None else self.described(request)
         what = f"a request, probably {what}" if message.inferred else what
+        if message.direction == directions.TO_CME and message.pdu.protocol != FIX:
+            return Words(
+                f"The client rejected a message of CME's in {message.where()}: {describe_rejects([reject])}.",
+                headline=f"Sent by the client: {reject_headline(reject)}",
+                advice="Look in the client's log for the message that it refused. It may have missed a fill.",
+            )
         return Words(
             f"{who(rejection.flow)} rejected {what}: {describe_rejects(message.rejects or [])}.",
             *explanation,

@@ -38,6 +38,12 @@ def at(place: Place) -> At:
     return At(place.source.index, place.frame, place.time, place.where(), place.short())
 
 
+class Sentence(NamedTuple):
+    text: str
+    is_detail: bool = False
+    """A full screen leaves out the details first."""
+
+
 @dataclass(frozen=True, slots=True)
 class FindingView:
     record: records.Finding
@@ -84,8 +90,10 @@ class ProblemView:
     incident_count: int
     standing: str
     """This sentence says whether the problem is still going on, or when it ended."""
-    sentences: list[str]
-    """The most needed sentence comes first."""
+    sentences: list[Sentence]
+    comparison: list[str]
+    suggestion: str
+    """These two say what the occurrences share and what that suggests. No single finding does."""
     command: list[str]
     is_scattered: bool
     is_about_capture: bool

@@ -25,6 +25,8 @@ WINDOW: Final = 1 << 28
 NEAR: Final = 1 << 20
 COMPARED_SEGMENTS: Final = 16
 _LONGEST_ACK_DELAY: Final = SECOND
+_TTL_SLACK: Final = 1
+_TTL_SLACK_OF_TAPS: Final = 8
 
 
 @final
@@ -61,6 +63,9 @@ class Sender:
         """This is the offset of the last segment that was sent when all before it had been acknowledged."""
         self._stuck_at: i64 = -1
         """The sequence number of the bytes that it is resending or that are overdue, until they are acknowledged."""
+        self._trial_size: i64 = 0
+        self._trial_end: i64 = 0
+        """A segment of that size, larger than any that has been delivered, is in flight and ends at this offset."""
 
         # reassembler.py
         self.is_peer_unheard = False
@@ -171,6 +176,7 @@ class Sender:
             self.peer.is_peer_unheard = False
             self.reached = end & 0xFFFFFFFF
             self._reached_at, self._is_untimed = packet.time, is_acknowledgeable
+            self.route.ttl = packet.ttl
         self._latest_time = packet.time
 
     def _acknowledge(self, packet: Packet) -> bool:
@@ -183,6 +189,8 @@ class Sender:
         self.last_ack = packet.ack
         if peer.buffer is not None:
             peer.route.acknowledged = peer.buffer.offset_of(packet.ack)
+            if peer._trial_size and peer.route.acknowledged >= peer._trial_end:
+                peer.route.largest_delivered, peer._trial_size = peer._trial_size, 0
         if peer._stuck_at >= 0 and sequence_distance(packet.ack, peer._stuck_at) > 0:
             peer._stuck_at = -1
             peer.emit(EventKind.ACKNOWLEDGED, packet)
@@ -207,6 +215,10 @@ class Sender:
         if offset == acknowledged and offset == buffer.next:
             self._oldest_offset = offset
             self._oldest_in_flight.move_to(packet)
+        if offset != buffer.next or buffer.held:
+            self._trial_size = 0
+        elif size > self.route.largest_delivered and size > self._trial_size:
+            self._trial_size, self._trial_end = size, offset + size
         is_resend = buffer.receive(packet, offset, acknowledged)
         if is_resend:
             self.connection.note_packet(self.route, packet)
@@ -216,6 +228,7 @@ class Sender:
         if self._stuck_at < 0 or start <= buffer.offset_of(self._stuck_at):
             self._stuck_at = (buffer.first_seq + start) & 0xFFFFFFFF
             event = buffer.emit(EventKind.UNACKNOWLEDGED, packet, start, size)
+            event.payload_size = size
             event.since = self._oldest_in_flight.place() if start == self._oldest_offset else None
 
     def _finish(self, buffer: ReorderBuffer, packet: Packet, offset: i64) -> None:
@@ -284,6 +297,10 @@ class TcpConnection:
                 if side.buffer is not None and seq >= 0 and 0 < side.buffer.offset_of(seq) - side.buffer.next < NEAR:
                     side.buffer.note_sent(side.buffer.offset_of(seq), packet)
             self.flush()
+            # Routes of equal cost may differ by a hop, and two taps by several.
+            usual, slack = sender.route.ttl, _TTL_SLACK_OF_TAPS if self.recognition.copies else _TTL_SLACK
+            if usual and not -slack <= packet.ttl - usual <= slack:
+                sender.route.foreign_ttl = packet.ttl
             if sender.has_acked and sender.acknowledges_unseen_fin(sender.last_ack):
                 sender.emit(EventKind.FIN_IN_REPLY, packet)
             sender.add_row(tcp_row.RESET, packet, sender.emit(EventKind.RESET, packet))

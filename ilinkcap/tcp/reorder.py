@@ -110,6 +110,7 @@ class ReorderBuffer:
             return False
         self._repeats.note_original(packet, offset, end - offset)
         event = self.emit(EventKind.RETRANSMISSION, packet, offset, self._sent - offset)
+        event.payload_size = end - offset
         self._recognition.queue.add_row(tcp_row.RETRANSMISSION, self.route, packet, event)
         return True
 
@@ -119,6 +120,7 @@ class ReorderBuffer:
             kind = EventKind.OUT_OF_ORDER if reordered else EventKind.RETRANSMISSION
             event = self.emit(kind, packet, offset, max(self._sent, end) - offset)
             event.since = self.hole_at if self.is_hole_awaited else None
+            event.payload_size = end - offset
             if not reordered:
                 self._recognition.queue.add_row(tcp_row.RETRANSMISSION, self.route, packet, event)
             if offset < 0 and not self.from_start:

@@ -81,6 +81,8 @@ class Trackers:
             self._end_by_closing(event, flow)
             self._phases.close(event, connection)
             connection.release()
+        elif kind is EventKind.ABANDONED:
+            self._phases.abandon(event, flow)
         elif kind is EventKind.FORGOTTEN:
             self.sessions.forget_routes(connection)
         elif self._paths.note_event(event, flow, self.counts.messages):
@@ -304,6 +306,8 @@ class Trackers:
         kind, from_cme = pdu.kind, message.direction == directions.FROM_CME
         # Order: this needs the logon that is being refused, which the phases then forget.
         if from_cme and (kind is kinds.TERMINATE or kind is kinds.LOGON_REJECT):
+            if connection.logon is not None:
+                self.sessions.turned_away(connection)
             namesakes = self.sessions.namesakes(connection)
             self._logon_numbers.ended_by_cme(message, flow.peer, answered_logon(message, flow), namesakes)
         if is_refusal(message, flow):

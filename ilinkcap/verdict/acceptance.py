@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from heapq import merge
 from typing import Final
 
-from dissectors import tags
+from dissectors import codes, tags
+from dissectors.meaning.complaints import cancel_reason_for
 from dissectors.values import SECOND
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
@@ -52,6 +53,8 @@ class Acceptances:
         if is_recent(recent[0].time, last.time, len(recent), self._end, SECOND if is_busy else PATIENCE):
             # In a thinned sample, a short streak may only seem unbroken.
             needed = _STREAK * (1 if newest is newest_of_type else weight)
+            if (reject := findings[0].reject) and cancel_reason_for(reject) == codes.CANCELLED_BY_RISK_MANAGEMENT:
+                needed = needed if is_busy else 1  # One reject shows that a block is in force.
             if not is_accepted_since and _streak(findings, failed, newest) >= needed:
                 return ONGOING
             if newest is not None and _is_failing_often(findings, last, newest, alike, weight):

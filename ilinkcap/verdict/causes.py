@@ -1,72 +1,55 @@
 """Links effects to causes. A rule records what held on its connection at the time; hindsight adds the rest."""
 
-from ilinkcap.model.finding import SEVERITIES, Finding, Outcome
-from ilinkcap.model.session import SessionIdentity
-from ilinkcap.model.words import Words
+from collections import Counter
+from typing import Final
+
+from dissectors.meaning.complaints import Complaint, cancel_reason_for, complaints_in
+from dissectors.values import SECOND
+from ilinkcap.model.finding import NOTE, Finding, FindingType, Outcome
+from ilinkcap.rules.orders.cancelled_by_cme import ON_DISCONNECT, ORDER_CANCELLED, copied_session
+from ilinkcap.rules.rejects.throttled import THROTTLED, Rate
 from ilinkcap.rules.rule import finding_for
+from ilinkcap.rules.sequence.not_applied import NOT_APPLIED, RESEND_REQUESTED
+from ilinkcap.rules.sequence.wrong_numbers import SEQ_GAP, TOO_LOW
+from ilinkcap.rules.session.disconnects import DISCONNECTED, RESET
 from ilinkcap.rules.session.mass_disconnect import MASS_DISCONNECT, Drops
+from ilinkcap.rules.session.terminated import Termination
+from ilinkcap.rules.tcp.dead_path import UNACKNOWLEDGED
+from ilinkcap.track.state.event_notices import Unsolicited
+from ilinkcap.track.state.rates import RATE_WINDOW
+from ilinkcap.track.state.sessions import Session
+from ilinkcap.verdict.links import Linked
+
+_SOON: Final = 2 * SECOND
+_NEAR: Final = 120 * SECOND
+_FEWEST_RETRIES: Final = 10
+_FLOOD: Final = 200
+"""Where the rate has not been measured, this many rejects in the window account for a logout."""
 
 
-class Linked:
-    """A finding, with what the verdict has concluded about it."""
-
-    words: Words
-
-    def __init__(self, finding: Finding, number: int) -> None:
-        self.finding = finding
-        self.number = number
-        self.type = finding.type
-        self.earlier: Linked | None = None
-        self.is_caused = False
-        """The earlier finding is the cause, and has not merely come before."""
-        self.pattern: dict[str, object] | None = None
-
-    @property
-    def cause(self) -> "Linked | None":
-        return self.earlier if self.is_caused else None
-
-    @property
-    def rank(self) -> int:
-        return SEVERITIES.index(self.words.severity)
-
-    def chain(self) -> "list[Linked]":
-        """Gives this finding, what it follows, and so on back to the root."""
-        chain = [self]
-        while chain[-1].earlier is not None:
-            chain.append(chain[-1].earlier)
-        return chain
-
-    def link(self, earlier: "Linked | None", is_cause: bool) -> None:
-        """A cause takes the place of a mere predecessor. A link that would close a circle is dropped."""
-        is_free = self.earlier is None or (is_cause and not self.is_caused)
-        if earlier is not None and is_free and self not in earlier.chain():
-            self.earlier, self.is_caused = earlier, is_cause
-
-    def owners(self) -> list[SessionIdentity]:
-        facts, owner = self.finding.facts(), self.finding.owner
-        if isinstance(facts, Drops):
-            return [each.flow.connection.session.identity.resolved() for each in facts.endings]
-        return [] if owner is None else [owner.resolved()]
-
-    def label(self) -> str:
-        """Gives the session's name, or else the client's address. It is empty for a finding of no one session."""
-        return self.finding.session or (self.finding.endpoints[0] if self.finding.endpoints else "")
-
-
-Links = dict[Finding | None, Linked]
-
-
-def linked(findings: list[Finding], is_final: bool) -> list[Linked]:
+def linked(findings: list[Finding], sessions: list[Session], is_final: bool) -> list[Linked]:
     """Links the findings, and then has each put into words, after what it follows."""
-    links: Links = {each: Linked(each, number) for number, each in enumerate(findings)}
+    links: dict[Finding | None, Linked] = {each: Linked(each, number) for number, each in enumerate(findings)}
     everything = list(links.values())
     for each in everything:
         each.link(links.get(each.finding.cause), True)
     for each in everything:
         for effect in filter(None, map(links.get, each.finding.explains)):
             effect.link(each, True)
+    _assign_copies(everything, sessions)
+    serious = [each for each in everything if each.finding.severity != NOTE]
+    by_session: dict[object, list[Linked]] = {}
+    for each in serious:
+        by_session.setdefault(each.owner, []).append(each)
+    for each in serious:
+        if each.cause is None and each.owner is not None:
+            each.link(_cause_in_session(each, by_session[each.owner]), True)
     for each in everything:
         each.link(links.get(each.finding.follows), False)
+    for each in serious:
+        if each.type in (TOO_LOW, SEQ_GAP) and each.earlier is None:
+            each.link(_latest(each, by_session[each.owner], (NOT_APPLIED, RESEND_REQUESTED), _SOON), False)
+    _join_risk_controls(serious)
     for each in everything:
         if isinstance(drops := each.finding.facts(), Drops):
             _join_drops(each, [links[found] for end in drops.endings if (found := finding_for(end)) in links])
@@ -77,16 +60,89 @@ def linked(findings: list[Finding], is_final: bool) -> list[Linked]:
     return everything
 
 
+def _assign_copies(everything: list[Linked], sessions: list[Session]) -> None:
+    """Of namesakes on several segments, the one that dropped just before is meant."""
+    copies = [
+        (each, name)
+        for each in everything
+        if isinstance(facts := each.finding.facts(), Unsolicited) and (name := copied_session(facts))
+    ]
+    drops = [each for each in everything if _is_drop(each)] if copies else []
+    for copy, name in copies:
+        namesakes = [each.identity for each in sessions if each.book.name() == name]
+        drop = _latest(copy, [each for each in drops if each.owner in namesakes], None, _NEAR)
+        if namesakes:
+            copy.owner, copy.is_copy = drop.owner if drop else namesakes[0], True
+        if copy.finding.kind in ON_DISCONNECT:
+            copy.link(drop, True)
+
+
+def _is_drop(link: Linked) -> bool:
+    is_loss = link.type.ends_connection or link.type is UNACKNOWLEDGED
+    return is_loss and link.finding.severity != NOTE and not link.is_aside()
+
+
+def _latest(effect: Linked, others: list[Linked], types: tuple[FindingType, ...] | None, age: int) -> Linked | None:
+    """Gives the last of the `others` that happened within `age` before the effect."""
+    time = effect.finding.at.time
+    near = [each for each in others if (types is None or each.type in types) and each.times_within(time - age, time)]
+    return max(near, key=lambda each: min(each.finding.last.time, time), default=None)
+
+
+def _cause_in_session(effect: Linked, others: list[Linked]) -> Linked | None:
+    """A client that keeps sending what is rejected runs into the rate limit."""
+    facts, time = effect.finding.facts(), effect.finding.at.time
+    if isinstance(facts, Rate):
+        needed = max(facts.sent // 2, _FEWEST_RETRIES)
+    elif isinstance(facts, Termination) and Complaint.RATE in complaints_in(facts.message.pdu):
+        needed = _FLOOD
+    else:
+        return None
+    rejects = [each for each in others if each.type.reports_reject and each.type is not THROTTLED]
+    most = max(rejects, key=lambda each: each.times_within(time - RATE_WINDOW, time), default=None)
+    return most if most is not None and most.times_within(time - RATE_WINDOW, time) >= needed else None
+
+
+def _join_risk_controls(serious: list[Linked]) -> None:
+    """A risk control that trips both cancels orders and rejects new ones, on all the sessions that it covers."""
+    cancels = [each for each in serious if each.type is ORDER_CANCELLED]
+    for link in [each for each in serious if each.earlier is None] if cancels else []:
+        reason = None if link.finding.reject is None else cancel_reason_for(link.finding.reject)
+        start, end = link.finding.at.time - _NEAR, link.finding.last.time + _SOON
+        near = [each for each in cancels if each.finding.kind == reason and start <= each.finding.at.time <= end]
+        own = [each for each in near if each.owner is link.owner]
+        for cancel in own or near[:1]:
+            # The rejects explain cancels that come later; the control's first act leads.
+            first, second = sorted((cancel, link), key=lambda each: each.finding.at.time)
+            second.link(first, False)
+
+
 def _join_drops(group: Linked, members: list[Linked]) -> None:
-    for root in [each.chain()[-1] for each in members]:
-        if root.type is not MASS_DISCONNECT:
+    """Many at once is no cause. If most of the endings have one of their own, that leads."""
+    roots = {each: each.chain()[-1] for each in members}
+    is_bare = {each: root.type in (RESET, DISCONNECTED) for each, root in roots.items()}
+    reasons = Counter(root.likeness() for each, root in roots.items() if not is_bare[each])
+    for reason, count in reasons.most_common(1):
+        if 2 * count > len(members):
+            group.link(next(each for each, root in roots.items() if root.likeness() == reason), False)
+            group.companions = [root for each, root in roots.items() if is_bare[each] or root.likeness() == reason]
+            return
+    # An ending with a cause of its own only happens to fall among the others, unless nearly all have one.
+    is_mixed = sum(is_bare.values()) < 2
+    for each, root in roots.items():
+        if root.type is not MASS_DISCONNECT and (is_bare[each] or is_mixed):
             root.link(group, False)
 
 
 def incidents(everything: list[Linked], selected: set[Finding] | None) -> list[list[Linked]]:
     """Gives the selected findings with what led to them, each root first. The gravest incidents come first."""
     wanted = {link for each in everything if selected is None or each.finding in selected for link in each.chain()}
+    # The sessions of a mass disconnect are one incident, although each has its own chain.
+    heads = {root: each.chain()[-1] for each in wanted for root in each.companions if each.chain()[-1] is not root}
     groups: dict[Linked, list[Linked]] = {}
     for each in sorted(wanted, key=lambda each: [link.number for link in reversed(each.chain())]):
-        groups.setdefault(each.chain()[-1], []).append(each)
+        root = each.chain()[-1]
+        groups.setdefault(heads.get(root, root), []).append(each)
+    for head, group in groups.items():
+        group.sort(key=lambda each: each.chain()[-1] is not head)
     return sorted(groups.values(), key=lambda group: (-max(each.rank for each in group), group[0].finding.at.time))

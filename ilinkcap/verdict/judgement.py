@@ -1,12 +1,15 @@
-"""Runs the verdict's steps in order: causes, patterns, outcomes and rank. Live input may ask for it again."""
+"""Runs the verdict's steps in order: causes, outcomes, comparison and rank. Live input may ask for it again."""
 
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.rules.rule import Context
+from ilinkcap.summaries.analysis import ONGOING
 from ilinkcap.verdict.acceptance import Acceptances
-from ilinkcap.verdict.causes import Linked, incidents, linked
-from ilinkcap.verdict.outcome import Outcomes
+from ilinkcap.verdict.causes import incidents, linked
+from ilinkcap.verdict.comparison import Comparison
+from ilinkcap.verdict.links import Linked
+from ilinkcap.verdict.outcome import Outcomes, Standing
 from ilinkcap.verdict.patterns import Pattern, Patterns
-from ilinkcap.verdict.problems import problems_of
+from ilinkcap.verdict.problems import Problem, episodes_of, problems_of
 from ilinkcap.verdict.rank import Ranking
 from ilinkcap.verdict.states import session_states
 from ilinkcap.verdict.words.patterns import pattern_record
@@ -16,7 +19,7 @@ class Verdict:
     def __init__(self, context: Context, selected: set[Finding] | None, span: tuple[int, int], is_final: bool) -> None:
         trackers, (start, end) = context.trackers, span
         samples = trackers.outcomes.samples
-        self.links = linked(list(context.log.findings), is_final)
+        self.links = linked(list(context.log.findings), list(trackers.sessions.all), is_final)
         self.states = session_states(self.links, trackers, end)
         self.pattern_records: dict[object, dict[str, object]] = {}
         patterns = {} if samples is None or not is_final else self._find_patterns(Patterns(samples), context)
@@ -24,7 +27,14 @@ class Verdict:
         problems = problems_of(self.incidents, end - start)
         self.notes = [each for each in problems if each.severity == NOTE]
         outcomes = Outcomes(self.states, context.repeats, Acceptances(samples, end), patterns, end)
-        self.standings = {each: outcomes.of(each) for each in problems if each.severity != NOTE}
+        comparison = Comparison(list(self.states), context.repeats, trackers.counts)
+        self.standings: dict[Problem, Standing] = {}
+        for problem in [each for each in problems if each.severity != NOTE]:
+            standing = outcomes.of(problem)
+            is_divisible = standing.status == ONGOING and not comparison.of(problem).is_more_than_addresses()
+            parts = _live_and_past(problem, outcomes, end - start) if is_divisible else []
+            self.standings |= {each: outcomes.of(each) for each in parts} or {problem: standing}
+        self.shared = {each: comparison.of(each) for each in self.standings}
         self.ranking = Ranking(self.standings)
 
     def _find_patterns(self, patterns: Patterns, context: Context) -> dict[object, Pattern]:
@@ -38,3 +48,12 @@ class Verdict:
             record = self.pattern_records[reason] = pattern_record(pattern, context.trackers.instruments)
             max(by_reason[reason], key=lambda each: each.finding.count).pattern = record
         return found
+
+
+def _live_and_past(problem: Problem, outcomes: Outcomes, span: int) -> list[Problem]:
+    """Sets what is still going on apart from the same fault on other sessions long before, if there is such."""
+    episodes = episodes_of(problem, span)
+    parts: dict[bool, list[list[Linked]]] = {}
+    for episode in episodes if len(episodes) > 1 else []:
+        parts.setdefault(outcomes.of(episode).status == ONGOING, []).extend(episode.incidents)
+    return [Problem(each, span) for each in parts.values()] if len(parts) > 1 else []

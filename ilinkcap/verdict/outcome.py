@@ -7,6 +7,7 @@ from dissectors import directions
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import address_of
+from ilinkcap.rules.asides import Aside
 from ilinkcap.rules.repeats import Repeats
 from ilinkcap.rules.session.mass_disconnect import MASS_DISCONNECT
 from ilinkcap.rules.session.silence import SILENT, ongoing_silence
@@ -15,7 +16,7 @@ from ilinkcap.summaries.analysis import DOWN, NEVER_UP, ONGOING, RECOVERED, STAT
 from ilinkcap.track.session.availability import has_served, serving_connection
 from ilinkcap.track.state.sessions import Session
 from ilinkcap.verdict.acceptance import PATIENCE, Acceptances, is_recent
-from ilinkcap.verdict.causes import Linked
+from ilinkcap.verdict.links import Linked
 from ilinkcap.verdict.patterns import Pattern
 from ilinkcap.verdict.problems import Problem, Step
 
@@ -27,6 +28,8 @@ class Basis(Enum):
     CONNECTING = 2
     REQUESTS = 3
     TRAFFIC = 4
+    BACKUP = 5
+    SECOND_LOGON = 6
 
 
 @dataclass
@@ -67,14 +70,27 @@ class Outcomes:
         requests = min(filter(None, failing), key=lambda each: STATUSES.index(each.status), default=None)
         if cuts:
             standing = self._of_cuts(cuts)
-            is_still_failing = requests is not None and requests.status == ONGOING and standing.status != ONGOING
-            return (
-                requests if requests is not None and is_still_failing and requests.last > standing.back_at else standing
-            )
-        last = max(step.last.time for step in problem.steps if step.example.rank or step is problem.root)
-        return requests or Standing(
-            _worst([self._of_traffic(each, last) for each in problem.lead.links]), Basis.TRAFFIC, last
-        )
+            if standing.status == ONGOING or requests is None or requests.status != ONGOING:
+                return standing
+            return requests if requests.last > standing.back_at else standing
+        serious = [each for each in problem.links if each.rank]
+        last = max((each.words.until or each.finding.last).time for each in serious)
+        last = max(last, *(each.finding.last.time for each in serious))
+        if (aside := problem.lead.example.aside()) is not None:
+            return self._of_aside(aside, problem.lead, last)
+        traffic = [self._of_traffic(each, last) for each in problem.lead.links]
+        return requests or Standing(_worst(traffic), Basis.TRAFFIC, last)
+
+    def _of_aside(self, aside: Aside, step: Step, last: int) -> Standing:
+        if aside.primary is not None:
+            is_trying = step.count > 1 and is_recent(step.first.time, last, step.count, self._end, PATIENCE)
+            return Standing(ONGOING if is_trying else UNKNOWN, Basis.SECOND_LOGON, last)
+        backups = [
+            [each for each in session.connections if each.is_backup() or each.was_promoted_by]
+            for session in self._sessions_of(step.links)
+        ]
+        is_back = all(any(each.established and each.established.time > last for each in found) for found in backups)
+        return Standing(RECOVERED if backups and is_back else UNKNOWN, Basis.BACKUP, last)
 
     def _sessions_of(self, links: list[Linked]) -> list[Session]:
         owners = dict.fromkeys(owner for each in links for owner in each.owners())
@@ -147,6 +163,8 @@ class Outcomes:
             flows = [] if serving is None or serving.ending is not None else serving.flows
             if any(link.finding in (ongoing_silence(each), still_shut(each)) for each in flows):
                 return ONGOING
+            if link.words.until is not None and link.words.until.time >= last:
+                return RECOVERED
             if any(each is not None and each.time > last for each in session.last_accepted):
                 return RECOVERED
             is_of_path = link.type is SILENT or link.type.code.startswith(("tcp.", "session."))

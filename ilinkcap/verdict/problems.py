@@ -4,7 +4,6 @@ from typing import Final
 
 from dissectors.values import SECOND
 from ilinkcap.model.finding import ERROR, NOTE, SEVERITIES, FindingType
-from ilinkcap.model.input_findings import SKIPPED
 from ilinkcap.model.place import Place, time_of
 from ilinkcap.model.route import address_of
 from ilinkcap.model.words import CERTAINTIES
@@ -17,9 +16,10 @@ from ilinkcap.rules.session.mass_disconnect import MASS_DISCONNECT
 from ilinkcap.rules.tcp.connect_failed import CONNECT_FAILED
 from ilinkcap.rules.tcp.dead_path import UNACKNOWLEDGED
 from ilinkcap.verdict.bursts import burst_of
-from ilinkcap.verdict.causes import Linked
+from ilinkcap.verdict.links import Linked
 
 _BLOCKING: Final = (CONNECT_FAILED, LOGON_UNANSWERED, UNACKNOWLEDGED, MASS_DISCONNECT)
+_PAUSE: Final = 60 * SECOND
 _FAILING: Final = (UNANSWERED, NOT_APPLIED, ORDER_CANCELLED, QUOTES_CANCELLED)
 
 
@@ -30,6 +30,10 @@ def is_about_capture(what: FindingType) -> bool:
 
 def cuts_off(link: Linked) -> bool:
     """Whether its session could not trade."""
+    return loses_connection(link) and not link.is_aside()
+
+
+def loses_connection(link: Linked) -> bool:
     severity = link.words.severity
     return (severity == ERROR and link.type in _BLOCKING) or (link.type.ends_connection and severity != NOTE)
 
@@ -42,7 +46,8 @@ class Step:
         self.links = links
         self.example = max(links, key=lambda each: (bool(each.words.caution), each.finding.count))
         self.type = self.example.type
-        self.count = sum(each.count for each in findings)
+        told_directly = {each.owner for each in links if not each.is_copy}
+        self.count = sum(each.finding.count for each in links if not each.is_copy or each.owner not in told_directly)
         self.labels = sorted({each.label() for each in links} - {""})
         self.parties = {_party_of(each) for each in links if each.finding.endpoints}
         """A party is a session, or a host that has none."""
@@ -66,16 +71,7 @@ class Step:
 
 
 def _party_of(link: Linked) -> object:
-    finding = link.finding
-    return address_of(finding.endpoints[0]) if finding.owner is None else finding.owner.resolved()
-
-
-def _likeness(link: Linked) -> object:
-    finding = link.finding
-    if finding.reject is not None:
-        return finding.type, link.rank, finding.reject.key()
-    # What belongs to no connection, such as a mass disconnect or a file, stands alone.
-    return finding.type, link.rank, finding.kind if finding.endpoints or finding.type is SKIPPED else finding
+    return link.owner or address_of(link.finding.endpoints[0])
 
 
 class Problem:
@@ -84,7 +80,7 @@ class Problem:
         self.links = [each for incident in incidents for each in incident]
         alike: dict[object, list[Linked]] = {}
         for link in sorted(self.links, key=lambda each: len(each.chain())):
-            alike.setdefault((_likeness(link), link.cause and link.cause.type), []).append(link)
+            alike.setdefault((link.likeness(), link.rank, link.cause and link.cause.type), []).append(link)
         self.steps = [Step(links, span) for links in alike.values()]
         """The root comes first, and each step comes after what it follows."""
         self.root = self.steps[0]
@@ -97,17 +93,24 @@ class Problem:
     def _lead(self) -> Step:
         if self.root.type is MASS_DISCONNECT:
             return self.root
-        endings = [step for step in self.steps if step.cuts_off()]
-        endings = [step for step in endings if step.type.ends_connection] or endings
-        candidates = endings or [step for step in self.steps if step.fails_requests()]
-        return max(
-            candidates, key=lambda step: step.count, default=max(self.steps, key=lambda step: step.example.rank > 0)
-        )
+        losses = [step for step in self.steps if loses_connection(step.example)]
+        failures = [step for step in self.steps if step.fails_requests()]
+        for candidates in (
+            [step for step in losses if step.type.ends_connection],
+            losses,
+            [step for step in failures if step.type.reports_reject],
+            failures,
+        ):
+            if candidates:
+                return max(candidates, key=lambda step: step.count)
+        return max(self.steps, key=lambda step: step.example.rank > 0)
 
-    def is_lead_caused(self) -> bool:
-        """Whether the capture shows that the root has caused the lead, and not just come before it."""
-        chain = self.lead.example.chain()
-        return len(chain) > 1 and all(each.is_caused for each in chain[:-1])
+    def origin(self) -> Step:
+        """Gives the first step that the capture shows to have caused the lead; or else the lead."""
+        link = self.lead.example
+        while link.cause is not None:
+            link = link.cause
+        return next(step for step in self.steps if link in step.links)
 
     def certainty(self) -> str:
         return min([each.words.certainty for each in self.lead.example.chain()], key=CERTAINTIES.index)
@@ -121,5 +124,17 @@ def problems_of(incidents: list[list[Linked]], span: int) -> list[Problem]:
     grouped: dict[object, list[list[Linked]]] = {}
     for incident in incidents:
         is_serious = any(each.rank for each in incident)
-        grouped.setdefault((_likeness(incident[0]), is_serious), []).append(incident)
+        grouped.setdefault((incident[0].likeness(), incident[0].rank, is_serious), []).append(incident)
     return [Problem(each, span) for each in grouped.values()]
+
+
+def episodes_of(problem: Problem, span: int) -> list[Problem]:
+    """Divides a problem where a minute or more lies between its incidents."""
+    groups: list[list[list[Linked]]] = []
+    end = 0
+    for incident in sorted(problem.incidents, key=lambda incident: incident[0].finding.at.time):
+        if not groups or incident[0].finding.at.time - end > _PAUSE:
+            groups.append([])
+        groups[-1].append(incident)
+        end = max(end, *(each.finding.last.time for each in incident))
+    return [problem] if len(groups) == 1 else [Problem(each, span) for each in groups]

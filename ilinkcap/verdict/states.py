@@ -12,7 +12,7 @@ from ilinkcap.track.network.activity import longest_pause
 from ilinkcap.track.session.availability import is_lost, serving_connection
 from ilinkcap.track.state.sessions import Connection, Session
 from ilinkcap.track.trackers import Trackers
-from ilinkcap.verdict.causes import Linked
+from ilinkcap.verdict.links import Linked
 from ilinkcap.verdict.problems import cuts_off
 
 _NEVER: Final = -1

@@ -24,7 +24,8 @@ def test_the_first_screen_tells_the_busy_day():
     facts = [
         "1. 13:31:11 8 sessions were reset within 1.4 ms",
         "S24, S25 and S26 are still down.",
-        "client address 192.0.2.13",
+        "All 8 sessions came from 192.0.2.13, while other hosts worked.",
+        "CME cancelled 4 orders: Cancelled on disconnect",
         "2. 13:30:48 120 rejects: Stopped by Globex Credit Controls [104]",
         "party ID 2002",
         "73 scattered rejects",

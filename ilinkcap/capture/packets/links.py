@@ -133,6 +133,7 @@ class LinkDecoder:
         packet.address_at, packet.address_size = at + 12, 4
         packet.src, packet.dst = u32be(data, at + 12) << 16, u32be(data, at + 16) << 16
         packet.ip_id = u16be(data, at + 4)
+        packet.ttl = data[at + 8]
         fragment = u16be(data, at + 6) & 0x3FFF
         if fragment:
             return self._fragment(packet, data[at + 9], (fragment & 0x1FFF) * 8, fragment < 0x2000, payload, end)
@@ -146,6 +147,7 @@ class LinkDecoder:
         if length != 0:
             end = at + 40 + length
         packet.address_at, packet.address_size, packet.ip_id = at + 8, 16, 0
+        packet.ttl = data[at + 7]
         packet.src, packet.dst = address_key(data[at + 8 : at + 24]), address_key(data[at + 24 : at + 40])
         protocol: i64 = data[at + 6]
         at += 40

@@ -29,6 +29,7 @@ from ilinkcap.model.route import Route
 MAX_CONVERSATIONS: Final = 4096
 _REMEMBERED: Final = 50_000
 _RECENT_RESPONSES: Final = 2048
+_MOST_UNANSWERED: Final = 100
 _LONG_PAUSE: Final = 60 * SECOND
 _ONLY_FROM_GATEWAY: Final = frozenset([*range(1, 11), 12, 13, 26, 28, 29])
 """Terminate's codes for the logon, the throttle, the backup and the split-message queue."""
@@ -58,6 +59,27 @@ class _Conversation:
         self.keep_alive = 0
         self.is_negotiating = False
         self.is_backup = False
+        self.has_gap = False
+        self.has_logout = False
+        self.unanswered: list[_Conversation] = []
+        """These earlier conversations have only a Logon, and CME has not been heard since."""
+
+    def goes_on_with(self, logon: Pdu) -> bool:
+        """Whether the numbers show that the log has all that the client sent before this iLink 2 Logon."""
+        number, due = logon.sequence_number(), self.sides[0].next_number
+        is_retry = number == due - 1 and not self.sides[1].last_time
+        return (
+            logon.is_tag_value
+            and logon.kind is kinds.LOGON
+            and not self.has_gap
+            and number > 0
+            and (number == due or is_retry)
+        )
+
+    def vouch_for_silence(self) -> None:
+        """The log has CME's side of the session, so CME said nothing here."""
+        self.sides[1].route.captured = True
+        self.set_excerpt(False)
 
     def set_excerpt(self, is_excerpt: bool) -> None:
         for side in self.sides:
@@ -101,6 +123,7 @@ class Conversations:
             for each in self._open.values():
                 if each.last.source is packet.source:
                     each.set_excerpt(True)
+                    each.has_gap = True
         ends = packet.endpoints() if packet.addresses else ()
         first_seen_in = self._first_seen_in(pdu, packet.source, ends)
         if first_seen_in is not None and first_seen_in is not packet.source:
@@ -163,7 +186,11 @@ class Conversations:
         known = self._open.get(key)
         if known is not None and (is_repeat or not self._starts_anew(pdu, at, known)):
             return known
+        is_whole = known is not None and known.goes_on_with(pdu) and at.time != 0
         if known is not None:
+            if is_whole and known.sides[1].last_time and not known.has_logout:
+                events.append(lost := ConnectionEvent(EventKind.ABANDONED, known.last_route, known.last))
+                lost.since = at.place()
             _close(self._open.pop(key), events)
         elif len(self._open) >= MAX_CONVERSATIONS:
             self._log.limit(at, f"More than {MAX_CONVERSATIONS:,} sessions in a log; the oldest were closed")
@@ -177,8 +204,13 @@ class Conversations:
             names = _name(f"client {client}"), _name(f"CME {gateway}")
         else:
             names = _name(pdu.login_name() if pdu.is_tag_value else "client"), _name(f"CME {key[1]}")
-        self._open[key] = _Conversation(names[0], names[1], pdu.protocol != FIX, at)
-        return self._open[key]
+        started = self._open[key] = _Conversation(names[0], names[1], pdu.protocol != FIX, at)
+        if known is not None and is_whole and known.sides[1].route.captured:
+            started.vouch_for_silence()
+        elif known is not None and is_whole:
+            started.unanswered = [*known.unanswered[-_MOST_UNANSWERED:], known]
+            known.unanswered = []
+        return started
 
     def _starts_anew(self, pdu: Pdu, at: Place, known: _Conversation) -> bool:
         if pdu.protocol == FIX:
@@ -221,6 +253,7 @@ class Conversations:
         skips = number > side.next_number > 0 and not pdu.is_replay() and pdu.protocol != FIX
         if skips and (route.is_excerpt or 0 < conversation.keep_alive * 9 // 10 <= message.time - side.last_time):
             conversation.set_excerpt(True)
+            conversation.has_gap = True
             lacking = number_range(side.next_number, number - side.next_number)
             events.append(ConnectionEvent(EventKind.LEFT_OUT, route, message, side.offset, 0, lacking))
         if pdu.kind is kinds.SEQUENCE_RESET:
@@ -234,8 +267,11 @@ class Conversations:
             primary = self._open.get(((pdu.login_name(), False), pdu.segment())) if pdu.is_tag_value else None
             if primary is not None and pdu.sequence_number() == 0:  # after a failover, its messages look the same
                 primary.set_excerpt(True)
+                primary.has_gap = True
+            while conversation.unanswered:
+                conversation.unanswered.pop().vouch_for_silence()
         elif pdu.kind is kinds.TERMINATE:
-            conversation.keep_alive = 0
+            conversation.keep_alive, conversation.has_logout = 0, True
         conversation.is_negotiating = pdu.kind is kinds.NEGOTIATE or pdu.kind is kinds.NEGOTIATED
         route.captured, side.last_time = True, message.time
 

@@ -22,7 +22,7 @@ UNANSWERED: Final = FindingType(
     raised_when="A request has no response after a second (live: 5 s), and the capture lost nothing of CME's since. "
     "A note if the capture has no more of that connection",
     meaning="CME may or may not have processed it, so an order may be live.",
-    advice="CME may have carried it out: ask for the status before sending it again.",
+    advice="CME may have carried out such a request, so ask for its status before sending it again.",
 )
 _HEADLINE: Final = "A request has no response in the capture"
 _PATIENCE: Final = SECOND
@@ -71,7 +71,13 @@ class Unanswered(Rule):
         until = " before the connection ended" if watched is None else f" in the {duration_text(watched)} after it"
         if outcome.finding.severity == NOTE:
             until = ", and little more of that connection"
-        return Words(f"The capture shows no response to {self.described(request)}{until}.", headline=_HEADLINE)
+        return Words(
+            f"The capture shows no response to {self.described(request)}{until}.", headline=_HEADLINE, tally=_tally
+        )
+
+
+def _tally(count: int) -> str:
+    return f"{count:,} requests have no response in the capture" if count > 1 else _HEADLINE
 
 
 def _position(request: Request) -> int:

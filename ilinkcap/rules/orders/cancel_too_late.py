@@ -5,22 +5,27 @@ from typing import Final, NamedTuple, final
 from dissectors import codes, kinds
 from dissectors.meaning import reasons
 from dissectors.values import MILLISECOND, duration_text
+from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.finding import NOTE, WARNING, FindingType, Outcome
+from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
 from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.tcp.resent_segments import RETRANSMISSION
 from ilinkcap.rules.wording import reject_headline
 from ilinkcap.track.network.clocks import SMALLEST_STEP
 from ilinkcap.track.state.books import Order
 from ilinkcap.track.state.event_notices import Rejection
 from ilinkcap.track.state.order_state import OrderState
+from ilinkcap.track.state.sessions import Flow
 
 TOO_LATE: Final = FindingType(
     "order.cancel_too_late",
     WARNING,
     title="A cancel or replace came after the order was finished",
-    raised_when="A cancel or replace came after the order's end. A note if the two crossed on the wire",
+    raised_when="A cancel or replace came after the order's end. A note if the two crossed on the wire, "
+    "unless the request had to be retransmitted",
     meaning="Losing the race with a fill is normal. Sending a cancel well after the report shows a client that lags.",
     advice="Check how quickly the client applies execution reports.",
     reports_reject=True,
@@ -35,6 +40,7 @@ class _Race(NamedTuple):
     closed: Place
     gap: int | None
     """This is the time from the request to the report of the order's end, if the clock allows to tell."""
+    resend: ConnectionEvent | None
 
 
 @final
@@ -55,11 +61,22 @@ class CancelTooLate(Rule):
         gap = int(closed.time - message.route.skew - request.moment()) if request is not None else 0
         step = self.context.trackers.clocks.stepped(-1, message.index + 1, rejection.flow)
         is_timed = message.round_trip() is not None and not (step and abs(gap + step) < SMALLEST_STEP)
-        knew = gap < -_READING_TIME and is_timed
-        facts = _Race(rejection, order, closed, gap if is_timed else None)
-        self.report(
-            TOO_LATE, message, rejection.flow, facts, _describe, order.state, severity=WARNING if knew else NOTE
-        )
+        resend = None if request is None else _resend_of(request, rejection.flow.peer, closed)
+        knew = gap < -_READING_TIME and is_timed and resend is None
+        facts = _Race(rejection, order, closed, gap if is_timed else None, resend)
+        severity, cause = WARNING if knew or resend else NOTE, resend and resend.finding_of(RETRANSMISSION)
+        self.report(TOO_LATE, message, rejection.flow, facts, _describe, order.state, severity=severity, cause=cause)
+
+
+def _resend_of(request: Message, client: Flow, closed: Place) -> ConnectionEvent | None:
+    """Gives the resend that delivered a request which had first been sent before the order's end."""
+    end = request.offset + len(request.pdu.data)
+    for event in client.resent[::-1]:
+        is_its_own = event.offset < end and request.offset < event.offset + event.size
+        if is_its_own and event.kind is EventKind.RETRANSMISSION and event.time > closed.time:
+            first_sent = request.time if request.time < event.time else (event.since or event).time
+            return event if first_sent <= closed.time + _READING_TIME else None
+    return None
 
 
 def _describe(race: _Race, outcome: Outcome) -> Words:
@@ -69,6 +86,12 @@ def _describe(race: _Race, outcome: Outcome) -> Words:
     fate = f"order {race.order.key} was {how} in {race.closed.where()}"
     if request is None:
         summary = f"{fate}, so {message.where()} rejects a {what} of it."
+    elif race.resend is not None:
+        lost = f"The {what}'s packet was lost, and was sent again only in {race.resend.where()}; by then {fate}."
+        loss = f"Treat the order as {how}. Look for packet loss on the path to CME at that time."
+        return Words(
+            lost, headline=reject_headline(race.rejection.reject), advice=loss, evidence=[race.closed, race.resend]
+        )
     elif knew and gap is not None:
         summary = f"{fate}, yet {duration_text(-gap)} later the client sent a {what} in {request.where()}."
     else:

@@ -6,6 +6,7 @@ from dissectors import codes, kinds, tags
 from dissectors.meaning import reasons
 from dissectors.meaning.reasons import CATALOGUE
 from dissectors.meaning.summary import unsolicited_cancel_type, why_quotes_were_pulled
+from dissectors.values import counted
 from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType, Outcome
 from ilinkcap.model.words import STATED, Words
 from ilinkcap.rules.rule import Rule, finding_for
@@ -20,7 +21,7 @@ ORDER_CANCELLED: Final = FindingType(
     title="CME cancelled orders",
     raised_when="CME cancelled an order on disconnect, by credit controls or by the kill switch. "
     "A note for other reasons",
-    meaning="Those orders are no longer in the book. There is one finding for each ExecRestatementReason.",
+    meaning="Those orders are no longer in the book. There is one finding for each ExecRestatementReason and cause.",
     advice="Make sure that the client has applied the cancels.",
     source="CME's documentation of cancel on disconnect and the kill switch",
     certainty=STATED,
@@ -35,6 +36,7 @@ QUOTES_CANCELLED: Final = FindingType(
     source="CME's documentation of the quote cancel acknowledgement",
     certainty=STATED,
 )
+ON_DISCONNECT: Final = (codes.CANCELLED_ON_DISCONNECT, codes.QUOTES_DISCONNECTED)
 _ORDER_ADVICE: Final[dict[int, str]] = {
     codes.CANCELLED_ON_DISCONNECT: "Enter again what is still wanted. GTC and GTD orders are spared, "
     "so do not repeat those.",
@@ -57,29 +59,32 @@ class CancelledByCme(Rule):
 
     def _unsolicited(self, notice: Unsolicited) -> None:
         message, report, cme = notice.message, notice.report, notice.cme
-        if report.kind is kinds.CANCELLED:
-            code = report.number(tags.EXEC_RESTATEMENT_REASON)
-            severity, is_on_disconnect = (
-                WARNING if code in _ORDER_ADVICE else NOTE,
-                code == codes.CANCELLED_ON_DISCONNECT,
-            )
-            finding = self.report(ORDER_CANCELLED, message, cme, notice, self._describe, code, severity=severity)
-        else:
-            why = unsolicited_cancel_type(report)
-            severity, is_on_disconnect = (
-                NOTE if why == codes.QUOTES_OUT_OF_TRADING else WARNING,
-                why == codes.QUOTES_DISCONNECTED,
-            )
-            finding = self.report(QUOTES_CANCELLED, message, cme, notice, _describe_quotes, why, severity=severity)
-        if is_on_disconnect and finding.cause is None:
-            finding.cause = _drop(notice)
+        is_order = report.kind is kinds.CANCELLED
+        code = report.number(tags.EXEC_RESTATEMENT_REASON) if is_order else unsolicited_cancel_type(report)
+        is_serious = code in _ORDER_ADVICE if is_order else code != codes.QUOTES_OUT_OF_TRADING
+        self.report(
+            ORDER_CANCELLED if is_order else QUOTES_CANCELLED,
+            message,
+            cme,
+            notice,
+            self._describe if is_order else _describe_quotes,
+            code,
+            severity=WARNING if is_serious else NOTE,
+            cause=_drop(notice) if code in ON_DISCONNECT else None,
+            apart=copied_session(notice),
+        )
 
     def _describe(self, notice: Unsolicited, outcome: Outcome) -> Words:
         code = notice.report.number(tags.EXEC_RESTATEMENT_REASON)
         reason = f"{CATALOGUE.meaning(reasons.RESTATEMENT, code) or 'ExecRestatementReason'} [{code}]"
         order = named_order(notice.report, self.context.trackers.instruments)
         summary = f"CME cancelled {order} in {notice.message.where()}: {reason}."
-        return Words(summary, headline=f"CME cancelled orders: {reason}", advice=_ORDER_ADVICE.get(code, ""))
+        return Words(
+            summary,
+            headline=f"CME cancelled orders: {reason}",
+            advice=_ORDER_ADVICE.get(code, ""),
+            tally=lambda count: f"CME cancelled {counted(count, 'order')}: {reason}",
+        )
 
 
 def _describe_quotes(notice: Unsolicited, outcome: Outcome) -> Words:
@@ -89,6 +94,11 @@ def _describe_quotes(notice: Unsolicited, outcome: Outcome) -> Words:
         headline=f"CME cancelled quotes: {why}",
         advice=_QUOTE_ADVICE.get(unsolicited_cancel_type(notice.report)),
     )
+
+
+def copied_session(notice: Unsolicited) -> str | None:
+    """For a cancel that a Drop Copy tells of, this gives the name of the order's own session."""
+    return None if notice.report is notice.message.pdu else notice.report.session_name()
 
 
 def _drop(notice: Unsolicited) -> Finding | None:

@@ -34,7 +34,7 @@ class OtherRejects(Rule):
             cause = latest(rejection.flow.peer, BACKUP_MISUSED)
         elif cause is None and request is not None:
             cause = fault_finding(request)
-        kind = (reject.tag, reject.code, reject.gist())
+        kind = (reject.tag, reject.code, reject.gist(), message.direction)
         self.report(OTHER_REJECT, message, rejection.flow, rejection, self._describe, kind, cause=cause)
         return True
 

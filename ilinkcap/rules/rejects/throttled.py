@@ -29,7 +29,7 @@ _GROUP_BY_SESSION_REJECT: Final[dict[int, int]] = {
 } | dict.fromkeys(codes.QUOTES_THROTTLED, kinds.QUOTE_RATE)
 
 
-class _Rate(NamedTuple):
+class Rate(NamedTuple):
     rejection: Rejection
     group: int
     sent: int
@@ -49,13 +49,13 @@ class Throttled(Rule):
         else:
             by_type = kinds.BY_MSG_TYPE.get(message.pdu.text(tags.REF_MSG_TYPE), kinds.OTHER).rate_group
             group = _GROUP_BY_SESSION_REJECT.get(rejection.reject.code or 0, by_type)
-        finding = self.report(THROTTLED, message, rejection.flow, _Rate(rejection, group, 0, 0), self._describe, group)
+        finding = self.report(THROTTLED, message, rejection.flow, Rate(rejection, group, 0, 0), self._describe, group)
         if finding.count == 1:  # Measuring takes too long for each reject of a storm.
             count, span = rejection.flow.connection.session.rates.before(group, (message.request or message).time)
-            finding.record(_Rate(rejection, group, count, span), self._describe)
+            finding.record(Rate(rejection, group, count, span), self._describe)
         return True
 
-    def _describe(self, rate: _Rate, outcome: Outcome) -> Words:
+    def _describe(self, rate: Rate, outcome: Outcome) -> Words:
         name, count, span = RATE_GROUPS[rate.group], rate.sent, rate.span
         if not count:
             return self.reject_words(

@@ -13,6 +13,7 @@ from ilinkcap.rules.rule import Rule, recent
 from ilinkcap.rules.sequence.wrong_numbers import ADVANCED, SEQ_GAP
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.tcp.dead_path import outage_finding, trouble_of
+from ilinkcap.rules.wording import listed
 from ilinkcap.track.state.sessions import Flow
 
 NOT_APPLIED: Final = FindingType(
@@ -36,6 +37,7 @@ RESEND_REQUESTED: Final = FindingType(
     source="CME's iLink 2 session rules",
     certainty=STATED,
 )
+_MOST_NAMED: Final = 100
 _CAUSE_AGE: Final = 60 * SECOND
 
 
@@ -50,7 +52,8 @@ class NotApplied(Rule):
         is_lossy = cme.peer.lost_before >= 0 or cme.peer.has_unseen_bytes
         if drop is not None and (drop.severity == NOTE or message.moment() - cme.connection.opened.time >= _CAUSE_AGE):
             drop = None
-        finding = self.report(NOT_APPLIED, message, cme, (message, is_lossy), _describe, cause=cause, follows=drop)
+        facts = (message, is_lossy, _client_ids(message, cme))
+        finding = self.report(NOT_APPLIED, message, cme, facts, _describe, cause=cause, follows=drop)
         if message.request is not None:
             finding.cite([message.request])
 
@@ -60,12 +63,21 @@ class NotApplied(Rule):
             self.report(RESEND_REQUESTED, message, cme, message, _describe_resend_request, cause=cause)
 
 
-def _describe(facts: tuple[Message, bool], outcome: Outcome) -> Words:
-    message, is_lossy = facts
+def _client_ids(not_applied: Message, cme: Flow) -> list[str]:
+    """Gives the ClOrdIDs of the requests in its range, as far as they are known."""
+    first, count = not_applied.pdu.number(tags.FROM_SEQ_NO), not_applied.pdu.number(tags.MSG_COUNT)
+    waiting = map(cme.connection.session.requests.with_number, range(first, first + min(count, _MOST_NAMED)))
+    requests = [*(each.message for each in waiting if each is not None), not_applied.request]
+    return list(dict.fromkeys(filter(None, (each.pdu.text(tags.CL_ORD_ID) for each in requests if each is not None))))
+
+
+def _describe(facts: tuple[Message, bool, list[str]], outcome: Outcome) -> Words:
+    message, is_lossy, names = facts
     first, count = message.pdu.number(tags.FROM_SEQ_NO), message.pdu.number(tags.MSG_COUNT)
+    among = f" ({listed(names, 4)}{' among them' * (len(names) < count)})" if names else ""
     is_unexplained = is_lossy and outcome.cause is None
     return Words(
-        f"CME answered NotApplied: it did not process {number_range(first, max(count, 1))}.",
+        f"CME answered NotApplied: it did not process SeqNum {number_range(first, max(count, 1))}{among}.",
         "The capture lost some of the client's messages, so it cannot show why." if is_unexplained else "",
         advice=f"Resend from {first} what is still wanted, or skip ahead with a Sequence message.",
     )

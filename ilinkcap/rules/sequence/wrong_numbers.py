@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Final, final
 
-from dissectors import codes, directions, tags
+from dissectors import codes, directions, kinds, tags
 from dissectors.meaning.summary import number_range
+from dissectors.pdu import ABSENT
 from dissectors.values import counted
 from ilinkcap.model.finding import ERROR, NOTE, FindingType, Outcome
 from ilinkcap.model.words import POSSIBLE, SHOWN, Words
@@ -13,7 +14,9 @@ from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import sent_number, who
 from ilinkcap.track.sequence.numbering import NumberReused, NumbersSkipped, UnusedNumberPassed, WrongNumber
 
-_KEEP_NUMBERS: Final = "Keep the next number over restarts, and take it under the same lock as the write to the socket."
+_KEEP_NUMBERS: Final = (
+    "Look in the client for what changed its next number: a restart, a second thread or a failed write."
+)
 
 SEQ_GAP: Final = FindingType(
     "seq.gap",
@@ -28,8 +31,9 @@ SEQ_GAP: Final = FindingType(
 TOO_LOW: Final = FindingType(
     "seq.too_low",
     ERROR,
-    title="The sender reused numbers",
-    raised_when="A sender used a number again, and not in a replay; in a logon, only if CME refuses it. "
+    title="The sender's number was too low",
+    raised_when="A sender used or announced too low a number, and not in a replay; in a logon or a SequenceReset, "
+    "only if CME refuses it. "
     "A note if only one direction is captured",
     meaning="CME ends the session for it, with Terminate 10 or 11 or with a Logout.",
     advice=_KEEP_NUMBERS,
@@ -43,6 +47,9 @@ ADVANCED: Final = FindingType(
     meaning="Such a reject does not use up the number. CME sees a gap, and answers the next message with NotApplied.",
     advice="When a BusinessReject has a null RefSeqNum, give the next message the rejected one's number.",
     source="CME's documentation of BusinessReject",
+)
+_RESET_ADVICE: Final = (
+    "Give a gap fill the first number that CME asked for, and put the next unused number in NewSeqNo."
 )
 _REJECTED_AS: Final[dict[int, str]] = {
     codes.UNDECODABLE: "as undecodable",
@@ -61,7 +68,13 @@ class WrongNumbers(Rule):
         self, what: FindingType, wrong: WrongNumber, describe: Callable[[WrongNumber, Outcome], Words], severity: str
     ) -> None:
         message, flow = wrong.message, wrong.flow
-        finding = self.report(what, message, flow, wrong, describe, message.direction, severity=severity)
+        # A logon, a heartbeat and a SequenceReset each go wrong for reasons of their own.
+        kind = (
+            message.direction,
+            None if message.pdu.kind.is_business else message.pdu.kind,
+            wrong.after_reset is None,
+        )
+        finding = self.report(what, message, flow, wrong, describe, kind, severity=severity)
         witness = wrong.confirmed_by or flow.last
         if witness.frame:
             finding.cite([witness])
@@ -88,6 +101,11 @@ def _describe_skip(wrong: WrongNumber, outcome: Outcome) -> Words:
     if answer is not None:
         so = f", and CME's answer in {answer.where()} shows that it had skipped from {wrong.expected}."
     is_client = wrong.message.direction == directions.TO_CME
+    if wrong.message.pdu.kind is kinds.SEQUENCE_RESET:
+        summary = (
+            f"The SequenceReset in {wrong.message.where()} had MsgSeqNum {wrong.number} when {wrong.expected} was next."
+        )
+        return Words(summary, headline="A SequenceReset was too high", advice=_RESET_ADVICE)
     return Words(
         f"{sender} {sent_number(wrong.message, wrong.number)}{so}",
         headline=f"{sender} skipped sequence numbers",
@@ -97,13 +115,34 @@ def _describe_skip(wrong: WrongNumber, outcome: Outcome) -> Words:
 
 
 def _describe_reuse(wrong: WrongNumber, outcome: Outcome) -> Words:
-    sender, so = who(wrong.flow), ", so it used a number again" if wrong.confirmed_by is None else ""
+    message, number, expected, sender = wrong.message, wrong.number, wrong.expected, who(wrong.flow)
+    pdu, field = message.pdu, "MsgSeqNum" if message.pdu.is_tag_value else "NextSeqNo"
+    summary = f"{sender} {sent_number(message, number)} when {expected} was next"
+    headline, advice = f"{sender}'s sequence number was too low", _KEEP_NUMBERS
+    if pdu.kind is kinds.SEQUENCE_RESET:
+        field = "MsgSeqNum" if number == pdu.sequence_number() else "NewSeqNo"
+        summary = f"The SequenceReset in {message.where()} had {field} {number} when {expected} was next"
+        headline, advice = "A SequenceReset was too low", _RESET_ADVICE
+    elif wrong.after_reset is not None:
+        reset = f"The SequenceReset in {wrong.after_reset.where()} set the next number to {expected}"
+        summary = f"{reset}, but {sender} {sent_number(message, number)}"
+        headline, advice = "A SequenceReset was too high", _RESET_ADVICE
+    elif pdu.kind.is_logon:
+        advice = f"Keep the next number over restarts: this logon needed {field} {expected}."
+    elif pdu.sequence_number() == ABSENT:
+        advice = (
+            "Put the next number in a heartbeat's NextSeqNo, and not the last one used."
+            if number == expected - 1
+            else advice
+        )
+    elif wrong.confirmed_by is None:
+        summary, headline = f"{summary}, so it used a number again", f"{sender} reused sequence numbers"
     is_one_way = outcome.finding.severity == NOTE
     return Words(
-        f"{sender} {sent_number(wrong.message, wrong.number)} when {wrong.expected} was next{so}.",
+        f"{summary}.",
         "The other direction is not in the capture, and may have called for that." if is_one_way else "",
-        headline=f"{sender} reused sequence numbers",
-        advice=None if wrong.message.direction == directions.TO_CME else "Check whether the client applied both.",
+        headline=headline,
+        advice=advice if message.direction == directions.TO_CME else "Check whether the client applied both.",
     )
 
 

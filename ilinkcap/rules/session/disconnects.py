@@ -3,6 +3,7 @@
 from typing import Final, final
 
 from dissectors import directions
+from dissectors.values import duration_text
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType, Outcome
 from ilinkcap.model.words import Words
@@ -31,7 +32,8 @@ DISCONNECTED: Final = FindingType(
     "session.disconnected",
     WARNING,
     title="The connection closed without Terminate or Logout",
-    raised_when="The connection closed with no Terminate or Logout. A note if the capture may have missed one",
+    raised_when="The connection closed with no Terminate or Logout, or a log has a new Logon with no Logout before it. "
+    "A note if the capture may have missed one",
     meaning="Cancel on disconnect acts on a connection that is lost like this, and not on an orderly logout.",
     advice="See whether the client died or restarted then, or closes its socket without logging out.",
     source="CME's documentation of cancel on disconnect",
@@ -40,8 +42,12 @@ DISCONNECTED: Final = FindingType(
 _HEADLINES: Final[dict[EndedBy, str]] = {
     EndedBy.RESET: "the connection was reset from {}'s side",
     EndedBy.CLOSE: "{} closed the connection without a logout",
+    EndedBy.NEW_LOGON: "the connection was lost without a logout",
 }
 _ADVICE_ON_CME: Final = "Rule out a firewall or proxy that acts in CME's name, then give CME the time and the session."
+_ADVICE_ON_TTL: Final = (
+    "Possible cause: a device on the path sent the reset. To confirm it, look in the firewalls' logs."
+)
 _ADVICE_ON_FAILOVER: Final = (
     "CME's gateway failed over. Check that the client went on at the backup, and missed nothing."
 )
@@ -58,22 +64,23 @@ class Disconnects(Rule):
 
     def _ended(self, notice: Ended) -> None:
         ending, flow = notice.ending, notice.ending.flow
-        if ending.how is not EndedBy.RESET and ending.how is not EndedBy.CLOSE:
+        if ending.how not in _HEADLINES:
             return
         what = RESET if ending.how is EndedBy.RESET else DISCONNECTED
         logon = None if ending.logon is None else ending.logon.finding_of(LOGON_UNANSWERED)
         silence = ongoing_silence(flow.peer) or ongoing_silence(flow) if ending.is_fault else None
-        self.report(
+        finding = self.report(
             what,
             ending.event,
             flow,
             (ending, flow.connection.is_superseded()),
             _describe,
-            who(flow),
+            ending.how if ending.how is EndedBy.NEW_LOGON else who(flow),
             severity=what.severity if ending.is_fault and logon is None else NOTE,
             cause=_cause(ending) if ending.is_fault else None,
             follows=logon or silence or failover_from(flow.connection),
         )
+        self.context.repeats.add_occurrence(finding, ending.event, flow, ending.logon is None)
 
 
 def _describe_late(late: ResetAfterEnding, outcome: Outcome) -> Words:
@@ -82,7 +89,16 @@ def _describe_late(late: ResetAfterEnding, outcome: Outcome) -> Words:
 
 def _describe(facts: tuple[Ending, bool], outcome: Outcome) -> Words:
     ending, was_superseded = facts
-    flow = ending.flow
+    flow, event = ending.flow, ending.event
+    if ending.how is EndedBy.NEW_LOGON and isinstance(event, ConnectionEvent) and event.since is not None:
+        return Words(
+            f"After {event.where()} the log goes on with a new Logon in {event.since.where()}, "
+            f"{duration_text(max(event.since.time - event.time, 0))} later.",
+            "It has no Logout, and the client's numbers leave no room for one.",
+            headline=_HEADLINES[ending.how],
+            advice="The log cannot show which side closed the connection. Look in the engine's event log at that time.",
+            evidence=[event.since],
+        )
     words = Words(
         _words(ending, was_superseded), headline=_HEADLINES[ending.how].format(who(flow)) if ending.is_fault else ""
     )
@@ -95,6 +111,10 @@ def _describe(facts: tuple[Ending, bool], outcome: Outcome) -> Words:
         words.advice = outcome.earlier.advice
     elif is_from_cme:
         words.advice = _ADVICE_ON_CME
+    if ending.how is EndedBy.RESET and flow.route.foreign_ttl:
+        ttls = f"Its TTL is {flow.route.foreign_ttl}, but other packets from that address had {flow.route.ttl}."
+        is_unexplained = outcome.earlier is None and outcome.finding.severity != NOTE
+        words.add(Words(ttls, advice=_ADVICE_ON_TTL if is_unexplained else None))
     return words
 
 

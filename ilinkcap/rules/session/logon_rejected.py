@@ -2,6 +2,7 @@
 
 from typing import Final, final
 
+from dissectors import tags
 from dissectors.meaning.complaints import Complaint, complaints_in
 from ilinkcap.model.finding import ERROR, FindingType, Outcome
 from ilinkcap.model.message import Message
@@ -57,8 +58,12 @@ def _describe(facts: tuple[Message, Message | None, SignatureCheck], outcome: Ou
     what, advice = "the logon" if logon is None else f"{logon.pdu.name} in {logon.where()}", None
     if refusal.rejects is not None:
         advice = refusal.rejects[0].advice() if refusal.rejects[0].reason is not None else ""
+    is_reset = logon is not None and logon.pdu.is_tag_value and logon.pdu.is_set(tags.RESET_SEQ_NUM_FLAG)
+    if is_reset and Complaint.NUMBER in complaints_in(refusal.pdu):
+        advice = "Log on without ResetSeqNumFlag, and with the next MsgSeqNum that CME expects."
     return Words(
         f"CME refused {what}: {stated_reason(refusal) or 'no reason given'}.",
+        "The Logon had ResetSeqNumFlag set." * is_reset,
         signature.remark(),
         headline=f"CME refused the logon{general_reason(refusal)}",
         advice=outcome.advice_or(signature.advice_or(advice)),

@@ -1,5 +1,6 @@
 """A logon got no answer of any kind."""
 
+from itertools import zip_longest
 from typing import Final, NamedTuple, final
 
 from dissectors import directions
@@ -26,6 +27,7 @@ LOGON_UNANSWERED: Final = FindingType(
     "CME may say nothing to a logon that it does not expect.",
     advice="Check the gateway's address and port, the session's credentials, and the source address that CME expects.",
     source="An iLink 3 engine vendor's notes on logon",
+    harms_connection=True,
 )
 _PATIENCE: Final = 5 * SECOND
 _SEARCH_DEPTH: Final = 32
@@ -60,13 +62,14 @@ class LogonUnanswered(Rule):
 
     def _sweep(self, sweep: Sweep) -> None:
         for session in self.context.trackers.sessions.all:
-            for connection in session.connections:
+            for connection, later in zip_longest(session.connections, session.connections[1:]):
                 client = connection.flow(directions.TO_CME)
-                if client.last_index > client.peer.last_index:
-                    for logon in _waiting(client):
-                        waited = self.context.trackers.waiting.time_watched(logon, client, sweep.now)
-                        if waited >= _PATIENCE or (sweep.is_final and connection.closer is not None):
-                            self._report(logon, client, waited, False)
+                for logon in _waiting(client) if client.last_index > client.peer.last_index else []:
+                    waited = self.context.trackers.waiting.time_watched(logon, client, sweep.now)
+                    if later is not None and not client.route.has_addresses:  # A log shows no closing.
+                        self._report(logon, client, max(later.opened.time - logon.time, 0), False)
+                    elif waited >= _PATIENCE or (sweep.is_final and connection.closer is not None):
+                        self._report(logon, client, waited, False)
 
     def _report(self, logon: Message, client: Flow, waited: int, has_closed: bool) -> None:
         cause = fault_finding(logon) or outage_finding(client.connection.unhealed_outage())
@@ -87,6 +90,7 @@ def _describe_slow(slow: SlowLogon, outcome: Outcome) -> Words:
     return Words(
         f"{logon.pdu.name} in {logon.where()} got no answer for {waited}, until {slow.ack.where()}.",
         advice=outcome.advice_or("If it happens again, give CME the time and the session."),
+        until=slow.ack,
     )
 
 

@@ -18,7 +18,7 @@ MASS_DISCONNECT: Final = FindingType(
     ERROR,
     title="Many sessions were lost at once",
     raised_when="Three or more sessions end abnormally within a second",
-    meaning="They are one incident. Its cause is likely to be something that they share.",
+    meaning="They are one incident. If they have a cause in common, that cause leads.",
     advice="Look at what the sessions share: a process, a host, a firewall, a link or a gateway.",
 )
 _FEWEST: Final = 3
@@ -72,18 +72,19 @@ def _describe(drops: Drops, outcome: Outcome) -> Words:
         each.flow.connection.session.identity.name or route.src for each, route in zip(endings, routes, strict=True)
     ]
     ways = {(each.how, who(each.flow)) for each in endings}
-    shared = [f"Each ended with {_HOW[how]} from {side}'s side." for how, side in ways if len(ways) == 1]
-    for end, addresses in (
-        ("client", {address_of(each.src) for each in routes}),
-        ("gateway", {address_of(each.dst) for each in routes}),
-    ):
-        if len(addresses) == 1 and routes[0].has_addresses:
-            shared.append(f"All had the {end} address {min(addresses)}.")
+    shared = [
+        f"Each ended with {_HOW[how]} from {side}'s side." for how, side in ways if len(ways) == 1 and how in _HOW
+    ]
+    ends = [{address_of(each.src) for each in routes}, {address_of(each.dst) for each in routes}]
+    alike = [
+        f"{end} {min(found)}" for end, found in zip(("came from", "used gateway"), ends, strict=True) if len(found) == 1
+    ]
     fate = "were reset" if all(how is EndedBy.RESET for how, _ in ways) else "were lost"
     span = duration_text(abs(_apart(endings[0], endings[-1])))
     return Words(
         f"{len(endings):,} sessions ended abnormally within {span}: {listed(names, _NAMED)}.",
         *shared,
+        f"All {' and '.join(alike)}." if alike and routes[0].has_addresses else "",
         headline=f"{len(endings):,} sessions {fate} within {span}",
         evidence=[each.event for each in endings],
     )

@@ -6,7 +6,9 @@ from dissectors import directions
 from dissectors.pdu import FIX
 from dissectors.values import MILLISECOND, SECOND, duration_text
 from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType, Outcome
+from ilinkcap.model.message import Message
 from ilinkcap.model.place import Place
+from ilinkcap.model.route import address_of
 from ilinkcap.model.words import POSSIBLE, SHOWN, Words
 from ilinkcap.rules.rule import Context, Rule, latest
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
@@ -26,6 +28,7 @@ SILENT: Final = FindingType(
     meaning="After one interval the peer warns, and after a second it ends the session with Terminate 20.",
     advice="Send a heartbeat within each interval. Look for a pause in the client at that time.",
     source="CME's documentation of keep-alive",
+    harms_connection=True,
 )
 _ADVICE_ON_CME: Final = "See whether other sessions went quiet at the same time, and ask CME about the gateway."
 _ADVICE_ON_BOTH: Final = "Check that the capture is still running. If it is, look for a dead link or host."
@@ -130,13 +133,27 @@ def _is_unwatched(silence: Silence) -> bool:
 
 def _describe(silence: Silence, outcome: Outcome) -> Words:
     flow, is_in_doubt = silence.flow, outcome.finding.severity == NOTE
+    call = silence.witness or silence.at
+    is_gone = isinstance(call, Message) and outcome.cause is None and has_vanished(flow, call)
     return Words(
         _words(silence, outcome.cause),
-        _doubt(silence) if is_in_doubt else "",
+        _doubt(silence) if is_in_doubt else f"Its TCP did not acknowledge {call.where()} either." * is_gone,
         headline=f"No message came from {who(flow)} within the keep-alive interval",
-        advice="" if is_in_doubt else outcome.advice_or(advice_on(flow)),
+        advice="" if is_in_doubt else outcome.advice_or(advice_if_vanished(flow) if is_gone else advice_on(flow)),
         certainty=POSSIBLE if is_in_doubt else SHOWN,
     )
+
+
+def has_vanished(silent: Flow, call: Message) -> bool:
+    """A stalled program's TCP still acknowledges. So if the peer's message was never acknowledged, more has failed."""
+    last = silent.connection.last_packet
+    has_waited = max(silent.peer.last.time, 0 if last is None else last.time) - call.time >= SECOND
+    is_watched = call.route is silent.peer.route and call.route.has_addresses and silent.route.captured
+    return is_watched and has_waited and not call.is_acknowledged()
+
+
+def advice_if_vanished(silent: Flow) -> str:
+    return f"Check that {address_of(silent.route.src)} was up at that time, and then the path to it."
 
 
 def _doubt(silence: Silence) -> str:

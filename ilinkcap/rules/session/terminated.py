@@ -16,9 +16,9 @@ from ilinkcap.rules.capture.framing import MALFORMED, UNKNOWN_TEMPLATE
 from ilinkcap.rules.delay.held_requests import HELD
 from ilinkcap.rules.rejects.throttled import THROTTLED
 from ilinkcap.rules.rule import Rule, finding_for, recent
-from ilinkcap.rules.sequence.wrong_numbers import TOO_LOW
+from ilinkcap.rules.sequence.wrong_numbers import SEQ_GAP, TOO_LOW
 from ilinkcap.rules.session.bad_signature import SignatureCheck
-from ilinkcap.rules.session.silence import advice_on, ongoing_silence
+from ilinkcap.rules.session.silence import advice_if_vanished, advice_on, has_vanished, ongoing_silence
 from ilinkcap.rules.session.stale_timestamp import STALE
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.tcp.dead_path import outage_finding
@@ -40,7 +40,7 @@ TERMINATED: Final = FindingType(
 _CAUSE_AGE: Final = 10 * SECOND
 _SUSPECTS: Final[dict[Complaint, list[FindingType]]] = {
     Complaint.RATE: [THROTTLED],
-    Complaint.NUMBER: [TOO_LOW],
+    Complaint.NUMBER: [TOO_LOW, SEQ_GAP],
     Complaint.TIMESTAMP: [STALE],
     Complaint.FRAMING: [MALFORMED],
     Complaint.DECODING: [MALFORMED, UNKNOWN_TEMPLATE],
@@ -49,7 +49,7 @@ _SUSPECTS: Final[dict[Complaint, list[FindingType]]] = {
 
 
 @dataclass
-class _Termination:
+class Termination:
     ending: Ending
     message: Message
     signature: SignatureCheck
@@ -71,15 +71,17 @@ class Terminated(Rule):
         if ending.how is not EndedBy.TERMINATE or not isinstance(message, Message):
             return
         cause, code = _cause(notice, message), message.pdu.number(tags.ERROR_CODES)
-        facts = _Termination(ending, message, SignatureCheck(self, ending.logon, message, flow.peer))
+        facts = Termination(ending, message, SignatureCheck(self, ending.logon, message, flow.peer))
         if code == codes.KEEP_ALIVE_LAPSED and cause is None and not message.is_unattributed():
             outage = flow.peer.outage
             facts.is_lapse = True
             facts.is_unacknowledged = flow.peer.is_overdue or (outage is not None and outage.healed is None)
             facts.sign_of_life = flow.peer.last.place() if self._is_contradicted(ending, message) else None
-        kind = (who(flow), reason_key(message), facts.signature.result)
+        kind = (who(flow), ending.logon is None, reason_key(message), facts.signature.result)
         severity, cause = ERROR if ending.is_fault else NOTE, cause or facts.signature.cause
-        self.report(TERMINATED, message, flow, facts, _describe, kind, severity=severity, cause=cause)
+        finding = self.report(TERMINATED, message, flow, facts, _describe, kind, severity=severity, cause=cause)
+        if ending.is_fault and ending.logon is None:
+            self.context.repeats.add_occurrence(finding, message, flow, True)
 
     def _is_contradicted(self, ending: Ending, terminate: Message) -> bool:
         """Whether the side that is said to be silent has sent a message within the interval."""
@@ -95,7 +97,7 @@ class Terminated(Rule):
             finding.cite([notice.answer])
 
 
-def _describe(facts: _Termination, outcome: Outcome) -> Words:
+def _describe(facts: Termination, outcome: Outcome) -> Words:
     ending, message, flow = facts.ending, facts.message, facts.ending.flow
     why, reason = stated_reason(message), CATALOGUE.find(reasons.TERMINATE, message.pdu.number(tags.ERROR_CODES))
     deed = "ended the session" if ending.logon is None else f"answered {ending.logon.pdu.name} with Terminate"
@@ -109,11 +111,14 @@ def _describe(facts: _Termination, outcome: Outcome) -> Words:
         advice = f"Look past the capture point: at the path to {who(flow)}, and at how it reads its socket."
     elif facts.is_lapse and not is_from_cme:
         advice = advice_on(flow.peer)
+    elif facts.is_lapse and has_vanished(flow.peer, message):
+        doubt, advice = "The client's TCP did not acknowledge that.", advice_if_vanished(flow.peer)
+    act = "ended the session" if ending.logon is None else "refused the logon"
     return Words(
         f"{who_ended(ending)} {deed} in {message.where()}" + (f": {why}." if why else "."),
         doubt,
         facts.signature.remark(),
-        headline=f"{who_ended(ending)} ended the session{general_reason(message)}",
+        headline=f"{who_ended(ending)} {act}{general_reason(message)}",
         advice=outcome.advice_or(facts.signature.advice_or(advice)),
         certainty=STATED if is_from_cme else SHOWN,
     )

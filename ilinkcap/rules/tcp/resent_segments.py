@@ -9,6 +9,7 @@ from ilinkcap.model.finding import NOTE, WARNING, FindingType, Outcome
 from ilinkcap.model.place import Place
 from ilinkcap.model.words import Words
 from ilinkcap.rules.capture.clock import time_scale_of
+from ilinkcap.rules.repeats import least_lost_size
 from ilinkcap.rules.rule import Context, Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.wording import who
@@ -20,7 +21,7 @@ RETRANSMISSION: Final = FindingType(
     NOTE,
     title="A segment was sent again",
     raised_when="A segment was sent again, and is no copy from another tap. "
-    "A warning if it held up the receiver for 1 s",
+    "A warning if it held up the receiver for 1 s, or if only large segments are lost",
     meaning="The first one, or its acknowledgement, was lost or late. TCP mends that, at the cost of a delay.",
     source="Wireshark's TCP analysis",
 )
@@ -69,9 +70,20 @@ class ResentSegments(Rule):
         # No stack backs off for longer than two minutes, so that would be the clock.
         if hole is not None and _LONG_WAIT <= waited <= 130 * SECOND and not time_scale_of(waited, SECOND):
             wait = self._latest_wait = _LongWait(event, flow, hole)
-            self.report(RETRANSMISSION, event, flow, wait, _describe_wait, who(flow), severity=WARNING).cite([hole])
+            finding = self.report(RETRANSMISSION, event, flow, wait, _describe_wait, who(flow), severity=WARNING)
+            finding.cite([hole])
         else:
-            self.report(RETRANSMISSION, event, flow, (event, flow), _describe, apart=who(flow))
+            finding = self.report(RETRANSMISSION, event, flow, (event, flow), self._describe_resend, apart=who(flow))
+        if len(flow.resent) < 2 or flow.resent[-2].offset != event.offset:  # A segment counts once.
+            self.context.repeats.add_occurrence(finding, event, flow)
+
+    def _describe_resend(self, facts: tuple[ConnectionEvent, Flow], outcome: Outcome) -> Words:
+        words = _describe(facts, outcome)
+        is_in_outage = facts[1].outage is not None and facts[1].outage.is_certain
+        if not is_in_outage and least_lost_size(self.context.repeats.occurrences.get(outcome.finding, [])):
+            words.severity, words.advice = WARNING, "Check the path's MTU."
+            words.headline = f"Large segments from {who(facts[1])} had to be sent again"
+        return words
 
     def _overtaken(self, event: ConnectionEvent, flow: Flow) -> None:
         self.report(REORDERED, event, flow, (event, flow), _describe, apart=who(flow))

@@ -21,6 +21,7 @@ ZERO_WINDOW: Final = FindingType(
     meaning="Its socket's buffer is full, so the other side can send nothing, not even a heartbeat.",
     advice="Look for a stall in the thread that reads the socket.",
     source="Wireshark's TCP analysis",
+    harms_connection=True,
 )
 
 _ADVICE_ON_CME: Final = "Look for a burst from the client just before, then ask CME about the gateway."
@@ -45,6 +46,7 @@ def _describe(facts: tuple[ShutWindow, Flow], outcome: Outcome) -> Words:
         headline=f"{who(flow)} stopped reading",
         advice=_ADVICE_ON_CME if flow.route.direction == directions.FROM_CME else None,
         evidence=[opened],
+        until=opened,
     )
 
 

@@ -22,7 +22,7 @@ INVALID: Final = FindingType(
     title="A rejected request breaks a rule",
     raised_when="A request breaks a rule that fits the reason for which it was rejected. `field` names where",
     meaning="It is the cause of the reject's own finding. Accepted requests are never checked.",
-    advice="Mend the field that is named.",
+    advice="Send a valid value in the field that is named.",
     source="CME's schema and its documentation of the rejects",
 )
 _NAMED_FAULTS: Final = 3
@@ -78,8 +78,8 @@ def _describe(facts: tuple[Message, list[Fault]], outcome: Outcome) -> Words:
     request, faults = facts
     return Words(
         f"In {request.pdu.name} of {request.where()}, {_listed_faults(faults)}",
-        headline=f"The request's {faults[0].field} is not valid",
-        advice=f"Mend {' and '.join([fault.field for fault in faults[:_NAMED_FAULTS]])}.",
+        headline=faults[0].headline,
+        advice=faults[0].advice or f"Send a valid {' and '.join([fault.field for fault in faults[:_NAMED_FAULTS]])}.",
     )
 
 

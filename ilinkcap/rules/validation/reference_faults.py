@@ -86,7 +86,10 @@ def other_session(refusal: Refusal) -> list[Fault]:
             and book.name() not in (None, refusal.request.session)
         ):
             words = f"is {key}, an order of session {book.name()} ({order.where()}); send the request from there"
-            return [refusal.fault(tags.ORDER_ID, words, tags.SENDER_COMP_ID)]
+            fault = refusal.fault(tags.ORDER_ID, words, tags.SENDER_COMP_ID)
+            fault.headline = "The request came from another session than its order"
+            fault.advice = f"Send the request from session {book.name()}."
+            return [fault]
     return []
 
 

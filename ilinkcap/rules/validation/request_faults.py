@@ -52,6 +52,9 @@ class Fault:
         """The tags that CME might blame for it."""
         self.words = words
         """The words give the field's value, and what would be valid."""
+        self.headline = f"The request's {field} is not valid"
+        self.advice = ""
+        """A fault that a valid value would not mend has a headline and advice of its own."""
 
 
 @final

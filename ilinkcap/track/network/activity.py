@@ -183,7 +183,8 @@ class Activity:
         # A message that waited behind a hole is older than the one that filled it.
         if message.time >= flow.last.time or not message.is_disordered():
             flow.last.move_to(message)
-        flow.last_index = message.index
+        flow.last_index, flow.last_pdu = message.index, message.pdu
+        flow.connection.quiet.note_message(message.moment())
         flow.is_silent, flow.prompted_by = False, None
 
 

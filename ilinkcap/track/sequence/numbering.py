@@ -4,13 +4,15 @@ from typing import Final, final
 
 from dissectors import codes, directions, kinds, tags
 from dissectors.pdu import ABSENT, ILINK3
+from dissectors.values import SECOND
 from ilinkcap.model.message import Message
 from ilinkcap.track.sequence.missed import MissedMessages
 from ilinkcap.track.state.notices import Notice, Notices
-from ilinkcap.track.state.sequence import MissedRange, UnjudgedSkip, UnusedNumber
+from ilinkcap.track.state.sequence import MissedRange, UnjudgedNumber, UnusedNumber
 from ilinkcap.track.state.sessions import Connection, Flow
 
 _REQUESTS_IN_DOUBT: Final = 16
+_ANSWER_TIME: Final = SECOND
 
 
 class WrongNumber(Notice):
@@ -21,6 +23,9 @@ class WrongNumber(Notice):
         self.expected = expected
         self.confirmed_by: Message | None = None
         """CME's answer, if only that shows the number to be wrong."""
+        reset = flow.numbering.reset
+        self.after_reset = reset if reset is not None and reset.index == flow.last_index else None
+        """The message came straight after this SequenceReset."""
 
 
 @final
@@ -97,6 +102,9 @@ class Numberings:
         if pdu.kind is kinds.SEQUENCE_RESET:
             new = pdu.number(tags.NEW_SEQ_NO)
             numbering.seen.pass_over(number, new - 1)
+            numbering.reset = message
+            if message.direction == directions.TO_CME:
+                _note_reset(message, flow, number, new)
             if pdu.is_set(tags.GAP_FILL_FLAG):
                 self._missed.recover(message, flow, number, new - 1)
                 new = max(new, numbering.expected)
@@ -125,16 +133,18 @@ class Numberings:
         elif number < expected:
             if not 0 <= numbering.rewind_to <= number and not flow.peer.has_unseen_bytes:
                 self._notices.append(NumberReused(message, flow, number, expected))
+            elif to_cme:
+                flow.unjudged_rewind = UnjudgedNumber(message, number, expected, flow.last_index)
             numbering.rewind_to, numbering.resume = ABSENT, expected
         elif not numbering.is_uncertain:
             self._notices.append(NumbersSkipped(message, flow, number, expected))
         elif to_cme:
-            flow.unjudged_skip = UnjudgedSkip(message, number, expected, flow.last_index)
+            flow.unjudged_skip = UnjudgedNumber(message, number, expected, flow.last_index)
 
     def gap_reported(self, message: Message, client: Flow, first: int) -> None:
         """CME lacks the client's messages from `first` on. That proves a skip which the capture could not."""
         skip, earlier = client.unjudged_skip, client.connection.predecessor
-        client.unjudged_skip = None
+        client.unjudged_skip, client.numbering.resend_from = None, first
         if skip is None or not skip.expected <= first < skip.number or client.excused_after >= skip.after_index:
             return
         if skip.message.pdu.kind.is_logon and (earlier is None or not earlier.is_seen_to_end()):
@@ -143,6 +153,20 @@ class Numberings:
             skipped = NumbersSkipped(skip.message, client, skip.number, first)
             skipped.confirmed_by = message
             self._notices.append(skipped)
+
+    def number_refused(self, ending: Message, client: Flow) -> None:
+        """CME has ended the session over a number. That settles a jump which might have been in order."""
+        for jump in (client.unjudged_rewind, client.unjudged_skip):
+            if jump is not None and 0 <= ending.moment() - jump.message.moment() < _ANSWER_TIME:
+                is_low = jump.number < jump.expected
+                if is_low or jump.message.pdu.kind is kinds.SEQUENCE_RESET:
+                    wrong = (NumberReused if is_low else NumbersSkipped)(
+                        jump.message, client, jump.number, jump.expected
+                    )
+                    wrong.confirmed_by = ending
+                    self._notices.append(wrong)
+                    break
+        client.unjudged_rewind = None
 
     def reset_rejected(self, client: Flow) -> None:
         """Engines differ on whether the rejected message has used up its own number."""
@@ -224,3 +248,19 @@ class Numberings:
 
     def new_series(self, client: Flow) -> None:
         client.connection.session.unused_number = None
+
+
+def _note_reset(reset: Message, client: Flow, number: int, new: int) -> None:
+    """A gap fill must have the number that CME waits for. No SequenceReset may take the numbers back."""
+    numbering, is_gap_fill = client.numbering, reset.pdu.is_set(tags.GAP_FILL_FLAG)
+    # Once the client has resent a part of the range, the number that is due is not known.
+    is_first_answer = is_gap_fill and numbering.resend_from > 0 and client.peer.last_index > client.last_index
+    due = numbering.resend_from if is_first_answer else numbering.expected
+    numbering.resend_from = ABSENT
+    if due <= 0 or (is_gap_fill and not is_first_answer and reset.pdu.is_replay()):
+        return
+    if is_gap_fill and number > due:
+        client.unjudged_skip = UnjudgedNumber(reset, number, due, client.last_index)
+    elif min(number, new) < due:
+        wrong = new if new < due and not (is_gap_fill and number < due) else number
+        client.unjudged_rewind = UnjudgedNumber(reset, wrong, due, client.last_index)

@@ -187,6 +187,16 @@ class Sessions:
         if identity.firm is not None and message.pdu.protocol != FIX:
             identity.name, identity.firm = message.pdu.login_name()[:6], None
 
+    def turned_away(self, connection: Connection) -> None:
+        """A logon that is refused by a gateway where its session is live belongs to that session, whatever its UUID."""
+        session, gateway = connection.session, connection.flow(directions.TO_CME).route.dst
+        name = session.identity.name
+        if name and session.primary is None:
+            for other in self._candidates(session, connection.opened, [name], name):
+                if gateway in other.gateways and other.primary is not None and other.primary.is_live():
+                    self._join(connection, other)
+                    return
+
     def logged_on(self, message: Message, connection: Connection) -> None:
         if not connection.is_backup():
             self.take_over(message, connection)

@@ -11,7 +11,7 @@ from ilinkcap.track.sequence.numbering import Numberings, NumberReused
 from ilinkcap.track.session.availability import is_down
 from ilinkcap.track.session.rejoining import live_connection
 from ilinkcap.track.state.notices import Notices
-from ilinkcap.track.state.sequence import MissedRange, UnjudgedSkip
+from ilinkcap.track.state.sequence import MissedRange, UnjudgedNumber
 from ilinkcap.track.state.sessions import Connection, Flow, Session
 
 
@@ -39,7 +39,7 @@ class LogonNumbers:
             if number > numbering.expected != ABSENT and not self._numberings.passes_unused_number(
                 logon, client, number
             ):
-                client.unjudged_skip = UnjudgedSkip(logon, number, numbering.expected, logon.index)
+                client.unjudged_skip = UnjudgedNumber(logon, number, numbering.expected, logon.index)
             numbering.expected, numbering.is_uncertain = logon.pdu.next_number(), False
             if logon.pdu.is_tag_value:
                 numbering.note_used(number)
@@ -73,7 +73,10 @@ class LogonNumbers:
         stated = message.pdu.number(tags.NEXT_EXPECTED_MSG_SEQ_NUM)
         if stated > 0:
             numbering.expected, numbering.is_uncertain = stated, False
-        if logon is not None and Complaint.NUMBER in complaints:
+        if logon is None and Complaint.NUMBER in complaints:
+            self._numberings.number_refused(message, client)
+        # A Logon that asks to start the numbers again has number 1 by right.
+        elif logon is not None and Complaint.NUMBER in complaints and not logon.pdu.is_set(tags.RESET_SEQ_NUM_FLAG):
             due = numbering.expected if numbering.expected != ABSENT else _due_elsewhere(client.connection, namesakes)
             if 0 < _number_of(logon) < due:
                 reused = NumberReused(logon, client, _number_of(logon), due)

@@ -222,6 +222,10 @@ class Phases:
         if event.kind is EventKind.RESET:
             self._notices.append(ResetAfterEnding(event, flow))
 
+    def abandon(self, event: ConnectionEvent, flow: Flow) -> None:
+        if flow.connection.ending is None:
+            self._end(Ending(EndedBy.NEW_LOGON, event, flow, True, None))
+
     def close(self, last_packet: ConnectionEvent, connection: Connection) -> None:
         """The connection has closed, or the capture has ended."""
         connection.last_packet = last_packet

@@ -32,6 +32,7 @@ class MessageCounts:
         self._types: dict[str, _Count] = {}
         self._latest_of_kind = vec[_Count]([_Count("")] * len(kinds.KINDS))
         """A cache, so that most messages need no look-up by name."""
+        self._by_kind = vec[i64]([0] * len(kinds.KINDS))
 
     def count(self, pdu: Pdu, rejects: list[Reject] | None) -> None:
         self.messages += 1
@@ -43,6 +44,7 @@ class MessageCounts:
             if len(self._types) < _MOST_NAMES:
                 self._types[pdu.name] = count
         count.value += 1
+        self._by_kind[pdu.kind.slot] += 1
         if rejects is not None:
             self.rejects += 1
             if not rejects[0].has_reason_of(self._latest_reject):
@@ -53,6 +55,9 @@ class MessageCounts:
 
     def has_ilink(self) -> bool:
         return self.messages > self.of_other_venues
+
+    def of_kind(self, kind: kinds.Kind) -> int:
+        return self._by_kind[kind.slot]
 
     def types(self) -> dict[str, int]:
         """How many messages of each type there were."""

@@ -4,6 +4,7 @@ from typing import final
 
 from mypy_extensions import i64, mypyc_attr
 
+from dissectors.values import SECOND
 from ilinkcap.model.events import ConnectionEvent
 from ilinkcap.model.message import Message
 
@@ -51,3 +52,24 @@ class ConnectionClock:
         self.doubted_by: i64 = 0
         self.slow_logon: tuple[Message, Message] | None = None
         """This is a slow logon and its acceptance. The first timestamp will show whether the clock has stepped."""
+
+
+@final
+@mypyc_attr(acyclic=True)
+class QuietSpells:
+    """In a quiet spell, neither side of a connection sends a message for over a second."""
+
+    def __init__(self) -> None:
+        self.last_message_at: i64 = 0
+        self.latest: i64 = 0
+        self.latest_end: i64 = 0
+        self.longest_before: i64 = 0
+
+    def note_message(self, moment: i64) -> None:
+        if moment - self.last_message_at > SECOND and self.last_message_at != 0:
+            self.longest_before = self.longest()
+            self.latest, self.latest_end = moment - self.last_message_at, moment
+        self.last_message_at = moment
+
+    def longest(self) -> i64:
+        return self.latest if self.latest > self.longest_before else self.longest_before

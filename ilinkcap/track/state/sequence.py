@@ -99,6 +99,10 @@ class Numbering:
         """What was expected before the sender went back."""
         self.before_reset = ABSENT
         """What was expected before the latest SequenceReset."""
+        self.reset: Message | None = None
+        """This is the latest SequenceReset."""
+        self.resend_from = ABSENT
+        """CME's latest ResendRequest asks for this number first."""
         self.first = ABSENT
         self.last = ABSENT
         self.seen = seen or SeenNumbers()  # replays.py
@@ -119,8 +123,8 @@ class Numbering:
 
 
 @final
-class UnjudgedSkip:
-    """The client's number jumped ahead where the capture may lack those between. Only CME can say."""
+class UnjudgedNumber:
+    """The client's number jumped, and may have had cause to. Only CME can say whether it was wrong."""
 
     def __init__(self, message: Message, number: int, expected: int, after_index: int) -> None:
         self.message = message

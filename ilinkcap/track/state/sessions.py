@@ -8,7 +8,7 @@ from mypy_extensions import i64
 
 from dissectors import directions
 from dissectors.kinds import KINDS
-from dissectors.pdu import ABSENT
+from dissectors.pdu import ABSENT, Pdu
 from dissectors.values import SECOND
 from ilinkcap.model.events import ConnectionEvent, Event
 from ilinkcap.model.finding import Finding, FindingType
@@ -18,10 +18,10 @@ from ilinkcap.model.quick_enum import QuickEnum
 from ilinkcap.model.route import Route
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.track.state.books import Book
-from ilinkcap.track.state.network import ConnectionClock, Outage, ShutWindow
+from ilinkcap.track.state.network import ConnectionClock, Outage, QuietSpells, ShutWindow
 from ilinkcap.track.state.open_requests import OpenRequests, Request
 from ilinkcap.track.state.rates import Rates
-from ilinkcap.track.state.sequence import MissedRange, Numbering, UnjudgedSkip, UnusedNumber
+from ilinkcap.track.state.sequence import MissedRange, Numbering, UnjudgedNumber, UnusedNumber
 
 LISTED_CONNECTIONS: Final = 100
 
@@ -49,6 +49,8 @@ class EndedBy(QuickEnum):
     TERMINATE = 2
     RESET = 3
     CLOSE = 4
+    NEW_LOGON = 5
+    """Only the next Logon of a log shows that the connection was lost."""
 
 
 @final
@@ -90,7 +92,8 @@ class Flow:
         self.numbering = Numbering()
 
         # numbering.py
-        self.unjudged_skip: UnjudgedSkip | None = None
+        self.unjudged_skip: UnjudgedNumber | None = None
+        self.unjudged_rewind: UnjudgedNumber | None = None
         self.excused_after: i64 = -1
         """The index of the latest message that CME may not have counted, or that says so of another."""
 
@@ -98,6 +101,7 @@ class Flow:
         self.last = Place(at.source, 0, 0)
         """Its latest message before the one in hand; frame 0 before the first."""
         self.last_index: i64 = -1
+        self.last_pdu: Pdu | None = None
         self.is_silent = False
         self.prompted_by: Message | None = None
         """The peer's call for a sign of life, since its latest message."""
@@ -149,6 +153,7 @@ class Connection:
         self.replaced_by: Message | None = None
 
         self.clock = ConnectionClock()  # clocks.py
+        self.quiet = QuietSpells()  # activity.py
 
         # phases.py
         self.phase = Phase.JOINED

@@ -9,8 +9,8 @@ from ilinkcap.rules.wording import listed
 from ilinkcap.summaries import records
 from ilinkcap.summaries.analysis import FindingView, StepView, at
 from ilinkcap.verdict.bursts import Burst
-from ilinkcap.verdict.causes import Linked
 from ilinkcap.verdict.judgement import Verdict
+from ilinkcap.verdict.links import Linked
 from ilinkcap.verdict.problems import Step, is_about_capture
 
 NAMED_SESSIONS: Final = 8
@@ -53,7 +53,7 @@ def _view(link: Linked, incident: int | None, problem: int | None, is_cause: boo
     return FindingView(
         record,
         link.number,
-        words.headline,
+        words.title(),
         finding.account(words),
         link.label(),
         finding.endpoints,
@@ -87,7 +87,7 @@ def step_view(step: Step, views: dict[Linked, FindingView], clock: Clock) -> Ste
 
 def sessions_words(step: Step) -> str:
     if len(step.parties) < 2:
-        name = step.example.finding.session
+        name = step.example.owner and step.example.owner.name
         return f"session {name}" if name else " ↔ ".join(step.example.finding.endpoints)
     joint = ":" if len(step.labels) >= len(step.parties) else " of"  # One name may be on several segments.
     return f"{counted(len(step.parties), 'session')}{joint} {listed(step.labels, NAMED_SESSIONS)}"

@@ -9,25 +9,32 @@ from ilinkcap.model.route import split_endpoint
 from ilinkcap.model.words import POSSIBLE
 from ilinkcap.rules.orders.left_working import LIVE_ORDERS
 from ilinkcap.rules.rejects.other_rejects import OTHER_REJECT
+from ilinkcap.rules.rejects.throttled import THROTTLED
 from ilinkcap.rules.session.mass_disconnect import MASS_DISCONNECT
 from ilinkcap.rules.wording import listed, quoted
 from ilinkcap.summaries import records
-from ilinkcap.summaries.analysis import NEVER_UP, ONGOING, RECOVERED, UNKNOWN, FindingView, ProblemView
+from ilinkcap.summaries.analysis import NEVER_UP, ONGOING, RECOVERED, UNKNOWN, FindingView, ProblemView, Sentence
 from ilinkcap.track.state.sessions import Session
-from ilinkcap.verdict.causes import Linked
 from ilinkcap.verdict.judgement import Verdict
+from ilinkcap.verdict.links import Linked
 from ilinkcap.verdict.outcome import Basis, Standing
-from ilinkcap.verdict.problems import Problem, Step
+from ilinkcap.verdict.problems import Problem, Step, loses_connection
 from ilinkcap.verdict.words.findings import NAMED_SESSIONS, burst_words, sessions_words, step_view
+from ilinkcap.verdict.words.shared import shared_words
 
 _FEWEST_FOR_SHARE: Final = 10
+_MOST_DAMAGE: Final = 3
 _STANDINGS: Final = {
     (Basis.REQUESTS, ONGOING): "This is still going on. The last was at {time}.",
     (Basis.REQUESTS, RECOVERED): "The last was at {time}, and such requests were accepted again.",
     (Basis.CONNECTING, ONGOING): "No connection has been made since the last attempt, at {time}.",
     (Basis.CONNECTING, RECOVERED): "The last failure was at {time}, and a later attempt got through.",
     (Basis.TRAFFIC, ONGOING): "This is still so when the capture ends.",
-    (Basis.TRAFFIC, RECOVERED): "It was last seen at {time}, and the session worked afterwards.",
+    (Basis.TRAFFIC, RECOVERED): "It ended at {time}, and the session worked afterwards.",
+    (Basis.BACKUP, RECOVERED): "The session did not depend on it, and its backup was connected again.",
+    (Basis.BACKUP, UNKNOWN): "The session did not depend on it then, but no backup was connected after {time}.",
+    (Basis.SECOND_LOGON, ONGOING): "The session stayed up. These logons are still coming; the last was at {time}.",
+    (Basis.SECOND_LOGON, UNKNOWN): "The session stayed up. The last of these logons was at {time}.",
 }
 _UNKNOWN_STANDING: Final = "It was last seen at {time}. The capture does not show whether it is over."
 
@@ -42,25 +49,27 @@ class ProblemTeller:
         self._clock = clock
 
     def view(self, problem: Problem, number: int) -> ProblemView:
-        standing, start = self._verdict.standings[problem], problem.lead.start()
+        standing = self._verdict.standings[problem]
         steps = [step_view(each, self._views, self._clock) for each in problem.steps]
         standing_words = "" if problem.is_about_capture() else self._standing(standing)
-        sentences = self._sentences(problem, standing)
-        first = min(min(each.start().time for each in problem.steps), start.time)
-        last = max(each.last.time for each in problem.steps)
+        shared = self._verdict.shared[problem]
+        comparison, suggestion = shared_words(problem, shared)
+        sentences = self._sentences(problem, standing, comparison)
+        first = min(each.start().time for each in problem.steps)
+        last = max(standing.last, *(each.last.time for each in problem.steps))
         record = records.Problem(
             problem=number,
             severity=problem.severity,
             headline=_headline(problem.lead),
-            advice=_advice(problem) or None,
+            advice=_advice(problem, suggestion) or None,
             code=problem.root.type.code,
             sessions=sorted({owner.name for each in problem.links for owner in each.owners() if owner.name}),
             start=time_text(first) if first else None,
             end=time_text(last) if last else None,
             status=standing.status,
             certainty=problem.certainty(),
-            shared={},
-            summary=" ".join(filter(None, [standing_words, *sentences])),
+            shared=shared.record(),
+            summary=" ".join(filter(None, [standing_words, *(each.text for each in sentences)])),
         )
         return ProblemView(
             record,
@@ -69,6 +78,8 @@ class ProblemTeller:
             len(problem.incidents),
             standing_words,
             sentences,
+            comparison,
+            suggestion,
             _command_for(problem),
             problem in self._verdict.ranking.scattered,
             problem.is_about_capture(),
@@ -97,52 +108,76 @@ class ProblemTeller:
             }[status] * bool(labels)
         return " ".join(sentences)
 
-    def _sentences(self, problem: Problem, standing: Standing) -> list[str]:
-        lead, root, sentences = problem.lead, problem.root, []
+    def _sentences(self, problem: Problem, standing: Standing, comparison: list[str]) -> list[Sentence]:
+        """Tells the story in its order: what came first, the cause, what repeats share, and the damage."""
+        lead, origin, told = problem.lead, problem.origin(), []
         reject = lead.example.finding.reject
+        if standing.basis is Basis.SESSIONS and lead.count > max(len(lead.parties), 1):
+            told.append(Sentence(f"The last time was at {self._time(lead.last.time)}.", True))
         if lead.parties and len(self._labels) > 1 and standing.basis is not Basis.SESSIONS:
             share = lead.count / max(self._verdict.ranking.rejects, 1)
             is_part = reject is not None and 0.1 <= share < 1 and lead.count >= _FEWEST_FOR_SHARE
-            sentences.append(
-                f"On {sessions_words(lead)}" + (f"; {min(share, 0.99):.0%} of all rejects." if is_part else ".")
-            )
+            told.append(Sentence(f"On {sessions_words(lead)}{f'; {min(share, 0.99):.0%} of all rejects' * is_part}."))
         if lead.burst is not None and lead.is_burst_later():
-            sentences.append(burst_words(lead, lead.burst, self._clock))
-        is_caused = problem.is_lead_caused()
-        if is_caused:
-            opening = "Possible cause" if problem.certainty() == POSSIBLE else "Cause"
-            sentences += [f"{opening}: {root.example.words.headline}.", *_account(root)]
-        elif root is not lead:
-            sentences.append(f"Before it: {root.example.words.headline}.")
+            told.append(Sentence(burst_words(lead, lead.burst, self._clock), True))
+        if problem.root is not origin and problem.root is not lead:
+            told.append(Sentence(f"Before it: {_headline(problem.root)}."))
+        if origin is not lead:
+            opening = "Possible cause" if origin.example.words.certainty == POSSIBLE else "Cause"
+            cause = _headline(origin) if origin.type.reports_reject else origin.example.words.headline
+            told.append(Sentence(f"{opening}: {cause}."))
         if lead.pattern and reject is not None:
-            sentences += [f"The Text is {quoted(reject.text())}."] * bool(reject.text()) + [
-                str(lead.pattern["summary"])
-            ]
-        if not is_caused and (not lead.pattern or lead.type is not OTHER_REJECT or lead.example.words.caution):
-            sentences += _account(lead)
-        return sentences
+            told += [Sentence(str(lead.pattern["summary"]), origin is not lead)]
+            told += [Sentence(f"The Text is {quoted(reject.text())}.", True)] * bool(reject.text())
+        if origin is not lead or not lead.pattern or lead.type is not OTHER_REJECT or lead.example.words.caution:
+            # A cause that is only a note, such as a resent segment, says little by itself.
+            first, *rest = _account(origin if origin.example.rank else lead)
+            is_added = origin is not lead or bool(comparison or lead.pattern)
+            told += [Sentence(first, is_added), *(Sentence(each, True) for each in rest if not comparison)]
+        damage = [
+            each for each in problem.steps if each not in (lead, origin, problem.root) and _is_damage(each, problem)
+        ]
+        told += map(Sentence, [*comparison, *(_damage_words(each, origin) for each in damage[:_MOST_DAMAGE])])
+        return [each for each in told if each.text]
+
+
+def _is_damage(step: Step, problem: Problem) -> bool:
+    if step.type is MASS_DISCONNECT or (step.type.ends_connection and problem.root.type is MASS_DISCONNECT):
+        return False
+    is_harmful = step.fails_requests() or loses_connection(step.example)
+    return is_harmful or (step.example.words.is_unresolved and step.example.rank > 0)
+
+
+def _damage_words(step: Step, origin: Step) -> str:
+    words = step.example.words
+    if step.count == 1 and step.example.finding.reject is None and not (words.tally or loses_connection(step.example)):
+        return words.sentences[0]
+    return f"{'Then' if step.first.time >= origin.first.time else 'Also'}: {_headline(step)}."
 
 
 def _headline(step: Step) -> str:
-    headline = step.example.words.headline
+    words = step.example.words
     if step.example.finding.reject is not None:
-        return f"{counted(step.count, 'reject')}: {headline}"
-    return headline + (f" ({step.count:,} times)" if step.count > max(len(step.parties), 1) else "")
+        return f"{counted(step.count, 'reject')}: {words.headline}"
+    return words.title(step.count if words.tally or step.count > len(step.parties) else 0)
 
 
 def _account(step: Step) -> list[str]:
     first, *rest = step.example.words.sentences
-    if step.type is MASS_DISCONNECT:  # The headline and the standing have said what its first sentence says.
-        return rest
+    if step.type is MASS_DISCONNECT:  # The headline, the standing and the comparison say the rest.
+        return rest[:1] or [""]
     opening = f"For example, on {step.example.label()}: " if len(step.parties) > 1 else ""
     return [f"{opening}{first.removesuffix('.')}.", *rest]
 
 
-def _advice(problem: Problem) -> str:
-    """Gives the root's advice if the root is the cause, after a word on any order that may be live."""
-    lead = problem.lead.example
-    chain = lead.chain()[::-1] if problem.is_lead_caused() else [lead]
-    advice = next((each.words.advice for each in chain if each.words.advice), "")
+def _advice(problem: Problem, suggestion: str) -> str:
+    """Gives the advice on the first cause that has any, after a word on any order that may be live."""
+    chain = [problem.lead.example]
+    while (cause := chain[-1].cause) is not None:
+        chain.append(cause)
+    advice = suggestion or next((each.words.advice for each in chain[::-1] if each.words.advice), "")
+    if any(each.type is THROTTLED for each in chain[:-1]):
+        advice = f"{advice} Do not retry a rejected request at once: that has hit the rate limit."
     cautions = [each.words.caution for each in problem.links if each.words.caution]
     return f"{LIVE_ORDERS if len(cautions) > 1 else ''.join(cautions)} {advice}".strip()
 

@@ -9,6 +9,7 @@ from dissectors.values import time_text
 from ilinkcap.model.finding import ERROR, Finding
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import address_of
+from ilinkcap.rules.asides import Aside
 from ilinkcap.rules.rule import finding_for, latest
 from ilinkcap.rules.session.logon_unanswered import LOGON_UNANSWERED
 from ilinkcap.rules.wording import stated_reason, who, who_ended
@@ -42,6 +43,8 @@ def ending_words(connection: Connection, is_brief: bool = False) -> str:
             return "not analysed" if connection.closer is None else "closed"
         stall = stall_of(connection)
         return still_open if stall is None else f"open, but {stall_words(stall)}"
+    if ending.how is EndedBy.NEW_LOGON:
+        return "lost without a Logout"
     if not isinstance(ending.event, Message):
         no_logout = ", no logout" if is_brief else " without Terminate or Logout"
         return f"{'reset' if ending.how is EndedBy.RESET else 'closed'} by {who(ending.flow)}{no_logout}"
@@ -54,6 +57,12 @@ def ending_words(connection: Connection, is_brief: bool = False) -> str:
 def _is_unanswered(connection: Connection) -> bool:
     finding = latest(connection.flow(directions.TO_CME), LOGON_UNANSWERED)
     return finding is not None and finding.severity == ERROR and connection.established is None
+
+
+def _is_aside(connection: Connection) -> bool:
+    finding = finding_for(connection.ending)
+    aside = None if finding is None else finding.facts(Aside)
+    return connection.is_backup() or (isinstance(aside, Aside) and aside.holds())
 
 
 def _main_connection(session: Session, state: str) -> Connection:
@@ -98,8 +107,8 @@ def session_views(sessions: list[Session], verdict: Verdict, labels: dict[Sessio
                 session.first.time,
                 session.last().time if main.ending is None else main.ending.event.time,
                 _fate(main, faults, state),
-                [each.ending.event.time for each in faults if each.ending is not None and not each.is_backup()],
-                bool(faults),
+                [each.ending.event.time for each in faults if each.ending is not None and not _is_aside(each)],
+                any(each.is_backup() or not _is_aside(each) for each in faults),
                 len(sessions) > 1
                 and int(session.rejects) >= max(_FACTOR * expected + 3 * expected**0.5, _MANY_REJECTS),
             )
