@@ -32,6 +32,9 @@ QUOTES_TOO_FAST: Final = "B"
 QUOTES_OUT_OF_TRADING: Final = "E"
 QUOTES_PROTECTED: Final = "F"
 
+# QuoteRejectReason.
+PROTECTION_TRIGGERED: Final = 98
+
 # CxlRejReason.
 NOT_IN_BOOK: Final = 2045
 ORDER_NOT_FOUND: Final = 7016

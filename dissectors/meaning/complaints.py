@@ -74,8 +74,10 @@ def is_orderly(terminate: Pdu, from_cme: bool) -> bool:
     )
 
 
-def cancel_reason_for(reject: Reject) -> int | None:
-    """If a risk control has sent the reject, this gives the ExecRestatementReason with which that control cancels."""
+def cancel_reason_for(reject: Reject) -> int | str | None:
+    """If a risk control has sent the reject, this gives the reason with which that control cancels orders or quotes."""
+    if reject.tag in (tags.QUOTE_REJECT_REASON, tags.QUOTE_ERROR_CODE) and reject.code == codes.PROTECTION_TRIGGERED:
+        return codes.QUOTES_PROTECTED
     code = reject.code if reject.table == BUSINESS_3 else None
     text = reject.text() if reject.pdu.is_tag_value else ""
     if code in (codes.KILL_SWITCH, codes.RISK_MANAGEMENT_BLOCK) or re.search(

@@ -102,6 +102,8 @@ class Finding:
         """An earlier finding of the same incident need not be the cause."""
         self.explains: list[Finding] = []
         """A cause may be found only after its effects have been raised."""
+        self.known_since: Place | None = None
+        """The client acted on an outdated view of an order that it had entered here."""
         self.count = 1
         self.last = self.at
         self.runs: Runs | None = None

@@ -6,7 +6,7 @@ from typing import Final
 from dissectors.meaning.complaints import Complaint, cancel_reason_for, complaints_in
 from dissectors.values import SECOND
 from ilinkcap.model.finding import NOTE, Finding, FindingType, Outcome
-from ilinkcap.rules.orders.cancelled_by_cme import ON_DISCONNECT, ORDER_CANCELLED, copied_session
+from ilinkcap.rules.orders.cancelled_by_cme import ON_DISCONNECT, ORDER_CANCELLED, QUOTES_CANCELLED, copied_session
 from ilinkcap.rules.rejects.throttled import THROTTLED, Rate
 from ilinkcap.rules.rule import finding_for
 from ilinkcap.rules.sequence.not_applied import NOT_APPLIED, RESEND_REQUESTED
@@ -47,8 +47,8 @@ def linked(findings: list[Finding], sessions: list[Session], is_final: bool) -> 
     for each in everything:
         each.link(links.get(each.finding.follows), False)
     for each in serious:
-        if each.type in (TOO_LOW, SEQ_GAP) and each.earlier is None:
-            each.link(_latest(each, by_session[each.owner], (NOT_APPLIED, RESEND_REQUESTED), _SOON), False)
+        if each.earlier is None:
+            each.link(_predecessor(each, by_session[each.owner]), False)
     _join_risk_controls(serious)
     for each in everything:
         if isinstance(drops := each.finding.facts(), Drops):
@@ -103,16 +103,27 @@ def _cause_in_session(effect: Linked, others: list[Linked]) -> Linked | None:
     return most if most is not None and most.times_within(time - RATE_WINDOW, time) >= needed else None
 
 
+def _predecessor(link: Linked, others: list[Linked]) -> Linked | None:
+    """A wrong number may be a botched answer to a gap. A client may lose track of an order while it is cut off."""
+    since = link.finding.known_since
+    if since is not None:
+        breaks = [each for each in others if each.type.harms_connection and not each.is_aside()]
+        return _latest(link, breaks, None, min(link.finding.at.time - since.time, _NEAR))
+    return _latest(link, others, (NOT_APPLIED, RESEND_REQUESTED), _SOON) if link.type in (TOO_LOW, SEQ_GAP) else None
+
+
 def _join_risk_controls(serious: list[Linked]) -> None:
     """A risk control that trips both cancels orders and rejects new ones, on all the sessions that it covers."""
-    cancels = [each for each in serious if each.type is ORDER_CANCELLED]
+    cancels = [each for each in serious if each.type in (ORDER_CANCELLED, QUOTES_CANCELLED)]
     for link in [each for each in serious if each.earlier is None] if cancels else []:
         reason = None if link.finding.reject is None else cancel_reason_for(link.finding.reject)
         start, end = link.finding.at.time - _NEAR, link.finding.last.time + _SOON
-        near = [each for each in cancels if each.finding.kind == reason and start <= each.finding.at.time <= end]
+        near = [
+            each for each in cancels if reason and each.finding.kind == reason and start <= each.finding.at.time <= end
+        ]
         own = [each for each in near if each.owner is link.owner]
         for cancel in own or near[:1]:
-            # The rejects explain cancels that come later; the control's first act leads.
+            # The control's first act leads.
             first, second = sorted((cancel, link), key=lambda each: each.finding.at.time)
             second.link(first, False)
 
@@ -122,15 +133,17 @@ def _join_drops(group: Linked, members: list[Linked]) -> None:
     roots = {each: each.chain()[-1] for each in members}
     is_bare = {each: root.type in (RESET, DISCONNECTED) for each, root in roots.items()}
     reasons = Counter(root.likeness() for each, root in roots.items() if not is_bare[each])
-    for reason, count in reasons.most_common(1):
-        if 2 * count > len(members):
-            group.link(next(each for each, root in roots.items() if root.likeness() == reason), False)
-            group.companions = [root for each, root in roots.items() if is_bare[each] or root.likeness() == reason]
-            return
-    # An ending with a cause of its own only happens to fall among the others, unless nearly all have one.
-    is_mixed = sum(is_bare.values()) < 2
-    for each, root in roots.items():
-        if root.type is not MASS_DISCONNECT and (is_bare[each] or is_mixed):
+    common = next((reason for reason, count in reasons.most_common(1) if 2 * count > len(members)), None)
+    # An ending with another cause only happens to fall among the rest, unless nearly all have causes that differ.
+    is_mixed = common is None and sum(is_bare.values()) < 2
+    joined = {each: root for each, root in roots.items() if is_bare[each] or is_mixed or root.likeness() == common}
+    group.outsiders = {each.owner for each in members if each not in joined}
+    if common is not None:
+        group.link(next(each for each, root in joined.items() if root.likeness() == common), False)
+        group.companions = list(joined.values())
+        return
+    for root in joined.values():
+        if root.type is not MASS_DISCONNECT:
             root.link(group, False)
 
 

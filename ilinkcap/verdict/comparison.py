@@ -87,7 +87,7 @@ class Comparison:
         ):
             return None
         seen = min(self._counts.types().get(last[0].name, 0), self._counts.of_kind(last[0].kind))
-        return last[0].name if seen <= 2 * count and last[0].kind is not kinds.HEARTBEAT else None
+        return last[0].name if 2 * seen <= 3 * count and last[0].kind is not kinds.HEARTBEAT else None
 
 
 def _ends(connection: Connection) -> tuple[str, str]:

@@ -28,6 +28,8 @@ class Linked:
         self.is_copy = False
         self.companions: list[Linked] = []
         """A mass disconnect that follows its cause has the roots of its sessions' chains here."""
+        self.outsiders: set[SessionIdentity | None] = set()
+        """These sessions of a mass disconnect ended for another reason than the rest."""
         self.pattern: dict[str, object] | None = None
 
     @property
@@ -54,7 +56,8 @@ class Linked:
     def owners(self) -> list[SessionIdentity]:
         facts = self.finding.facts()
         if isinstance(facts, Drops):
-            return [each.flow.connection.session.identity.resolved() for each in facts.endings]
+            owners = [each.flow.connection.session.identity.resolved() for each in facts.endings]
+            return [each for each in owners if each not in self.outsiders]
         return [] if self.owner is None else [self.owner]
 
     def aside(self) -> Aside | None:
@@ -72,6 +75,10 @@ class Linked:
             return finding.type, finding.severity, finding.reject.key(), finding.reject.pdu.direction
         # What belongs to no connection, such as a mass disconnect or a file, stands alone.
         return finding.type, finding.severity, finding.kind if finding.endpoints or finding.type is SKIPPED else finding
+
+    def end(self) -> int:
+        last, until = self.finding.last.time, self.words.until
+        return last if until is None else max(last, until.time)
 
     def times_within(self, start: int, end: int) -> int:
         """Estimates how often it happened in that time."""

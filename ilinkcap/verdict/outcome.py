@@ -74,11 +74,11 @@ class Outcomes:
                 return standing
             return requests if requests.last > standing.back_at else standing
         serious = [each for each in problem.links if each.rank]
-        last = max((each.words.until or each.finding.last).time for each in serious)
-        last = max(last, *(each.finding.last.time for each in serious))
+        last = max(each.end() for each in serious)
         if (aside := problem.lead.example.aside()) is not None:
             return self._of_aside(aside, problem.lead, last)
-        traffic = [self._of_traffic(each, last) for each in problem.lead.links]
+        ends = {each.owner: each.end() for each in sorted(serious, key=Linked.end)}
+        traffic = [self._of_traffic(each, ends.get(each.owner, last)) for each in problem.lead.links]
         return requests or Standing(_worst(traffic), Basis.TRAFFIC, last)
 
     def _of_aside(self, aside: Aside, step: Step, last: int) -> Standing:

@@ -294,6 +294,141 @@ def a_switch_port_flaps(tap):
     trade(others[0])
 
 
+def logged_out_with(fix, text):
+    fix.answer("5", {58: text})
+    fix.cme.close()
+
+
+@incident("reject.other ongoing ABC", says=["Price is outside", "rate limit"], never=["Pace messages"])
+def retries_of_a_bad_price_are_throttled(tap):
+    (session,) = desk(tap, "ABC")
+    for _ in range(60):
+        session.answer("ExecutionReportReject", session.order(), OrdRejReason=2179)
+    flood(session, 0, 8, 20)
+    session.answer("Terminate", ErrorCodes=9)
+
+
+@incident("session.terminated ongoing AAA BBB CCC", never=["firewall"])
+def cme_gives_three_sessions_the_same_reason(tap):
+    for session in desk(tap, "AAA BBB CCC"):
+        session.answer("Terminate", ErrorCodes=9)
+
+
+@incident("session.mass_disconnect ongoing AAA BBB CCC", "reject.throttled ongoing DDD")
+def a_logout_for_the_rate_falls_among_resets(tap):
+    *reset, fast = desk(tap, "AAA BBB CCC DDD")
+    flood(fast, 20, 8, 5)
+    fast.answer("Terminate", ErrorCodes=9)
+    for session in reset:
+        session.cme.send(flags="R", after=MS)
+
+
+@incident("tcp.reset ongoing DEF", "tcp.reset recovered ABC")
+def an_old_reset_is_not_part_of_a_new_one(tap):
+    old, new = desk(tap, "ABC DEF")
+    old.cme.send(flags="R", after=MS)
+    come_back(old)
+    idle(old, new, rounds=10)
+    new.cme.send(flags="R", after=MS)
+
+
+@incident("session.silent ongoing ABC", says=["192.0.2.10 was up"], never=["Send a heartbeat"])
+def a_host_loses_power(tap):
+    (session,) = desk(tap, "ABC")
+    trade(session)
+    session.answer(
+        "Sequence", after=10 * SECOND, NextSeqNo=session.cme_seq, KeepAliveIntervalLapsed=1, FaultToleranceIndicator=1
+    )
+    session.answer("Terminate", after=10 * SECOND, ErrorCodes=20)
+    session.cme.send(flags="FA", after=MS)
+
+
+@incident("tcp.retransmission recovered ABC", says=["packet was lost", "packet loss"], never=["how quickly"])
+def a_lost_cancel_comes_after_the_fill(tap):
+    (session,) = desk(tap, "ABC")
+    order = session.accept(session.order())
+    session.cme.deaf_at = session.client.seq
+    request, segment = session.amend("OrderCancelRequest", order), tap.segments[-1]
+    session.fill(order, 5, after=50 * MS)
+    back_off(session.client, segment, [150])
+    session.cme.deaf_at = None
+    session.answer("OrderCancelReject", request, CxlRejReason=2045)
+    trade(session)
+
+
+@incident("session.disconnected ongoing ABC", says=["cancelled 30 orders"], never=["as live"])
+def cancels_are_seen_only_on_drop_copy(tap):
+    (session,), copy = desk(tap, "ABC"), DropCopy(tap)
+    orders = [session.accept(session.order()) for _ in range(30)]
+    session.client.close()
+    for order in orders:
+        copy.copy({11: order["ClOrdID"], 37: order["OrderID"], 39: "4", 150: "4", 378: 100})
+
+
+@incident("session.logon_rejected ongoing ABC", says=["Second logon from 192.0.2.11", "stayed up"], never=["Down at"])
+def a_standby_negotiates_a_uuid_of_its_own(tap):
+    (session,) = desk(tap, "ABC")
+    for _ in range(3):
+        standby = Session(tap, "ABC", client="192.0.2.11")
+        standby.answer("NegotiationReject", standby.send("Negotiate"), ErrorCodes=17)
+        standby.cme.close()
+        idle(session, rounds=1)
+
+
+@incident("tcp.reset recovered ABC", says=["Backup connection", "connected again"], never=["Down at", "still down"])
+def the_backup_is_lost_and_comes_back(tap):
+    (session,) = desk(tap, "ABC")
+    backup = backup_of(session, BACKUP_A)
+    backup.cme.send(flags="R", after=SECOND)
+    tap.wait(SECOND)
+    backup.connect(BACKUP_A)
+    backup.establish(primary=False)
+    trade(session)
+
+
+@incident("session.logon_rejected ongoing XYZ", says=["without ResetSeqNumFlag"], never=["too low", "reused"])
+def a_logon_asks_for_a_reset(tap):
+    fix = FixSession(tap).log_on()
+    fix.log_off()
+    fix.connect()
+    fix.next_seq = 1
+    fix.send("A", {108: 30, 141: "Y"})
+    logged_out_with(fix, "Cannot reset sequence numbers at logon")
+
+
+@incident("seq.too_low ongoing XYZ", says=["SequenceReset was too low", "NewSeqNo 2 when 3"])
+def a_sequence_reset_goes_back(tap):
+    fix = FixSession(tap).log_on()
+    fix_trade(fix)
+    fix.send("4", {36: 2})
+    logged_out_with(fix, "NewSeqNo is lower than expected")
+
+
+@incident("seq.too_low ongoing XYZ", says=["SequenceReset was too high", "next number to 500"], never=["again"])
+def a_sequence_reset_goes_too_far(tap):
+    fix = FixSession(tap).log_on()
+    fix.send("4", {36: 500})
+    fix.send("0", {})
+    logged_out_with(fix, "Sequence number too low")
+
+
+@incident("seq.gap ongoing XYZ", says=["SequenceReset was too high", "MsgSeqNum 7 when 2"])
+def a_gap_fill_has_the_clients_next_number(tap):
+    fix = FixSession(tap).log_on()
+    fix.next_seq += 4
+    fix.send("0", {})
+    fix.answer("2", {7: 2, 16: 0})
+    fix.send("4", {36: 8, 123: "Y", 43: "Y"})
+    logged_out_with(fix, "Invalid sequence number in gap fill")
+
+
+@incident("reject.other unknown XYZ", says=["Sent by the client"], never=["CME said", "CME rejected"])
+def the_client_rejects_a_report(tap):
+    fix = FixSession(tap).log_on()
+    fix_trade(fix)
+    fix.send("3", {45: 2, 58: "Tag not defined for this message type", 373: 2})
+
+
 def check(tap, problems, says, never):
     found = [" ".join([each["code"], each["status"], *each["sessions"]]) for each in records("overview", tap)]
     screen = " ".join(run(saved(tap)).out.split())

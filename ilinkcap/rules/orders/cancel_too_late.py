@@ -65,7 +65,11 @@ class CancelTooLate(Rule):
         knew = gap < -_READING_TIME and is_timed and resend is None
         facts = _Race(rejection, order, closed, gap if is_timed else None, resend)
         severity, cause = WARNING if knew or resend else NOTE, resend and resend.finding_of(RETRANSMISSION)
-        self.report(TOO_LATE, message, rejection.flow, facts, _describe, order.state, severity=severity, cause=cause)
+        finding = self.report(
+            TOO_LATE, message, rejection.flow, facts, _describe, order.state, severity=severity, cause=cause
+        )
+        if finding.count == 1:
+            finding.known_since = order.place()
 
 
 def _resend_of(request: Message, client: Flow, closed: Place) -> ConnectionEvent | None:

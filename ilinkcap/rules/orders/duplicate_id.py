@@ -43,7 +43,9 @@ class DuplicateId(Rule):
         message, request = rejection.message, rejection.message.request
         client_id = request.pdu.text(tags.CL_ORD_ID) if request is not None and not message.inferred else ""
         holder = self._holder(rejection, request, client_id) if request is not None and client_id else None
-        self.report(DUPLICATE_ID, message, rejection.flow, (rejection, holder), self._describe)
+        finding = self.report(DUPLICATE_ID, message, rejection.flow, (rejection, holder), self._describe)
+        if finding.count == 1 and holder is not None:
+            finding.known_since = holder.place()
         if client_id:
             self.remark(rejection, DUPLICATE_ID, self._words(holder, client_id), holder and (holder.renamed or holder))
         return True

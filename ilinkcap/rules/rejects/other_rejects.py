@@ -11,6 +11,7 @@ from ilinkcap.rules.rule import Rule, latest
 from ilinkcap.rules.session.backup import BACKUP_MISUSED
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.state.event_notices import Rejection
+from ilinkcap.track.state.order_state import says_not_in_book
 
 OTHER_REJECT: Final = FindingType(
     "reject.other",
@@ -35,7 +36,9 @@ class OtherRejects(Rule):
         elif cause is None and request is not None:
             cause = fault_finding(request)
         kind = (reject.tag, reject.code, reject.gist(), message.direction)
-        self.report(OTHER_REJECT, message, rejection.flow, rejection, self._describe, kind, cause=cause)
+        finding = self.report(OTHER_REJECT, message, rejection.flow, rejection, self._describe, kind, cause=cause)
+        if finding.count == 1 and rejection.order is not None and says_not_in_book(reject.pdu):
+            finding.known_since = rejection.order.place()
         return True
 
     def _describe(self, rejection: Rejection, outcome: Outcome) -> Words:

@@ -21,7 +21,7 @@ MISSED: Final = FindingType(
     raised_when="CME numbered messages while the client was away. A note once all are recovered, "
     "or if the capture may lack their delivery",
     meaning="CME does not resend them by itself: the client must ask.",
-    advice="Ask CME to resend them: they may be fills or cancels that the client does not know of.",
+    advice="Ask CME to resend the missed messages: they may be fills or cancels.",
     source="CME's documentation of EstablishmentAck and retransmission",
 )
 

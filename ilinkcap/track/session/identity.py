@@ -186,6 +186,7 @@ class Sessions:
         identity = connection.session.identity
         if identity.firm is not None and message.pdu.protocol != FIX:
             identity.name, identity.firm = message.pdu.login_name()[:6], None
+            connection.session.is_drop_copy = True
 
     def turned_away(self, connection: Connection) -> None:
         """A logon that is refused by a gateway where its session is live belongs to that session, whatever its UUID."""

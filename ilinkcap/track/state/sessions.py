@@ -244,6 +244,7 @@ class Session:
         # identity.py
         self.identity = SessionIdentity()
         self.protocol = ""
+        self.is_drop_copy = False
         self.uuid = ABSENT
         self.numberings: dict[int, tuple[Numbering, Numbering]] = {}
         """This has the numbers to and from CME, by UUID."""

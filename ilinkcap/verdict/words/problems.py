@@ -95,7 +95,9 @@ class ProblemTeller:
         groups: dict[str, list[str]] = {ONGOING: [], NEVER_UP: [], UNKNOWN: [], RECOVERED: []}
         for session, status in standing.sessions.items():
             is_never_up = status == ONGOING and self._verdict.states[session] == NEVER_UP
-            groups[NEVER_UP if is_never_up else status].append(self._labels[session])
+            groups[NEVER_UP if is_never_up else status].append(
+                "Drop Copy " * session.is_drop_copy + self._labels[session]
+            )
         sentences = []
         for status, labels in groups.items():
             names, is_one = listed(sorted(labels), 5), len(labels) == 1
@@ -178,6 +180,9 @@ def _advice(problem: Problem, suggestion: str) -> str:
     advice = suggestion or next((each.words.advice for each in chain[::-1] if each.words.advice), "")
     if any(each.type is THROTTLED for each in chain[:-1]):
         advice = f"{advice} Do not retry a rejected request at once: that has hit the rate limit."
+    undone = next((each.words for each in problem.links if each.words.is_unresolved and each.rank), None)
+    if undone is not None and undone is not chain[0].words:
+        advice = f"{undone.advice} {advice}"
     cautions = [each.words.caution for each in problem.links if each.words.caution]
     return f"{LIVE_ORDERS if len(cautions) > 1 else ''.join(cautions)} {advice}".strip()
 

@@ -395,3 +395,31 @@ def test_a_password_masked_at_its_own_length_is_no_wrong_checksum(day):
 def test_sending_time_settles_the_day_and_the_repeated_hour(fix, prefix, sent, expected):
     fix.answer("0", {52: sent})
     assert show(written(log_lines(fix.tap, lambda at: prefix)[-1:]))[0]["time"][:23] == expected
+
+
+def relogged(tap, skipped=0):
+    fix = FixSession(tap).log_on()
+    fix.report(fix.order(), "C")
+    tap.wait(5 * SECOND)
+    fix.connect()
+    fix.next_seq += skipped
+    return fix
+
+
+@pytest.mark.parametrize(("skipped", "alarm"), [(0, {"session.disconnected"}), (1, set())])
+def test_a_new_logon_is_a_drop_unless_a_logout_may_be_missing(tap, skipped, alarm):
+    relogged(tap, skipped).log_on()
+    assert alarms(written(log_lines(tap))) == alarm
+
+
+@pytest.mark.parametrize("answered_first", [True, False])
+def test_logons_with_no_reply(tap, answered_first):
+    fix = FixSession(tap)
+    if answered_first:
+        fix.log_on().log_off()
+    for _ in range(5):
+        fix.send("A", {108: 30}, 30 * SECOND)
+    fix.log_on()
+    path = written(log_lines(tap))
+    assert findings(path)["session.logon_unanswered"]["count"] == 5 and "was not captured" not in run(path).out
+    assert alarms(written([each for each in log_lines(tap) if "\x0149=CME" not in each])) == set()
