@@ -24,7 +24,7 @@ from ilinkcap.verdict.words.findings import finding_views, step_view
 from ilinkcap.verdict.words.latency import latency_view
 from ilinkcap.verdict.words.problems import ProblemTeller
 from ilinkcap.verdict.words.rejects import reject_view
-from ilinkcap.verdict.words.sessions import session_labels, session_views
+from ilinkcap.verdict.words.sessions import disconnects, session_labels, session_views
 
 
 class Part(Flag):
@@ -143,6 +143,7 @@ class Gathering:
             has_ilink=trackers.counts.has_ilink(),
             messages_over_time=self._traffic.messages.counts(),
             rejects_over_time=self._traffic.rejects.counts(),
+            disconnects_over_time=disconnects(verdict, span),
             all_clear=coverage.all_clear(count, trackers.counts.has_ilink(), is_all_orderly),
             is_all_orderly=is_all_orderly,
             is_busy=verdict.ranking.is_busy,

@@ -132,7 +132,7 @@ class OverviewPage:
     def _timeline(self) -> list[Text]:
         analysis, slots = self._analysis, self._width - _TITLE_WIDTH - _CHART_NOTE_WIDTH
         start, end = analysis.span
-        over_time = (analysis.messages_over_time, analysis.rejects_over_time, words.disconnects(analysis))
+        over_time = (analysis.messages_over_time, analysis.rejects_over_time, analysis.disconnects_over_time)
         messages, rejects, drops = (spread(each, start, end, slots) for each in over_time)
         charts: list[tuple[str, list[int], Callable[[list[int]], str], str, str]] = [
             ("Messages", messages, sparkline, "cyan", words.peak_words(messages, end - start)),

@@ -10,7 +10,7 @@ from ilinkcap.rules.capture.clock import CLOCK
 from ilinkcap.rules.capture.other_venue import OTHER_VENUE
 from ilinkcap.rules.session.terminated import TERMINATED
 from ilinkcap.rules.wording import listed
-from ilinkcap.summaries.analysis import UNKNOWN, Analysis, Counts, OrderView, ProblemView
+from ilinkcap.summaries.analysis import UNKNOWN, Analysis, OrderView, ProblemView
 from ilinkcap.verdict.problems import is_about_capture
 from ilinkcap.verdict.words.latency import share_of
 
@@ -38,11 +38,6 @@ def size_words(analysis: Analysis) -> str:
         "reject": analysis.reject_count,
     }
     return ", ".join(counted(count, noun) for noun, count in counts.items())
-
-
-def disconnects(analysis: Analysis) -> Counts:
-    start, end = analysis.span
-    return [(time, 1) for each in analysis.session_views for time in each.drops if start <= time <= end]
 
 
 def peak_words(counts: list[int], span: int) -> str:

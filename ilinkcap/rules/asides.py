@@ -36,7 +36,7 @@ def aside_of(connection: Connection) -> Aside | None:
         return Aside(connection, None)
     if primary is None or primary is connection or connection.established is not None or not connection.has_logon:
         return None
-    is_live = primary.is_live() and primary.flows[0].route.has_addresses and not is_lost(primary)
+    is_live = primary.is_unended() and primary.flows[0].route.has_addresses and not is_lost(primary)
     return Aside(connection, primary) if is_live else None
 
 

@@ -109,8 +109,6 @@ class SessionView:
     start: int
     until: int
     fate: str
-    drops: list[int]
-    """The session was lost or refused at these times."""
     has_faults: bool
     has_many_rejects: bool
 
@@ -221,6 +219,7 @@ class Analysis:
     has_ilink: bool
     messages_over_time: Counts
     rejects_over_time: Counts
+    disconnects_over_time: Counts
     all_clear: str
     """This sentence is the verdict if no problem is found."""
     is_all_orderly: bool

@@ -92,6 +92,8 @@ class Trackers:
 
     def _end_by_closing(self, event: ConnectionEvent, flow: Flow) -> None:
         connection = flow.connection
+        if connection.logon is not None and connection.is_known_unanswered(connection.logon):
+            self.sessions.turned_away(connection)
         # Order: the ending switches the keep-alive interval off, and its rules look for the silence before it.
         self._activity.check(connection.closer or event, flow, self.counts.messages)
         self._activity.settle(connection, False)

@@ -13,6 +13,7 @@ from ilinkcap.model.session import SessionIdentity
 from ilinkcap.rules.rejects.throttled import THROTTLED
 from ilinkcap.summaries.analysis import ONGOING, RECOVERED, UNKNOWN
 from ilinkcap.track.requests.outcomes import Samples
+from ilinkcap.track.state.rates import RATE_WINDOW
 from ilinkcap.track.state.sessions import Session
 from ilinkcap.verdict.patterns import Pattern
 
@@ -50,7 +51,9 @@ class Acceptances:
         is_accepted_since = newest is not None and newest.index > last.index
         is_busy = newest_of_type is not None and newest_of_type.index > last.index
         recent = failed[-_MANY:]
-        if is_recent(recent[0].time, last.time, len(recent), self._end, SECOND if is_busy else PATIENCE):
+        # Throttling ends by itself when the client stops.
+        patience = SECOND if is_busy else RATE_WINDOW if findings[0].type is THROTTLED else PATIENCE
+        if is_recent(recent[0].time, last.time, len(recent), self._end, patience):
             # In a thinned sample, a short streak may only seem unbroken.
             needed = _STREAK * (1 if newest is newest_of_type else weight)
             if (reject := findings[0].reject) and cancel_reason_for(reject) == codes.CANCELLED_BY_RISK_MANAGEMENT:

@@ -5,7 +5,7 @@ from typing import Final
 
 from dissectors.meaning.complaints import Complaint, cancel_reason_for, complaints_in
 from dissectors.values import SECOND
-from ilinkcap.model.finding import NOTE, Finding, FindingType, Outcome
+from ilinkcap.model.finding import NOTE, Finding, Outcome
 from ilinkcap.rules.orders.cancelled_by_cme import ON_DISCONNECT, ORDER_CANCELLED, QUOTES_CANCELLED, copied_session
 from ilinkcap.rules.rejects.throttled import THROTTLED, Rate
 from ilinkcap.rules.rule import finding_for
@@ -21,6 +21,8 @@ from ilinkcap.track.state.sessions import Session
 from ilinkcap.verdict.links import Linked
 
 _SOON: Final = 2 * SECOND
+_BEAT: Final = 30 * SECOND
+"""Two connections that fail together may show it a keep-alive interval apart."""
 _NEAR: Final = 120 * SECOND
 _FEWEST_RETRIES: Final = 10
 _FLOOD: Final = 200
@@ -70,7 +72,7 @@ def _assign_copies(everything: list[Linked], sessions: list[Session]) -> None:
     drops = [each for each in everything if _is_drop(each)] if copies else []
     for copy, name in copies:
         namesakes = [each.identity for each in sessions if each.book.name() == name]
-        drop = _latest(copy, [each for each in drops if each.owner in namesakes], None, _NEAR)
+        drop = _latest(copy, [each for each in drops if each.owner in namesakes], _NEAR, SECOND)
         if namesakes:
             copy.owner, copy.is_copy = drop.owner if drop else namesakes[0], True
         if copy.finding.kind in ON_DISCONNECT:
@@ -82,10 +84,10 @@ def _is_drop(link: Linked) -> bool:
     return is_loss and link.finding.severity != NOTE and not link.is_aside()
 
 
-def _latest(effect: Linked, others: list[Linked], types: tuple[FindingType, ...] | None, age: int) -> Linked | None:
-    """Gives the last of the `others` that happened within `age` before the effect."""
+def _latest(effect: Linked, others: list[Linked], age: int, slack: int = 0) -> Linked | None:
+    """Gives the last of the `others` that happened within `age` before the effect, or `slack` after it."""
     time = effect.finding.at.time
-    near = [each for each in others if (types is None or each.type in types) and each.times_within(time - age, time)]
+    near = [each for each in others if each.times_within(time - age, time + slack)]
     return max(near, key=lambda each: min(each.finding.last.time, time), default=None)
 
 
@@ -104,12 +106,15 @@ def _cause_in_session(effect: Linked, others: list[Linked]) -> Linked | None:
 
 
 def _predecessor(link: Linked, others: list[Linked]) -> Linked | None:
-    """A wrong number may be a botched answer to a gap. A client may lose track of an order while it is cut off."""
     since = link.finding.known_since
-    if since is not None:
+    if since is not None:  # A client may lose track of an order while it is cut off.
         breaks = [each for each in others if each.type.harms_connection and not each.is_aside()]
-        return _latest(link, breaks, None, min(link.finding.at.time - since.time, _NEAR))
-    return _latest(link, others, (NOT_APPLIED, RESEND_REQUESTED), _SOON) if link.type in (TOO_LOW, SEQ_GAP) else None
+        return _latest(link, breaks, min(link.finding.at.time - since.time, _NEAR))
+    if (aside := link.aside()) is not None and aside.primary is None:  # What hits the primary may hit its backup too.
+        return _latest(link, [each for each in others if each.type is link.type and not each.is_aside()], _BEAT, _BEAT)
+    if link.type in (TOO_LOW, SEQ_GAP):  # A wrong number may be a botched answer to a gap.
+        return _latest(link, [each for each in others if each.type in (NOT_APPLIED, RESEND_REQUESTED)], _SOON)
+    return None
 
 
 def _join_risk_controls(serious: list[Linked]) -> None:

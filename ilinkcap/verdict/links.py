@@ -1,6 +1,7 @@
 """A finding as the verdict sees it: with what it follows, and with its final words."""
 
 import math
+from typing import Final
 
 from ilinkcap.model.finding import SEVERITIES, Finding
 from ilinkcap.model.input_findings import SKIPPED
@@ -9,6 +10,9 @@ from ilinkcap.model.session import SessionIdentity
 from ilinkcap.model.words import Words
 from ilinkcap.rules.asides import Aside
 from ilinkcap.rules.session.mass_disconnect import Drops
+from ilinkcap.summaries.analysis import Counts
+
+_PARTS: Final = 100
 
 
 class Linked:
@@ -80,14 +84,26 @@ class Linked:
         last, until = self.finding.last.time, self.words.until
         return last if until is None else max(last, until.time)
 
+    def over_time(self) -> Counts:
+        """Within a run, the occurrences are taken to be evenly spread."""
+        found = []
+        for run in self._runs():
+            count, first, length = int(run.count), int(run.first.time), int(run.last.time - run.first.time)
+            parts = min(count, _PARTS)
+            found += [(first + length * each // max(parts - 1, 1), (count + each) // parts) for each in range(parts)]
+        return found
+
     def times_within(self, start: int, end: int) -> int:
         """Estimates how often it happened in that time."""
-        finding, total = self.finding, 0.0
-        for run in [Run(finding.at)] if finding.runs is None else finding.runs.all:
+        total = 0.0
+        for run in self._runs():
             first, last = int(run.first.time), int(run.last.time)
             if first <= end and last >= start:
                 total += int(run.count) * (min(last, end) - max(first, start) + 1) / (max(last - first, 0) + 1)
         return math.ceil(total)
+
+    def _runs(self) -> list[Run]:
+        return [Run(self.finding.at)] if self.finding.runs is None else self.finding.runs.all
 
     def label(self) -> str:
         """Gives the session's name, or else the client's address. It is empty for a finding of no one session."""

@@ -62,6 +62,12 @@ class Outcomes:
         self._acceptances = acceptances
         self._patterns = patterns
         self._end = end
+        self._latest_start: dict[object, int] = {}
+        """Sessions that are up are filed here by name and by host."""
+        for session in [each for each, state in states.items() if state == UP]:
+            name, host = session.identity.name, _host(session)
+            for key in (("name", name) if name else ("nameless", host), ("host", host)):
+                self._latest_start[key] = max(self._latest_start.get(key, 0), session.first.time)
 
     def of(self, problem: Problem) -> Standing:
         """Sessions that were cut off decide, unless requests still fail although they are back."""
@@ -119,12 +125,8 @@ class Outcomes:
     def _may_go_on_elsewhere(self, session: Session, lost_at: int) -> bool:
         """A namesake that began later may be the same session, although nothing in the capture proves that."""
         name = session.identity.name
-        return any(
-            state == UP
-            and other.first.time > lost_at
-            and (other.identity.name == name if name and other.identity.name else _host(other) == _host(session))
-            for other, state in self._states.items()
-        )
+        keys = [("name", name), ("nameless", _host(session))] if name else [("host", _host(session))]
+        return any(self._latest_start.get(key, 0) > lost_at for key in keys)
 
     def _of_host(self, finding: Finding) -> str:
         """Judges attempts to connect that belong to no known session."""

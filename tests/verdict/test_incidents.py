@@ -429,6 +429,32 @@ def the_client_rejects_a_report(tap):
     fix.send("3", {45: 2, 58: "Tag not defined for this message type", 373: 2})
 
 
+@incident(
+    "session.logon_unanswered ongoing ABC", says=["Second logon from 192.0.2.11"], never=["Down at", "not been up"]
+)
+def a_standby_gets_no_answer(tap):
+    (session,) = desk(tap, "ABC")
+    for _ in range(2):
+        standby = Session(tap, "ABC", client="192.0.2.11")
+        standby.send("Negotiate")
+        standby.cme.close()
+        idle(session, rounds=1)
+
+
+@incident("tcp.reset ongoing ABC", says=["Backup connection"], never=["did not depend"])
+def a_crash_takes_the_backup_too(tap):
+    (session,) = desk(tap, "ABC")
+    for each in (backup_of(session, BACKUP_A), session):
+        each.client.send(flags="R", after=MS)
+
+
+@incident("reject.throttled unknown ABC")
+def a_throttled_client_has_stopped_sending(tap):
+    (session,) = desk(tap, "ABC")
+    flood(session, 20, 8, 5)
+    idle(session)
+
+
 def check(tap, problems, says, never):
     found = [" ".join([each["code"], each["status"], *each["sessions"]]) for each in records("overview", tap)]
     screen = " ".join(run(saved(tap)).out.split())

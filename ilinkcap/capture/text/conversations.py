@@ -64,17 +64,23 @@ class _Conversation:
         self.unanswered: list[_Conversation] = []
         """These earlier conversations have only a Logon, and CME has not been heard since."""
 
-    def goes_on_with(self, logon: Pdu) -> bool:
-        """Whether the numbers show that the log has all that the client sent before this iLink 2 Logon."""
+    def is_whole_until(self, logon: Pdu, at: Place) -> bool:
+        return logon.is_tag_value and logon.kind is kinds.LOGON and at.time != 0 and not self.has_gap
+
+    def is_next(self, logon: Pdu) -> bool:
+        """Whether a Logon has the client's very next number, or that of an unanswered Logon before it."""
         number, due = logon.sequence_number(), self.sides[0].next_number
-        is_retry = number == due - 1 and not self.sides[1].last_time
-        return (
-            logon.is_tag_value
-            and logon.kind is kinds.LOGON
-            and not self.has_gap
-            and number > 0
-            and (number == due or is_retry)
-        )
+        return number > 0 and (number == due or (number == due - 1 and not self.sides[1].last_time))
+
+    def is_abandoned_for(self, logon: Pdu, at: Place) -> bool:
+        is_up = self.sides[1].last_time != 0 and not self.has_logout
+        return is_up and self.is_whole_until(logon, at) and self.is_next(logon)
+
+    def go_on_from(self, earlier: "_Conversation") -> None:
+        if earlier.sides[1].route.captured:
+            self.vouch_for_silence()
+        else:
+            self.unanswered, earlier.unanswered = [*earlier.unanswered[-_MOST_UNANSWERED:], earlier], []
 
     def vouch_for_silence(self) -> None:
         """The log has CME's side of the session, so CME said nothing here."""
@@ -186,9 +192,8 @@ class Conversations:
         known = self._open.get(key)
         if known is not None and (is_repeat or not self._starts_anew(pdu, at, known)):
             return known
-        is_whole = known is not None and known.goes_on_with(pdu) and at.time != 0
         if known is not None:
-            if is_whole and known.sides[1].last_time and not known.has_logout:
+            if known.is_abandoned_for(pdu, at):
                 events.append(lost := ConnectionEvent(EventKind.ABANDONED, known.last_route, known.last))
                 lost.since = at.place()
             _close(self._open.pop(key), events)
@@ -205,11 +210,9 @@ class Conversations:
         else:
             names = _name(pdu.login_name() if pdu.is_tag_value else "client"), _name(f"CME {key[1]}")
         started = self._open[key] = _Conversation(names[0], names[1], pdu.protocol != FIX, at)
-        if known is not None and is_whole and known.sides[1].route.captured:
-            started.vouch_for_silence()
-        elif known is not None and is_whole:
-            started.unanswered = [*known.unanswered[-_MOST_UNANSWERED:], known]
-            known.unanswered = []
+        # A Logon that starts the numbers again hides no reply, although it may hide a Logout.
+        if known is not None and known.is_whole_until(pdu, at) and (known.is_next(pdu) or pdu.sequence_number() == 1):
+            started.go_on_from(known)
         return started
 
     def _starts_anew(self, pdu: Pdu, at: Place, known: _Conversation) -> bool:

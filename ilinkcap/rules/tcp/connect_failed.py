@@ -102,7 +102,8 @@ class ConnectFailed(Rule):
         finding = self.report_apart(CONNECT_FAILED, attempt.first, (attempt, only), _describe, key, severity)
         finding.cite([attempt])
         if finding.count == 1:
-            finding.endpoints, finding.kind, finding.follows = (route.src, route.dst), (route.dst, outcome), trouble
+            finding.endpoints, finding.follows = (route.src, route.dst), trouble
+            finding.kind = (address_of(route.dst), outcome)  # Each session may have a port of its own.
             if only is not None:
                 finding.owner = only.session.identity
                 if only.is_backup():
@@ -166,4 +167,4 @@ def _describe(facts: tuple[ConnectAttempt, Connection | None], outcome: Outcome)
         remark = f"Session {name} had used {_route(earlier).dst}, and had not come back."
         advice = f"Check the client's configuration: is {route.dst} the right address?"
     summary = f"{address_of(route.src)} tried to connect to {route.dst} in {first.where()}, and {result}."
-    return Words(summary, remark, headline=f"{route.dst} {_HEADLINES[attempt.outcome]}", advice=advice)
+    return Words(summary, remark, headline=f"{address_of(route.dst)} {_HEADLINES[attempt.outcome]}", advice=advice)

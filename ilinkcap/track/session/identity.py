@@ -189,12 +189,12 @@ class Sessions:
             connection.session.is_drop_copy = True
 
     def turned_away(self, connection: Connection) -> None:
-        """A logon that is refused by a gateway where its session is live belongs to that session, whatever its UUID."""
+        """A logon that fails on a gateway where its session is live belongs to that session, whatever its UUID."""
         session, gateway = connection.session, connection.flow(directions.TO_CME).route.dst
         name = session.identity.name
         if name and session.primary is None:
             for other in self._candidates(session, connection.opened, [name], name):
-                if gateway in other.gateways and other.primary is not None and other.primary.is_live():
+                if gateway in other.gateways and other.primary is not None and other.primary.is_unended():
                     self._join(connection, other)
                     return
 

@@ -198,6 +198,10 @@ class Connection:
     def is_live(self) -> bool:
         return self.phase is not Phase.ENDED and self.phase is not Phase.CLOSED
 
+    def is_unended(self) -> bool:
+        """Unlike `is_live`, this still holds when the capture has ended."""
+        return self.ending is None and self.closer is None
+
     def is_superseded(self) -> bool:
         """Whether the client has moved to another connection, and said no more on this one."""
         client, successor = self.flow(directions.TO_CME), self.replaced_by

@@ -14,11 +14,12 @@ from ilinkcap.rules.rule import finding_for, latest
 from ilinkcap.rules.session.logon_unanswered import LOGON_UNANSWERED
 from ilinkcap.rules.wording import stated_reason, who, who_ended
 from ilinkcap.summaries import records
-from ilinkcap.summaries.analysis import DOWN, UP, SessionView
+from ilinkcap.summaries.analysis import DOWN, UP, Counts, SessionView
 from ilinkcap.track.session.availability import Stall, Stalled, serving_connection, stall_of
 from ilinkcap.track.state.sequence import Numbering
 from ilinkcap.track.state.sessions import Connection, EndedBy, Role, Session
 from ilinkcap.verdict.judgement import Verdict
+from ilinkcap.verdict.problems import cuts_off
 
 _MANY_REJECTS: Final = 5
 _FACTOR: Final = 3
@@ -107,13 +108,20 @@ def session_views(sessions: list[Session], verdict: Verdict, labels: dict[Sessio
                 session.first.time,
                 session.last().time if main.ending is None else main.ending.event.time,
                 _fate(main, faults, state),
-                [each.ending.event.time for each in faults if each.ending is not None and not _is_aside(each)],
                 any(each.is_backup() or not _is_aside(each) for each in faults),
                 len(sessions) > 1
                 and int(session.rejects) >= max(_FACTOR * expected + 3 * expected**0.5, _MANY_REJECTS),
             )
         )
     return views
+
+
+def disconnects(verdict: Verdict, span: tuple[int, int]) -> Counts:
+    """Gives the times at which sessions were lost or refused."""
+    links = [
+        each for incident in verdict.incidents for each in incident if each.type.ends_connection and cuts_off(each)
+    ]
+    return [(time, count) for each in links for time, count in each.over_time() if span[0] <= time <= span[1]]
 
 
 def _fate(main: Connection, faults: list[Connection], state: str) -> str:
