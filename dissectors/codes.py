@@ -17,6 +17,8 @@ ON_DEMAND_PRECEDED: Final = 123
 """Another message came between the on-demand definition and this one."""
 NOT_ON_BACKUP: Final = 131
 DUPLICATE_CL_ORD_ID: Final = 133
+ENDED_WHILE_HELD: Final = 137
+INTERNAL_ERROR: Final = 138
 
 # OrdRejReason.
 UNKNOWN_CONTRACT: Final = 2047
@@ -73,6 +75,7 @@ PARTY_DEFINITION_REJECTED: Final = 2
 QUOTE_REJECTED: Final = 5
 SECURITY_REJECTED: Final = 5
 
+ALL_QUOTES_CANCELLED: Final = 4
 QUOTE_CANCEL_STATUSES: Final = (1, 3, 4, 100)
 FILLED: Final = 2
 """OrdStatus."""
@@ -89,6 +92,8 @@ ONE_GROUP: Final = 10
 WHOLE_SEGMENT: Final = (7, 9)
 BY_OPERATOR: Final = 100
 BY_ACCOUNT: Final = 101
+ALL_ORDERS: Final = 7
+"""MassStatusReqType. For one instrument, and for one operator in OrdStatusReqType, the codes above hold too."""
 
 DELETE: Final = "D"
 """ListUpdateAction."""

@@ -10,6 +10,7 @@ from dissectors.kinds import Kind, RequestKey
 from dissectors.layout import Schema
 from dissectors.meaning.reasons import CATALOGUE
 from dissectors.tag_value.fix_dictionary import DICTIONARY
+from dissectors.values import PLACES, scaled_decimal
 
 ILINK3: Final = "ilink3"
 ILINK2: Final = "ilink2"
@@ -150,6 +151,11 @@ class Pdu:
     def has_value(self, tag: i64) -> bool:
         return self.value(tag) is not None
 
+    def rough(self, tag: i64) -> float:
+        """Gives a price as a float, which is good only for comparing sizes; 0 if there is none."""
+        scaled = scaled_decimal(self.text(tag)) or 0
+        return scaled / 10**PLACES if scaled.bit_length() < 256 else 0.0
+
     def has_other_text(self, tag: i64, text: str) -> bool:
         """Whether the field has a value, and not this one."""
         return self.value(tag) not in (None, text)
@@ -180,7 +186,7 @@ class Pdu:
             return None
         if field.tag == tags.REF_TAG_ID:
             return self.referenced_field_name()
-        return CATALOGUE.meaning(self.reason_table(field.tag), value)
+        return CATALOGUE.meaning(self.reason_table(field.tag), value, self.text(tags.TEXT) or self.text(tags.REASON))
 
     def referenced_field_name(self) -> str | None:
         """The name of the field that RefTagID points at."""

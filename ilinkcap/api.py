@@ -44,7 +44,7 @@ class Reject(_Keys):
     meaning: str | None
     """The meaning is None for an unknown code."""
     confirmed: bool | None
-    """Whether CME's own pages confirm the meaning."""
+    """Whether CME's pages or its Text confirm the meaning."""
     text: str | None
     """CME's own words."""
     ref_field: str | None

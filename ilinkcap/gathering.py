@@ -153,9 +153,7 @@ class Gathering:
             finding_views=[views[each] for incident in verdict.incidents for each in incident],
             capture_findings=[view for each, view in views.items() if is_about_capture(each.type)],
             session_views=session_views(sessions, verdict, labels) if Part.SESSIONS in self._parts else [],
-            reject_views=[
-                reject_view(row, verdict.pattern_records.get(row.reject.key()), naming) for row in self._reasons.rows()
-            ],
+            reject_views=[reject_view(row, verdict, naming) for row in self._reasons.rows()],
             order_views=[orders.order_view(row, naming, clock) for row in listed.rows] if listed else [],
             order_notes=book_notes.order_notes(listed, clock, everything) if listed else [],
             live_orders=orders.live_orders(listing, whole[1], naming, clock),

@@ -13,13 +13,22 @@ Values = dict[str, Any]
 ES, NQ, ZN = 42140878, 42004177, 42058430
 """Made-up SecurityIDs; secdef.dat names them."""
 PARTY_ID = 1001
-_PARTIES = [("F01", "ExecutingFirm"), ("ACCT100", "CustomerAccount")]
 
 
 class Session:
-    def __init__(self, tap: Tap, name: str = "ABC", gateway: str = "198.51.100.64", client: str = "192.0.2.10") -> None:
+    def __init__(
+        self,
+        tap: Tap,
+        name: str = "ABC",
+        gateway: str = "198.51.100.64",
+        client: str = "192.0.2.10",
+        firm: str = "F01",
+        account: str = "ACCT100",
+    ) -> None:
         self.tap = tap
         self.name = name
+        self.firm = firm
+        self.account = account
         self.uuid = tap.now // US
         self.next_seq = self.cme_seq = 1
         self._addresses = client, gateway
@@ -41,7 +50,7 @@ class Session:
             "TransactTime": self.tap.now - 19 * US,
             "RequestTimestamp": self.tap.now,
             "Session": self.name,
-            "Firm": "F01",
+            "Firm": self.firm,
             "SenderID": "ALGO1",
             "Location": "US,IL",
             "ManualOrderIndicator": 0,
@@ -106,7 +115,8 @@ class Session:
         self.client.close()
 
     def define_party(self, party_id: int, **values: Any) -> Values:
-        parties = [{"PartyDetailID": name, "PartyDetailRole": role} for name, role in _PARTIES]
+        roles = [(self.firm, "ExecutingFirm"), (self.account, "CustomerAccount")]
+        parties = [{"PartyDetailID": name, "PartyDetailRole": role} for name, role in roles]
         details: Values = {"ListUpdateAction": "A", "NoPartyDetails": parties, "CustOrderCapacity": 2} | values
         return self.send("PartyDetailsDefinitionRequest", PartyDetailsListReqID=party_id, **details)
 

@@ -175,6 +175,13 @@ class SbePdu(Pdu):
         # Without making text of a price.
         return not field.nullable or bits_le(self.data, self.start + field.offset, field.size, True) != field.null_bits
 
+    def rough(self, tag: i64) -> float:
+        field = self.field(tag)
+        if field is None or not field.has_nine_places or field.size != 8:
+            return super().rough(tag)
+        mantissa = read_i64_le(self.data, self.start + field.offset)
+        return 0.0 if field.nullable and mantissa == field.null_bits else float(mantissa) * 1e-9
+
     def same_text(self, tag: i64, other: Pdu) -> bool:
         mine, theirs = self.field(tag), other.field(tag)
         if mine is None or theirs is None or not isinstance(other, SbePdu) or mine.size != theirs.size:

@@ -5,7 +5,7 @@ from enum import Enum
 from typing import Final
 
 from dissectors import codes, kinds, tags
-from dissectors.meaning.reasons import BUSINESS_3
+from dissectors.meaning.reasons import BUSINESS_3, SESSION_2
 from dissectors.meaning.rejects import Reject
 from dissectors.pdu import Pdu
 
@@ -86,3 +86,11 @@ def cancel_reason_for(reject: Reject) -> int | str | None:
         return codes.CANCELLED_BY_RISK_MANAGEMENT
     is_credit = code in codes.CREDIT_BLOCKS or re.search("credit|exposure", text, re.IGNORECASE)
     return codes.CANCELLED_BY_CREDIT_CONTROLS if is_credit else None
+
+
+def is_session_wide(reject: Reject) -> bool:
+    """Such a reason hits whatever the session sends at that time."""
+    if reject.table == BUSINESS_3:
+        return reject.code in (codes.THROTTLED, codes.NOT_ON_BACKUP, codes.ENDED_WHILE_HELD, codes.INTERNAL_ERROR)
+    throttles = (*codes.QUOTES_THROTTLED, codes.MESSAGES_THROTTLED, codes.CANCELS_THROTTLED)
+    return reject.table == SESSION_2 and reject.code in throttles

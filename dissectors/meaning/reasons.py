@@ -51,6 +51,13 @@ _ERROR_CODES_BY_TEMPLATE: Final[dict[int, str]] = {
     507: TERMINATE,
     510: "retransmit",
 }
+_FILLERS: Final = frozenset(
+    ["a", "an", "at", "be", "by", "does", "for", "has", "in", "is", "must", "of", "on", "or", "the", "to", "was"]
+)
+_OPPOSITES: Final = [("above", "below"), ("buy", "sell"), ("befor", "after"), ("low", "high")]
+WITHOUT_TEXT: Final = (
+    "CME gave no details. Compare what was sent with a message that was accepted, or ask CME's Global Command Center."
+)
 
 
 @final
@@ -64,6 +71,32 @@ class Reason:
         self.advice = advice
         self.worded = meaning if confirmed else f"{meaning} (unconfirmed)"
         """The meaning, marked if CME does not confirm it."""
+        self._latest = ("", False)
+        """A storm repeats one Text, so the latest is kept with its result."""
+
+    def is_confirmed_by(self, text: str) -> bool:
+        """CME's Text confirms a meaning if it has most of that meaning's words, and none of their opposites."""
+        if self.confirmed or not text:
+            return self.confirmed
+        if text != self._latest[0]:
+            wanted, said = _stems(self.meaning), _stems(text[:256])
+            is_opposite = any(
+                one in wanted and other in said and one not in said
+                for pair in _OPPOSITES
+                for one, other in (pair, pair[::-1])
+            )
+            self._latest = (text, 3 * len(wanted & said) >= 2 * len(wanted) and not is_opposite)
+        return self._latest[1]
+
+    def worded_for(self, text: str) -> str:
+        return self.meaning if self.is_confirmed_by(text) else self.worded
+
+    def advice_for(self, has_text: bool) -> str:
+        return self.advice if has_text or "Text" not in self.advice else WITHOUT_TEXT
+
+
+def _stems(text: str) -> set[str]:
+    return {word[:5] for word in _plain(text).split() if word not in _FILLERS}
 
 
 def _plain(text: str) -> str:
@@ -105,9 +138,10 @@ class Catalogue:
     def find(self, table: str, code: int) -> Reason | None:
         return self._by_table[table].get(code) if table else None
 
-    def meaning(self, table: str, code: int) -> str | None:
+    def meaning(self, table: str, code: int, text: str = "") -> str | None:
+        """`text` is CME's own, which may confirm the meaning."""
         reason = self.find(table, code)
-        return reason.worded if reason is not None else None
+        return reason.worded_for(text) if reason is not None else None
 
     def search(self, words: str) -> list[Reason]:
         """The reasons whose meaning has every word, each as the start of one of its words."""

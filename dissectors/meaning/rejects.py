@@ -6,7 +6,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors import codes, kinds, tags
-from dissectors.meaning.reasons import CATALOGUE
+from dissectors.meaning.reasons import CATALOGUE, WITHOUT_TEXT
 from dissectors.pdu import ABSENT, Pdu
 
 FIELD_NAMES: Final[dict[int, str]] = {
@@ -65,13 +65,24 @@ class Reject:
         return self.reason is other.reason and self.tag == other.tag and self.code == other.code
 
     def advice(self) -> str:
+        has_text = bool(self.text()) or self.pdu.number(tags.REF_TAG_ID) > 0
         if self.reason is not None:
-            return self.reason.advice
-        return "Act on what the Text says." if self.code is None else "Read the Text, and look the code up with CME."
+            return self.reason.advice_for(has_text)
+        if self.code is not None:
+            return "Read the Text, and look the code up with CME." if self.text() else "Look the code up with CME."
+        return "Act on what the Text says." if self.text() else WITHOUT_TEXT
+
+    def is_confirmed(self) -> bool:
+        return self.reason is not None and (self.reason.confirmed or self.reason.is_confirmed_by(self.text()))
+
+    def meaning(self) -> str | None:
+        if self.reason is None:
+            return None
+        return self.reason.meaning if self.is_confirmed() else self.reason.worded
 
     def worded(self) -> str:
         if self.reason is not None:
-            return f"{self.reason.worded} [{self.code}]"
+            return f"{self.meaning()} [{self.code}]"
         return f"no {self.field} given" if self.code is None else f"{self.field} {self.code}"
 
 

@@ -178,7 +178,7 @@ def _describe_session(pdu: Pdu) -> str:
     kind = pdu.kind
     if kind is kinds.TERMINATE:
         code = pdu.number(tags.ERROR_CODES)
-        meaning = CATALOGUE.meaning(TERMINATE, code)
+        meaning = CATALOGUE.meaning(TERMINATE, code, pdu.text(tags.REASON))
         return "" if code == ABSENT else f"{meaning} [{code}]" if meaning else f"ErrorCodes {code}"
     if kind in (kinds.RESEND_REQUEST, kinds.RESEND_START, kinds.RESEND_REJECT, kinds.NOT_APPLIED):
         first, count = pdu.number(tags.FROM_SEQ_NO), pdu.number(tags.MSG_COUNT)

@@ -66,12 +66,11 @@ def _inner_record(pdu: Pdu, show_secrets: bool) -> Record:
 
 
 def reason_record(reject: Reject) -> Record:
-    reason = reject.reason
     return {
         "field": reject.field,
         "code": reject.code,
-        "meaning": None if reason is None else reason.worded,
-        "confirmed": None if reason is None else reason.confirmed,
+        "meaning": reject.meaning(),
+        "confirmed": None if reject.reason is None else reject.is_confirmed(),
     }
 
 

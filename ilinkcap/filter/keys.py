@@ -230,7 +230,7 @@ KEYS: Final[list[Subject]] = [
         "reject.meaning",
         TEXT,
         "What that code means",
-        lambda m, _: [r.reason.worded for r in m.rejects or [] if r.reason is not None],
+        lambda m, _: [r.meaning() for r in m.rejects or [] if r.reason is not None],
     ),
     KeySubject("reject.text", TEXT, "CME's own words", lambda m, _: one(m.rejects[0].text() if m.rejects else None)),
     _UsualKey(_REQUEST_FRAME, "request_frame", INTEGER, "The frame of its request", limits=_FRAMES),

@@ -40,6 +40,7 @@ class FindingType:
         reports_reject: bool = False,
         certainty: str = SHOWN,
         harms_connection: bool = False,
+        is_guess: bool = False,
     ) -> None:
         self.code = code
         self.severity = severity
@@ -55,6 +56,8 @@ class FindingType:
         self.reports_reject = reports_reject
         self.harms_connection = harms_connection or ends_connection
         """For such a finding, it matters whether the session depends on that connection."""
+        self.is_guess = is_guess
+        """The verdict drops such a finding if its words say that it is refuted."""
         self.certainty = STATED if reports_reject else certainty
         assert code not in DECLARED, f"{code} is declared twice"
         DECLARED[code] = self

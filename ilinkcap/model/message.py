@@ -88,7 +88,7 @@ class Message(Event):
         self.order_flow = 0
         """For a request that awaits its answer: its Order Flow ID, if an audit trail is being written."""
         self.last_good: Message | None = None
-        """For a reject: the latest accepted request of its request's type, in its session or else in any."""
+        """For a reject, this is a recent accepted request of its request's type and instrument."""
         self.remarks: list[str] | None = None
         """What rules have found out about a reject or a refused logon, for every view that shows it."""
         self.findings = None

@@ -29,6 +29,7 @@ class Words:
         certainty: str = "",
         evidence: list[Place | None] | None = None,
         is_unresolved: bool = False,
+        is_refuted: bool = False,
         until: Place | None = None,
         qualifier: str = "",
         tally: Callable[[int], str] | None = None,
@@ -44,6 +45,8 @@ class Words:
         self.evidence = [each for each in evidence or [] if each is not None and each.frame]
         self.is_unresolved = is_unresolved
         """Something is left undone, even if the session works."""
+        self.is_refuted = is_refuted
+        """The finding was a guess, and the rest of the capture contradicts it."""
         self.until = until
         """What lasts for a while ended here."""
         self.qualifier = qualifier

@@ -4,11 +4,23 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
+from dissectors.values import scaled_decimal
 from ilinkcap.reference.packed_table import PackedTable
 
-PRODUCT_TAGS: Final = (9787, 1300, 969, 562, 1140)
+PRODUCT_TAGS: Final = (9787, 1300, 969, 562, 1140, 6350)
 """The instruments of a product share these values."""
 _MOST_UNPACKED: Final = 20_000
+_VARIABLE_TICKS: Final[dict[str, tuple[str, str, str]]] = {
+    "1": ("500", "5", "10"),
+    "2": ("5", "0.5", "1"),
+    "3": ("10", "1", "2"),
+    "4": ("500", "5", "25"),
+    "10": ("300", "5", "25"),
+    "11": ("300", "5", "10"),
+    "12": ("5", "0.25", "0.5"),
+    "13": ("25", "1", "5"),
+}
+"""CME's table gives for each TickRule a distance from zero, the tick up to that distance, and the tick beyond it."""
 
 
 @final
@@ -17,9 +29,17 @@ class Definition:
 
     def __init__(self, symbol: str, product: list[str], low: str, high: str) -> None:
         self.symbol = symbol
-        self.display_factor, self.segment, self.tick, self.least, self.most = product
+        self.display_factor, self.segment, self._tick, self.least, self.most, self._tick_rule = product
         self.low = low
         self.high = high
+
+    def tick_at(self, price: int) -> int:
+        """Gives the tick for a scaled price, or 0 if it is not known."""
+        rule = self._tick_rule.lstrip("0")
+        if not rule:
+            return max(scaled_decimal(self._tick) or 0, 0)
+        distance, inner, outer = _VARIABLE_TICKS.get(rule, ("", "", ""))
+        return scaled_decimal(inner if abs(price) <= (scaled_decimal(distance) or 0) else outer) or 0
 
 
 @final

@@ -62,7 +62,7 @@ def _analysis(message: Message, rows: Rows) -> list[Node]:
         if reason := message.rejects[0].reason:
             notes += [
                 Node(styled(("Usual cause: ", "bold"), reason.cause)),
-                Node(styled(("What to do: ", "bold"), reason.advice)),
+                Node(styled(("What to do: ", "bold"), message.rejects[0].advice())),
             ]
         if pattern := rows.patterns.get((message.rejects[0].field, message.rejects[0].code)):
             notes.append(

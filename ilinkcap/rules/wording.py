@@ -64,7 +64,7 @@ def general_reason(message: Message) -> str:
     if message.rejects is not None:
         return f": {message.rejects[0].worded()}"
     if code != ABSENT:
-        return f": {CATALOGUE.meaning(TERMINATE, code) or 'ErrorCodes'} [{code}]"
+        return f": {CATALOGUE.meaning(TERMINATE, code, message.pdu.text(tags.REASON)) or 'ErrorCodes'} [{code}]"
     return f": {quoted(text)}" if text else ""
 
 

@@ -64,6 +64,9 @@ class Distribution:
                 found.append(min(value, int(self.largest)))
         return found
 
+    def count_from(self, least: int) -> int:
+        return sum([count for value, count in self._counts() if value >= least])
+
     def median(self) -> int:
         return self.percentiles([500])[0]
 

@@ -27,7 +27,9 @@ class OrderRow:
         self.completeness = completeness
         self.symbol = trackers.instruments.symbol_in(order.terms)
         self.party_id = max(order.number(tags.PARTY_DETAILS_LIST_REQ_ID), 0)
-        self.account = (order.parties or {}).get("account") or trackers.parties.account_of(self.party_id)
+        self.account = (order.parties or {}).get("account") or trackers.parties.account_of(
+            self.party_id, order.book.identity
+        )
         self.filled = order.cumulative if trades is None else trades.filled(order.book, order.cumulative)
         self.amendments = [] if trades is None else trades.amendments
         self.messages: list[Message] = []
@@ -53,7 +55,7 @@ class OrderRow:
     def is_acknowledged(self) -> bool | None:
         """For an order in doubt, by CME's TCP. None if the capture cannot say."""
         request = self.order.request
-        if request is None or not request.route.has_addresses:
+        if request is None or not request.route.has_addresses or not request.pdu.kind.is_request:
             return None
         return request.is_acknowledged() if request.route.back.captured else None
 

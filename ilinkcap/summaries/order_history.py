@@ -91,6 +91,8 @@ class OrderSearch:
                     self.found[request.index] = request
                 if message.pdu.kind in (kinds.ACCEPTED, kinds.REPLACED):
                     self._aliases.add((message.owner, message.pdu.value(tags.CL_ORD_ID)))
+            elif self._aliases and message.pdu.kind is kinds.ACCEPTED:  # Another order has taken the ClOrdID.
+                self._aliases.discard((message.owner, message.pdu.value(tags.CL_ORD_ID)))
 
     def _collect_not_applied(self, message: Message) -> None:
         answered = {each.request for each in self.found.values()}

@@ -3,12 +3,13 @@
 from fractions import Fraction
 from typing import Final, final
 
-from dissectors import codes
+from dissectors import codes, tags
 from dissectors.values import PLACES, SECOND, decimal_text
 from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
 from ilinkcap.summaries.book_completeness import BookCompleteness, completeness_by_book
 from ilinkcap.track.orders.trades import OrderTrades, Trade
-from ilinkcap.track.state.books import Book
+from ilinkcap.track.state.books import Book, Order
 from ilinkcap.track.trackers import Trackers
 
 _AVERAGE_PLACES: Final = 9
@@ -57,6 +58,7 @@ class Position:
         self.party_ids = sorted({*self.party_ids, *other.party_ids})
         self.bought.add(other.bought.quantity, other.bought.cost)
         self.sold.add(other.sold.quantity, other.sold.cost)
+        self.is_complete = self.is_complete and other.is_complete
         self.fills += other.fills
         self.amended += other.amended
         self.unacknowledged = sorted(self.unacknowledged + other.unacknowledged, key=lambda each: each.time)
@@ -89,9 +91,12 @@ class Positions:
         self.legless = Doubts()
         self.past_limit = Doubts()
         """Reports that may concern a trade which the limit had dropped."""
+        self.short: list[tuple[Order, Place]] = []
+        """The CumQty of these orders shows fills that the capture lacks, each from the given report on."""
         self._trackers = trackers
         self._trades = trackers.follow_trades()
         self._parts: dict[tuple[Book, str, int, int, str], Position] = {}
+        self._doubted_books: set[Book] = set()
         self._everything = True
 
     def add(self, selected: list[Message] | None, now: int) -> None:
@@ -110,6 +115,7 @@ class Positions:
         for amendment in trades.amendments:
             if amendment.is_selected and not amendment.is_applied and not amendment.first.is_spread:
                 self.unmatched.add(amendment)
+                self._part_for(amendment).is_complete = False
         spreads = [each for each in (*trades.fills, *trades.amendments) if each.first.is_spread]
         if trades.legs_due > 0 and (spreads[-1].is_selected or self._everything):
             self.legless.add(spreads[-1])
@@ -122,18 +128,38 @@ class Positions:
         if trade.price is None or fill.quantity <= 0 or fill.side not in (codes.BUY, codes.SELL):
             self.unreadable.add(trade)
             return
-        security_id = max([execution.security_id for _, execution in trade.reports])
-        key = (trade.book, trade.account, trade.party_id, security_id, fill.symbol)
-        position = self._parts.get(key)
-        if position is None:
-            position = self._parts[key] = Position(trade.book, trade.account, security_id, fill.symbol)
-            position.party_ids = [trade.party_id] if trade.party_id else []
+        position = self._part_for(trade)
         tally = position.bought if fill.side == codes.BUY else position.sold
         tally.add(trade.quantity, trade.quantity * trade.price)
         position.fills += 1
         position.amended += trade.amendments is not None
         if trade.quantity and self._is_undelivered(trade, now):
             position.unacknowledged.append(trade)
+
+    def _part_for(self, trade: Trade) -> Position:
+        security_id = max([execution.security_id for _, execution in trade.reports])
+        return self._part(trade.book, trade.account, trade.party_id, security_id, trade.first.symbol)
+
+    def _part(self, book: Book, account: str, party_id: int, security_id: int, symbol: str) -> Position:
+        key = (book, account, party_id, security_id, symbol)
+        position = self._parts.get(key)
+        if position is None:
+            position = self._parts[key] = Position(book, account, security_id, symbol)
+            position.party_ids = [party_id] if party_id else []
+        return position
+
+    def _mark_missing_fills(self) -> None:
+        """An instrument that has no row may be a spread, and then any row of the session may be one of its legs."""
+        traded = {part.security_id for part in self._parts.values() if part.fills}
+        books = {part.books[0] for part in self._parts.values()}
+        for order, report in self._trades.short.items():
+            security_id, party_id = order.number(tags.SECURITY_ID), order.number(tags.PARTY_DETAILS_LIST_REQ_ID)
+            account, symbol = (order.parties or {}).get("account", ""), order.terms.text(tags.SECURITY_DESC)
+            self._part(order.book, account, max(party_id, 0), security_id, symbol).is_complete = False
+            if security_id not in traded:
+                self._doubted_books.add(order.book)
+            if self._everything or order.book in books:
+                self.short.append((order, report))
 
     def _is_undelivered(self, trade: Trade, now: int) -> bool:
         """A fill in the capture's last moments may simply be on its way."""
@@ -148,6 +174,7 @@ class Positions:
     def finish(self, now: int) -> None:
         for trades in self._trades.by_order.values():
             self._count(trades, now)
+        self._mark_missing_fills()
         by_book = completeness_by_book(self._trackers)
         self.books = list(by_book.values())
         accounts: dict[tuple[str, int], str] = {}
@@ -155,23 +182,26 @@ class Positions:
             part.label = (by_book.get(part.books[0]) or BookCompleteness(part.books[0], None)).label()
             if part.account and part.party_ids:
                 accounts[part.label, part.party_ids[0]] = part.account
-        merged: dict[tuple[str, str, int, str], Position] = {}
+        merged: dict[tuple[str, str, int, int, str], Position] = {}
         for part in self._parts.values():
             part.symbol = part.symbol or self._trackers.instruments.symbol_of(part.security_id)
             if not part.account and part.party_ids:
                 # With no definition in the capture, the Drop Copy of another fill may have named it.
-                party_id = part.party_ids[0]
-                part.account = self._trackers.parties.account_of(party_id) or accounts.get((part.label, party_id), "")
-            # A Drop Copy has the account in capitals.
-            key = (part.label, part.account.upper(), part.security_id, part.symbol if part.security_id < 0 else "")
+                listed = self._trackers.parties.account_of(part.party_ids[0], part.books[0].identity)
+                part.account = listed or accounts.get((part.label, part.party_ids[0]), "")
+            # A Drop Copy has the account in capitals. Parties whose account is not known must not net each other.
+            party_id = part.party_ids[0] if part.party_ids and not part.account else 0
+            symbol = part.symbol if part.security_id < 0 else ""
+            key = (part.label, part.account.upper(), party_id, part.security_id, symbol)
             if merged.setdefault(key, part) is not part:
                 merged[key].absorb(part)
-        self.rows = [merged[key] for key in sorted(merged)]
+        self.rows = [merged[key] for key in sorted(merged) if merged[key].fills]
         for row in self.rows:
-            row.is_complete = all(self._is_whole(book, by_book) for book in row.books)
+            row.is_complete = row.is_complete and all(self._is_whole(book, by_book) for book in row.books)
 
     def _is_whole(self, book: Book, by_book: dict[Book, BookCompleteness]) -> bool:
-        if book not in by_book or any(book in each.books for each in (self.unreadable, self.legless, self.past_limit)):
+        doubted = (self._doubted_books, self.unreadable.books, self.legless.books, self.past_limit.books)
+        if book not in by_book or any(book in each for each in doubted):
             return False
         # What only a Drop Copy shows is also missing from the session's own messages, if those are captured.
         kin = [each for each in by_book if each is book or (book.carrier is not None and each.name() == book.name())]

@@ -1,14 +1,17 @@
 """The sessions and the stretches of time whose round trips are far longer than the rest."""
 
+import math
 from typing import Final, final
 
 from ilinkcap.model.message import Message
+from ilinkcap.summaries.chance import log_chance
 from ilinkcap.summaries.latency import Latencies, SessionTrips
 
 _FEWEST: Final = 5
 _FACTOR: Final = 3
 _LEAST_EXCESS: Final = 50_000
 _SLOTS: Final = 60
+_CHANCE: Final = 0.005
 
 
 def sender_label(request: Message) -> str:
@@ -17,8 +20,15 @@ def sender_label(request: Message) -> str:
     return name or request.client_and_gateway()[0]
 
 
-def _is_slow(median: int, usual: int) -> bool:
-    return median >= _FACTOR * usual and median - usual >= _LEAST_EXCESS
+def _slow_from(usual: int) -> int:
+    return max(_FACTOR * usual, usual + _LEAST_EXCESS)
+
+
+def _is_beyond_chance(own: tuple[int, int], whole: tuple[int, int], tries: int) -> bool:
+    """Each pair is the number of slow round trips, and of all. `tries` is how many groups might have stood out."""
+    others = max(whole[1] - own[1], 0)
+    chance = log_chance((own[0], min(max(whole[0] - own[0], 0), others)), (own[1], others))
+    return chance + math.log(tries) < math.log(_CHANCE)
 
 
 @final
@@ -38,14 +48,18 @@ class SlowSession:
 def _slow_sessions(latencies: Latencies) -> list[SlowSession]:
     """The slowest first, each by its busiest type of request that is slow."""
     found: dict[object, SlowSession] = {}
-    for name, _ in latencies.busiest_first():
+    tries = sum(map(len, latencies.by_session.values()))
+    for name, whole in latencies.busiest_first():
         sessions = latencies.by_session.get(name, {})
         judged = [(trips.all.median(), owner, trips) for owner, trips in sessions.items() if trips.all.count >= _FEWEST]
         medians = sorted([median for median, _, _ in judged])
-        for median, owner, trips in judged if len(judged) > 1 else []:
-            # A slow one stands in the upper half, so the others' median is the same for each of those.
-            usual = medians[(len(medians) - 2) // 2]
-            if _is_slow(median, usual):
+        # A slow one stands in the upper half, so the others' median is the same for each of those.
+        usual = medians[(len(medians) - 2) // 2] if len(judged) > 1 else 0
+        least = _slow_from(usual)
+        slow = [each for each in judged if usual and each[0] >= least]
+        in_all = (whole.all.count_from(least) if slow else 0, whole.all.count)
+        for median, owner, trips in slow:
+            if _is_beyond_chance((trips.all.count_from(least), trips.all.count), in_all, tries):
                 found.setdefault(owner.resolved(), SlowSession(name, trips, median, usual))
     return sorted(found.values(), key=lambda each: -each.factor())
 
@@ -62,16 +76,23 @@ class SlowStretch:
 
 def _slow_stretch(latencies: Latencies, start: int, end: int) -> SlowStretch | None:
     """The worst one, to a sixtieth of the capture's length."""
-    medians = [each.median() if each.count >= _FEWEST else 0 for each in latencies.timeline.spread(start, end, _SLOTS)]
+    slots = latencies.timeline.spread(start, end, _SLOTS)
+    medians = [each.median() if each.count >= _FEWEST else 0 for each in slots]
     known = sorted([each for each in medians if each])
     usual = known[(len(known) - 1) // 2] if len(known) >= _FEWEST else 0
-    if not usual or not _is_slow(known[-1], usual):
+    if not usual or known[-1] < _slow_from(usual):
         return None
     first = last = medians.index(known[-1])
-    while first > 0 and _is_slow(medians[first - 1], usual):
+    while first > 0 and medians[first - 1] >= _slow_from(usual):
         first -= 1
-    while last < _SLOTS - 1 and _is_slow(medians[last + 1], usual):
+    while last < _SLOTS - 1 and medians[last + 1] >= _slow_from(usual):
         last += 1
+    own, whole = [
+        (sum(each.count_from(_slow_from(usual)) for each in part), sum(each.count for each in part))
+        for part in (slots[first : last + 1], slots)
+    ]
+    if not _is_beyond_chance(own, whole, _SLOTS):
+        return None
     length = end - start
     return SlowStretch(start + length * first // _SLOTS, start + length * (last + 1) // _SLOTS, known[-1], usual)
 

@@ -78,6 +78,10 @@ class Stretch:
         for number in range(_BINS):
             self._bins[number] += other._bins[number]
 
+    def count_from(self, trip: int) -> int:
+        """Counts the round trips that are about as long, or longer."""
+        return sum([int(self._bins[number]) for number in range(min(bin_of(trip, _STEPS_IN_OCTAVE), _BINS - 1), _BINS)])
+
     def median(self) -> int:
         """Within 7%; 0 if there are none."""
         seen: i64 = 0

@@ -223,7 +223,7 @@ class Trackers:
         if request is not None:
             self.outcomes.take(message, request.message, connection.session)
         if pdu.kind is kinds.ACCEPTED or pdu.kind is kinds.REPLACED or pdu.kind is kinds.FILL:
-            self.outcomes.note_price(message)
+            self.outcomes.prices.take(message)
         if pdu.kind is kinds.ACCEPTED:
             accepted_instruments.note_accepted(message, connection.session)
         elif not message.seen_before and (request is None or request.message.pdu.kind is not kinds.CANCEL):
@@ -231,7 +231,7 @@ class Trackers:
 
     def _take_report(self, message: Message, report: Pdu, cme: Flow) -> Order | None:
         session = cme.connection.session
-        order = self.orders.take_report(message, report, session)
+        order = self.orders.take_report(message, report, cme)
         # Order: the parties may come from the order, and a trade takes its account from the parties.
         if self.parties.marks_messages:
             book = self.orders.book_for(message, report, session)
@@ -317,6 +317,7 @@ class Trackers:
             return
         if kind.is_logon:
             self._phases.logon(message, flow)
+            self.parties.note_firm("" if pdu.is_tag_value else pdu.firm())
         if kind is kinds.LOGON_ACK or kind is kinds.HEARTBEAT:
             self._numberings.announced(message, flow)
         if kind is kinds.LOGON_ACK:

@@ -1,5 +1,6 @@
-"""Runs the verdict's steps in order: causes, outcomes, comparison and rank. Live input may ask for it again."""
+"""Runs the verdict's steps in order: refutation, causes, outcomes, comparison and rank."""
 
+from dissectors.meaning.complaints import is_session_wide
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.rules.rule import Context
 from ilinkcap.summaries.analysis import ONGOING
@@ -19,7 +20,10 @@ class Verdict:
     def __init__(self, context: Context, selected: set[Finding] | None, span: tuple[int, int], is_final: bool) -> None:
         trackers, (start, end) = context.trackers, span
         samples = trackers.outcomes.samples
-        self.links = linked(list(context.log.findings), list(trackers.sessions.all), is_final)
+        self.refuted = {each for each in context.log.findings if each.type.is_guess and each.words().is_refuted}
+        findings = [each for each in context.log.findings if each not in self.refuted]
+        self.links = linked(findings, list(trackers.sessions.all), is_final)
+        self.link_of = {each.finding: each for each in self.links}
         self.states = session_states(self.links, trackers, end)
         self.pattern_records: dict[object, dict[str, object]] = {}
         patterns = {} if samples is None or not is_final else self._find_patterns(Patterns(samples), context)
@@ -41,7 +45,7 @@ class Verdict:
         """A reason's pattern is told with the finding that has most of its rejects."""
         by_reason: dict[object, list[Linked]] = {}
         for link in self.links:
-            if link.finding.reject is not None:
+            if link.finding.reject is not None and not is_session_wide(link.finding.reject):
                 by_reason.setdefault(link.finding.reject.key(), []).append(link)
         found = {reason: pattern for reason in by_reason if (pattern := patterns.of(reason)) is not None}
         for reason, pattern in found.items():

@@ -2,7 +2,8 @@
 
 A pattern is one or two conditions that nearly all the rejected requests meet, and at most half of the accepted ones.
 It must also be too unlikely to be chance: Fisher's exact test, multiplied by the number of patterns of its kind that
-could have been tried. A second condition must pass that test among the requests that meet the first.
+could have been tried. A second condition must pass that test among the requests that meet the first. The test
+counts each run of similar requests once, however many of them were rejected.
 
 Sets of requests are integers, with a bit for each one in a sample.
 """
@@ -16,7 +17,9 @@ from dissectors import tags
 from dissectors.field import Value
 from dissectors.pdu import Pdu
 from ilinkcap.model.message import Message
+from ilinkcap.summaries.chance import log_chance
 from ilinkcap.track.requests.outcomes import Sample, Samples
+from ilinkcap.verdict.runs import RequestOrder
 
 ONE_OF: Final = "in"
 AT_LEAST: Final = ">="
@@ -188,6 +191,8 @@ class _Search:
         self._sizes = (len(rejected.requests), len(accepted.requests))
         self._needed = math.ceil(_COVERAGE * self._sizes[0])
         self._varying = 0
+        self._everything = _Candidate([], (1 << self._sizes[0]) - 1, (1 << self._sizes[1]) - 1, self._sizes)
+        self._order: RequestOrder | None = None
 
     def ranked(self) -> list[_Candidate]:
         """Gives the candidates that are not chance, the most telling first."""
@@ -197,7 +202,9 @@ class _Search:
             for condition in self._conditions(field)
         ]
         singles = [each for each in singles if each.counts[0] >= self._needed and each.counts[1] < self._sizes[1]]
-        found = [each for each in singles if each.chance + self._cost(each) < _CHANCE_OF_ONE]
+        found = [
+            each for each in singles if self._is_unlikely(each, self._everything, _CHANCE_OF_ONE - self._cost(each))
+        ]
         for first, second in combinations(singles, 2):
             if first.conditions[0].field != second.conditions[0].field:
                 rejected, accepted = first.rejected & second.rejected, first.accepted & second.accepted
@@ -210,12 +217,24 @@ class _Search:
         return math.log(self._varying * single.conditions[0].choices)
 
     def _is_more_than_its_parts(self, pair: _Candidate, first: _Candidate, second: _Candidate) -> bool:
-        if pair.counts[0] < self._needed or pair.chance + self._cost(first) + self._cost(second) >= _CHANCE_OF_TWO:
-            return False
-        return all(
-            log_chance(pair.counts, given.counts) + self._cost(added) < _CHANCE_OF_ONE
-            for given, added in ((first, second), (second, first))
+        limit = _CHANCE_OF_TWO - self._cost(first) - self._cost(second)
+        return (
+            pair.counts[0] >= self._needed
+            and self._is_unlikely(pair, first, _CHANCE_OF_ONE - self._cost(second))
+            and self._is_unlikely(pair, second, _CHANCE_OF_ONE - self._cost(first))
+            and self._is_unlikely(pair, self._everything, limit)
         )
+
+    def _is_unlikely(self, candidate: _Candidate, among: _Candidate, limit: float) -> bool:
+        """Whether the log chance of so many matches among those requests is under the limit."""
+        if log_chance(candidate.counts, among.counts) >= limit:
+            return False
+        if any(each.field == TIME and each not in among.conditions for each in candidate.conditions):
+            return True  # "Everything from then on" is one run by its nature.
+        order = self._order = self._order or RequestOrder(self._rejected.requests, self._accepted.requests)
+        runs = order.rejected_runs((candidate.rejected, candidate.accepted), (among.rejected, among.accepted))
+        misses = math.ceil((among.counts[0] - candidate.counts[0]) * runs / candidate.counts[0])
+        return log_chance((runs, candidate.counts[1]), (runs + misses, among.counts[1])) < limit
 
     def _sets_apart(self, candidate: _Candidate) -> bool:
         if any(condition.field == TIME for condition in candidate.conditions):
@@ -272,18 +291,3 @@ def _rank(candidate: _Candidate) -> tuple[float, int]:
 
 def _numbers(values: list[Value]) -> list[int]:
     return sorted([value for value in values if isinstance(value, int)])
-
-
-def log_chance(matching: tuple[int, int], sizes: tuple[int, int]) -> float:
-    """Gives the log chance of so many rejects among the matches. Each pair is (rejected, accepted)."""
-    drawn = sum(matching)
-    terms = [
-        _log_ways(sizes[0], hits) + _log_ways(sizes[1], drawn - hits)
-        for hits in range(matching[0], min(sizes[0], drawn) + 1)
-    ]
-    top = max(terms)
-    return top + math.log(sum([math.exp(term - top) for term in terms])) - _log_ways(sum(sizes), drawn)
-
-
-def _log_ways(size: int, chosen: int) -> float:
-    return math.lgamma(size + 1) - math.lgamma(chosen + 1) - math.lgamma(size - chosen + 1)

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from dissectors.values import scaled_decimal
 from ilinkcap.reference.secdef import read_secdef
 from samples.ilink3 import ES
 from tests.commands import SAMPLES, SHARED, needs_shared, run, show
@@ -32,6 +33,9 @@ def test_secdef_as_people_save_it(data):
     Path("secdef").write_bytes(data)
     result = run("show", MORNING, "--secdef", "secdef", "--display-prices", "-Y", "symbol == ESM6", "-c", "1")
     assert "Buy 5 ESM6 @ 5321.25* Limit Day" in result.out and "display prices" in result.err
+
+
+TICK = scaled_decimal("25")
 
 
 def test_fields_keep_wire_values_and_a_reject_has_the_symbol_of_its_request():
@@ -73,8 +77,8 @@ def test_each_of_many_instruments_keeps_its_own_definition():
 
 def test_the_last_definition_of_an_instrument_counts():
     known = defined(["48=1|55=OLD|969=5", "48=1|55=NEW|969=25|1149=100"])
-    assert (known.with_id(1).tick, known.with_id(1).low, known.with_id(1).high) == ("25", "", "100")
-    assert known.with_symbol("NEW").tick == "25" and known.with_symbol("OLD") is None
+    assert (known.with_id(1).tick_at(0), known.with_id(1).low, known.with_id(1).high) == (TICK, "", "100")
+    assert known.with_symbol("NEW").tick_at(0) == TICK and known.with_symbol("OLD") is None
 
 
 @pytest.mark.parametrize(("others", "is_blamed"), [("", True), ("48=1|55=ESM6|969=1\n", False)])
@@ -87,5 +91,5 @@ def test_a_symbol_that_two_instruments_have_proves_nothing(fix, others, is_blame
 @needs_shared
 def test_real_definitions():
     known = read_secdef(str(SHARED / "cme/secdef_sample.dat")).with_id(736)
-    assert (known.symbol, known.display_factor, known.segment, known.tick) == ("ESM9", "0.0100000", "64", "25.0000000")
+    assert (known.symbol, known.display_factor, known.segment, known.tick_at(0)) == ("ESM9", "0.0100000", "64", TICK)
     assert (known.least, known.most, known.low, known.high) == ("1", "3000", "249950", "275950")

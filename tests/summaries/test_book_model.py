@@ -39,6 +39,7 @@ class Order:
     state: str = "in_doubt"
     pending: str | None = "new"
     cumulative: int = 0
+    former_id: str | None = None
     request: dict = field(default_factory=dict)
 
 
@@ -63,19 +64,17 @@ def as_tags(order, status, trade, now):
 
 
 class Binary:
-    name = "ABC"
-
-    def __init__(self, tap):
-        self.session = Session(tap).log_on()
-        self.sent = []
+    def __init__(self, tap, name="ABC", firm="F01", account="ACCT100"):
+        self.name, self.account, self.sent = name, account, []
+        self.session = Session(tap, name, firm=firm, account=account).log_on()
 
     def request(self, kind, order, by_id=True, **changes):
         name = {"D": "NewOrderSingle", "F": "OrderCancelRequest", "G": "OrderCancelReplaceRequest"}[kind]
         terms = {"quantity": order.quantity, "price": order.price, "client_id": order.client_id} | changes
         values = {
             "ClOrdID": terms["client_id"],
-            "SecurityID": order.security,
-            "OrderID": order.order_id if by_id else None,
+            "SecurityID": terms.get("security", order.security),
+            "OrderID": terms.get("order_id", order.order_id) if by_id else None,
         }
         return self.session.send(
             name, **self.session.terms(order.side, terms["quantity"], str(terms["price"])) | values
@@ -98,6 +97,9 @@ class Binary:
     def refuse(self, request, _):
         self.session.business_reject(request, 8, "")
 
+    def deny(self, request):
+        self.session.answer("OrderCancelReject", request, CxlRejReason=2045)
+
     def mass_cancel(self, orders):
         request = self.session.send("OrderMassActionRequest", MassActionScope=9)
         affected = [{"OrigCIOrdID": each.client_id, "AffectedOrderID": each.order_id} for each in orders]
@@ -112,7 +114,7 @@ class Binary:
 
 
 class TagValue:
-    name = "XYZ"
+    name, account = "XYZ", "ACCT100"
 
     def __init__(self, tap):
         self.session = FixSession(tap).log_on()
@@ -121,8 +123,16 @@ class TagValue:
     def request(self, kind, order, by_id=True, **changes):
         terms = {"quantity": order.quantity, "price": order.price, "client_id": order.client_id} | changes
         body = {1: "ACCT100", 11: terms["client_id"], 38: terms["quantity"], 44: terms["price"], 54: order.side}
-        body |= {48: order.security} | ({} if kind == "D" else {41: order.client_id})
-        return self.session.send(kind, body | ({37: order.order_id} if by_id and order.order_id else {}))
+        body |= {48: terms.get("security", order.security)} | (
+            {} if kind == "D" else {41: terms.get("named", order.client_id)}
+        )
+        order_id = terms.get("order_id", order.order_id)
+        return self.session.send(kind, body | ({37: order_id} if by_id and order_id else {}))
+
+    def deny(self, request):
+        self.session.answer(
+            "9", {tag: request[tag] for tag in (11, 37, 41) if tag in request} | {39: "U", 102: 2045, 434: 1}
+        )
 
     def report(self, order, status, trade, request):
         body = as_tags(order, status, trade, self.session.tap.now)
@@ -145,11 +155,12 @@ class TagValue:
 
 
 class Exchange:
-    def __init__(self, wire, has_drop_copy, rng):
-        self.tap, self.rng = Tap(), rng
+    def __init__(self, wire, has_drop_copy, rng, tap=None):
+        self.tap, self.rng = tap or Tap(), rng
         self.wire = wire(self.tap)
         self.drop_copy = DropCopy(self.tap) if has_drop_copy else None
         self.copies, self.orders, self.fills = [], [], []
+        self.first_order_id = 1000
         self.trade_numbers = iter(range(1, 10**6))
 
     def report(self, order, status, trade=None, request=None):
@@ -183,13 +194,13 @@ class Exchange:
             order.state = "rejected"
             self.wire.refuse(order.request, "D") if fate < 0.15 else self.report(order, "8", None, order.request)
         else:
-            order.state, order.order_id = "working", 1000 + len(self.orders)
+            order.state, order.order_id = "working", self.first_order_id + len(self.orders)
             self.report(order, "0", None, order.request)
 
     def fill_from_before_the_capture(self):
         order = self.make_order()
         order.client_id = f"OLD{len(self.orders)}"
-        order.state, order.pending, order.order_id = "working", None, 1000 + len(self.orders)
+        order.state, order.pending, order.order_id = "working", None, self.first_order_id + len(self.orders)
         self.fill(order)
 
     def fill(self, order):
@@ -217,8 +228,18 @@ class Exchange:
         elif fate < 0.3:
             self.wire.refuse(request, kind)
         else:
+            order.former_id = order.client_id if "client_id" in changes else order.former_id
             vars(order).update(changes, request=request, state="cancelled" if kind == "F" else "working")
             self.report(order, "4" if kind == "F" else "5", None, request)
+
+    def misdirect(self, order):
+        """CME does not find the order, which stays as it was."""
+        mistakes = [{"security": 9}, {"order_id": order.order_id % 1000 + 1}]
+        taken = {each.client_id for each in self.orders}
+        if order.former_id and order.former_id not in taken:
+            mistakes += [{"by_id": False, "client_id": order.former_id, "named": order.former_id}] * 2
+        if not order.pending:
+            self.wire.deny(self.wire.request("F", order, **self.rng.choice(mistakes)))
 
     def end(self, order):
         order.state, status = self.rng.choice([("cancelled", "4"), ("eliminated", "C")])
@@ -249,6 +270,7 @@ class Exchange:
         if working:
             order = self.rng.choice(working)
             moves += [lambda: self.fill(order), lambda: self.amend(order)] * 4 + [lambda: self.end(order)]
+            moves += [lambda: self.misdirect(order)] * 2
         moves += [lambda: self.wire.repeat(self.rng)] * 2 if self.wire.sent else []
         self.rng.choice(moves)()
 
@@ -263,7 +285,7 @@ class Exchange:
                 "leaves": order.quantity - order.cumulative if order.state in ("working", "in_doubt") else 0,
                 "state": order.state,
                 "pending": order.pending,
-                "account": "ACCT100",
+                "account": self.wire.account,
                 "session": self.wire.name,
             }
             for order in self.orders
@@ -293,12 +315,13 @@ def played(seed, wire, has_drop_copy):
     return exchange
 
 
-def positions_in(capture):
-    def row(each):
-        averages = [each[key] and Decimal(each[key]) for key in ("average_buy", "average_sell")]
-        return each["security_id"], each["bought"], each["sold"], *averages, each["complete"]
+def as_row(position):
+    averages = [position[key] and Decimal(position[key]) for key in ("average_buy", "average_sell")]
+    return position["security_id"], position["bought"], position["sold"], *averages, position["complete"]
 
-    return [row(each) for each in records("positions", capture)]
+
+def positions_in(capture):
+    return [as_row(each) for each in records("positions", capture)]
 
 
 @pytest.mark.parametrize("wire", [Binary, TagValue])
@@ -336,3 +359,38 @@ def test_the_book_is_the_models(seed, wire, has_drop_copy):
     assert told.startswith((order["state"], "no longer in the book")) and (
         not order["filled"] or str(order["filled"]) in told
     )
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_firms_with_the_same_identifiers_stay_apart(seed):
+    tap, rng = Tap(), random.Random(seed)
+    firms = [("ABC", "F01", "ALPHA"), ("DEF", "F02", "BRAVO"), ("GHI", "F03", "CHARLIE")]
+    exchanges = [Exchange(lambda tap, firm=firm: Binary(tap, *firm), False, rng, tap) for firm in firms]
+    for number, exchange in enumerate(exchanges):
+        exchange.first_order_id *= number + 1
+    for _ in range(150):
+        rng.choice(exchanges).step()
+    orders, positions = records("orders", tap, "--all"), records("positions", tap)
+    for exchange in exchanges:
+        expected, name = exchange.expected_orders(), exchange.wire.name
+        assert [{key: each[key] for key in expected[0]} for each in orders if each["session"] == name] == expected
+        own = [each for each in positions if each["session"] == name]
+        assert [as_row(each) for each in own] == exchange.expected_positions()
+        assert {each["account"] for each in own} <= {exchange.wire.account}
+
+
+@pytest.mark.parametrize("wire", [Binary, TagValue])
+@pytest.mark.parametrize("seed", range(ROUNDS // 2))
+def test_with_holes_no_live_order_is_dead_and_no_wrong_position_complete(seed, wire):
+    exchange = played(seed, wire, False)
+    exchange.wire.session.log_off()
+    kept, rng = list(exchange.tap.segments), exchange.rng
+    for _ in range(rng.randint(1, 3)):
+        start = rng.randrange(9, len(kept) - 20)
+        del kept[start : start + rng.randint(1, 12)]
+    live = {each.order_id for each in exchange.orders if each.state == "working"}
+    # Of an order that lies wholly in a hole, the capture cannot show that a cancel named the wrong instrument.
+    shown = [each for each in records("orders", kept, "--all") if each["order_id"] and each["security_id"] in (7, 8)]
+    states = {int(each["order_id"]): each["state"] for each in shown}
+    assert states and {states[each] for each in live & states.keys()} <= {"working"}
+    assert {row for row in positions_in(kept) if row[-1]} <= set(exchange.expected_positions())

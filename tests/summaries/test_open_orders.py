@@ -82,7 +82,7 @@ def test_cmes_word_that_a_cancel_is_pending(session):
 def test_a_wrong_order_id_does_not_end_the_order_that_has_the_client_id(session):
     order = session.accept(session.order())
     session.answer("OrderCancelReject", session.amend("OrderCancelRequest", order, OrderID=3), CxlRejReason=2045)
-    assert listed(session.tap, "--all", keys=("order_id", "state")) == [(order["OrderID"], "working"), (3, "gone")]
+    assert listed(session.tap, "--all", keys=("order_id", "state")) == [(order["OrderID"], "working")]
 
 
 def test_a_cancel_that_names_another_instrument_does_not_show_the_order_gone(session):

@@ -3,8 +3,9 @@ import random
 from ilinkcap.summaries.distribution import EXACT_SAMPLES, Distribution
 from ilinkcap.summaries.timeline import LatencyTimeline, Timeline, spread
 from samples.ilink3 import Session
-from samples.tap import MS, SECOND, US
+from samples.tap import MS, SECOND, US, Tap
 from tests.commands import SAMPLES, records, run
+from tests.effort import ROUNDS
 from tests.packets import saved
 
 BUSY = SAMPLES / "busy-day.pcap.gz"
@@ -85,3 +86,19 @@ def test_percentiles_past_the_exact_samples_are_within_the_stated_error():
     values.sort()
     for per_mille, found in zip((100, 500, 990), distribution.percentiles([100, 500, 990]), strict=True):
         assert abs(found / values[len(values) * per_mille // 1000 - 1] - 1) <= 0.0005
+
+
+def equal_sessions(seed):
+    """Every session draws its round trips from one mix of fast and slow."""
+    tap, rng = Tap(), random.Random(seed)
+    sessions = [Session(tap, f"S{number:02}").log_on() for number in range(rng.choice([3, 12]))]
+    slow_share = rng.choice([0.2, 0.35, 0.45])
+    for session in sessions * rng.choice([5, 9, 15]):
+        session.accept(session.order(), after=rng.randrange(2 * MS, 4 * MS) if rng.random() < slow_share else 100 * US)
+    return tap
+
+
+def test_equal_sessions_are_not_called_slow():
+    outputs = [run("latency", saved(equal_sessions(seed))).out for seed in range(ROUNDS * 5 // 4)]
+    assert all("NewOrderSingle" in each for each in outputs)
+    assert sum("times slower" in each or "median rose" in each for each in outputs) <= len(outputs) // 100

@@ -118,7 +118,7 @@ def test_a_bust_may_come_before_the_replay_of_its_fill(session):
 def test_a_bust_of_an_earlier_fill_leaves_the_others_alone(session):
     fill = session.fill(session.terms(quantity=9, OrderID=4), 2, left=5, SideTradeID=8)
     amend(session, fill, "H", SideTradeID=7, OrigSideTradeID=7, SecExecID=1)
-    assert held(session.tap) == [(ES, 2, True)] and "Not applied" in told(session.tap)
+    assert held(session.tap) == [(ES, 2, False)] and "Not applied" in told(session.tap)
     assert records("orders", session.tap)[0]["filled"] == 2
 
 

@@ -219,6 +219,6 @@ def test_advice_wraps_in_a_narrow_pane():
         await user.press("n", "n")
         labels = [node.label for node in user.app.fields.root.children[0].children]
         assert max(each.cell_len for each in labels) < 40
-        assert "or ask the risk desk to raise it." in " ".join(each.plain.strip() for each in labels)
+        assert "or ask the risk desk to raise the limit." in " ".join(each.plain.strip() for each in labels)
 
     browse(script)

@@ -3,8 +3,8 @@ import random
 
 import pytest
 
+from ilinkcap.summaries.chance import log_chance
 from ilinkcap.track.requests.outcomes import MOST_SAMPLED
-from ilinkcap.verdict.patterns import log_chance
 from samples.ilink3 import Session
 from samples.tap import MS, Tap
 from tests.commands import SAMPLES, findings, records, run, show
@@ -180,3 +180,43 @@ def test_what_most_accepted_requests_share_is_no_pattern(session, others, has_pa
         request = session.order(SenderID="B" if sender == "B" else "A")
         session.business_reject(request, 6, "") if sender == "rejected" else session.accept(request)
     assert (pattern_of(session.tap) is not None) == has_pattern
+
+
+def orders_in_runs(seed):
+    """Similar orders come in runs, and once or twice ten in a row fail, whatever they hold."""
+    tap, rng = Tap(), random.Random(seed)
+    sessions = [Session(tap, name).log_on() for name in ("ABC", "DEF")[: 1 + seed % 2]]
+    count, terms = rng.choice([60, 120, 240]), {}
+    starts = [rng.randrange(count - 25) for _ in range(rng.choice([1, 1, 2]))]
+    for step in range(count):
+        session = rng.choice(sessions)
+        if session not in terms or rng.random() < 0.08:
+            terms[session] = {
+                "SenderID": f"OP{rng.randrange(4)}",
+                "SecurityID": rng.randrange(1, 9),
+                "Side": rng.choice([1, 2]),
+            }
+        request = session.order(after=MS, OrderQty=rng.choice([1, 5, 5, 20]), **terms[session])
+        is_failing = any(start <= step < start + 10 for start in starts)
+        session.business_reject(request, 6, "") if is_failing else session.accept(request)
+    return tap
+
+
+def test_runs_of_similar_orders_make_no_pattern():
+    seeds = range(ROUNDS * 5 // 4)
+    assert sum(pattern_of(orders_in_runs(seed)) is not None for seed in seeds) <= len(seeds) // 100
+
+
+@pytest.mark.parametrize(("is_retry", "has_pattern"), [(True, False), (False, True)])
+def test_retries_count_once(session, is_retry, has_pattern):
+    for step in range(12):
+        session.accept(session.order())
+        session.business_reject(session.order(SecurityID=7, ClOrdID="R" if is_retry else f"R{step}"), 6, "")
+    assert (pattern_of(session.tap) is not None) == has_pattern
+
+
+def test_throttling_has_no_pattern(session):
+    for _ in range(12):
+        session.accept(session.order())
+        session.business_reject(session.order(SecurityID=7), 8, "")
+    assert pattern_of(session.tap) is None

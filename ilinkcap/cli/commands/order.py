@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from dissectors import tags
 from dissectors.pdu import FIX
 from ilinkcap.cli.commands.show import columns_for, writer_for
 from ilinkcap.cli.job import Job
@@ -39,6 +40,8 @@ def _final_state(life: list[Message], analysis: Analysis) -> str:
         return "unknown, because FIX with another venue is not analysed"
     own = {each.index for each in life}
     orders = [each for each in analysis.order_views if own.intersection(each.messages)]
+    named = {each.unwrapped().text(tags.ORDER_ID) for each in life}
+    orders = [each for each in orders if str(each.record.order_id) in named] or orders
     # If the messages concern several orders, one that may be live matters most.
     orders.sort(key=lambda each: (each.record.state in ("working", "in_doubt"), len(own.intersection(each.messages))))
     return orders[-1].final_state if orders else "not shown by the capture"

@@ -2,8 +2,10 @@
 
 from typing import Final, final
 
-from dissectors import faults
+from dissectors import directions, faults
+from dissectors.layout import CME_SCHEMA_ID
 from dissectors.pdu import FIX
+from dissectors.wire import u16le
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.finding import ERROR, NOTE, WARNING, Finding, FindingType, Outcome
 from ilinkcap.model.message import Message
@@ -43,6 +45,8 @@ WRONG_CHECKSUM: Final = FindingType(
     source="CME's iLink 2 session rules",
     always_reported=True,
 )
+_TEMPLATE_IDS: Final = range(500, 1000)
+_FUTURE_VERSIONS: Final = 20
 FAULTS: Final[dict[str, FindingType]] = {each.code: each for each in (MALFORMED, UNKNOWN_TEMPLATE, WRONG_CHECKSUM)}
 
 
@@ -69,11 +73,22 @@ class Framing(Rule):
 
 def _describe_fault(faulty: Faulty, outcome: Outcome) -> Words:
     message, flow = faulty.message, faulty.flow
+    advice = "" if outcome.finding.severity == NOTE else None
+    if message.pdu.fault == faults.UNKNOWN_TEMPLATE and not _may_be_newer(message):
+        advice = "No newer schema explains this header. Look for what writes or overwrites the sender's first 12 bytes."
     return Words(
         f"{message.pdu.fault_text()} ({message.where()}, from {who(flow)}).",
         "" if flow.route.has_addresses else "That is so unless the input has altered it.",
-        advice="" if outcome.finding.severity == NOTE else None,
+        advice=advice,
     )
+
+
+def _may_be_newer(message: Message) -> bool:
+    """CME may add a template within a version. A client gets a new one only with a new version."""
+    pdu, schema = message.pdu, message.pdu.schema
+    is_cme_schema = u16le(pdu.data, 8) in (schema.id, CME_SCHEMA_ID)
+    is_plausible = is_cme_schema and pdu.template in _TEMPLATE_IDS and pdu.version <= schema.version + _FUTURE_VERSIONS
+    return is_plausible and (pdu.version > schema.version or message.direction != directions.TO_CME)
 
 
 def _describe_bytes(facts: tuple[ConnectionEvent, Flow], outcome: Outcome) -> Words:

@@ -1,10 +1,8 @@
 """A request has the ClOrdID of an order that is working."""
 
-import re
 from typing import Final, final
 
-from dissectors import codes, kinds, tags
-from dissectors.meaning import reasons
+from dissectors import kinds, tags
 from dissectors.meaning.summary import order_terms
 from ilinkcap.model.finding import ERROR, FindingType, Outcome
 from ilinkcap.model.message import Message
@@ -13,7 +11,7 @@ from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.track.state.books import Order
 from ilinkcap.track.state.event_notices import Rejection
-from ilinkcap.track.state.order_state import OrderState, is_open
+from ilinkcap.track.state.order_state import OrderState, is_open, says_id_in_use
 
 DUPLICATE_ID: Final = FindingType(
     "order.duplicate_id",
@@ -25,21 +23,16 @@ DUPLICATE_ID: Final = FindingType(
     source="CME's documentation of BusinessReject",
     reports_reject=True,
 )
-_ILINK2_TEXT: Final = re.compile(r"duplicate\W+cl\W*ord\W*id", re.IGNORECASE)
 
 
 @final
 class DuplicateId(Rule):
     def subscribe(self, on: Subscriptions) -> None:
-        on.reject(reasons.BUSINESS_3, [codes.DUPLICATE_CL_ORD_ID], self._duplicate)
-        on.any_reject(self._by_text)
-
-    def _by_text(self, rejection: Rejection) -> bool:
-        reject = rejection.reject
-        is_named = reject.pdu.kind is kinds.SESSION_REJECT and _ILINK2_TEXT.search(reject.text()) is not None
-        return is_named and self._duplicate(rejection)
+        on.any_reject(self._duplicate)
 
     def _duplicate(self, rejection: Rejection) -> bool:
+        if not says_id_in_use(rejection.reject.pdu):
+            return False
         message, request = rejection.message, rejection.message.request
         client_id = request.pdu.text(tags.CL_ORD_ID) if request is not None and not message.inferred else ""
         holder = self._holder(rejection, request, client_id) if request is not None and client_id else None
@@ -62,6 +55,8 @@ class DuplicateId(Rule):
         # The report of its end may overtake the reject.
         holder = lookup.open_with_client_id(request.pdu, book, False) or lookup.closed_with_client_id(request.pdu, book)
         if holder is None or holder.client_id != client_id or holder.index >= request.index:
+            return None
+        if holder.terms.kind in (kinds.BUSINESS_REJECT, kinds.SESSION_REJECT):  # Only an earlier reject has shown it.
             return None
         has_just_ended = holder.ended is not None and holder.ended.time >= request.time
         return holder if is_open(holder.state) or has_just_ended else None

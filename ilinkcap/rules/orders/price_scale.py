@@ -5,7 +5,7 @@ import re
 from fractions import Fraction
 from typing import Final, NamedTuple, final
 
-from dissectors import kinds, tags
+from dissectors import codes, kinds, tags
 from dissectors.pdu import Pdu
 from dissectors.values import PLACES, decimal_text, scaled_decimal, scaled_text
 from ilinkcap.model.finding import WARNING, Finding, FindingType, Outcome
@@ -17,6 +17,7 @@ from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.validation.invalid_request import narrow_to_entry
 from ilinkcap.rules.validation.request_checks import named_tags, reason_of
 from ilinkcap.rules.validation.request_faults import PRICE_TAGS, Refusal
+from ilinkcap.track.requests.accepted_prices import Level, is_near
 from ilinkcap.track.state.event_notices import Rejection
 
 PRICE_SCALE: Final = FindingType(
@@ -24,22 +25,25 @@ PRICE_SCALE: Final = FindingType(
     WARNING,
     title="A price may be in the wrong units",
     raised_when="A refused price is a power of ten, or DisplayFactor, away from CME's band or from where that "
-    "instrument is accepted. Multiplying by `factor` would bring it there",
+    "instrument is accepted, and nothing else in the capture accounts for it. `factor` is that ratio",
     meaning="It is the cause of the reject's own finding. The wire price times DisplayFactor is the display price.",
     advice="To confirm it, compare the price that was meant with the price on the wire. Check any new price "
     "against the market before sending it.",
     source="CME's documentation of price display",
     certainty=POSSIBLE,
+    is_guess=True,
 )
 _OUT_OF_RANGE: Final = [("order", 2137), ("order", 2179)]
 _ABOUT_PRICE: Final = [*_OUT_OF_RANGE, ("quote", 8)]
-_ABOUT_STOP: Final = [("order", 2060), ("order", 2061)]
+_STOP_TOO_LOW: Final = ("order", 2061)
+_ABOUT_STOP: Final = [("order", 2060), _STOP_TOO_LOW]
 _ABOUT_NAMED_FIELD: Final = [("business", 0), ("business", 100), ("order", 1007), ("order", 1011), ("order", 7000)]
 _NUMBER: Final = r"(-?[0-9]+(?:\.[0-9]+)?)"
 _BOUND: Final = re.compile(rf"\b(low|high|upper)(?:er)?\s+(?:price\s+)?(band|limit)\b[^0-9-]{{0,12}}{_NUMBER}", re.I)
 _ECHO: Final = re.compile(rf"\b(?:bid|ask|offer|price) of {_NUMBER}", re.IGNORECASE)
 _NEAR: Final = 1.1
 """Two prices that are within this ratio are taken to be of the same market."""
+_SAME: Final = 0.05
 _MANTISSA: Final = Fraction(10**9)
 _POWERS: Final = range(-12, 14)
 _MOST_DOUBTS: Final = 1000
@@ -66,6 +70,7 @@ class _Refused:
         self.tag = tag
         self.name = name
         self.price = price
+        self.rough = part.rough(tag)
 
 
 class _Scaled(NamedTuple):
@@ -131,7 +136,8 @@ class PriceScale(Rule):
     def _yardsticks(self, refused: _Refused) -> list[_Yardstick]:
         """The most telling first."""
         trackers, found = self.context.trackers, _bounds_in_text(refused)
-        accepted = trackers.outcomes.accepted_price(refused.part)
+        prices = trackers.outcomes.prices.of(refused.part)
+        accepted = None if prices is None else prices.market()
         price = None if accepted is None else scaled_decimal(accepted.report.text(tags.PRICE))
         if accepted is not None and price is not None:
             found.append(
@@ -139,7 +145,7 @@ class PriceScale(Rule):
             )
         known = trackers.instruments.definition_for(refused.part)
         limits = [] if known is None else [scaled_decimal(known.low), scaled_decimal(known.high)]
-        if not found and limits and limits[0] is not None and limits[1] is not None:
+        if not found and prices is None and limits and limits[0] is not None and limits[1] is not None:
             middle = (limits[0] + limits[1]) // 2
             found.append(_Yardstick(middle, f"{scaled_text(middle)}, the middle of its definition's limits"))
         return found
@@ -152,7 +158,7 @@ class PriceScale(Rule):
         known = self.context.trackers.instruments.definition_for(refused.part)
         display = Fraction((None if known is None else scaled_decimal(known.display_factor)) or 0, 10**PLACES)
         factor, rejection = _factor_near(ratio, display), refused.rejection
-        if factor is None:
+        if factor is None or self._is_refuted(refused, factor):
             return None
         evidence = [each for each in yardsticks if _is_near(each.price / refused.price, factor)]
         facts = _Scaled(refused, factor, display, evidence)
@@ -163,16 +169,52 @@ class PriceScale(Rule):
         rejection.message.mark(finding)
         return finding
 
+    def _is_refuted(self, refused: _Refused, factor: Fraction) -> bool:
+        reason = reason_of(refused.rejection.reject)
+        if reason in _ABOUT_STOP and (reason == _STOP_TOO_LOW) != (factor > 1):
+            return True
+        prices = self.context.trackers.outcomes.prices.of(refused.part)
+        level = None if prices is None else prices.near(refused.rough)
+        if prices is not None and level is not None:
+            # A client with the wrong units has its low bids accepted and its low offers refused, or the reverse.
+            is_bid = refused.tag == tags.BID_PX or refused.part.number(tags.SIDE) == codes.BUY
+            is_market_known = prices.market() is not None or bool(_bounds_in_text(refused))
+            if level.has_traded or (level.has_bid if is_bid else level.has_offer) or not is_market_known:
+                return True
+        return self._other_instrument(refused) is not None
+
+    def _other_instrument(self, refused: _Refused) -> Level | None:
+        """Finds another instrument that the session has had accepted at about this price, such as a spread."""
+        accepted = self.context.trackers.outcomes.prices
+        own = accepted.of(refused.part)
+        for security_id in refused.rejection.flow.connection.session.accepted_instruments:
+            prices = accepted.with_id(security_id)
+            level = None if prices is None or prices is own else prices.near(refused.rough)
+            if level is not None and abs(level.price - refused.rough) <= _SAME * abs(level.price):
+                return level
+        return None
+
     def _describe(self, facts: _Scaled, outcome: Outcome) -> Words:
         request, reject = facts.refused.request, facts.refused.rejection.message
         instrument = self.context.trackers.instruments.instrument(facts.refused.part)
         summary = f"In {request.pdu.name} of {request.where()} for {instrument}, {_scale_words(facts)}"
-        return Words(summary, evidence=[each.at or reject for each in facts.yardsticks])
+        is_refuted = self._is_refuted(facts.refused, facts.factor)
+        return Words(summary, evidence=[each.at or reject for each in facts.yardsticks], is_refuted=is_refuted)
 
     def _distance_words(self, refused: _Refused, yardstick: _Yardstick) -> str:
         gap = refused.price - yardstick.price
+        if not is_near(refused.rough, yardstick.price / 10**PLACES) and (level := self._other_instrument(refused)):
+            other = self.context.trackers.instruments.instrument(level.report)
+            return (
+                f"Price {scaled_text(refused.price)} is far from {yardstick.words}. It is near the price of another "
+                f"instrument, {other} ({level.where()}), so check which instrument was meant."
+            )
         known = self.context.trackers.instruments.definition_for(refused.part)
-        tick = (None if known is None else scaled_decimal(known.tick)) or 0
+        tick = (
+            0
+            if known is None or known.tick_at(refused.price) != known.tick_at(yardstick.price)
+            else known.tick_at(refused.price)
+        )
         measures = [f"{abs(gap) // tick:,} ticks"] if tick > 0 and abs(gap) >= 2 * tick and gap % tick == 0 else []
         if yardstick.price > 0 and refused.price > 0 and abs(gap) * 10_000 >= yardstick.price:
             measures.append(f"{decimal_text(round(Fraction(abs(gap) * 10_000, yardstick.price)), -2)}%")
@@ -246,9 +288,9 @@ def _mistake(factor: Fraction, display: Fraction) -> str:
         return "looks like display units" if factor > 1 else "looks converted from display units twice"
     known = f"DisplayFactor {_ratio_text(display)}"
     if factor == 1 / display:
-        return f"is in display units ({known})"
+        return f"looks like display units ({known})"
     if factor in (display, 1 / display**2):
-        return f"has had {known} applied twice"
+        return f"looks as if {known} was applied twice"
     if factor == _MANTISSA / display:
-        return "is a display price in a mantissa that was not scaled by 10^9"
-    return f"is a power of ten off, which {known} does not explain"
+        return "looks like a display price in a mantissa that was not scaled by 10^9"
+    return f"looks a power of ten off, which {known} does not explain"

@@ -2,8 +2,9 @@
 
 from typing import Final, final
 
-from dissectors import codes
+from dissectors import codes, kinds, tags
 from dissectors.meaning import reasons
+from dissectors.pdu import ABSENT
 from ilinkcap.model.finding import WARNING, FindingType, Outcome
 from ilinkcap.model.words import Words
 from ilinkcap.rules.capture.framing import fault_finding
@@ -46,4 +47,16 @@ class OtherRejects(Rule):
         sent = rejection.message.offending_value() if rejection.cause is None else None
         # What to do after a message that CME could not decode is a matter of the reject's reason.
         advice = None if request is not None and request.pdu.fault else outcome.advice_or(None)
-        return self.reject_words(rejection, f"The request had {sent[0]} = {sent[1]}." if sent else "", advice=advice)
+        words = self.reject_words(rejection, f"The request had {sent[0]} = {sent[1]}." if sent else "", advice=advice)
+        if _frees_number(rejection):
+            words.advice = f"{words.advice} CME did not count the message, so send the next one under the same SeqNum."
+        return words
+
+
+def _frees_number(rejection: Rejection) -> bool:
+    """Whether the session is still up, and the client has not yet gone on after a message that used no number."""
+    reject, connection = rejection.message, rejection.flow.connection
+    is_unnumbered = reject.pdu.kind is kinds.BUSINESS_REJECT and reject.pdu.number(tags.REF_SEQ_NUM) == ABSENT
+    is_business = connection.established is not None or not connection.has_logon
+    is_waiting = connection.session.unused_number is not None
+    return is_unnumbered and not reject.pdu.is_tag_value and is_business and is_waiting and connection.is_unended()

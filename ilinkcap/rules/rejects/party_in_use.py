@@ -23,7 +23,7 @@ class PartyInUse(Rule):
         if reject.table != reasons.BUSINESS_3 or reject.code != codes.PARTY_ID_EXISTS:
             return
         party_id = (request or message).pdu.number(tags.PARTY_DETAILS_LIST_REQ_ID)
-        known = self.context.trackers.parties.by_id.get(party_id)
+        known = self.context.trackers.parties.find(party_id, message.owner)
         if known is None:
             return
         if not known.details:

@@ -38,7 +38,7 @@ class UnknownParty(Rule):
         party_id = (message.request or message).pdu.number(tags.PARTY_DETAILS_LIST_REQ_ID)
         if party_id == ABSENT:
             party_id = message.pdu.number(tags.PARTY_DETAILS_LIST_REQ_ID)
-        known = self.context.trackers.parties.by_id.get(party_id)
+        known = self.context.trackers.parties.find(party_id, message.owner)
         if known is not None and known.message is message:  # it is the definition that was rejected
             party_id, known = ABSENT, None
         if known is not None and known.state is PartyState.LISTED:
@@ -52,15 +52,24 @@ class UnknownParty(Rule):
         rejection, party_id, known = facts
         words = self.reject_words(rejection)
         if party_id != ABSENT:
-            fate = self._never_defined(party_id) if known is None else _fate(known, rejection.message.request)
+            fate = (
+                self._never_defined(party_id, rejection.message)
+                if known is None
+                else _fate(known, rejection.message.request)
+            )
             words.add(Words(f"It used ID {party_id}.", fate, evidence=[known and known.message]))
         return words
 
-    def _never_defined(self, party_id: int) -> str:
+    def _never_defined(self, party_id: int, reject: Message) -> str:
         if party_id == codes.ON_DEMAND_PARTY_ID:
             return "ID 0 means on demand, and needs a definition directly before the message."
-        by_id = self.context.trackers.parties.by_id
-        accepted = [str(each) for each, known in by_id.items() if known.state is PartyState.ACCEPTED][:_LISTED_IDS]
+        parties = self.context.trackers.parties
+        firm, own = parties.firm_of(reject.owner), [(each, parties.find(each, reject.owner)) for each in parties.by_id]
+        foreign = [each for each in parties.by_id.get(party_id, []) if firm and each.firm not in ("", firm)]
+        if foreign:
+            where = foreign[0].message.where()
+            return f"The capture shows that ID only for firm {foreign[0].firm} ({where}); this session is firm {firm}."
+        accepted = [str(each) for each, known in own if known and known.state is PartyState.ACCEPTED][:_LISTED_IDS]
         others = f" It shows {', '.join(accepted)} being registered." if accepted else ""
         return f"The capture holds no definition of that ID.{others}"
 

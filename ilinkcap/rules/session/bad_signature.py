@@ -89,11 +89,11 @@ class SignatureCheck:
         if signatures is None or logon is None:
             return
         mistakes, fits = signatures.mistakes_in(logon.pdu), answer is None or _may_be_about_signature(answer)
-        self._logon, self._mistakes = logon, mistakes or []
+        self._logon, self._mistakes, self._is_proven = logon, mistakes or [], signatures.is_proven(logon.pdu)
         if mistakes is None:
             self.result = Signature.INCOMPLETE
         elif not mistakes:
-            self.result = Signature.RIGHT_YET_REFUSED if fits and answer is not None else Signature.RIGHT
+            self.result = Signature.RIGHT_YET_REFUSED if fits and answer and not self._is_proven else Signature.RIGHT
         elif mistakes == [UNKNOWN] and signatures.is_for_another_key(logon.pdu):
             self.result = Signature.OF_ANOTHER_KEY
         elif not fits:
@@ -109,10 +109,11 @@ class SignatureCheck:
 
     def _describe(self, outcome: Outcome) -> Words:
         advice = " ".join([_MISTAKES[each][1] for each in self._mistakes if each in _MISTAKES])
-        return Words(self._sentence(), advice=advice or None)
+        signed = f"Check which values the client signs for {self._logon.pdu.name}, and in which order."
+        return Words(self._sentence(), advice=advice or (signed if self._is_proven else None))
 
     def _sentence(self) -> str:
-        logon, fault = self._logon, _fault_words(self._mistakes)
+        logon, fault = self._logon, _fault_words(self._mistakes, self._is_proven)
         timestamp = "its timestamp and " if apparent_age(logon) > LOGON_AGE_LIMIT else ""
         right = "Its signature is right for the key given."
         return {
@@ -133,9 +134,12 @@ class SignatureCheck:
         return _ACCESS_KEY_ADVICE if self.result is Signature.RIGHT_YET_REFUSED else own
 
 
-def _fault_words(mistakes: list[str]) -> str:
+def _fault_words(mistakes: list[str], is_proven: bool) -> str:
     if mistakes == [UNKNOWN]:
-        return "is not what the key gives, nor what any usual mistake would; the client may have another secret"
+        secret = (
+            "the secret itself is right, as CME has accepted it" if is_proven else "the client may have another secret"
+        )
+        return f"is not what the key gives, nor what any usual mistake would; {secret}"
     return f"is wrong: it was made with {', and with '.join([_MISTAKES[each][0] for each in mistakes])}"
 
 

@@ -10,6 +10,7 @@ from ilinkcap.model.words import STATED, Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.sequence.wrong_numbers import TOO_LOW
 from ilinkcap.rules.session.bad_signature import SignatureCheck
+from ilinkcap.rules.session.logon_hints import add_logon_hints
 from ilinkcap.rules.session.stale_timestamp import STALE
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.validation.invalid_request import INVALID
@@ -23,7 +24,7 @@ LOGON_REJECTED: Final = FindingType(
     title="Logon was refused",
     raised_when="CME refused a Negotiate, Establish or Logon",
     meaning="The session cannot trade. CME closes the port at the fifth failed attempt within a minute.",
-    advice="Read the Text; check the CompIDs, password and MsgSeqNum.",
+    advice="Check the CompIDs, the password and MsgSeqNum.",
     source="CME's documentation of logon",
     ends_connection=True,
     certainty=STATED,
@@ -44,13 +45,14 @@ class LogonRejected(Rule):
         if logon is not None and Complaint.NUMBER in complaints:
             cause = logon.finding_of(TOO_LOW)
         elif logon is not None and Complaint.TIMESTAMP in complaints:
-            cause = logon.finding_of(STALE)
+            cause = logon.finding_of(INVALID) or logon.finding_of(STALE)
         cause = signature.cause or cause or (None if logon is None else logon.finding_of(INVALID))
         kind = (reason_key(message), tuple(complaints), signature.result)
         facts = (message, logon, signature)
         finding = self.report(LOGON_REJECTED, message, notice.ending.flow, facts, _describe, kind, cause=cause)
         if logon is not None:
             finding.cite([logon])
+        add_logon_hints(self, finding, logon, message, notice.ending.flow.peer)
 
 
 def _describe(facts: tuple[Message, Message | None, SignatureCheck], outcome: Outcome) -> Words:

@@ -11,6 +11,7 @@ from ilinkcap.model.words import Words
 from ilinkcap.rules.capture.framing import fault_finding
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.session.bad_signature import SignatureCheck
+from ilinkcap.rules.session.logon_hints import add_logon_hints
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.tcp.dead_path import outage_finding
 from ilinkcap.track.network.clocks import SlowLogon
@@ -76,7 +77,9 @@ class LogonUnanswered(Rule):
         # A logon that did not arrive whole was not refused for its signature.
         signature = SignatureCheck(self, logon if cause is None else None, None, client)
         facts = _Unanswered(logon, waited, has_closed, signature)
-        self.report(LOGON_UNANSWERED, logon, client, facts, _describe, signature.result, cause=cause or signature.cause)
+        cause = cause or signature.cause
+        finding = self.report(LOGON_UNANSWERED, logon, client, facts, _describe, signature.result, cause=cause)
+        add_logon_hints(self, finding, logon, None, client)
 
 
 def _describe(facts: _Unanswered, outcome: Outcome) -> Words:

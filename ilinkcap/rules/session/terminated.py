@@ -14,14 +14,17 @@ from ilinkcap.model.place import Place
 from ilinkcap.model.words import SHOWN, STATED, Words
 from ilinkcap.rules.capture.framing import MALFORMED, UNKNOWN_TEMPLATE
 from ilinkcap.rules.delay.held_requests import HELD
+from ilinkcap.rules.rejects.other_rejects import OTHER_REJECT
 from ilinkcap.rules.rejects.throttled import THROTTLED
 from ilinkcap.rules.rule import Rule, finding_for, recent
 from ilinkcap.rules.sequence.wrong_numbers import SEQ_GAP, TOO_LOW
 from ilinkcap.rules.session.bad_signature import SignatureCheck
+from ilinkcap.rules.session.logon_hints import add_logon_hints
 from ilinkcap.rules.session.silence import advice_if_vanished, advice_on, has_vanished, ongoing_silence
 from ilinkcap.rules.session.stale_timestamp import STALE
 from ilinkcap.rules.subscriptions import Subscriptions
 from ilinkcap.rules.tcp.dead_path import outage_finding
+from ilinkcap.rules.validation.invalid_request import INVALID
 from ilinkcap.rules.wording import general_reason, reason_key, stated_reason, who, who_ended
 from ilinkcap.track.session.phases import Ended, EndingConfirmed
 from ilinkcap.track.state.sessions import EndedBy, Ending
@@ -41,7 +44,7 @@ _CAUSE_AGE: Final = 10 * SECOND
 _SUSPECTS: Final[dict[Complaint, list[FindingType]]] = {
     Complaint.RATE: [THROTTLED],
     Complaint.NUMBER: [TOO_LOW, SEQ_GAP],
-    Complaint.TIMESTAMP: [STALE],
+    Complaint.TIMESTAMP: [INVALID, STALE],
     Complaint.FRAMING: [MALFORMED],
     Complaint.DECODING: [MALFORMED, UNKNOWN_TEMPLATE],
     Complaint.SPLITS: [HELD],
@@ -80,6 +83,7 @@ class Terminated(Rule):
         kind = (who(flow), ending.logon is None, reason_key(message), facts.signature.result)
         severity, cause = ERROR if ending.is_fault else NOTE, cause or facts.signature.cause
         finding = self.report(TERMINATED, message, flow, facts, _describe, kind, severity=severity, cause=cause)
+        add_logon_hints(self, finding, ending.logon, message, flow.peer)
         if ending.is_fault and ending.logon is None:
             self.context.repeats.add_occurrence(finding, message, flow, True)
 
@@ -102,7 +106,7 @@ def _describe(facts: Termination, outcome: Outcome) -> Words:
     why, reason = stated_reason(message), CATALOGUE.find(reasons.TERMINATE, message.pdu.number(tags.ERROR_CODES))
     deed = "ended the session" if ending.logon is None else f"answered {ending.logon.pdu.name} with Terminate"
     is_from_cme, doubt = flow.route.direction == directions.FROM_CME, ""
-    advice = reason.advice if reason is not None and ending.is_fault else ""
+    advice = reason.advice_for(message.pdu.has_value(tags.REASON)) if reason is not None and ending.is_fault else ""
     if facts.is_unacknowledged:
         doubt = f"By then {who(flow)} had not acknowledged the last bytes from {who(flow.peer)}."
         advice = f"Check the path to {who(flow)} first."
@@ -136,6 +140,10 @@ def _cause(notice: Ended, message: Message) -> Finding | None:
             primary = notice.ending.of_primary
             is_recent = primary is not None and message.moment() - primary.event.moment() < _CAUSE_AGE
             return finding_for(primary) if is_recent else None
+        reject = recent(flow.connection, [OTHER_REJECT], message, SECOND)
+        is_undecoded = reject is not None and reject.reject is not None and reject.reject.code == codes.UNDECODABLE
+        if is_undecoded and complaint in (Complaint.FRAMING, Complaint.DECODING):
+            return reject
         for suspect in _SUSPECTS[complaint]:
             cause = recent(flow.connection, [suspect], message, _CAUSE_AGE)
             if cause is not None and cause.severity != NOTE:

@@ -3,27 +3,31 @@
 from typing import Final, final
 
 from dissectors import tags
+from dissectors.meaning.complaints import names_timestamp
 from dissectors.meaning.rejects import Reject
 from dissectors.pdu import Pdu
+from dissectors.values import duration_text
 from ilinkcap.model.finding import WARNING, Finding, FindingType, Outcome
 from ilinkcap.model.message import Message
-from ilinkcap.model.words import Words
+from ilinkcap.model.words import POSSIBLE, Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
-from ilinkcap.rules.validation.request_checks import faults_in, is_checked
+from ilinkcap.rules.validation.request_checks import faults_in, is_checked, unrefuted
 from ilinkcap.rules.validation.request_faults import Fault, Refusal
+from ilinkcap.track.network.clocks import LOGON_AGE_LIMIT
 from ilinkcap.track.session.phases import LogonSettled
 from ilinkcap.track.state.event_notices import Rejection
-from ilinkcap.track.state.sessions import Flow
+from ilinkcap.track.state.sessions import Flow, Session
 
 INVALID: Final = FindingType(
     "request.invalid",
     WARNING,
     title="A rejected request breaks a rule",
     raised_when="A request breaks a rule that fits the reason for which it was rejected. `field` names where",
-    meaning="It is the cause of the reject's own finding. Accepted requests are never checked.",
+    meaning="It is the cause of the reject's own finding, unless CME has accepted a request with the same fault.",
     advice="Send a valid value in the field that is named.",
     source="CME's schema and its documentation of the rejects",
+    is_guess=True,
 )
 _NAMED_FAULTS: Final = 3
 
@@ -37,13 +41,13 @@ class InvalidRequest(Rule):
     def _check(self, rejection: Rejection) -> bool:
         """The reject's own finding is left to the next rule."""
         message, request = rejection.message, rejection.message.request
-        if request is None or message.inferred or request.pdu.fault or rejection.cause is not None:
+        if request is None or request.pdu.fault or rejection.cause is not None:
             return False
         for reject in message.rejects or []:
             if is_checked(reject):
                 refusal = Refusal(request, message, rejection.order, self.context.trackers)
                 narrow_to_entry(refusal, reject)
-                cause = self._report(faults_in(refusal, reject), request, message, reject, rejection.flow.peer)
+                cause = self._report(refusal, reject, rejection.flow.peer)
                 if reject is rejection.reject:
                     rejection.cause = cause
                 if cause is not None:
@@ -52,21 +56,40 @@ class InvalidRequest(Rule):
 
     def _check_logon(self, notice: LogonSettled) -> None:
         answer = notice.answer
+        accepted = notice.flow.connection.session.accepted_logon
+        if answer is not None and accepted is not None and names_timestamp(answer.pdu):
+            self._check_timestamp(notice.logon, answer, accepted, notice.flow)
         if answer is not None and answer.rejects is not None and is_checked(answer.rejects[0]):
-            refusal, reject = Refusal(notice.logon, answer, None, self.context.trackers), answer.rejects[0]
-            self._report(faults_in(refusal, reject), notice.logon, answer, reject, notice.flow)
+            self._report(Refusal(notice.logon, answer, None, self.context.trackers), answer.rejects[0], notice.flow)
 
-    def _report(
-        self, faults: list[Fault], request: Message, answer: Message, reject: Reject, client: Flow
-    ) -> Finding | None:
+    def _check_timestamp(self, logon: Message, answer: Message, accepted: Message, client: Flow) -> None:
+        behind = accepted.pdu.number(tags.REQUEST_TIMESTAMP) - logon.pdu.number(tags.REQUEST_TIMESTAMP)
+        if logon.pdu.is_tag_value or not 0 <= behind < LOGON_AGE_LIMIT:
+            return
+        refusal = Refusal(logon, answer, None, self.context.trackers)
+        how = f"is {duration_text(behind)} before" if behind else "repeats"
+        words = f"{how} that of {accepted.pdu.name} in {accepted.where()}, which CME had accepted"
+        fault = refusal.fault(tags.REQUEST_TIMESTAMP, words)
+        fault.headline = "The logon's RequestTimestamp is not later than the one before"
+        fault.advice = "Take a fresh RequestTimestamp for each Negotiate and Establish."
+        answer.add_remark(_listed_faults([fault]))
+        self._raise(refusal, [fault], None, client)
+
+    def _report(self, refusal: Refusal, reject: Reject, client: Flow) -> Finding | None:
+        answer, session = refusal.reject, client.connection.session
+        faults = unrefuted(faults_in(refusal, reject), refusal, session)
         if not faults:
             return None
-        answer.add_remark(_listed_faults(faults))
-        if answer.rejects is None or reject is not answer.rejects[0]:  # only the first reason has a finding to explain
+        answer.add_remark("Possible cause: " * faults[0].is_possible + _listed_faults(faults))
+        if answer.rejects is None or reject is not answer.rejects[0]:  # Only the first reason has a finding to explain.
             return None
-        finding = self.report(INVALID, request, client, (request, faults), _describe, (faults[0].field, reject.key()))
+        return self._raise(refusal, faults, reject.key(), client)
+
+    def _raise(self, refusal: Refusal, faults: list[Fault], reason: object, client: Flow) -> Finding:
+        facts = (refusal, faults, client.connection.session)
+        finding = self.report(INVALID, refusal.request, client, facts, _describe, (faults[0].field, reason))
         finding.further["field"] = faults[0].field
-        answer.mark(finding)
+        refusal.reject.mark(finding)
         return finding
 
 
@@ -74,12 +97,17 @@ def _listed_faults(faults: list[Fault]) -> str:
     return ". Also, ".join([fault.words for fault in faults[:_NAMED_FAULTS]]) + "."
 
 
-def _describe(facts: tuple[Message, list[Fault]], outcome: Outcome) -> Words:
-    request, faults = facts
+def _describe(facts: tuple[Refusal, list[Fault], Session], outcome: Outcome) -> Words:
+    refusal, faults, session = facts
+    request, first = refusal.request, faults[0]
+    advice = first.advice or f"Send a valid {' and '.join([fault.field for fault in faults[:_NAMED_FAULTS]])}."
     return Words(
         f"In {request.pdu.name} of {request.where()}, {_listed_faults(faults)}",
-        headline=faults[0].headline,
-        advice=faults[0].advice or f"Send a valid {' and '.join([fault.field for fault in faults[:_NAMED_FAULTS]])}.",
+        "CME's reject names no request, so this one is only the likeliest." if refusal.reject.inferred else "",
+        headline=first.headline,
+        advice=f"To confirm it, {advice[0].lower()}{advice[1:]}" if first.is_possible else advice,
+        certainty=POSSIBLE if first.is_possible else "",
+        is_refuted=not unrefuted([first], refusal, session),
     )
 
 

@@ -1,18 +1,46 @@
 """The ways in which a request can disagree with its order, or with its instrument's definition."""
 
+import re
+from typing import Final
+
 from dissectors import kinds, tags
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.values import PLACES, scaled_decimal, scaled_text
 from ilinkcap.reference.definitions import Definition
 from ilinkcap.rules.validation.request_faults import PRICE_TAGS, Fault, Refusal, shown
-from ilinkcap.track.state.books import NO_ORDER, order_key
+from ilinkcap.track.orders.order_lookup import client_ids_in
+from ilinkcap.track.state.books import NO_ORDER, Order, order_key
 from ilinkcap.track.state.order_state import OrderState
+
+_FIGURE: Final = re.compile(r"(?<![\w.(])(?<![Tt]ag )-?[0-9]+(?:\.[0-9]+)?\b")
+"""This leaves out tag numbers, and the digits in a symbol."""
+
+
+def _amended(refusal: Refusal) -> Order | None:
+    order = refusal.order
+    is_amendment = refusal.pdu.kind is kinds.CANCEL or refusal.pdu.kind is kinds.REPLACE
+    return order if is_amendment and order is not None and order.state is OrderState.WORKING else None
 
 
 def _order_terms(refusal: Refusal) -> Pdu | None:
-    order = refusal.order
-    is_amendment = refusal.pdu.kind is kinds.CANCEL or refusal.pdu.kind is kinds.REPLACE
-    return order.terms if is_amendment and order is not None and order.state is OrderState.WORKING else None
+    """Gives the terms of the request's order, unless it is not clear which order was meant."""
+    order = _amended(refusal)
+    return None if order is None or other_order_id(refusal) else order.terms
+
+
+def other_order_id(refusal: Refusal) -> list[Fault]:
+    order, key = _amended(refusal), order_key(refusal.pdu)
+    if order is None or key is None or (order.client_id in client_ids_in(refusal.pdu) and key == order.key):
+        return []
+    meant = refusal.trackers.orders.lookup.open_with_client_id(refusal.pdu, order.book, False)
+    if meant is None or meant.key in (None, key):
+        return []
+    whose = f", which belongs to order {order.client_id}" if key == order.key else ""
+    words = f"is {key}{whose}; order {meant.client_id} has OrderID {meant.key} ({meant.where()})"
+    fault = refusal.fault(tags.ORDER_ID, words, tags.SIDE, tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID)
+    fault.headline = "The request's OrderID and ClOrdID name different orders" if whose else fault.headline
+    fault.advice = f"If order {meant.client_id} was meant, send the request again with OrderID {meant.key}."
+    return [fault]
 
 
 def _differences(refusal: Refusal, compared: list[int]) -> list[Fault]:
@@ -64,6 +92,18 @@ def other_client_id(refusal: Refusal) -> list[Fault]:
     return [refusal.fault(tags.ORIG_CL_ORD_ID, f"is {sent}; the order of {order.where()} has {order.client_id}")]
 
 
+def former_client_id(refusal: Refusal) -> list[Fault]:
+    order, names = _amended(refusal), client_ids_in(refusal.pdu)
+    if order is None or not names or order.renamed is None or order.book.by_former_id.get(names[0]) is not order:
+        return []
+    tag = tags.ORIG_CL_ORD_ID if refusal.pdu.text(tags.ORIG_CL_ORD_ID) == names[0] else tags.CL_ORD_ID
+    fault = refusal.fault(
+        tag, f"is {names[0]}; the replace in {order.renamed.where()} renamed the order {order.client_id}"
+    )
+    fault.advice = f"Send the request again with {fault.field} {order.client_id}."
+    return [] if order.client_id in names else [fault]
+
+
 def other_display(refusal: Refusal) -> list[Fault]:
     terms, order, sent = _order_terms(refusal), refusal.order, refusal.pdu.number(tags.DISPLAY_QTY)
     if terms is None or order is None or terms.field(tags.DISPLAY_QTY) is None or terms.kind is kinds.FILL:
@@ -75,22 +115,30 @@ def other_display(refusal: Refusal) -> list[Fault]:
 
 
 def other_session(refusal: Refusal) -> list[Fault]:
-    key = order_key(refusal.pdu)
-    if key is None or (refusal.order is not None and refusal.order.state is OrderState.WORKING):
+    order, own = _amended(refusal), refusal.request.owner
+    if order is None or own is None or order.book.identity.resolved() is own.resolved():
         return []
-    for book in refusal.trackers.orders.lookup.books():
-        order = book.working.get(key)
-        if (
-            order is not None
-            and refusal.request.session is not None
-            and book.name() not in (None, refusal.request.session)
-        ):
-            words = f"is {key}, an order of session {book.name()} ({order.where()}); send the request from there"
-            fault = refusal.fault(tags.ORDER_ID, words, tags.SENDER_COMP_ID)
-            fault.headline = "The request came from another session than its order"
-            fault.advice = f"Send the request from session {book.name()}."
-            return [fault]
-    return []
+    name, own_name = order.book.name(), own.resolved().name
+    if name is None or own_name is None or (name == own_name and order.book.carrier is not None):
+        return []
+    home = f"session {name}" if name != own_name else f"{name}'s connection to another gateway"
+    tag = tags.CL_ORD_ID if order_key(refusal.pdu) is None else tags.ORDER_ID
+    fault = refusal.fault(tag, f"is {refusal.pdu.text(tag)}, an order of {home} ({order.where()})", tags.SENDER_COMP_ID)
+    fault.headline = (
+        f"The request {'came from another session' if name != own_name else 'went to another segment'} than its order"
+    )
+    fault.advice = (
+        f"Send the request from session {name}."
+        if name != own_name
+        else f"Send the request to the gateway of {order.where()}."
+    )
+    return [fault]
+
+
+def _is_outranked(refusal: Refusal, sent: int, limit: int) -> bool:
+    """A definition may be out of date. If CME's Text gives a figure of its own, that counts."""
+    figures = {scaled_decimal(each) for each in _FIGURE.findall(refusal.reject.pdu.text(tags.TEXT))} - {sent}
+    return bool(figures) and limit not in figures
 
 
 def _definition(refusal: Refusal, part: Pdu) -> Definition | None:
@@ -105,7 +153,8 @@ def _quantity_faults(refusal: Refusal, is_too_large: bool) -> list[Fault]:
         if known is None or quantity == ABSENT:
             continue
         bound = scaled_decimal(known.most if is_too_large else known.least)
-        if bound and (quantity * 10**PLACES > bound if is_too_large else quantity * 10**PLACES < bound):
+        sent = quantity * 10**PLACES
+        if bound and (sent > bound if is_too_large else sent < bound) and not _is_outranked(refusal, sent, bound):
             limit = f"at {'most' if is_too_large else 'least'} {scaled_text(bound)}"
             faults.append(
                 refusal.fault(tags.ORDER_QTY, f"is {quantity}; by its definition {known.symbol} takes {limit}")
@@ -135,8 +184,8 @@ def _defined_prices(refusal: Refusal) -> list[tuple[int, int, Definition]]:
 def off_tick(refusal: Refusal) -> list[Fault]:
     faults: list[Fault] = []
     for tag, price, known in _defined_prices(refusal):
-        tick = scaled_decimal(known.tick) or 0
-        if tick > 0 and price % tick:
+        tick = known.tick_at(price)
+        if tick > 0 and price % tick and not _is_outranked(refusal, price, tick):
             below = price - price % tick
             nearest = f"such as {scaled_text(below)} or {scaled_text(below + tick)}"
             words = f"is {scaled_text(price)}; it must be a multiple of {known.symbol}'s tick of {scaled_text(tick)}"
@@ -149,7 +198,8 @@ def beyond_limits(refusal: Refusal) -> list[Fault]:
     for tag, price, known in _defined_prices(refusal):
         low, high = scaled_decimal(known.low), scaled_decimal(known.high)
         for name, limit, sign in (("low", low, -1), ("high", high, 1)):
-            if limit is not None and (price - limit) * sign > 0:
+            if limit is not None and (price - limit) * sign > 0 and not _is_outranked(refusal, price, limit):
                 words = f"is {scaled_text(price)}; {known.symbol}'s {name} limit is {scaled_text(limit)}"
                 faults.append(refusal.fault(tag, f"{words}, if the definitions are of that day"))
+                faults[-1].is_possible = True
     return faults

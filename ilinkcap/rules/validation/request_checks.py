@@ -14,6 +14,7 @@ from dissectors.tag_value.fix_dictionary import DICTIONARY
 from ilinkcap.rules.validation import reference_faults as reference
 from ilinkcap.rules.validation import request_faults as own
 from ilinkcap.rules.validation.request_faults import Fault, Refusal
+from ilinkcap.track.state.sessions import Session
 
 Finder = Callable[[Refusal], list[Fault]]
 
@@ -34,6 +35,8 @@ _FAMILIES: Final[dict[str, str]] = {
 _MISSING: Final = "business:5 order:1007,1010 session:1,4"
 _FORMAT: Final = "business:101 order:1007,1011 session:6"
 _VALUE: Final = "business:100 order:1007,1011 session:5"
+_CALLED_MISSING: Final = ("business", 5)
+_UNDECODABLE: Final = ("business", codes.UNDECODABLE)
 _SEE_TEXT: Final = "business:0 order:7000 quote:99"
 """These, and a reject with no code, fit any check of the three kinds above; but only for a field that they name."""
 
@@ -42,10 +45,12 @@ CHECKS: Final[list[tuple[Finder, str]]] = [
     (own.named_field_missing, _MISSING),
     (own.misspelt_values, _FORMAT),
     (own.unprintable_text, f"{_FORMAT} logon:12,13,14,23,24,25"),
-    (own.unknown_values, f"{_VALUE} business:115 order:1013,2311"),
+    (own.digit_for_null, f"{_VALUE} business:109,115"),
+    (own.unknown_values, f"{_VALUE} business:109,115 order:1013,2311"),
+    (own.zero_for_null, _VALUE),
     (own.no_quantity, f"{_VALUE} order:2115,2501,5003"),
     (reference.over_maximum, "order:1007,1011,2115"),
-    (own.huge_quantity, f"{_VALUE} business:139 order:2115"),
+    (own.huge_quantity, "business:100,139 session:5"),
     (reference.under_minimum, "order:1007,1011,2115,2501,5003"),
     (own.display_over_quantity, f"{_VALUE} order:2046"),
     (own.display_under_minimum, f"{_VALUE} order:7613"),
@@ -59,6 +64,9 @@ CHECKS: Final[list[tuple[Finder, str]]] = [
     (reference.beyond_limits, "order:2137"),
     (own.crossed_quotes, "quote:7"),
     (own.past_expiry, f"{_VALUE} order:2019,7020,7028"),
+    (reference.other_order_id, "order:2045,2050,2051,2052,2053,2054,2055,2056,2100,2103,7015,7016"),
+    (reference.other_session, "order:2045,2048,2102,7016"),
+    (reference.former_client_id, "order:2045,7016"),
     (reference.other_side, "order:2051,7015"),
     (reference.other_instrument, "order:2045,2047,2100,7016 business:2"),
     (reference.other_product, "order:2052,2053,2100"),
@@ -67,12 +75,16 @@ CHECKS: Final[list[tuple[Finder, str]]] = [
     (reference.other_operator, "order:2056,2103"),
     (reference.other_client_id, "order:2050"),
     (reference.other_display, "order:5102"),
-    (reference.other_session, "order:2048,2102"),
     (own.cross_out_of_order, "business:132"),
     (own.cross_of_two_firms, "business:130"),
     (own.repeated_entries, "business:110 quote:6"),
     (own.short_owner, "business:141"),
 ]
+_ASSUMPTIONS: Final[list[Finder]] = [
+    *(own.digit_for_null, own.zero_for_null, own.huge_quantity),
+    *(reference.over_maximum, reference.under_minimum, reference.off_tick, reference.beyond_limits),
+]
+"""If CME has accepted a request that fails one of these checks too, then the check does not hold here."""
 _LOGON_FIELDS: Final[dict[int, int]] = {
     12: tags.ACCESS_KEY_ID,
     13: tags.SESSION,
@@ -140,8 +152,24 @@ def faults_in(refusal: Refusal, reject: Reject) -> list[Fault]:
     for finder in finders:
         for fault in finder(refusal):
             if not refusal.named or any(tag in refusal.named for tag in fault.involved):
+                fault.assumption = finder if finder in _ASSUMPTIONS else None
+                fault.is_possible = fault.is_possible or refusal.reject.inferred or reason == _UNDECODABLE
                 faults.setdefault(fault.field, fault)
-    return list(faults.values())
+    return list(faults.values()) or (own.named_field_set(refusal) if reason == _CALLED_MISSING else [])
+
+
+def unrefuted(faults: list[Fault], refusal: Refusal, session: Session) -> list[Fault]:
+    """Leaves out each fault that a request which CME has accepted had too."""
+    kept: list[Fault] = []
+    for fault in faults:
+        check, trackers = fault.assumption, refusal.trackers
+        is_refuted = check is not None and any(
+            each.field == fault.field
+            for good in trackers.outcomes.accepted_like(refusal.request, session)
+            for each in check(Refusal(good, refusal.reject, None, trackers))
+        )
+        kept += [] if is_refuted else [fault]
+    return kept
 
 
 def named_tags(refusal: Refusal, reject: Reject, by_text: bool) -> list[int]:

@@ -1,6 +1,7 @@
 """The ways in which a request can be wrong. request_checks.py says which reject each can explain."""
 
 import re
+from collections.abc import Callable
 from typing import Final, final
 
 from dissectors import codes, kinds, tags
@@ -41,6 +42,7 @@ _FORM_WORDS: Final[dict[int, str]] = {
     forms.TIME: "a time such as 20260609-13:30:00.000",
     forms.DATE: "a date such as 20260609",
 }
+_DAY_ZERO: Final = "1970-01-01"
 _WELL_FORMED: Final = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(T.*Z)?")
 
 
@@ -55,6 +57,10 @@ class Fault:
         self.headline = f"The request's {field} is not valid"
         self.advice = ""
         """A fault that a valid value would not mend has a headline and advice of its own."""
+        self.is_possible = False
+        """It is not certain that this is what CME objected to."""
+        self.assumption: Callable[[Refusal], list[Fault]] | None = None
+        """The check that found it rests on a limit which may not hold here."""
 
 
 @final
@@ -104,6 +110,33 @@ def unknown_values(refusal: Refusal) -> list[Fault]:
     return faults
 
 
+def digit_for_null(refusal: Refusal) -> list[Fault]:
+    """SBE generators take the null value "0" of CME's schema for the digit, where CME means the zero byte."""
+    faults: list[Fault] = []
+    for part, item in [] if refusal.pdu.is_tag_value else refusal.items():
+        if item.value == "0" and item.field.labels and "0" not in item.field.labels and part.data[item.start] == 48:
+            faults.append(refusal.fault(item.field.tag, "has the digit 0 (byte 0x30), where no value is the byte 0x00"))
+            faults[-1].advice = f"Write a zero byte in {faults[-1].field}; SBE generators may write the digit for null."
+    return faults
+
+
+def zero_for_null(refusal: Refusal) -> list[Fault]:
+    pdu, faults = refusal.pdu, []
+    for given, values, tag in _CONDITIONS:
+        if pdu.text(tag) in ("0", _DAY_ZERO) and pdu.text(given) not in ("", *values):
+            absence = "be left out" if pdu.is_tag_value else "be null"
+            faults.append(
+                refusal.fault(tag, f"is 0; with {refusal.name(given)} {shown(pdu, given)} it should {absence}")
+            )
+            faults[-1].advice = (
+                f"Leave {faults[-1].field} out."
+                if pdu.is_tag_value
+                else f"Send {faults[-1].field}'s null value, which is not 0."
+            )
+            faults[-1].is_possible = tag not in refusal.named
+    return faults
+
+
 def _choices(field: Field) -> str:
     choices = [f"{code} ({label})" for code, label in field.labels.items()]
     return listed(choices, len(choices), "or")
@@ -130,6 +163,19 @@ def named_field_missing(refusal: Refusal) -> list[Fault]:
     pdu = refusal.pdu
     empty = [tag for tag in refusal.named if not pdu.occurrences(tag)]
     return [refusal.fault(tag, f"is {_absence(pdu)}; CME requires it here") for tag in empty if len(refusal.named) == 1]
+
+
+def named_field_set(refusal: Refusal) -> list[Fault]:
+    """CME also calls a field missing if it has a value that CME does not support."""
+    pdu, faults = refusal.pdu, []
+    for tag in refusal.named if len(refusal.named) == 1 and pdu.has_value(refusal.named[0]) else []:
+        faults.append(
+            refusal.fault(
+                tag, f"is set, to {shown(pdu, tag)}; CME also gives this reason for a value that it does not support"
+            )
+        )
+        faults[-1].advice, faults[-1].is_possible = f"Send the request with another {faults[-1].field}, or none.", True
+    return faults
 
 
 def _absence(pdu: Pdu) -> str:
@@ -215,6 +261,8 @@ def huge_quantity(refusal: Refusal) -> list[Fault]:
 def _stop_fault(refusal: Refusal, limit_is_higher: bool) -> list[Fault]:
     pdu = refusal.pdu
     limit, stop = scaled_decimal(pdu.text(tags.PRICE)), scaled_decimal(pdu.text(tags.STOP_PX))
+    if pdu.text(tags.ORD_TYPE) != "4":  # Only a stop-limit order uses both prices.
+        return []
     if limit is None or stop is None or limit == stop or (limit > stop) != limit_is_higher:
         return []
     words = f"is {pdu.text(tags.STOP_PX)}; it must be at or {'above' if limit_is_higher else 'below'} Price"
@@ -237,7 +285,8 @@ def stop_beyond_limit(refusal: Refusal) -> list[Fault]:
 def price_not_positive(refusal: Refusal) -> list[Fault]:
     pdu = refusal.pdu
     prices = [(tag, scaled_decimal(pdu.text(tag))) for tag in (tags.PRICE, tags.STOP_PX)]
-    low = [tag for tag, price in prices if price is not None and price <= 0]
+    used = [tag for given, values, tag in _CONDITIONS if pdu.text(given) in values or not pdu.text(given)]
+    low = [tag for tag, price in prices if price is not None and price <= 0 and tag in used]
     return [refusal.fault(tag, f"is {pdu.text(tag)}; it must be above zero") for tag in low]
 
 
@@ -257,13 +306,15 @@ def crossed_quotes(refusal: Refusal) -> list[Fault]:
 
 
 def past_expiry(refusal: Refusal) -> list[Fault]:
-    """Judges by CME's own clock. Its trade date has always moved on by 23:00 UTC."""
+    """Judges by CME's own clock. By 22:00 UTC the trade date has moved on, and a weekend has Monday's."""
     expiry, now = refusal.pdu.text(tags.EXPIRE_DATE), refusal.reject.pdu.sent_at()
     is_dated = refusal.pdu.number(tags.TIME_IN_FORCE) == codes.GOOD_TILL_DATE or tags.EXPIRE_DATE in refusal.named
     if not is_dated or _WELL_FORMED.fullmatch(expiry) is None or not 0 < now < 1 << 63:
         return []
-    today = date_text((now // SECOND + 3600) // 86400)
-    return [refusal.fault(tags.EXPIRE_DATE, f"is {expiry}; it must be {today} or later")] if expiry < today else []
+    day = (now // SECOND + 7200) // 86400
+    today = date_text(day + {2: 2, 3: 1}.get(day % 7, 0))  # Day 0 was a Thursday.
+    words = f"is {expiry}; it must be {today} or later"
+    return [refusal.fault(tags.EXPIRE_DATE, words)] if expiry < today else []
 
 
 def cross_out_of_order(refusal: Refusal) -> list[Fault]:
@@ -275,9 +326,12 @@ def cross_out_of_order(refusal: Refusal) -> list[Fault]:
 
 
 def cross_of_two_firms(refusal: Refusal) -> list[Fault]:
-    tag, by_id = tags.PARTY_DETAILS_LIST_REQ_ID, refusal.trackers.parties.by_id
+    tag, parties = tags.PARTY_DETAILS_LIST_REQ_ID, refusal.trackers.parties
     party_ids = [side.number(tag) for side in refusal.pdu.entries(tags.NO_SIDES)]
-    firms = [by_id[each].details.get("firm", "") if each in by_id else "" for each in party_ids]
+    found = [
+        parties.find(each, refusal.request.owner) or next(iter(parties.by_id.get(each, [])), None) for each in party_ids
+    ]
+    firms = ["" if each is None else each.details.get("firm", "") for each in found]
     if len(firms) != 2 or not all(firms) or firms[0] == firms[1]:
         return []
     words = f"is {party_ids[0]} (firm {firms[0]}) and {party_ids[1]} (firm {firms[1]}); both sides need one firm"

@@ -5,16 +5,16 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors import codes, kinds, tags
-from dissectors.pdu import ABSENT, Pdu
+from dissectors.pdu import Pdu
 from ilinkcap.model.message import Message
-from ilinkcap.track.orders import order_reports
-from ilinkcap.track.orders.order_lookup import OrderLookup, client_ids_in
+from ilinkcap.track.orders import implied_ends, order_reports
+from ilinkcap.track.orders.order_lookup import OrderLookup, client_ids_in, misnames
 from ilinkcap.track.orders.quotes import RecentQuotes
 from ilinkcap.track.session.identity import Sessions
 from ilinkcap.track.state.books import Book, ClosedOrders, Order, order_key
 from ilinkcap.track.state.notices import Limit, LimitReached, Notices
-from ilinkcap.track.state.order_state import OrderState, is_open, next_state
-from ilinkcap.track.state.sessions import Connection, Session
+from ilinkcap.track.state.order_state import OrderState, is_open, next_state, says_id_in_use
+from ilinkcap.track.state.sessions import Connection, Flow, Session
 
 MOST_WORKING: Final[int] = Limit.WORKING_ORDERS.value
 MOST_IN_DOUBT: Final[int] = Limit.ORDERS_IN_DOUBT.value
@@ -38,7 +38,7 @@ class Orders:
         if kind is kinds.NEW_ORDER:
             self._open(message, None, book)
         elif kind is kinds.CANCEL or kind is kinds.REPLACE:
-            order = self._named_by(pdu, book)
+            order = self.lookup.named_by(pdu, book)
             if order is not None:
                 self._touch(order, message)
                 if is_open(order.state) and not message.seen_before:
@@ -60,14 +60,18 @@ class Orders:
                 book.add(known)
             if known is not None or request.seen_before:
                 return
+        self._add_in_doubt(request, side, client_id, book).accounted = 0
+
+    def _add_in_doubt(self, first: Message, side: Pdu | None, client_id: str, book: Book) -> Order:
         if self._in_doubt >= MOST_IN_DOUBT and not self.closed.keeps_all:
-            self._forget_oldest_in_doubt(request)
-        order = Order(book, request, pdu, client_id)
-        order.request, order.side = request, side
+            self._forget_oldest_in_doubt(first)
+        order = Order(book, first, first.pdu, client_id)
+        order.request, order.side = first, side
         book.add(order)
         self._in_doubt += 1
         if self.touched is not None:
-            self.touched.append((request, order))
+            self.touched.append((first, order))
+        return order
 
     def _forget_oldest_in_doubt(self, at: Message) -> None:
         self._notices.append(LimitReached(Limit.ORDERS_IN_DOUBT, at))
@@ -80,45 +84,56 @@ class Orders:
             book.dropped += len(oldest)
             self._in_doubt += len(orders) - len(oldest)
 
-    def _named_by(self, pdu: Pdu, book: Book) -> Order | None:
-        """The order of a cancel, a replace or a status request; or of the reject of one."""
-        key = order_key(pdu)
-        if key is None:
-            order = self.lookup.open_with_client_id(pdu, book, False) or self.lookup.closed_with_client_id(pdu, book)
-            return order or self.lookup.closed_with_client_id(pdu, book, True)
-        order = book.working.get(key)
-        if order is None:
-            return self.lookup.by_key(key, book) or self.lookup.open_with_client_id(pdu, book, True)
-        return order
-
     def book_for(self, message: Message, report: Pdu, session: Session) -> Book:
         return session.book if report is message.pdu else self.lookup.book_of_copy(report, session)
 
-    def take_report(self, message: Message, report: Pdu, session: Session) -> Order | None:
+    def take_report(self, message: Message, report: Pdu, cme: Flow) -> Order | None:
         """Gives the one order that it concerns, if there is such. `report` is the message, unwrapped."""
-        kind = report.kind
+        kind, session = report.kind, cme.connection.session
         if message.rejects is not None:
-            return self._take_reject(message, report, self.book_for(message, report, session))
+            return self._take_reject(message, report, self.book_for(message, report, session), cme)
         if kind.is_order_report:
-            return self._take_order_report(message, report, report, order_key(report), session)
+            order = self._take_order_report(message, report, report, order_key(report), cme)
+            if kind is kinds.STATUS and report.is_set(tags.LAST_RPT_REQUESTED) and _is_news(message, report):
+                request = message.request
+                if request is not None and request.pdu.kind is kinds.MASS_STATUS_REQUEST:
+                    self._end_by_hint(implied_ends.omitted_by_mass_status(request, cme), message)
+            return order
         if kind is kinds.MASS_ACTION_REPORT:
             for entry in report.entries(tags.NO_AFFECTED_ORDERS):
-                self._take_order_report(message, report, entry, order_key(entry, tags.AFFECTED_ORDER_ID), session)
-        elif kind is kinds.QUOTE_ACK:
+                self._take_order_report(message, report, entry, order_key(entry, tags.AFFECTED_ORDER_ID), cme)
+        elif kind is kinds.QUOTE_ACK or kind is kinds.QUOTE_CANCEL_ACK:
             self.book_for(message, report, session).has_quoted = True
+            is_all = report.number(tags.QUOTE_STATUS) == codes.ALL_QUOTES_CANCELLED
+            if is_all and _is_news(message, report) and not report.has_value(tags.ORIG_ORDER_USER):
+                self._end_by_hint(implied_ends.quotes_among_orders(session), message)
         return None
 
-    def _take_order_report(
-        self, message: Message, report: Pdu, named: Pdu, key: object, session: Session
-    ) -> Order | None:
+    def _end_by_hint(self, orders: list[Order], hint: Message, state: OrderState = OrderState.GONE) -> None:
+        for order in orders:
+            self._touch(order, hint)
+            self._change(order, state, None, hint)
+            order.hint = hint
+
+    def _take_order_report(self, message: Message, report: Pdu, named: Pdu, key: object, cme: Flow) -> Order | None:
         """`named` is the report, or its entry for one order."""
+        session = cme.connection.session
         book = self.book_for(message, report, session)
         request = None if message.inferred else message.request
         order = book.working.get(key)
         asked = None
         if request is not None and (order is None or report.kind is kinds.ACCEPTED):
             asked = _side_named(book.unanswered.get(request), named)
+            if (
+                order is None
+                and key is not None
+                and report.kind is not kinds.ACCEPTED
+                and self.lookup.is_closed(key, book)
+            ):
+                asked = None  # The report is of an earlier order with the same ClOrdID.
         if asked is not None:
+            if not asked.holds_client_id and _is_news(message, report):
+                self._end_namesake(asked, message, cme)
             if order is None and len(self.lookup.copies) > 0 and key is not None:
                 order = self.lookup.by_key(key, book)
                 order = order if order is not None and order.book is not book else None
@@ -127,10 +142,18 @@ class Orders:
             order = self._find(message, report, named, key, book, session)
             if order is None:
                 return None
-        if order.book is not book:
+        if order.book is not book and (order.book.may_be(book) or not _is_cancel(report)):
             self._note_kinship(order, book)
         self._apply(order, message, report, key)
         return order
+
+    def _end_namesake(self, accepted: Order, message: Message, cme: Flow) -> None:
+        """CME takes a ClOrdID again only once it is free. If the capture lacks nothing, both orders are believed."""
+        earlier = accepted.book.by_client_id.get(accepted.client_id)
+        if earlier is not None and earlier.index < accepted.index:
+            is_interrupted = earlier.last().time < cme.connection.opened.time or cme.lost_before > earlier.index
+            if is_interrupted or earlier.state is OrderState.IN_DOUBT:
+                self._end_by_hint([earlier], message)
 
     def _find(
         self, message: Message, report: Pdu, named: Pdu, key: object, book: Book, session: Session
@@ -138,13 +161,15 @@ class Orders:
         """An order that the report is the first to show is made here."""
         request = None if message.inferred else message.request
         if key is None:
-            order = self._named_by(named if request is None or named is not report else request.pdu, book)
+            order = self.lookup.named_by(named if request is None or named is not report else request.pdu, book)
         else:
             order = self.lookup.by_key(key, book)
-            is_current = report is message.pdu and not report.is_replay()
-            if order is not None and order.ended is not None and report.kind is kinds.ACCEPTED and is_current:
+            is_accepted_anew = report.kind is kinds.ACCEPTED and _is_news(message, report)
+            if order is not None and order.ended is not None and is_accepted_anew:
                 order = None  # OrderIDs are unique only within a day
             order = order or self.lookup.left_behind(key, session) or self.lookup.open_with_client_id(named, book, True)
+            if order is None and _is_cancel(report):  # One session may cancel on behalf of another.
+                order = self.lookup.of_other_session(named, key, book)
         if order is not None or key is None or message.seen_before:
             return order
         if next_state(OrderState.IN_DOUBT, message, report) is OrderState.IN_DOUBT:
@@ -173,29 +198,51 @@ class Orders:
         else:
             self.closed.move(order, book)
 
-    def _take_reject(self, message: Message, reject: Pdu, book: Book) -> Order | None:
+    def _take_reject(self, message: Message, reject: Pdu, book: Book, cme: Flow) -> Order | None:
         request, kind = message.request, reject.kind
         if message.seen_before:
             return None
+        order: Order | None = None
         if request is not None and (request.pdu.kind is kinds.NEW_ORDER or request.pdu.kind is kinds.CROSS):
-            return self._refuse_new(message, request, book)
-        if message.inferred:
-            return None
-        order: Order | None
-        if request is None and kind is kinds.ORDER_REJECT:
+            order = self._refuse_new(message, request, book)
+        elif request is None and kind is kinds.ORDER_REJECT:
             order = self._refused_unasked(message, reject, book)
-        elif request is not None and (request.pdu.kind is kinds.CANCEL or request.pdu.kind is kinds.REPLACE):
-            order = self._named_by(request.pdu, book) or self._unknown(message, request.pdu, book)
-        elif kind is kinds.CANCEL_REJECT or kind is kinds.REPLACE_REJECT:
-            order = self._named_by(reject, book) or self._unknown(message, reject, book)
-        else:
-            return None
-        if order is not None and request is not None and _is_misdirected(request.pdu, order):
-            self._touch(order, message)
-            order_reports.note_answer(order, message, reject)
-        elif order is not None:
             self._apply(order, message, reject, order.key)
+        elif request is not None and (request.pdu.kind is kinds.CANCEL or request.pdu.kind is kinds.REPLACE):
+            order = self._refuse_amendment(message, reject, request.pdu, book, cme)
+        elif kind is kinds.CANCEL_REJECT or kind is kinds.REPLACE_REJECT:
+            order = self._refuse_amendment(message, reject, reject, book, cme)
+        if request is not None and not message.inferred and says_id_in_use(reject):
+            self._note_holder(message, request, book)
         return order
+
+    def _refuse_amendment(self, message: Message, reject: Pdu, named: Pdu, book: Book, cme: Flow) -> Order | None:
+        """`named` is the cancel or replace; or its reject, if the capture lacks the request."""
+        order = self.lookup.named_by(named, book)
+        is_misdirected = order is None or message.inferred
+        if order is not None and is_open(order.state):
+            may_be_renamed = cme.lost_before > order.index and order_key(named) is None
+            is_request_lost = named is reject and cme.peer.lost_before > order.index
+            is_misdirected = is_misdirected or may_be_renamed or is_request_lost or misnames(named, order)
+        order = order or self.lookup.meant_by(named, book)
+        if order is not None and is_misdirected:
+            self._touch(order, message)
+            order_reports.note_refusal(order, message, reject)
+        elif not message.inferred and (order := order or self._unknown(message, named, book)) is not None:
+            self._apply(order, message, reject, order.key)
+        return None if message.inferred else order
+
+    def _note_holder(self, reject: Message, request: Message, book: Book) -> None:
+        """The order that has the ClOrdID is live. If only this reject shows it, its terms are not known."""
+        client_id = request.pdu.text(tags.CL_ORD_ID)
+        holder = book.by_client_id.get(client_id)
+        if holder is None and client_id:
+            closed = self.lookup.closed_with_client_id(request.pdu, book)
+            if closed is not None and closed.ended is not None and closed.ended.time >= request.time:
+                return  # The report of its end has overtaken the reject.
+            holder = self._add_in_doubt(reject, None, client_id, book)
+        if holder is not None:
+            holder.hint = reject
 
     def _unknown(self, message: Message, named: Pdu, book: Book) -> Order | None:
         """Only "not in the book" says anything of an order that the capture has not shown."""
@@ -222,12 +269,11 @@ class Orders:
             for order in orders:
                 order.hint = message
             return None
+        if len(orders) == 1 and orders[0].index < request.index and says_id_in_use(message.pdu):
+            return None  # The request was a resend, and the original has arrived.
         side = _side_named(orders, message.pdu) if message.pdu.kind is kinds.ORDER_REJECT else None
         for order in list(orders) if side is None else [side]:
             self._apply(order, message, message.pdu, None)
-            holder = book.by_client_id.get(order.client_id)
-            if holder is not None and message.pdu.number(tags.BUSINESS_REJECT_REASON) == codes.DUPLICATE_CL_ORD_ID:
-                holder.hint = message
         return orders[0] if len(orders) == 1 else side
 
     def take_not_applied(self, message: Message, connection: Connection) -> None:
@@ -238,12 +284,9 @@ class Orders:
         waiting = [request for request in map(session.requests.with_number, numbers) if request is not None]
         refused = [each.message for each in waiting if each.flow.connection.uuid == connection.uuid]
         for asked in [each for each in (*refused, message.request) if each is not None and each.index <= newest]:
-            for order in list(session.book.unanswered.get(asked) or []):
-                self._touch(order, message)
-                self._change(order, OrderState.REJECTED, None, message)
-                order.hint = message
+            self._end_by_hint(list(session.book.unanswered.get(asked) or []), message, OrderState.REJECTED)
             if asked.pdu.kind is kinds.CANCEL or asked.pdu.kind is kinds.REPLACE:
-                named = self._named_by(asked.pdu, session.book)
+                named = self.lookup.named_by(asked.pdu, session.book)
                 if named is not None and named.in_flight is not None:
                     self._touch(named, message)
                     named.in_flight = [each for each in named.in_flight if each is not asked] or None
@@ -268,7 +311,9 @@ class Orders:
         if has_changed:
             self._change(order, state, key, message)
         if is_open(state):
-            if is_current or message.request is not None:
+            if message.rejects is not None:
+                order_reports.note_refusal(order, message, report)
+            elif is_current or message.request is not None:
                 order_reports.note_answer(order, message, report)
         elif order.ended is None and report is message.pdu and message.rejects is None:
             is_its_end = has_changed or next_state(OrderState.WORKING, message, report) is state
@@ -279,6 +324,7 @@ class Orders:
         may_rename = kind is kinds.REPLACED or kind is kinds.FILL or kind is kinds.STATUS
         if may_rename and is_open(order.state) and report.has_other_text(tags.CL_ORD_ID, order.client_id):
             order.book.remove(order)
+            order.book.note_former_id(order)
             order.client_id, order.renamed = report.text(tags.CL_ORD_ID), (message.request or message).place()
             if order.key is not None or order.request is not None:
                 order.book.add(order)
@@ -322,10 +368,13 @@ class Orders:
         self.closed.clear()
 
 
-def _is_misdirected(request: Pdu, order: Order) -> bool:
-    """That an order is not in another instrument's book says nothing of its own."""
-    asked, own = request.number(tags.SECURITY_ID), order.number(tags.SECURITY_ID)
-    return asked != own and ABSENT not in (asked, own)
+def _is_news(message: Message, report: Pdu) -> bool:
+    """A replay or a Drop Copy may be older than what is known."""
+    return report is message.pdu and not report.is_replay()
+
+
+def _is_cancel(report: Pdu) -> bool:
+    return report.kind is kinds.CANCELLED or report.kind is kinds.MASS_ACTION_REPORT
 
 
 def _side_named(orders: list[Order] | None, report: Pdu) -> Order | None:

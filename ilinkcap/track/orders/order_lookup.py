@@ -7,9 +7,9 @@ from dissectors.pdu import ABSENT, Pdu
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.track.session.availability import is_down
 from ilinkcap.track.session.identity import Sessions
-from ilinkcap.track.state.books import NO_ORDER, Book, ClosedOrders, Order
+from ilinkcap.track.state.books import NO_ORDER, Book, ClosedOrders, Order, order_key
 from ilinkcap.track.state.notices import Limit
-from ilinkcap.track.state.order_state import OrderState
+from ilinkcap.track.state.order_state import OrderState, is_open
 from ilinkcap.track.state.sessions import Session
 
 
@@ -52,6 +52,10 @@ class OrderLookup:
                 return order
         return None
 
+    def is_closed(self, key: object, book: Book) -> bool:
+        self._closed.catch_up()
+        return key in book.closed
+
     def left_behind(self, key: object, session: Session) -> Order | None:
         """A working order of an earlier session that the capture could not prove to be this one."""
         for other in self._sessions.all:
@@ -59,6 +63,42 @@ class OrderLookup:
             is_kin = order is not None and other.book.may_be(session.book)
             if is_kin and (is_down(other) or other.last().time <= session.first.time):
                 return order
+        return None
+
+    def named_by(self, pdu: Pdu, book: Book) -> Order | None:
+        """Gives the order of a cancel, a replace or a status request; or of the reject of one."""
+        key = order_key(pdu)
+        if key is not None:
+            return book.working.get(key) or self.by_key(key, book) or self.open_with_client_id(pdu, book, True)
+        order = self.open_with_client_id(pdu, book, False)
+        if order is not None:
+            return order
+        closed, renamed = self.closed_with_client_id(pdu, book), _with_client_id(book.by_former_id, pdu, True)
+        if renamed is not None and (closed is None or closed.index < renamed.index):
+            return renamed
+        return closed or self.closed_with_client_id(pdu, book, True)
+
+    def meant_by(self, request: Pdu, book: Book) -> Order | None:
+        """Gives the live order that a refused request was for, although its OrderID or its session was wrong."""
+        order = self.open_with_client_id(request, book, False) or self.of_other_session(
+            request, order_key(request), book
+        )
+        if order is not None:
+            return order if is_open(order.state) else None
+        for other in self.books():
+            if other.carrier is None and other.name() is not None and other.name() == book.name():
+                order = order or _with_client_id(other.by_client_id, request, True)
+        return order
+
+    def of_other_session(self, named: Pdu, key: object, book: Book) -> Order | None:
+        """An OrderID is unique only within a segment, so the instrument or the ClOrdID must agree too."""
+        self._closed.catch_up()
+        for other in self.books() if key is not None else []:
+            order = None if other is book else other.working.get(key) or other.closed.get(key)
+            if order is not None:
+                is_named = order.client_id in client_ids_in(named)
+                if is_named or ABSENT != order.number(tags.SECURITY_ID) == named.number(tags.SECURITY_ID):
+                    return order
         return None
 
     def open_with_client_id(self, pdu: Pdu, book: Book, only_in_doubt: bool) -> Order | None:
@@ -93,6 +133,19 @@ def client_ids_in(pdu: Pdu) -> list[str]:
     if not original or original in NO_ORDER:
         return [own] if own else []
     return [original] if pdu.kind is kinds.MASS_ACTION_REPORT or not own else [original, own]
+
+
+def misnames(request: Pdu, order: Order) -> bool:
+    """Whether CME may have missed the order only because the request has a wrong instrument or identifier."""
+    for tag in (tags.SECURITY_ID, tags.SECURITY_DESC):
+        if request.has_value(tag) and order.terms.text(tag) not in ("", request.text(tag)):
+            return True
+    if order.key is None and order_key(request) is not None:  # The capture cannot show that this OrderID is right.
+        return True
+    names = client_ids_in(request)
+    if len(names) == 0 or order.client_id in names:
+        return False
+    return order.book.by_former_id.get(names[0]) is order or names[0] in order.book.by_client_id
 
 
 def _has_same_terms(order: Order, pdu: Pdu) -> bool:

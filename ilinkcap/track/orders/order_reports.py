@@ -68,17 +68,25 @@ def note_sent(order: Order, request: Message) -> None:
 
 
 def note_answer(order: Order, message: Message, report: Pdu) -> None:
-    """Takes any of CME's messages about an order that stays open."""
+    """Takes a report of an order that stays open."""
     kind, request = report.kind, None if message.inferred else message.request
     is_status = kind is kinds.STATUS
     if kind is kinds.PENDING_CANCEL or kind is kinds.PENDING_REPLACE or (is_status and _pending_status(report)):
         if all(pending_action(each) != pending_action(message) for each in order.in_flight or []):
             note_sent(order, message)
-    elif order.in_flight is not None and (is_status or kind is kinds.REPLACED or message.rejects is not None):
+    elif order.in_flight is not None and (is_status or kind is kinds.REPLACED):
         if len(order.in_flight) == 1 and order.in_flight[0] is request:
             order.in_flight = None
         else:
             order.in_flight = [each for each in order.in_flight if not _settles(report, request, each)] or None
+
+
+def note_refusal(order: Order, message: Message, reject: Pdu) -> None:
+    """Takes the reject of a cancel or replace. If it names no request, it answers the oldest that it can."""
+    waiting, request = order.in_flight or [], message.request
+    if request is None and reject is message.pdu:
+        request = next((each for each in waiting if each.pdu.kind.is_answered_by(reject.kind)), None)
+    order.in_flight = [each for each in waiting if not _settles(reject, request, each)] or None
 
 
 def _settles(report: Pdu, request: Message | None, waiting: Message) -> bool:

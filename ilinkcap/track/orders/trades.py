@@ -6,7 +6,7 @@ from mypy_extensions import i64
 
 from dissectors import kinds, tags
 from dissectors.meaning.executions import Execution, executions_in
-from dissectors.pdu import Pdu
+from dissectors.pdu import ABSENT, Pdu
 from dissectors.values import SECOND
 from ilinkcap.model.message import Message, PartyDetails
 from ilinkcap.model.place import Place
@@ -43,6 +43,8 @@ class Trade(Place):
         """Whether an amendment's fill has been found."""
         self.may_be_forgotten = False
         """Whether it may repeat or amend a trade that the limit has dropped."""
+        self.order_index = -1
+        """This names the order whose CumQty it accounts for."""
         self.account = ""
         self.party_id = 0
         self.is_selected = False  # the command that asked for trades
@@ -119,6 +121,8 @@ class Trades:
         self.forgotten: list[OrderTrades] = []
         """This and `touched` are emptied by the command that asked for trades."""
         self.touched: list[tuple[Message, Trade]] = []
+        self.short: dict[Order, Place] = {}
+        """These orders have a higher CumQty than their fills explain, each since the given report."""
         self.keeps_all = False
         self._forgotten_until = 0
         """CME's time for the latest trade that the limit has dropped."""
@@ -129,8 +133,19 @@ class Trades:
 
     def take(self, message: Message, report: Pdu, order: Order | None, book: Book, cme: Flow) -> None:
         """`report` is the message, unwrapped."""
-        if report.kind not in (kinds.FILL, kinds.LEG_FILL, kinds.TRADE_AMENDED):
-            return
+        kind = report.kind
+        has_cumulative = message.rejects is None and kind is not kinds.LEG_FILL and kind is not kinds.TRADE_AMENDED
+        if order is not None and order.accounted == ABSENT and has_cumulative:
+            order.accounted = max(order.cumulative - (report.number(tags.LAST_QTY) if kind is kinds.FILL else 0), 0)
+        if kind is kinds.FILL or kind is kinds.LEG_FILL or kind is kinds.TRADE_AMENDED:
+            self._take_trades(message, report, order, book, cme)
+        if order is not None and order.cumulative > 0:
+            if order.cumulative <= order.accounted:
+                self.short.pop(order, None)
+            elif order not in self.short and len(self.short) < MOST_TRADES:
+                self.short[order] = message.place()
+
+    def _take_trades(self, message: Message, report: Pdu, order: Order | None, book: Book, cme: Flow) -> None:
         if self._count >= MOST_TRADES and not self.keeps_all:
             self._forget_oldest(message)
         key = order_key(report)
@@ -153,6 +168,12 @@ class Trades:
                 self._count += 1
                 legs = max(report.number(tags.TOTAL_NUM_SECURITIES), len(executions) - 1, 1)
                 trades.legs_due += legs if execution.is_spread else -int(execution.is_leg)
+            if (
+                order is not None
+                and trade.order_index != order.index
+                and not (execution.is_leg or execution.is_amendment)
+            ):
+                trade.order_index, order.accounted = order.index, order.accounted + max(execution.quantity, 0)
             if all(known_way != way for known_way, _ in trade.reports):
                 trade.reports.append((way, execution))
             self._note_report(trade, message, report, book, cme)

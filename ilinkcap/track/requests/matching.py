@@ -3,6 +3,7 @@
 from typing import Final, final
 
 from dissectors import codes, kinds, tags
+from dissectors.field import BITS
 from dissectors.meaning.summary import unsolicited_cancel_type
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.values import SECOND
@@ -14,6 +15,7 @@ from ilinkcap.track.state.sessions import Flow, Session
 
 _SEARCH_DEPTH: Final = 256
 """How many open requests are looked through, where no identifier singles one out."""
+_CHECKED_REQUESTS: Final = 16
 _GUESS_AGE: Final = 5 * SECOND
 _BUSINESS_KEYS: Final = [key for key in kinds.REQUEST_KEYS if key.is_business]
 
@@ -62,6 +64,8 @@ def match_response(message: Message, flow: Flow) -> Request | None:
     """Finds the request that one of CME's messages answers, and closes it unless more may follow."""
     pdu = message.pdu
     requests = flow.connection.session.requests
+    if message.seen_before:  # Its first copy has answered the request, and another may have the same identifiers.
+        return None
     if pdu.kind is kinds.BUSINESS_REJECT or pdu.kind is kinds.SESSION_REJECT:
         request = _rejected(message, flow, requests)
     elif pdu.kind is kinds.NOT_APPLIED:
@@ -167,6 +171,10 @@ def _among_several(
         candidates = _likeliest_first(candidates, requests)
         if pdu.kind is kinds.ORDER_REJECT:  # it can answer a replace too, but seldom does
             candidates.sort(key=_is_replace)
+        elif message.rejects is not None and (order_id := pdu.number(tags.ORDER_ID)) > 0:
+            candidates = [
+                each for each in candidates if each.message.pdu.number(tags.ORDER_ID) == order_id
+            ] or candidates
     for request in candidates:
         if _is_answer(pdu, request):
             return request
@@ -273,7 +281,15 @@ def _rejected(message: Message, flow: Flow, requests: OpenRequests) -> Request |
         return None
     message.inferred = True
     # The best guess is a request that we could not decode either. Next is the oldest, since CME works in order.
-    return ([request for request in likely if request.message.pdu.fault] or likely)[0]
+    suspects = [request for request in likely if request.message.pdu.fault]
+    if not suspects and len(likely) > 1 and pdu.number(tags.BUSINESS_REJECT_REASON) == codes.UNDECODABLE:
+        suspects = [each for each in likely[:_CHECKED_REQUESTS] if _has_unknown_code(each.message.pdu)]
+    return (suspects or likely)[0]
+
+
+def _has_unknown_code(pdu: Pdu) -> bool:
+    coded = [item for item in pdu.items() if item.field.labels and item.field.form != BITS]
+    return any(item.value is not None and item.value not in item.field.labels for item in coded)
 
 
 def _has_type(request: Request, msg_type: str) -> bool:
@@ -290,7 +306,7 @@ def _may_be_rejected(request: Request, msg_type: str) -> bool:
     pdu = request.message.pdu
     if request.answered or request.doubtful or not _has_type(request, msg_type):
         return False
-    return not pdu.kind.is_session
+    return not pdu.kind.is_session or bool(pdu.fault) or request.flow.connection.logon is request.message
 
 
 def _not_applied(pdu: Pdu, requests: OpenRequests) -> Request | None:

@@ -5,17 +5,14 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from dissectors import kinds, tags
+from dissectors import kinds
 from dissectors.meaning.rejects import Reject
-from dissectors.pdu import Pdu
 from ilinkcap.model.message import Message
-from ilinkcap.model.place import Place
+from ilinkcap.track.requests.accepted_prices import AcceptedPrices, instruments_of
 from ilinkcap.track.state.sessions import Session
 
 MOST_SAMPLED: Final = 16_384
 MOST_REASONS: Final = 500
-_MOST_PRICED: Final = 20_000
-_RECENTLY_PRICED: Final = 251
 
 
 @final
@@ -97,29 +94,13 @@ def _size(sample: Sample) -> int:
 
 
 @final
-class PricedAt(Place):
-    """The latest report by which CME accepted an order with a price for an instrument."""
-
-    def __init__(self, report: Message) -> None:
-        super().__init__(report.source, report.frame, report.time)
-        self.report = report.pdu
-        self.security_id = report.pdu.number(tags.SECURITY_ID)
-
-    def renew(self, report: Message) -> None:
-        self.move_to(report)
-        self.report = report.pdu
-
-
-@final
 class Outcomes:
     def __init__(self) -> None:
         self.samples: Samples | None = None
         """Samples are kept only if a command has put them here."""
         self._latest = vec[Message | None]([None] * len(kinds.KINDS))
         """The latest accepted request of each kind, in any session."""
-        self._priced: dict[object, PricedAt] = {}
-        self._recently_priced = vec[PricedAt | None]([None] * _RECENTLY_PRICED)
-        """A cache, so that most reports need no look-up in the dict."""
+        self.prices = AcceptedPrices()
         self._last_rejected: Message | None = None
 
     def take(self, response: Message, request: Message, session: Session) -> None:
@@ -138,44 +119,23 @@ class Outcomes:
                 self.samples.add(self.samples.accepted, request)
 
     def _last_good(self, request: Message, session: Session) -> Message | None:
-        slot = request.pdu.kind.slot
-        good = session.last_accepted[slot] or self._latest[slot]
-        return good if good is not None and good.pdu.name == request.pdu.name and good is not request else None
+        """Requests for different instruments differ in too much to be compared."""
+        instruments = instruments_of(request.pdu)
+        for good in self.accepted_like(request, session):
+            if instruments_of(good.pdu) == instruments:
+                return good
+        return None
 
-    def note_price(self, report: Message) -> None:
-        """Takes each acknowledgement of an order or a replace, and each fill."""
-        pdu = report.pdu
-        if not pdu.has_value(tags.PRICE):
-            return
-        if pdu.is_tag_value:
-            for instrument in _instruments_of(pdu):
-                self._note_price(instrument, report)
-            return
-        security_id = pdu.number(tags.SECURITY_ID)
-        slot = security_id % _RECENTLY_PRICED
-        known = self._recently_priced[slot]
-        if known is not None and known.security_id == security_id:
-            known.renew(report)
-        else:
-            self._recently_priced[slot] = self._note_price(security_id, report)
-
-    def _note_price(self, instrument: object, report: Message) -> PricedAt | None:
-        known = self._priced.get(instrument)
-        if known is not None:
-            known.renew(report)
-        elif len(self._priced) < _MOST_PRICED:
-            known = self._priced[instrument] = PricedAt(report)
-        return known
-
-    def accepted_price(self, order: Pdu) -> PricedAt | None:
-        return next((self._priced[each] for each in _instruments_of(order) if each in self._priced), None)
+    def accepted_like(self, request: Message, session: Session) -> list[Message]:
+        """Gives the session's latest accepted request of that type, and some more of the same instrument."""
+        slot, prices = request.pdu.kind.slot, self.prices.of(request.pdu)
+        found = [session.last_accepted[slot], None if prices is None else prices.latest, self._latest[slot]]
+        found.append(None if prices is None else prices.largest)
+        return [
+            each for each in found if each is not None and each.pdu.name == request.pdu.name and each is not request
+        ]
 
 
 def _accepts(kind: kinds.Kind) -> bool:
     """A cancel or replace that is only pending may still be rejected."""
     return kind.is_response and kind is not kinds.PENDING_CANCEL and kind is not kinds.PENDING_REPLACE
-
-
-def _instruments_of(pdu: Pdu) -> list[object]:
-    """iLink 2's requests name an instrument only by its description."""
-    return [each for each in (pdu.value(tags.SECURITY_ID), pdu.value(tags.SECURITY_DESC)) if each is not None]

@@ -6,11 +6,13 @@ from typing import Final, final
 from dissectors import codes, kinds, tags
 from dissectors.pdu import ABSENT, Pdu
 from ilinkcap.model.message import Message, PartyDetails
+from ilinkcap.model.session import SessionIdentity
 from ilinkcap.track.state.books import Order
 from ilinkcap.track.state.notices import Limit, LimitReached, Notices
 from ilinkcap.track.state.sessions import Connection
 
 _REMEMBERED_PAIRS: Final = 64
+_MOST_FIRMS: Final = 64
 _NO_DETAILS: Final[PartyDetails] = {}
 _ROLES: Final[dict[int, str]] = {1: "firm", 24: "account", 96: "take_up_firm", 1000: "take_up_account"}
 
@@ -26,8 +28,10 @@ class PartyState(Enum):
 
 @final
 class PartyDefinition:
-    def __init__(self, state: PartyState, message: Message, details: PartyDetails) -> None:
+    def __init__(self, state: PartyState, message: Message, details: PartyDetails, firm: str) -> None:
         self.state = state
+        self.firm = firm
+        """The firm is empty if neither the session's logon nor the details name it."""
         self.message = message
         """The one that gave it this state."""
         self.details = details
@@ -46,16 +50,40 @@ def _id_in(pdu: Pdu) -> int:
 
 @final
 class Parties:
-    """IDs are registered for a firm, often on another session than the one that uses them."""
+    """An ID is unique only within a firm. It is often registered on another session than the one that uses it."""
 
     def __init__(self, notices: Notices) -> None:
-        self.by_id: dict[int, PartyDefinition] = {}
+        self.by_id: dict[int, list[PartyDefinition]] = {}
+        self._firms: set[str] = set()
+        self._firm_by_session: dict[SessionIdentity, str] = {}
+        """Where the capture lacks a session's logon, its definitions show its firm."""
         self.marks_messages = False
         """Whether each business message gets its `parties`. Only some commands need that."""
         self._notices = notices
         self._latest_id = ABSENT
         self._latest_details = _NO_DETAILS
         self._latest_mark = {ABSENT: _NO_DETAILS}
+
+    def note_firm(self, firm: str) -> None:
+        if firm and len(self._firms) < Limit.SESSIONS.value:
+            self._firms.add(firm)
+
+    def firm_of(self, session: SessionIdentity | None) -> str:
+        if session is None:
+            return ""
+        return session.resolved().firm or self._firm_by_session.get(session.resolved(), "")
+
+    def find(self, party_id: int, session: SessionIdentity | None) -> PartyDefinition | None:
+        """Where a firm is not known, another session's definition counts only if the capture shows no second firm."""
+        definitions = self.by_id.get(party_id)
+        if definitions is None:
+            return None
+        firm = self.firm_of(session)
+        for known in definitions:
+            owner = known.message.owner
+            if (firm and known.firm == firm) or (owner and session and owner.resolved() is session.resolved()):
+                return known
+        return definitions[0] if len(self._firms) <= 1 else None
 
     def note_request(self, message: Message, connection: Connection) -> None:
         """Takes each definition, and the client's message after an on-demand one."""
@@ -70,7 +98,7 @@ class Parties:
             del connection.on_demand[:-_REMEMBERED_PAIRS]
             connection.awaits_on_demand_use = True
             return
-        known = self.by_id.get(_id_in(pdu))
+        known = self.find(_id_in(pdu), message.owner)
         if known is None:
             self._set(_id_in(pdu), PartyState.SENT, message, details_in(pdu))
         elif known.state is PartyState.REJECTED:  # it is being tried again
@@ -80,7 +108,7 @@ class Parties:
         """Takes CME's answer to a definition, and its list reports."""
         pdu = message.pdu
         party_id = _id_in(pdu if message.rejects is None or message.request is None else message.request.pdu)
-        known = self.by_id.get(party_id)
+        known = self.find(party_id, message.owner)
         if message.rejects is not None:
             # A reject for an ID that exists leaves that ID as it was.
             exists = pdu.number(tags.BUSINESS_REJECT_REASON) == codes.PARTY_ID_EXISTS
@@ -100,7 +128,13 @@ class Parties:
         if len(self.by_id) >= Limit.PARTY_IDS.value and party_id not in self.by_id:
             self._notices.append(LimitReached(Limit.PARTY_IDS, message))
         elif party_id > 0:
-            self.by_id[party_id] = PartyDefinition(state, message, details)
+            firm, owner = self.firm_of(message.owner) or details.get("firm", ""), message.owner
+            if firm and owner is not None and owner.firm is None:
+                self._firm_by_session[owner.resolved()] = firm
+            self.note_firm(firm)
+            known = self.find(party_id, owner)
+            others = [each for each in self.by_id.get(party_id, [])[-_MOST_FIRMS:] if each is not known]
+            self.by_id[party_id] = [*others, PartyDefinition(state, message, details, firm)]
 
     def mark_request(self, message: Message, connection: Connection) -> None:
         """Notes on a message what its IDs stand for now, since later messages may change that."""
@@ -113,9 +147,9 @@ class Parties:
         own = _own_details(pdu)
         if pdu.kind is kinds.CROSS:
             parts = [pdu, *pdu.entries(tags.NO_SIDES)]
-            mark = {_id_in(part): own or self._details_of(part, on_demand) for part in parts}
+            mark = {_id_in(part): own or self._details_of(part, message, on_demand) for part in parts}
         else:
-            mark = self._mark(_id_in(pdu), own or self._details_of(pdu, on_demand))
+            mark = self._mark(_id_in(pdu), own or self._details_of(pdu, message, on_demand))
         message.parties = mark
         if pdu.kind is kinds.NEW_ORDER or pdu.kind is kinds.CROSS:
             for order in connection.session.book.unanswered.get(message) or []:
@@ -138,22 +172,22 @@ class Parties:
             asked = None if request is None else (request.parties or {}).get(party_id)
             details = asked or (order.parties if order is not None else None) or connection.announced_parties or details
         elif len(details) == 0:
-            details = self._details_of(report, details)
+            details = self._details_of(report, message, details)
         message.parties = self._mark(party_id, details)
         is_announcement = report.kind is kinds.PARTY_DEFINED and party_id == codes.ON_DEMAND_PARTY_ID
         connection.announced_parties = details if is_announcement and message.rejects is None else None
         if order is not None and len(details) > 0 and (order.terms is message.pdu or not order.parties):
             order.parties = details
 
-    def _details_of(self, pdu: Pdu, on_demand: PartyDetails) -> PartyDetails:
+    def _details_of(self, pdu: Pdu, message: Message, on_demand: PartyDetails) -> PartyDetails:
         if _id_in(pdu) == codes.ON_DEMAND_PARTY_ID:
             return on_demand
-        known = self.by_id.get(_id_in(pdu))
+        known = self.find(_id_in(pdu), message.owner)
         return _NO_DETAILS if known is None else known.details
 
-    def account_of(self, party_id: int) -> str:
+    def account_of(self, party_id: int, session: SessionIdentity) -> str:
         """Gives the account of an ID that was in use before anything showed what it stands for."""
-        known = self.by_id.get(party_id)
+        known = self.find(party_id, session)
         return known.details.get("account", "") if known is not None and known.state is PartyState.LISTED else ""
 
 

@@ -116,6 +116,7 @@ class Phases:
             connection.logon, connection.ending = message, None
             _enter(connection, Phase.LOGGING_ON)
         else:
+            connection.session.accepted_logon = connection.logon or connection.session.accepted_logon
             self._settle_logon(connection, message)
             _enter(connection, Phase.NEGOTIATED if pdu.kind is kinds.NEGOTIATED else Phase.ESTABLISHED)
         if pdu.kind is kinds.LOGON_ACK or not flow.peer.route.captured:

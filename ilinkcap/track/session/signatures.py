@@ -58,6 +58,10 @@ class Signatures:
         if mistakes is not None and len(self._fits) < _REMEMBERED_KEYS:
             self._fits[logon.text(tags.ACCESS_KEY_ID)] = not mistakes
 
+    def is_proven(self, logon: Pdu) -> bool:
+        """Whether CME has accepted a logon with this access key, and signed with the user's secret."""
+        return self._fits.get(logon.text(tags.ACCESS_KEY_ID), False)
+
     def is_for_another_key(self, logon: Pdu) -> bool:
         """Whether the logons that CME has accepted show that the secret is not that of this logon's access key."""
         fits = self._fits.get(logon.text(tags.ACCESS_KEY_ID))

@@ -12,6 +12,7 @@ from ilinkcap.model.session import SessionIdentity
 from ilinkcap.track.state.order_state import OrderState, is_open
 
 REMEMBERED_ORDERS: Final = 4096
+_FORMER_IDS: Final = 256
 NO_ORDER: Final = frozenset([None, 0, "", "0", "NONE"])
 """What OrderID holds, as a value or as text, when there is no order."""
 
@@ -46,12 +47,14 @@ class Order(Place):
         self.side: Pdu | None = None
         """While `terms` is a cross, this is the order's entry in it."""
         self.cumulative = 0
+        self.accounted = ABSENT  # trades.py
+        """This much of `cumulative` is from before the order's first report, or from fills that the capture has."""
         self.leaves = ABSENT
         """This is the quantity left as CME last stated it, if it has since the terms were set."""
         self.request: Message | None = None
         """The request is kept while the order is in doubt."""
         self.hint: Message | None = None
-        """A reject that suggests what became of it while it is in doubt, and does not prove it."""
+        """This message implies what became of the order, without being a report of it."""
         self.in_flight: list[Message] | None = None
         """Cancels and replaces with no final answer; or CME's word that one is pending."""
         self.is_reject_copied = False
@@ -89,6 +92,8 @@ class Book:
         self.unanswered: dict[Message, list[Order]] = {}
         """Unanswered orders are keyed by their request. A cross has two."""
         self.by_client_id: dict[str, Order] = {}
+        self.by_former_id: dict[str, Order] = {}
+        """The latest orders that a replace has renamed are keyed by the ClOrdIDs that they had."""
         self.closed: dict[object, Order] = {}
         self.closed_by_client_id: dict[str, Order] = {}
         self.rejected: dict[str, Order] = {}
@@ -134,6 +139,11 @@ class Book:
             del self.by_client_id[order.client_id]
             order.holds_client_id = False
 
+    def note_former_id(self, order: Order) -> None:
+        if len(self.by_former_id) >= 2 * _FORMER_IDS:
+            self.by_former_id = dict(list(self.by_former_id.items())[_FORMER_IDS:])
+        self.by_former_id[order.client_id] = order
+
     def note_answered(self, order: Order, request: Message) -> None:
         orders = self.unanswered[request]
         del self.unanswered[request]
@@ -149,7 +159,7 @@ class Book:
 
     def release(self) -> None:
         """Lets go of its orders. They refer back to it, and the garbage collector cannot see them."""
-        self.working, self.unanswered, self.by_client_id = {}, {}, {}
+        self.working, self.unanswered, self.by_client_id, self.by_former_id = {}, {}, {}, {}
         self.closed, self.closed_by_client_id, self.rejected = {}, {}, {}
 
 

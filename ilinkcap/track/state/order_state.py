@@ -1,5 +1,6 @@
 """An order's state, and what each of CME's messages makes of it."""
 
+import re
 from enum import Enum
 from typing import Final
 
@@ -33,6 +34,7 @@ _BY_ORD_STATUS: Final[dict[str, OrderState]] = {
     "C": OrderState.ELIMINATED,
     "U": OrderState.GONE,
 }
+_DUPLICATE_TEXT: Final = re.compile(r"duplicate\W+cl\W*ord\W*id", re.IGNORECASE)
 
 
 def is_open(state: OrderState) -> bool:
@@ -81,3 +83,10 @@ def _said_by(message: Message, pdu: Pdu) -> OrderState:
 def says_not_in_book(reject: Pdu) -> bool:
     code = reject.number(tags.CXL_REJ_REASON)
     return code == codes.NOT_IN_BOOK or code == codes.ORDER_NOT_FOUND
+
+
+def says_id_in_use(reject: Pdu) -> bool:
+    """CME rejects a ClOrdID only while an order with it is working."""
+    if reject.is_tag_value:
+        return reject.kind is kinds.SESSION_REJECT and _DUPLICATE_TEXT.search(reject.text(tags.TEXT)) is not None
+    return reject.number(tags.BUSINESS_REJECT_REASON) == codes.DUPLICATE_CL_ORD_ID

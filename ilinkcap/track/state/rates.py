@@ -10,8 +10,8 @@ from dissectors.values import SECOND
 
 RATE_GROUPS: Final[list[str]] = ["general", "cancel", "quote"]
 """The groups are indexed by `Kind.rate_group`."""
-PUBLISHED_LIMITS: Final[dict[str, int]] = {"general": 500, "cancel": 1000, "quote": 350}
-"""Messages a second at which CME rejects, from its pages of the iLink 2 era."""
+PUBLISHED_LIMITS: Final[dict[str, int]] = {"general": 500, "cancel": 1000, "quote": 400}
+"""CME rejects from this many messages a second on, by its pages and notices."""
 RATE_WINDOW: Final = 3 * SECOND
 _REMEMBERED: Final = 60 * SECOND
 """A rate is asked for when the reject comes, which may be long after its request."""

@@ -265,6 +265,7 @@ class Session:
         self.messages: i64 = 0
         self.rejects: i64 = 0
 
+        self.accepted_logon: Message | None = None  # phases.py: the latest Negotiate, Establish or Logon
         self.has_lost_bytes = False  # path.py
         self.unused_number: UnusedNumber | None = None  # numbering.py
         self.missed: list[MissedRange] = []  # missed.py

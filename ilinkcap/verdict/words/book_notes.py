@@ -4,12 +4,14 @@ from dissectors import codes
 from dissectors.values import counted, scaled_text
 from ilinkcap.clock import Clock
 from ilinkcap.model.message import Message
+from ilinkcap.model.place import Place
 from ilinkcap.summaries.analysis import Note
 from ilinkcap.summaries.book_completeness import BookCompleteness, Down, Gaps
 from ilinkcap.summaries.open_orders import OrderListing, OrderRow
 from ilinkcap.summaries.positions import Doubts, Position, Positions
 from ilinkcap.track.orders.lifecycle import MOST_IN_DOUBT, MOST_WORKING
 from ilinkcap.track.orders.trades import MOST_TRADES, Trade
+from ilinkcap.track.state.books import Order
 from ilinkcap.track.state.order_state import is_open
 from ilinkcap.verdict.words.sessions import ending_words, stall_words
 
@@ -111,6 +113,8 @@ def position_notes(positions: Positions, clock: Clock, everything: bool) -> list
         if sentences:
             notes.append((_title(completeness), " ".join(sentences)))
     notes += [(f"Session {row.label}", _unacknowledged(row)) for row in positions.rows if row.unacknowledged]
+    if positions.short:
+        notes.append(("Not counted", _missing_fills(positions.short)))
     doubts = [
         (positions.unmatched, "Not applied", "bust or correction of a fill that the capture does not show"),
         (positions.legless, "Not counted", "spread trade whose legs are not all in the capture"),
@@ -122,6 +126,15 @@ def position_notes(positions: Positions, clock: Clock, everything: bool) -> list
         ),
     ]
     return notes + [(title, _doubt(each, what)) for each, title, what in doubts if each.count]
+
+
+def _missing_fills(short: list[tuple[Order, Place]]) -> str:
+    order, report = short[0]
+    others = f" Fills of {counted(len(short) - 1, 'more order')} are missing too." if len(short) > 1 else ""
+    return (
+        f"By its CumQty, order {order.client_id or order.key} has filled {order.cumulative - order.accounted:,} more "
+        f"than the capture's fills show ({report.where()}).{others}"
+    )
 
 
 def _doubt(doubts: Doubts, what: str) -> str:

@@ -16,11 +16,17 @@ from ilinkcap.summaries import records
 from ilinkcap.summaries.analysis import LiveOrders, OrderView, PositionView, at
 from ilinkcap.summaries.open_orders import OrderListing, OrderRow
 from ilinkcap.summaries.positions import Position
+from ilinkcap.track.orders.implied_ends import may_name_quote
 from ilinkcap.track.orders.trades import Trade
 from ilinkcap.track.state.order_state import OrderState, is_open
 from ilinkcap.verdict.words.book_notes import down_words
 
 _ACKNOWLEDGEMENTS: Final = {True: "CME's TCP acknowledged it", False: "CME's TCP did not acknowledge it", None: ""}
+_IMPLIED: Final = {
+    kinds.NOT_APPLIED: "not applied ({})",
+    kinds.STATUS: "missing from the mass status that ended in {}",
+    **dict.fromkeys((kinds.QUOTE_ACK, kinds.QUOTE_CANCEL_ACK), "probably a quote; all quotes were cancelled in {}"),
+}
 _EXAMPLES: Final = 100
 _AVERAGE_DIGITS: Final = 10
 
@@ -92,27 +98,28 @@ def _record(row: OrderRow) -> records.Order:
 
 
 def _hint(row: OrderRow) -> str:
-    """Says what a reject suggests of an order, or that CME did not apply it."""
+    """Says what a message that is no report of the order implies of it."""
     hint = row.order.hint
-    if hint is not None and hint.rejects is None:
-        return f"not applied ({hint.where()})"
-    if hint is None or row.order.state is not OrderState.IN_DOUBT:
+    if hint is None:
+        return ""
+    if hint.rejects is None:
+        return _IMPLIED.get(hint.pdu.kind, "its ClOrdID was accepted for another order in {}").format(hint.where())
+    if row.order.state is not OrderState.IN_DOUBT:
         return ""
     if hint.inferred:
-        return f"probably rejected in {hint.where()}: {describe_rejects(hint.rejects or [])}"
-    return f"probably working: {hint.where()} rejects its ClOrdID as in use"
+        return f"probably rejected in {hint.where()}: {describe_rejects(hint.rejects)}"
+    return f"live: {hint.where()} rejects its ClOrdID as in use"
 
 
 def _may_be_quote(row: OrderRow) -> str:
     order = row.order
-    return "may be a quote" if order.terms.kind is kinds.FILL and order.book.has_quoted and is_open(order.state) else ""
+    is_unexplained = order.terms.kind is kinds.FILL and order.book.has_quoted and is_open(order.state)
+    return "may be a quote" if is_unexplained and may_name_quote(order.terms) else ""
 
 
 def _account(account: str, party_ids: list[int]) -> str:
     """Details that were registered before the capture are known only by their ID."""
-    if account or not party_ids:
-        return account
-    return f"(party {party_ids[0]})" if len(party_ids) == 1 else f"({len(party_ids)} parties)"
+    return account if account or not party_ids else f"(party {party_ids[0]})"
 
 
 def _remark(row: OrderRow, naming: Instruments) -> str:
@@ -154,7 +161,7 @@ def _state_words(row: OrderRow) -> str:
     if order.state is OrderState.IN_DOUBT:
         return f"in doubt; {_hint(row) or 'no response from CME in the capture'}"
     if order.state is OrderState.GONE:
-        return "gone: CME says that it is not in the book"
+        return f"gone: {_hint(row) or 'CME says that it is not in the book'}"
     if order.state is OrderState.REJECTED:
         rejects = next(filter(None, (each.rejects for each in row.messages)), None)
         return _hint(row) or "rejected" + (f": {describe_rejects(rejects)}" if rejects else "")

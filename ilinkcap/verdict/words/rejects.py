@@ -8,15 +8,17 @@ from ilinkcap.rules.wording import request_words
 from ilinkcap.summaries import records
 from ilinkcap.summaries.analysis import RejectView, at
 from ilinkcap.summaries.reject_counts import ReasonCount
+from ilinkcap.verdict.judgement import Verdict
 
 
-def reject_view(row: ReasonCount, pattern: dict[str, object] | None, naming: Instruments) -> RejectView:
-    """The `pattern` is that of the reason in the whole capture, whatever is selected."""
+def reject_view(row: ReasonCount, verdict: Verdict, naming: Instruments) -> RejectView:
+    """The pattern is that of the reason in the whole capture, whatever is selected."""
     reject, example, reason = row.reject, row.example, row.reject.reason
+    remarked = row.remarked if row.remarked and verdict.refuted.isdisjoint(row.remarked.findings or []) else None
     record = records.RejectReason(
         field=reject.field,
         code=reject.code,
-        meaning=reason.worded if reason else None,
+        meaning=reject.meaning(),
         count=row.count,
         first_frame=example.frame,
         first_time=time_text(example.time),
@@ -24,10 +26,10 @@ def reject_view(row: ReasonCount, pattern: dict[str, object] | None, naming: Ins
         last_time=time_text(row.last.time),
         text=reject.text() or None,
         cause=reason.cause if reason else None,
-        advice=reject.advice(),
-        pattern=pattern,
-        remarks=[] if row.remarked is None else row.remarked.remarks or [],
-        remarks_frame=None if row.remarked is None else row.remarked.frame,
+        advice=_advice(row, verdict),
+        pattern=verdict.pattern_records.get(reject.key()),
+        remarks=[] if remarked is None else remarked.remarks or [],
+        remarks_frame=None if remarked is None else remarked.frame,
     )
     is_from_cme = reject.pdu.protocol != FIX and example.direction == directions.FROM_CME
     return RejectView(
@@ -38,6 +40,15 @@ def reject_view(row: ReasonCount, pattern: dict[str, object] | None, naming: Ins
         at(example),
         at(row.last),
         "" if example.request is None else request_words(example, example.request, naming),
-        None if row.remarked is None else at(row.remarked),
+        None if remarked is None else at(remarked),
         row.timeline.counts(),
     )
+
+
+def _advice(row: ReasonCount, verdict: Verdict) -> str:
+    """If one finding covers all these rejects, its advice fits the evidence better than the reason's usual one."""
+    is_first_reason = row.example.rejects is not None and row.reject is row.example.rejects[0]
+    for link in filter(None, map(verdict.link_of.get, row.example.findings or [] if is_first_reason else [])):
+        if (link.type.reports_reject or link.type.ends_connection) and link.finding.count >= row.count:
+            return link.words.advice or row.reject.advice()
+    return row.reject.advice()

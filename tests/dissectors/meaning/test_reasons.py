@@ -13,8 +13,11 @@ def test_every_code_is_known_and_confirmed_only_if_cme_confirms_it():
         rows = list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
     listed = {(re.sub(r"\(.*", "", row["field"]), row["code"], row["source"].startswith("[CME]")) for row in rows}
     ours = {(TABLES[each.table][0], str(each.code), each.confirmed) for each in CATALOGUE.reasons}
-    assert {each[:2] for each in listed} <= {each[:2] for each in ours}
-    assert {each for each in ours if each[2]} - listed == {("SecurityResponseType", "5", True)}  # from the schema
+    in_conflict = {("OrdRejReason", code) for code in ("6001", "6002", "7001", "7011")}
+    assert {each[:2] for each in listed} - {each[:2] for each in ours} <= in_conflict
+    assert in_conflict.isdisjoint(each[:2] for each in ours)
+    # The schema confirms the one, and a real reject's Text the other.
+    assert {each[:2] for each in ours - listed if each[2]} == {("SecurityResponseType", "5"), ("OrdRejReason", "7614")}
 
 
 def test_all_business_reject_reasons():

@@ -66,7 +66,7 @@ def test_the_first_use_of_an_id_may_still_be_unanswered(session):
     (doubted,) = records("orders", session.tap)
     assert (doubted["state"], doubted["note"]) == (
         "in_doubt",
-        "probably working: frame 12 rejects its ClOrdID as in use",
+        "live: frame 12 rejects its ClOrdID as in use",
     )
 
 

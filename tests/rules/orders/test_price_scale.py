@@ -25,9 +25,9 @@ def test_the_sample():
 @pytest.mark.parametrize(
     ("price", "factor", "with_secdef", "without"),
     [
-        ("5322", "100", "is in display units", "looks like display units"),
-        ("53.22", "10000", "DisplayFactor 0.01 applied twice", "looks like display units"),
-        ("53220000", "0.01", "DisplayFactor 0.01 applied twice", "twice"),
+        ("5322", "100", "display units (DisplayFactor 0.01)", "looks like display units"),
+        ("53.22", "10000", "DisplayFactor 0.01 was applied twice", "looks like display units"),
+        ("53220000", "0.01", "DisplayFactor 0.01 was applied twice", "twice"),
         ("0.0005322", "1000000000", "mantissa", "mantissa"),
         ("0.000005322", "100000000000", "display price in a mantissa", "display price in a mantissa"),
         ("53220", "10", "does not explain", "looks like"),

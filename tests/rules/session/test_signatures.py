@@ -146,3 +146,11 @@ def test_a_file_that_is_no_key_is_refused_unquoted(content):
 def test_the_secret_on_the_command_line_is_refused_unquoted():
     result = run("diagnose", SAMPLES / "morning.pcap", f"--hmac-key={SECRET}")
     assert result.status == 2 and SECRET not in result.err
+
+
+def test_a_secret_that_cme_has_just_accepted_is_not_in_doubt(tap):
+    session = Session(tap)
+    session.answer("NegotiationResponse", log_on(session, sign(NEGOTIATE)))
+    session.answer("EstablishmentReject", log_on(session, sign(b"other"), "Establish"), ErrorCodes=0)
+    found = judged(tap)["session.bad_signature"]
+    assert "the secret itself is right" in found["summary"] and "secret" not in found["advice"]
