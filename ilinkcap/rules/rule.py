@@ -107,7 +107,9 @@ class Rule:
         finding.record(facts, describe)
         return self.context.log.add((what, key), finding)
 
-    def remark(self, rejection: Rejection, topic: object, remark: str, evidence: Place | None = None) -> None:
+    def remark(
+        self, rejection: Rejection, topic: object, remark: str, evidence: Place | None = None, advice: str | None = None
+    ) -> None:
         """Says more about a reject, wherever it is shown. Its finding takes the first remark on each topic."""
         message = rejection.message
         message.add_remark(remark)
@@ -115,7 +117,7 @@ class Rule:
         if finding is not None and finding.facts(topic) is None:
             opening = "" if finding.count == 1 else f"Also in {message.where()}: "
             place = None if evidence is None else evidence.place()
-            finding.record(Words(opening + remark, evidence=[place]), as_given, topic)
+            finding.record(Words(opening + remark, evidence=[place], advice=advice), as_given, topic)
 
     def reject_words(self, rejection: Rejection, *explanation: str, advice: str | None = None) -> Words:
         """Says who rejected what and why, then the `explanation`. The usual advice is that of the reject's reason."""

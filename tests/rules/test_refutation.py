@@ -30,6 +30,7 @@ def test_a_spreads_price_on_the_outright(session):
     session.accept(session.order("Sell", price="5300", SecurityID=900))
     refuse(session, 2179, side="Sell", price="5310")
     assert cause(session) is None and "another instrument, 900" in findings(session.tap)["reject.other"]["summary"]
+    assert "meant for 900" in records("rejects", session.tap)[0]["advice"]
 
 
 @pytest.mark.parametrize("has_traded", [False, True])

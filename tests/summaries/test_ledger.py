@@ -172,7 +172,11 @@ def test_an_id_that_is_accepted_again_after_a_drop(session, is_answered):
 def test_two_orders_of_one_id_are_believed_if_nothing_is_missing(session):
     for _ in range(2):
         session.accept(session.order(ClOrdID="A"))
-    assert states(session.tap, "state") == [("working",)] * 2
+    session.client.send(flags="R")
+    session.connect()
+    session.establish()
+    session.accept(session.order(ClOrdID="A"))
+    assert states(session.tap, "state") == [("working",)] * 3
 
 
 @pytest.mark.parametrize("report", ["fill", "cancel"])

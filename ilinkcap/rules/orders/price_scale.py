@@ -15,8 +15,9 @@ from ilinkcap.model.words import POSSIBLE, Words
 from ilinkcap.rules.rule import Context, Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.validation.invalid_request import narrow_to_entry
+from ilinkcap.rules.validation.refusal import Refusal
 from ilinkcap.rules.validation.request_checks import named_tags, reason_of
-from ilinkcap.rules.validation.request_faults import PRICE_TAGS, Refusal
+from ilinkcap.rules.validation.request_faults import PRICE_TAGS
 from ilinkcap.track.requests.accepted_prices import Level, is_near
 from ilinkcap.track.state.event_notices import Rejection
 
@@ -88,6 +89,7 @@ class PriceScale(Rule):
         """The first of each instrument that nothing could be held against yet. The mended order often comes next."""
         self._distance = ""
         """This says how far off the price of the reject in hand is."""
+        self._advice: str | None = None
 
     def subscribe(self, on: Subscriptions) -> None:
         on.any_reject(self._check)
@@ -96,7 +98,7 @@ class PriceScale(Rule):
 
     def _check(self, rejection: Rejection) -> bool:
         """The reject's own finding is left to a later rule."""
-        self._distance = ""
+        self._distance, self._advice = "", None
         for refused in self._refused_prices(rejection):
             yardsticks = self._yardsticks(refused)
             if not yardsticks and len(self._unjudged) < _MOST_DOUBTS:
@@ -111,7 +113,7 @@ class PriceScale(Rule):
 
     def _tell_distance(self, rejection: Rejection) -> None:
         if self._distance and rejection.cause is None:
-            self.remark(rejection, PriceScale, self._distance)
+            self.remark(rejection, PriceScale, self._distance, None, self._advice)
         self._distance = ""
 
     def _refused_prices(self, rejection: Rejection) -> list[_Refused]:
@@ -205,9 +207,10 @@ class PriceScale(Rule):
         gap = refused.price - yardstick.price
         if not is_near(refused.rough, yardstick.price / 10**PLACES) and (level := self._other_instrument(refused)):
             other = self.context.trackers.instruments.instrument(level.report)
+            self._advice = f"Check whether the order was meant for {other}. Do not rescale its price before you know."
             return (
                 f"Price {scaled_text(refused.price)} is far from {yardstick.words}. It is near the price of another "
-                f"instrument, {other} ({level.where()}), so check which instrument was meant."
+                f"instrument, {other} ({level.where()})."
             )
         known = self.context.trackers.instruments.definition_for(refused.part)
         tick = (

@@ -12,8 +12,8 @@ from ilinkcap.model.message import Message
 from ilinkcap.model.words import POSSIBLE, Words
 from ilinkcap.rules.rule import Rule
 from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.validation.refusal import Fault, Refusal
 from ilinkcap.rules.validation.request_checks import faults_in, is_checked, unrefuted
-from ilinkcap.rules.validation.request_faults import Fault, Refusal
 from ilinkcap.track.network.clocks import LOGON_AGE_LIMIT
 from ilinkcap.track.session.phases import LogonSettled
 from ilinkcap.track.state.event_notices import Rejection

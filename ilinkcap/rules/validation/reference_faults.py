@@ -7,7 +7,8 @@ from dissectors import kinds, tags
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.values import PLACES, scaled_decimal, scaled_text
 from ilinkcap.reference.definitions import Definition
-from ilinkcap.rules.validation.request_faults import PRICE_TAGS, Fault, Refusal, shown
+from ilinkcap.rules.validation.refusal import Fault, Refusal, shown
+from ilinkcap.rules.validation.request_faults import PRICE_TAGS
 from ilinkcap.track.orders.order_lookup import client_ids_in
 from ilinkcap.track.state.books import NO_ORDER, Order, order_key
 from ilinkcap.track.state.order_state import OrderState
@@ -39,6 +40,7 @@ def other_order_id(refusal: Refusal) -> list[Fault]:
     words = f"is {key}{whose}; order {meant.client_id} has OrderID {meant.key} ({meant.where()})"
     fault = refusal.fault(tags.ORDER_ID, words, tags.SIDE, tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID)
     fault.headline = "The request's OrderID and ClOrdID name different orders" if whose else fault.headline
+    fault.words += ". Both orders are still live" if whose else ""
     fault.advice = f"If order {meant.client_id} was meant, send the request again with OrderID {meant.key}."
     return [fault]
 
@@ -51,10 +53,14 @@ def _differences(refusal: Refusal, compared: list[int]) -> list[Fault]:
     differing = [
         tag for tag in compared if pdu.text(tag) and terms.text(tag).upper() not in ("", pdu.text(tag).upper())
     ]
-    return [
+    faults = [
         refusal.fault(tag, f"is {shown(pdu, tag)}; the order of {order.where()} has {shown(terms, tag)}")
         for tag in differing
     ]
+    for tag, fault in zip(differing, faults, strict=True):
+        fault.headline = f"The request's {fault.field} is not that of its order"
+        fault.advice = f"If that order was meant, send the request again with {fault.field} {shown(terms, tag)}."
+    return faults
 
 
 def other_side(refusal: Refusal) -> list[Fault]:

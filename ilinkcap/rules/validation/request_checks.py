@@ -13,7 +13,7 @@ from dissectors.meaning.rejects import Reject
 from dissectors.tag_value.fix_dictionary import DICTIONARY
 from ilinkcap.rules.validation import reference_faults as reference
 from ilinkcap.rules.validation import request_faults as own
-from ilinkcap.rules.validation.request_faults import Fault, Refusal
+from ilinkcap.rules.validation.refusal import Fault, Refusal
 from ilinkcap.track.state.sessions import Session
 
 Finder = Callable[[Refusal], list[Fault]]

@@ -1,19 +1,15 @@
 """The ways in which a request can be wrong. request_checks.py says which reject each can explain."""
 
 import re
-from collections.abc import Callable
-from typing import Final, final
+from typing import Final
 
 from dissectors import codes, kinds, tags
 from dissectors import field as forms
-from dissectors.field import Field, Item
+from dissectors.field import Field
 from dissectors.pdu import ABSENT, Pdu
-from dissectors.tag_value.fix_dictionary import DICTIONARY
 from dissectors.values import SECOND, date_text, scaled_decimal
-from ilinkcap.model.message import Message
+from ilinkcap.rules.validation.refusal import Fault, Refusal, shown, with_entries
 from ilinkcap.rules.wording import listed
-from ilinkcap.track.state.books import Order
-from ilinkcap.track.trackers import Trackers
 
 MOST_QUANTITY: Final = 99_999
 _REQUIRED_3: Final = [tags.CL_ORD_ID, tags.SENDER_ID, tags.LOCATION, tags.ORD_TYPE, tags.LIST_UPDATE_ACTION]
@@ -46,58 +42,6 @@ _DAY_ZERO: Final = "1970-01-01"
 _WELL_FORMED: Final = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(T.*Z)?")
 
 
-@final
-class Fault:
-    def __init__(self, field: str, involved: list[int], words: str) -> None:
-        self.field = field
-        self.involved = involved
-        """The tags that CME might blame for it."""
-        self.words = words
-        """The words give the field's value, and what would be valid."""
-        self.headline = f"The request's {field} is not valid"
-        self.advice = ""
-        """A fault that a valid value would not mend has a headline and advice of its own."""
-        self.is_possible = False
-        """It is not certain that this is what CME objected to."""
-        self.assumption: Callable[[Refusal], list[Fault]] | None = None
-        """The check that found it rests on a limit which may not hold here."""
-
-
-@final
-class Refusal:
-    """A rejected request, and what it can be held against."""
-
-    def __init__(self, request: Message, reject: Message, order: Order | None, trackers: Trackers) -> None:
-        self.request = request
-        self.pdu = request.pdu
-        self.reject = reject
-        self.order = order
-        self.trackers = trackers
-        self.parts = _with_entries(request.pdu)
-        """The message and its entries; or just those entries that CME has refused."""
-        self.named: list[int] = []
-        """The tags that the reject points at."""
-
-    def name(self, tag: int) -> str:
-        names = {} if self.pdu.is_tag_value else self.pdu.schema.names_by_tag
-        return names.get(tag) or DICTIONARY.field(tag).name
-
-    def fault(self, tag: int, words: str, *others: int) -> Fault:
-        return Fault(self.name(tag), [tag, *others], f"{self.name(tag)} {words}")
-
-    def items(self) -> list[tuple[Pdu, Item]]:
-        return [(part, item) for part in self.parts for item in part.items() if item.value is not None]
-
-
-def _with_entries(pdu: Pdu) -> list[Pdu]:
-    return [pdu, *[part for tag in pdu.group_tags() for entry in pdu.entries(tag) for part in _with_entries(entry)]]
-
-
-def shown(pdu: Pdu, tag: int) -> str:
-    """A value as people know it."""
-    return pdu.words(tag) or "null"
-
-
 def unknown_values(refusal: Refusal) -> list[Fault]:
     faults: list[Fault] = []
     for _, item in refusal.items():
@@ -115,15 +59,17 @@ def digit_for_null(refusal: Refusal) -> list[Fault]:
     faults: list[Fault] = []
     for part, item in [] if refusal.pdu.is_tag_value else refusal.items():
         if item.value == "0" and item.field.labels and "0" not in item.field.labels and part.data[item.start] == 48:
-            faults.append(refusal.fault(item.field.tag, "has the digit 0 (byte 0x30), where no value is the byte 0x00"))
-            faults[-1].advice = f"Write a zero byte in {faults[-1].field}; SBE generators may write the digit for null."
+            faults.append(refusal.fault(item.field.tag, "has the digit 0 (byte 0x30) in place of the null byte (0x00)"))
+            faults[
+                -1
+            ].advice = f"Write the null byte in {faults[-1].field}; SBE generators may write the digit for null."
     return faults
 
 
 def zero_for_null(refusal: Refusal) -> list[Fault]:
     pdu, faults = refusal.pdu, []
     for given, values, tag in _CONDITIONS:
-        if pdu.text(tag) in ("0", _DAY_ZERO) and pdu.text(given) not in ("", *values):
+        if pdu.text(tag) in ("0", _DAY_ZERO) and pdu.text(given) and pdu.text(given) not in values:
             absence = "be left out" if pdu.is_tag_value else "be null"
             faults.append(
                 refusal.fault(tag, f"is 0; with {refusal.name(given)} {shown(pdu, given)} it should {absence}")
@@ -340,7 +286,7 @@ def cross_of_two_firms(refusal: Refusal) -> list[Fault]:
 
 def repeated_entries(refusal: Refusal) -> list[Fault]:
     faults: list[Fault] = []
-    for part in _with_entries(refusal.pdu):
+    for part in with_entries(refusal.pdu):
         for group in [item.field for item in part.items() if item.field.form == forms.GROUP]:
             faults += _repeats(refusal, group, part.entries(group.tag))
     return faults

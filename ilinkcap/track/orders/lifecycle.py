@@ -5,7 +5,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from dissectors import codes, kinds, tags
-from dissectors.pdu import Pdu
+from dissectors.pdu import ABSENT, Pdu
 from ilinkcap.model.message import Message
 from ilinkcap.track.orders import implied_ends, order_reports
 from ilinkcap.track.orders.order_lookup import OrderLookup, client_ids_in, misnames
@@ -148,12 +148,16 @@ class Orders:
         return order
 
     def _end_namesake(self, accepted: Order, message: Message, cme: Flow) -> None:
-        """CME takes a ClOrdID again only once it is free. If the capture lacks nothing, both orders are believed."""
-        earlier = accepted.book.by_client_id.get(accepted.client_id)
-        if earlier is not None and earlier.index < accepted.index:
-            is_interrupted = earlier.last().time < cme.connection.opened.time or cme.lost_before > earlier.index
-            if is_interrupted or earlier.state is OrderState.IN_DOUBT:
-                self._end_by_hint([earlier], message)
+        """CME takes a ClOrdID again only once it is free on that segment, unless the capture has shown otherwise."""
+        book = accepted.book
+        earlier = book.by_client_id.get(accepted.client_id)
+        if earlier is None or earlier.index > accepted.index or book.has_namesakes:
+            return
+        is_interrupted = earlier.last().time < cme.connection.opened.time or cme.lost_before > earlier.index
+        if earlier.state is OrderState.WORKING and not is_interrupted:
+            book.has_namesakes = True
+        elif earlier.number(tags.SECURITY_ID) in (ABSENT, message.pdu.number(tags.SECURITY_ID)):
+            self._end_by_hint([earlier], message)
 
     def _find(
         self, message: Message, report: Pdu, named: Pdu, key: object, book: Book, session: Session

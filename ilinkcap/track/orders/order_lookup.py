@@ -1,6 +1,6 @@
 """Which known order a message is about, when its own session's working orders do not say."""
 
-from typing import final
+from typing import Final, final
 
 from dissectors import kinds, tags
 from dissectors.pdu import ABSENT, Pdu
@@ -11,6 +11,9 @@ from ilinkcap.track.state.books import NO_ORDER, Book, ClosedOrders, Order, orde
 from ilinkcap.track.state.notices import Limit
 from ilinkcap.track.state.order_state import OrderState, is_open
 from ilinkcap.track.state.sessions import Session
+
+_MOST_FUTILE_SEARCHES: Final = 200
+"""Searching every session for each reject would double the time that a storm of late cancels takes."""
 
 
 @final
@@ -80,15 +83,16 @@ class OrderLookup:
 
     def meant_by(self, request: Pdu, book: Book) -> Order | None:
         """Gives the live order that a refused request was for, although its OrderID or its session was wrong."""
-        order = self.open_with_client_id(request, book, False) or self.of_other_session(
-            request, order_key(request), book
-        )
-        if order is not None:
-            return order if is_open(order.state) else None
-        for other in self.books():
-            if other.carrier is None and other.name() is not None and other.name() == book.name():
+        order = self.open_with_client_id(request, book, False)
+        if order is not None or book.futile_searches >= _MOST_FUTILE_SEARCHES:
+            return order
+        order, name = self.of_other_session(request, order_key(request), book), book.name()
+        for other in self.books() if order is None and name is not None else []:
+            if other.carrier is None and other.name() == name:
                 order = order or _with_client_id(other.by_client_id, request, True)
-        return order
+        is_found = order is not None and is_open(order.state)
+        book.futile_searches = 0 if is_found else book.futile_searches + 1
+        return order if is_found else None
 
     def of_other_session(self, named: Pdu, key: object, book: Book) -> Order | None:
         """An OrderID is unique only within a segment, so the instrument or the ClOrdID must agree too."""

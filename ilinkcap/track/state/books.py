@@ -98,6 +98,9 @@ class Book:
         self.closed_by_client_id: dict[str, Order] = {}
         self.rejected: dict[str, Order] = {}
         """Rejected orders are keyed by ClOrdID. These three are up to date only after `ClosedOrders.catch_up`."""
+        self.futile_searches: i64 = 0  # order_lookup.py
+        self.has_namesakes = False
+        """CME has let two of its orders work under one ClOrdID."""
         self.has_quoted = False
         self.dropped: i64 = 0
         """How often a limit has kept an order out."""
