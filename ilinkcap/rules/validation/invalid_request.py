@@ -17,6 +17,7 @@ from ilinkcap.rules.validation.request_checks import faults_in, is_checked, unre
 from ilinkcap.track.network.clocks import LOGON_AGE_LIMIT
 from ilinkcap.track.session.phases import LogonSettled
 from ilinkcap.track.state.event_notices import Rejection
+from ilinkcap.track.state.order_state import is_open, says_not_in_book
 from ilinkcap.track.state.sessions import Flow, Session
 
 INVALID: Final = FindingType(
@@ -42,6 +43,9 @@ class InvalidRequest(Rule):
         """The reject's own finding is left to the next rule."""
         message, request = rejection.message, rejection.message.request
         if request is None or request.pdu.fault or rejection.cause is not None:
+            return False
+        # A storm of late cancels comes this way, and only an order that is still working gives anything to check.
+        if says_not_in_book(rejection.reject.pdu) and (rejection.order is None or not is_open(rejection.order.state)):
             return False
         for reject in message.rejects or []:
             if is_checked(reject):

@@ -83,7 +83,9 @@ def note_answer(order: Order, message: Message, report: Pdu) -> None:
 
 def note_refusal(order: Order, message: Message, reject: Pdu) -> None:
     """Takes the reject of a cancel or replace. If it names no request, it answers the oldest that it can."""
-    waiting, request = order.in_flight or [], message.request
+    waiting, request = order.in_flight, message.request
+    if waiting is None:
+        return
     if request is None and reject is message.pdu:
         request = next((each for each in waiting if each.pdu.kind.is_answered_by(reject.kind)), None)
     order.in_flight = [each for each in waiting if not _settles(reject, request, each)] or None

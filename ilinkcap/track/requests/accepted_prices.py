@@ -100,17 +100,17 @@ class AcceptedPrices:
             if prices is None and len(self._by_instrument) >= _MOST_INSTRUMENTS:
                 return
             prices = self._recent[slot] = prices or Prices(report)
-            for instrument in instruments_of(pdu):
+            for instrument in _instruments_of(pdu):
                 self._by_instrument[instrument] = prices
         prices.add(report, price)
 
     def of(self, order: Pdu) -> Prices | None:
-        return next((self._by_instrument[each] for each in instruments_of(order) if each in self._by_instrument), None)
+        return self.with_id(order.number(tags.SECURITY_ID)) or self._by_instrument.get(order.value(tags.SECURITY_DESC))
 
     def with_id(self, security_id: int) -> Prices | None:
         return self._by_instrument.get(security_id)
 
 
-def instruments_of(pdu: Pdu) -> list[object]:
+def _instruments_of(pdu: Pdu) -> list[object]:
     """iLink 2's requests name an instrument only by its description."""
     return [each for each in (pdu.value(tags.SECURITY_ID), pdu.value(tags.SECURITY_DESC)) if each is not None]

@@ -5,10 +5,11 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from dissectors import kinds
+from dissectors import kinds, tags
 from dissectors.meaning.rejects import Reject
+from dissectors.pdu import Pdu
 from ilinkcap.model.message import Message
-from ilinkcap.track.requests.accepted_prices import AcceptedPrices, instruments_of
+from ilinkcap.track.requests.accepted_prices import AcceptedPrices
 from ilinkcap.track.state.sessions import Session
 
 MOST_SAMPLED: Final = 16_384
@@ -120,9 +121,11 @@ class Outcomes:
 
     def _last_good(self, request: Message, session: Session) -> Message | None:
         """Requests for different instruments differ in too much to be compared."""
-        instruments = instruments_of(request.pdu)
-        for good in self.accepted_like(request, session):
-            if instruments_of(good.pdu) == instruments:
+        pdu, own = request.pdu, session.last_accepted[request.pdu.kind.slot]
+        if own is not None and own is not request and own.pdu.name == pdu.name and _has_same_instrument(own.pdu, pdu):
+            return own
+        for good in self.accepted_like(request, session) if self._latest[pdu.kind.slot] is not None else []:
+            if _has_same_instrument(good.pdu, pdu):
                 return good
         return None
 
@@ -139,3 +142,11 @@ class Outcomes:
 def _accepts(kind: kinds.Kind) -> bool:
     """A cancel or replace that is only pending may still be rejected."""
     return kind.is_response and kind is not kinds.PENDING_CANCEL and kind is not kinds.PENDING_REPLACE
+
+
+def _has_same_instrument(one: Pdu, other: Pdu) -> bool:
+    return (
+        one.same_text(tags.SECURITY_DESC, other)
+        if one.is_tag_value
+        else one.number(tags.SECURITY_ID) == other.number(tags.SECURITY_ID)
+    )
