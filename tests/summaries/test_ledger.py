@@ -5,6 +5,7 @@ import pytest
 from samples.ilink3 import ES, NQ, Session
 from samples.tap import SECOND
 from tests.commands import findings, records, run
+from tests.drop_copy import DropCopy
 from tests.packets import saved
 
 
@@ -35,13 +36,40 @@ def test_a_cancel_on_the_wrong_connection(session, name, words, by_id):
         assert run("order", "capture.pcap", "ABC-0002").out.count("Final state: working") == 1
 
 
-def test_a_cut_order_id(session):
+@pytest.mark.parametrize("client_id", ["ABC-0002", "NEW"])
+def test_a_cut_order_id(session, client_id):
     order = session.accept(session.order())
-    not_in_book(session, order, OrderID=order["OrderID"] % 2**32)
+    not_in_book(session, order, OrderID=order["OrderID"] % 2**32, ClOrdID=client_id)
     found = findings(session.tap)
     assert states(session.tap) == [("ABC-0002", "working", None)]
     assert f"with OrderID {order['OrderID']}" in found["request.invalid"]["advice"]
     assert "Treat order ABC-0002 as live" in found["reject.other"]["advice"]
+
+
+def test_the_drop_copy_of_a_misdirected_cancels_reject(session):
+    copy, order = DropCopy(session.tap), session.accept(session.order())
+    not_in_book(session, order, SecurityID=NQ)
+    copy.copy({11: order["ClOrdID"], 37: order["OrderID"], 39: "U", 102: 2045, 434: 1}, msg_type="9")
+    assert states(session.tap) == [("ABC-0002", "working", None)]
+
+
+def test_a_status_request_on_another_segment(session):
+    order = session.accept(session.order())
+    other = Session(session.tap, "ABC", "198.51.100.84").log_on()
+    request = other.send("OrderStatusRequest", OrderID=order["OrderID"], OrdStatusReqID=4)
+    other.answer("ExecutionReportStatus", request, OrdStatus="U")
+    assert states(session.tap) == [("ABC-0002", "working", None)]
+
+
+def test_a_late_reject_is_not_about_the_next_order_of_that_name(session):
+    order = session.accept(session.order(ClOrdID="A"))
+    cancel = session.amend("OrderCancelRequest", order, OrderID=None)
+    session.fill(order, 5)
+    following = session.order(ClOrdID="A")
+    session.answer("OrderCancelReject", cancel, CxlRejReason=2045)
+    assert states(session.tap, "state") == [("filled",), ("in_doubt",)]
+    session.accept(following)
+    assert states(session.tap, "state") == [("filled",), ("working",)]
 
 
 def test_an_order_in_doubt_is_not_ended_by_an_order_id_that_nothing_confirms(session):

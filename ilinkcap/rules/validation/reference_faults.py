@@ -33,8 +33,8 @@ def other_order_id(refusal: Refusal) -> list[Fault]:
     order, key = _amended(refusal), order_key(refusal.pdu)
     if order is None or key is None or (order.client_id in client_ids_in(refusal.pdu) and key == order.key):
         return []
-    meant = refusal.trackers.orders.lookup.open_with_client_id(refusal.pdu, order.book, False)
-    if meant is None or meant.key in (None, key):
+    meant = refusal.trackers.orders.lookup.open_with_client_id(refusal.pdu, order.book, False) or order
+    if meant.key in (None, key):
         return []
     whose = f", which belongs to order {order.client_id}" if key == order.key else ""
     words = f"is {key}{whose}; order {meant.client_id} has OrderID {meant.key} ({meant.where()})"

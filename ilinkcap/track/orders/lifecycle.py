@@ -171,6 +171,9 @@ class Orders:
             is_accepted_anew = report.kind is kinds.ACCEPTED and _is_news(message, report)
             if order is not None and order.ended is not None and is_accepted_anew:
                 order = None  # OrderIDs are unique only within a day
+            is_denied = order is None and next_state(OrderState.IN_DOUBT, message, report) is OrderState.GONE
+            if is_denied and any(key in each.working for each in self.lookup.books()):
+                return None  # One segment knows nothing of another's orders.
             order = order or self.lookup.left_behind(key, session) or self.lookup.open_with_client_id(named, book, True)
             if order is None and _is_cancel(report):  # One session may cancel on behalf of another.
                 order = self.lookup.of_other_session(named, key, book)
@@ -223,11 +226,13 @@ class Orders:
     def _refuse_amendment(self, message: Message, reject: Pdu, named: Pdu, book: Book, cme: Flow) -> Order | None:
         """`named` is the cancel or replace; or its reject, if the capture lacks the request."""
         order = self.lookup.named_by(named, book)
+        if order is not None and message.request is not None and order.index > message.request.index:
+            order = self.lookup.closed_with_client_id(named, book)  # A newer order has taken the ClOrdID since.
+            if order is None:
+                return None
         is_misdirected = order is None or message.inferred
         if order is not None and is_open(order.state):
-            may_be_renamed = cme.lost_before > order.index and order_key(named) is None
-            is_request_lost = named is reject and cme.peer.lost_before > order.index
-            is_misdirected = is_misdirected or may_be_renamed or is_request_lost or misnames(named, order)
+            is_misdirected = is_misdirected or misnames(named, order) or _may_hide_mistake(message, named, order, cme)
         order = order or self.lookup.meant_by(named, book)
         if order is not None and is_misdirected:
             self._touch(order, message)
@@ -375,6 +380,14 @@ class Orders:
 def _is_news(message: Message, report: Pdu) -> bool:
     """A replay or a Drop Copy may be older than what is known."""
     return report is message.pdu and not report.is_replay()
+
+
+def _may_hide_mistake(reject: Message, named: Pdu, order: Order, cme: Flow) -> bool:
+    """Whether what is not in view could show that the refused request had misnamed the order."""
+    if reject.pdu.kind is kinds.DROP_COPY:  # If the order's own session is captured, the reject is judged there.
+        return order.book.carrier is None
+    may_be_renamed = cme.lost_before > order.index and order_key(named) is None
+    return may_be_renamed or (reject.request is None and cme.peer.lost_before > order.index)
 
 
 def _is_cancel(report: Pdu) -> bool:

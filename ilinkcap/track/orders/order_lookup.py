@@ -12,6 +12,7 @@ from ilinkcap.track.state.notices import Limit
 from ilinkcap.track.state.order_state import OrderState, is_open
 from ilinkcap.track.state.sessions import Session
 
+_HALF: Final = 1 << 32
 _MOST_FUTILE_SEARCHES: Final = 200
 """Searching every session for each reject would double the time that a storm of late cancels takes."""
 
@@ -86,7 +87,8 @@ class OrderLookup:
         order = self.open_with_client_id(request, book, False)
         if order is not None or book.futile_searches >= _MOST_FUTILE_SEARCHES:
             return order
-        order, name = self.of_other_session(request, order_key(request), book), book.name()
+        key, name = order_key(request), book.name()
+        order = self.of_other_session(request, key, book) or _with_cut_key(book, key)
         for other in self.books() if order is None and name is not None else []:
             if other.carrier is None and other.name() == name:
                 order = order or _with_client_id(other.by_client_id, request, True)
@@ -128,6 +130,15 @@ def _with_client_id(index: dict[str, Order], pdu: Pdu, is_own: bool) -> Order | 
         order = index.get(client_id)
         if order is not None and (is_own or _has_same_terms(order, pdu)):
             return order
+    return None
+
+
+def _with_cut_key(book: Book, cut: object) -> Order | None:
+    """An OrderID has 64 bits, of which a client may have kept only the lower half."""
+    if isinstance(cut, int) and cut < _HALF:
+        for key, order in book.working.items():
+            if isinstance(key, int) and key % _HALF == cut:
+                return order
     return None
 
 
