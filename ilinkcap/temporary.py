@@ -7,6 +7,7 @@ import threading
 from typing import IO, Any
 
 from ilinkcap.errors import IlinkcapError, cause_of
+from ilinkcap.stopping import uninterrupted
 
 
 def temporary_error(error: OSError) -> IlinkcapError:
@@ -27,7 +28,8 @@ class _TemporaryFile(io.FileIO):
 
 def temporary_file() -> IO[bytes]:
     try:
-        with tempfile.TemporaryFile() as file:
+        # Python first tries the directory with a named file, which a signal would leave behind.
+        with uninterrupted(), tempfile.TemporaryFile() as file:
             return io.BufferedRandom(_TemporaryFile(os.dup(file.fileno()), "r+"))
     except OSError as error:
         raise temporary_error(error) from None

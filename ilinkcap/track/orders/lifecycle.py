@@ -124,12 +124,8 @@ class Orders:
         asked = None
         if request is not None and (order is None or report.kind is kinds.ACCEPTED):
             asked = _side_named(book.unanswered.get(request), named)
-            if (
-                order is None
-                and key is not None
-                and report.kind is not kinds.ACCEPTED
-                and self.lookup.is_closed(key, book)
-            ):
+            is_resent = report.is_tag_value and (report.is_replay() or report.is_set(tags.POSS_RESEND))
+            if is_resent and self.lookup.is_closed(key, book):
                 asked = None  # The report is of an earlier order with the same ClOrdID.
         if asked is not None:
             if not asked.holds_client_id and _is_news(message, report):
