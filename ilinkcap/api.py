@@ -3,20 +3,25 @@
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
+from dissectors.layout import Schema
 from ilinkcap.analysis.reading import Reading
 from ilinkcap.analysis.records import message_record
+from ilinkcap.analyst import Analyst
 from ilinkcap.clock import Clock
 from ilinkcap.errors import CaptureWarning
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
-from ilinkcap.gathering import Gathering, Part
 from ilinkcap.model import message as model
-from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
-from ilinkcap.summaries.analysis import Analysis
+from ilinkcap.opening import Opened, open_reading
+from ilinkcap.origin import Origin, load_definitions, load_schema
+from ilinkcap.reference.instruments import Instruments
+from ilinkcap.saved.lookup import cache_for
+from ilinkcap.summaries.analysis import Analysis, Part
+from ilinkcap.summaries.recap import Damage, warnings_in
 from ilinkcap.summaries.records import Nested
 
 StrPath = str | os.PathLike[str]
@@ -139,8 +144,10 @@ def read(
     Damage that kept bytes from being decoded is issued as CaptureWarning when the iteration ends, and so is any doubt
     about the filter.
     """
-    reading, selection, _ = _open(paths, filter, schema, secdef, timestamps, tz, show_secrets)
-    return _messages(reading, selection, show_secrets)
+    origin, layouts, clock = _named(paths, schema, timestamps, tz, show_secrets)
+    instruments = Instruments(load_definitions(_path(secdef)))
+    selection = Selection(Criteria(filter=filter), layouts, instruments, clock)
+    return _messages(_open(origin, layouts, instruments, selection).reading, selection, show_secrets)
 
 
 def analyze(
@@ -151,37 +158,50 @@ def analyze(
     timestamps: Timestamps | None = None,
     tz: str | None = None,
 ) -> Analysis:
-    """Reads the captures once, and gives what the summarising commands say of them. It fails and warns like `read`."""
-    reading, selection, clock = _open(paths, None, schema, secdef, timestamps, tz, False)
-    with closing(reading):
-        gathering = Gathering(reading, selection, clock, Part.OVERVIEW | Part.ORDERS | Part.POSITIONS)
-        for batch in reading.batches():
-            gathering.add(batch, batch)
-        analysis = gathering.analysis()
-        _warn(reading, selection)
+    """Gives what the summarising commands say of the captures. It fails and warns like `read`.
+
+    Like those commands, it saves the analysis of a large capture, and answers from that the next time.
+    """
+    origin, layouts, clock = _named(paths, schema, timestamps, tz, False)
+    instruments, cache = Instruments(), cache_for(origin, _path(schema), _path(secdef))
+    selection = Selection(Criteria(), layouts, instruments, clock)
+    with closing(cache) if cache else nullcontext():
+        if cache and (answer := cache.answer(selection, Part.ALL)):
+            _warn(answer[1].warnings, selection)
+            return answer[0]
+        instruments.definitions = load_definitions(_path(secdef))
+        opened = _open(origin, layouts, instruments, selection)
+        with closing(opened.reading) as reading:
+            analyst = Analyst(opened, selection, clock, Part.ALL, cache)
+            for batch in reading.batches():
+                analyst.add(batch, batch)
+            analysis = analyst.analysis()
+            _warn(warnings_in(reading.log.findings), selection)
     return analysis
 
 
-def _open(
+def _path(given: StrPath | None) -> str | None:
+    return os.fspath(given) if given else None
+
+
+def _named(
     paths: StrPath | Iterable[StrPath],
-    filter: str | None,
     schema: StrPath | None,
-    secdef: StrPath | None,
     timestamps: Timestamps | None,
     tz: str | None,
     show_secrets: bool,
-) -> tuple[Reading, Selection, Clock]:
+) -> tuple[Origin, Schema, Clock]:
     names = [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(path) for path in paths]
-    layouts = load_schema(os.fspath(schema) if schema else None)
-    instruments = load_instruments(os.fspath(secdef) if secdef else None)
-    clock = Clock(tz)
-    selection = Selection(Criteria(filter=filter), layouts, instruments, clock)
-    origin = Origin(names, timestamps, zone=clock.zone, show_secrets=show_secrets)
+    layouts, clock = load_schema(_path(schema)), Clock(tz)
+    return Origin(names, timestamps, zone=clock.zone, show_secrets=show_secrets), layouts, clock
+
+
+def _open(origin: Origin, layouts: Schema, instruments: Instruments, selection: Selection) -> Opened:
     opened = open_reading(origin, layouts, instruments, extras=selection.extras)
     if opened.unusable:
         opened.reading.close()
         raise opened.unusable[0]
-    return opened.reading, selection, clock
+    return opened
 
 
 def _messages(reading: Reading, selection: Selection, show_secrets: bool) -> Iterator[Message]:
@@ -197,10 +217,9 @@ def _messages(reading: Reading, selection: Selection, show_secrets: bool) -> Ite
     with closing(reading):
         for batch in reading.batches():
             yield from map(typed, selection.pick(batch, reading.source.first_time))
-        _warn(reading, selection)
+        _warn(warnings_in(reading.log.findings), selection)
 
 
-def _warn(reading: Reading, selection: Selection) -> None:
-    damage = [f"{each.code}: {each.account()}" for each in reading.log.findings if each.type.always_reported]
-    for words in (*damage, *selection.doubts()):
+def _warn(damage: list[Damage], selection: Selection) -> None:
+    for words in (*(f"{each.code}: {each.account}" for each in damage), *selection.doubts()):
         warnings.warn(words, CaptureWarning, stacklevel=3)

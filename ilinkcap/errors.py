@@ -13,6 +13,10 @@ class UsageError(IlinkcapError):
     """A filter or an option that cannot be understood."""
 
 
+class SystemFaultError(IlinkcapError):
+    """The operating system could not read or write a file, whatever is in it."""
+
+
 class CaptureWarning(UserWarning):
     """Something kept bytes from being decoded, and the message starts with its code; or a filter could not judge."""
 
@@ -32,7 +36,7 @@ def input_error(name: object, cause: str) -> IlinkcapError:
 
 
 def file_error(name: object, error: OSError) -> IlinkcapError:
-    return input_error(name, cause_of(error))
+    return SystemFaultError(f"{input_name(name)}: {cause_of(error)}")
 
 
 def did_you_mean(word: str, names: Iterable[str]) -> str:

@@ -1,69 +1,25 @@
-"""Sets up a reading from what the user named: captures, a schema, instrument definitions."""
+"""Sets up a reading of what the user has named."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, tzinfo
 
-from dissectors.ilink3.schema_table import builtin_schema
 from dissectors.layout import Schema
 from ilinkcap.analysis.reading import Reading
 from ilinkcap.capture.io.feed import Feed
 from ilinkcap.capture.sources.files import Captures
 from ilinkcap.capture.sources.recognition import ReaderSettings
 from ilinkcap.capture.text.log_order import FOLLOW_PATIENCE, LogsInOrder
-from ilinkcap.clock import Period
-from ilinkcap.errors import IlinkcapError, UsageError, file_error, input_error
+from ilinkcap.errors import IlinkcapError, UsageError, input_error
 from ilinkcap.model.extras import Extras
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.place import Source
+from ilinkcap.origin import Origin
 from ilinkcap.reference.instruments import Instruments
 from ilinkcap.tcp.extractor import EventQueue
 from ilinkcap.tcp.source import TcpSource
-from ilinkcap.temporary import SharedFile
 from ilinkcap.track.state.rates import PUBLISHED_LIMITS
 
 VENDORS = ("metamako", "exablaze", "arista")
-
-
-def load_schema(path: str | None) -> Schema:
-    if path is None:
-        return builtin_schema()
-    from dissectors.ilink3.schema_xml import MAX_SCHEMA_BYTES, SchemaError, import_schema
-
-    try:
-        with open(path, "rb") as file:
-            return builtin_schema().updated_by(import_schema(file.read(MAX_SCHEMA_BYTES + 1)))
-    except OSError as error:
-        raise file_error(path, error) from None
-    except SchemaError as error:
-        raise IlinkcapError(f"{path}: {error}") from None
-
-
-def load_instruments(path: str | None, display_prices: bool = False) -> Instruments:
-    if path is None:
-        return Instruments()
-    from ilinkcap.reference.secdef import read_secdef
-
-    return Instruments(read_secdef(path), display_prices)
-
-
-@dataclass
-class Origin:
-    """Where packets come from: paths, or else an interface."""
-
-    paths: Sequence[str]
-    timestamps: str | None = None
-    interface: str | None = None
-    bpf: str | None = None
-    follow: bool = False
-    zone: tzinfo = UTC
-    slice: Period | None = None
-    show_secrets: bool = False
-    is_watched: bool = True
-    """Whether the messages of a pipe are wanted as they come."""
-    copies: dict[str, SharedFile] = field(default_factory=dict)
-    """Files to read in the place of pipes."""
 
 
 @dataclass

@@ -6,14 +6,14 @@ import tempfile
 import threading
 from typing import IO, Any
 
-from ilinkcap.errors import IlinkcapError, cause_of
+from ilinkcap.errors import IlinkcapError, SystemFaultError, cause_of
 from ilinkcap.stopping import uninterrupted
 
 
 def temporary_error(error: OSError) -> IlinkcapError:
     # With no directory known, none of the usual ones could be written to.
     where = f"{tempfile.tempdir}: {cause_of(error)}" if tempfile.tempdir else "is full, missing or read-only"
-    return IlinkcapError(f"the temporary directory {where}; set TMPDIR to another")
+    return SystemFaultError(f"the temporary directory {where}; set TMPDIR to another")
 
 
 class _TemporaryFile(io.FileIO):

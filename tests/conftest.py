@@ -38,6 +38,13 @@ def _work_in_a_scratch_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _leave_the_users_cache_alone():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ILINKCAP_CACHE", "off")
+        yield
+
+
 @pytest.fixture
 def tap():
     from samples.tap import Tap

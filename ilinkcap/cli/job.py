@@ -1,35 +1,44 @@
-"""What every command that reads captures does: open, select, show progress, stop on Ctrl-C, and sum up."""
+"""What every command that reads captures does: open, select, show progress, stop on Ctrl-C, and sum up.
+
+An answer from a saved analysis is mostly start-up, so all that only a reading needs is imported when one begins.
+"""
 
 import signal
 import sys
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
+from itertools import takewhile
+from typing import TYPE_CHECKING
 
-from dissectors.values import counted
 from ilinkcap import stopping
+from ilinkcap.cli.closing import Warnings, name_files, sum_up
 from ilinkcap.cli.options import Inputs, Listening, Selecting
 from ilinkcap.cli.status import Progress, say
 from ilinkcap.clock import Clock
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.criteria import Criteria
-from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.selection import Selection
 from ilinkcap.filter.subjects import Subject
-from ilinkcap.gathering import Gathering, Part
 from ilinkcap.model.extras import TCP_ROWS
-from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.message import Message
-from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
+from ilinkcap.origin import Origin, load_definitions, load_schema
+from ilinkcap.reference.instruments import Instruments
 from ilinkcap.reference.key_file import read_secret
-from ilinkcap.render.text.rows import Rows
-from ilinkcap.summaries.analysis import Analysis
-from ilinkcap.track.session.signatures import Signatures
-from ilinkcap.verdict.words.coverage import hides_messages
+from ilinkcap.saved.lookup import cache_for
+from ilinkcap.summaries.analysis import Analysis, Part
+from ilinkcap.summaries.recap import Recap, warnings_in
 
-_WARNINGS_OF_A_KIND = 5
+if TYPE_CHECKING:
+    from ilinkcap.analyst import Analyst
+    from ilinkcap.filter.registry import Registry
+    from ilinkcap.gathering import ValueOf
+    from ilinkcap.opening import Opened
+    from ilinkcap.render.text.rows import Rows
+    from ilinkcap.saved.cache import Cache
+    from ilinkcap.saved.rejects import Replay
+
 _GRACE_SECONDS = 0.5
 _MOST_GRACES = 20
 """A program that is asked to stop by anything but Ctrl-C ends after this many, even if its reader takes no output."""
@@ -51,6 +60,7 @@ class Job:
         show_secrets: bool = False,
         display_prices: bool = False,
         hmac_key: str | None = None,
+        rate_limits: dict[str, int] | None = None,
     ) -> None:
         if display_prices and not inputs.secdef:
             raise UsageError("--display-prices needs --secdef, which has each instrument's DisplayFactor.")
@@ -62,19 +72,35 @@ class Job:
         self.origin = Origin(inputs.captures or [], inputs.timestamps, zone=self.clock.zone, slice=period, **listened)
         self.origin.show_secrets, self.origin.is_watched = show_secrets, listening is not None
         self.schema = load_schema(inputs.schema)
-        self.instruments = load_instruments(inputs.secdef, display_prices)
+        self.instruments = Instruments(None, display_prices)
         self.selection = Selection(self.criteria, self.schema, self.instruments, self.clock)
         self.extras = self.selection.extras - {TCP_ROWS}
-        self.rows = Rows(self.instruments, self.clock, show_secrets)
-        self._key_files = [] if hmac_key is None else [hmac_key]
-        self._signatures = None if hmac_key is None else Signatures(read_secret(hmac_key))
+        self._hmac_key, self._rate_limits = hmac_key, rate_limits
+        self._secret = None if hmac_key is None else read_secret(hmac_key)
         self.progress = Progress()
-        self._warned: dict[Finding, str] = {}
+        self._warnings = Warnings(self.progress)
         self._is_filtering = False
+        self._opened: Opened | None = None
+        self._cache: Cache | None = None
+        self._saved_recap: Recap | None = None
+        self._replay: Replay | None = None
 
     @cached_property
-    def _registry(self) -> Registry:
+    def rows(self) -> "Rows":
+        from ilinkcap.render.text.rows import Rows
+
+        return Rows(self.instruments, self.clock, self.origin.show_secrets)
+
+    @cached_property
+    def _registry(self) -> "Registry":
+        from ilinkcap.filter.registry import Registry
+
         return Registry(self.schema)
+
+    @property
+    def opened(self) -> "Opened":
+        assert self._opened is not None
+        return self._opened
 
     def subject(self, name: str) -> Subject:
         """Gives the field behind a column. It must be asked for before `open`."""
@@ -86,60 +112,101 @@ class Job:
         """Whether the selection asks for what only a connection event can be."""
         return TCP_ROWS in self.selection.extras
 
-    def open(
-        self,
-        *,
-        keep_packets: bool = False,
-        rate_limits: dict[str, int] | None = None,
-        tcp_rows: bool = False,
-    ) -> None:
+    def use_cache(self) -> None:
+        """It must come before `open`, so that a change of the files during the reading is noticed."""
+        inputs = self.inputs
+        if not inputs.no_cache:
+            display_prices = self.instruments.display_prices
+            self._cache = cache_for(
+                self.origin, inputs.schema, inputs.secdef, self._hmac_key, display_prices, self._rate_limits
+            )
+
+    def open(self, *, keep_packets: bool = False, tcp_rows: bool = False) -> None:
+        if self._opened is None:
+            self.instruments.definitions = load_definitions(self.inputs.secdef)
         if "-" in self.origin.paths and sys.stdin.isatty():
             raise UsageError("Standard input is a terminal. Pipe a capture into it, or name a file.")
-        self.opened = open_reading(
+        self._opened = self._open_reading(self.extras | ({TCP_ROWS} if tcp_rows else set()), keep_packets)
+        self.reading = self._opened.reading
+
+    def _open_reading(self, extras: set[str], keep_packets: bool = False) -> "Opened":
+        from ilinkcap.opening import open_reading
+        from ilinkcap.track.session.signatures import Signatures
+
+        opened = open_reading(
             self.origin,
             self.schema,
             self.instruments,
-            rate_limits=rate_limits,
+            rate_limits=self._rate_limits,
             keep_packets=keep_packets,
-            extras=self.extras | ({TCP_ROWS} if tcp_rows else set()),
+            extras=extras,
         )
-        self.reading = self.opened.reading
-        self.reading.trackers.signatures = self._signatures
+        opened.reading.trackers.signatures = None if self._secret is None else Signatures(self._secret)
+        return opened
 
-    def gathering(
+    def analyst(self, parts: Part, value_of: "ValueOf | None" = None, with_closed: bool = False) -> "Analyst":
+        from ilinkcap.analyst import Analyst
+
+        if self._opened is None:
+            self.open()
+        return Analyst(
+            self.opened, self.selection, self.clock, parts, self._cache, value_of=value_of, with_closed=with_closed
+        )
+
+    def analyse(
         self,
         parts: Part,
-        group_of: Callable[[list[Message | None]], str | None] | None = None,
+        value_of: "ValueOf | None" = None,
+        *,
         with_closed: bool = False,
-    ) -> Gathering:
-        """The job has been opened."""
-        is_sliced = self.origin.slice is not None
-        return Gathering(
-            self.reading,
-            self.selection,
-            self.clock,
-            parts,
-            group_of=group_of,
-            with_closed=with_closed,
-            is_sliced=is_sliced,
-        )
-
-    def analyse(self, gathering: Gathering, *, partial_is_useful: bool = True) -> Analysis:
+        partial_is_useful: bool = True,
+        while_live: "Callable[[Analyst], None] | None" = None,
+    ) -> Analysis:
+        """Answers from the cache if that is in use and can, and else reads the capture."""
+        if self._cache is not None and value_of is None and (answer := self._cache.answer(self.selection, parts)):
+            analysis, self._saved_recap = answer
+            return analysis
+        analyst = self.analyst(parts, value_of, with_closed)
         for batch, selected in self.batches(partial_is_useful=partial_is_useful):
             with self.filtering():
-                gathering.add(batch, selected)
-        return gathering.analysis()
+                analyst.add(batch, selected)
+            if while_live and self.reading.source.live and not self.reading.source.is_drained:
+                while_live(analyst)
+        return analyst.analysis()
+
+    def saved_rejects(self) -> Iterator[list[Message]] | None:
+        """Gives the selected rejects batch by batch, if the cache has all that the selection and the columns need."""
+        cache = self._cache
+        if cache is None or cache.contents is None or cache.contents.reject_sections is None:
+            return None
+        if self.criteria.filter is not None or self.extras:
+            return None
+        from ilinkcap.saved.rejects import Replay
+
+        recap, sections, symbols = cache.contents.recap, cache.sections(cache.contents.reject_sections), cache.symbols()
+        if sections is None or symbols is None:
+            return None
+        self._saved_recap, self._replay = recap, Replay(recap.files, self.schema, self.instruments)
+        batches = takewhile(lambda _: not self.selection.is_full(), self._replay.batches(sections.values(), symbols))
+        return (self.selection.pick(batch, recap.first_time) for batch in batches)
+
+    def is_saving(self) -> bool:
+        return self._cache is not None and self._cache.lacks(self.selection)
+
+    def frame_width(self) -> int:
+        return self.opened.frame_width() if self._saved_recap is None else self._saved_recap.frame_width
+
+    def session_names(self) -> list[str | None]:
+        """Gives the names of the first sessions, as far as the messages have got."""
+        return self.reading.trackers.sessions.first_names() if self._replay is None else self._replay.sessions
 
     def input_files(self) -> list[str]:
-        return (
-            (self.opened.files or [each.name for each in self.opened.sources])
-            + self.inputs.reference_files()
-            + self._key_files
-        )
+        captures = self.opened.files or [each.name for each in self.opened.sources]
+        return [*captures, *self.inputs.reference_files(), *filter(None, [self._hmac_key])]
 
     def all_batches(self, *, partial_is_useful: bool = True) -> Iterator[list[Message]]:
         """Batches of messages. A signal ends them if a partial result is of use, and else ends the program."""
-        reading = self.reading
+        reading, warned = self.reading, 0
         try:
             with stopping.asking_first(self._ask_to_stop) if partial_is_useful else nullcontext():
                 if self.origin.interface:
@@ -149,15 +216,17 @@ class Job:
                         self.progress.update(reading.source.position(), self.opened.size)
                     yield batch
                     if reading.source.live:
-                        self.warn(only_new=True)
+                        self._warnings.tell(warnings_in(reading.log.findings, warned))
+                        warned = len(reading.log.findings)
         finally:
             stopping.cancel_calls()
             self.progress.clear()
 
     def read_again(self) -> Iterator[list[Message]]:
         """Reads again, with connection events. The findings and counts stay those of the first reading."""
-        reading = open_reading(self.origin, self.schema, self.instruments, extras={TCP_ROWS}).reading
-        reading.trackers.signatures = self._signatures
+        if self._cache is not None and self._saved_recap is not None:
+            self.instruments.learned.update(self._cache.symbols() or [])
+        reading = self._open_reading({TCP_ROWS}).reading
         with closing(reading):
             for batch in reading.batches():
                 self.progress.update(reading.source.position(), self.opened.size)
@@ -194,98 +263,37 @@ class Job:
 
         stopping.call_every(_GRACE_SECONDS, stop_if_stuck)
 
-    def warn(self, only_new: bool = False) -> None:
-        """Reports whatever kept bytes from being decoded."""
-        due = [each for each in self.reading.log.findings if each.type.always_reported]
-        told: Counter[str] = Counter()
-        for finding in due:
-            if not (only_new and finding in self._warned) and self._warned.get(finding) != (
-                account := finding.account()
-            ):
-                self._warned[finding] = account
-                told[finding.code] += 1
-                if told[finding.code] <= _WARNINGS_OF_A_KIND:
-                    self.progress.clear()
-                    say(account, f"{finding.code}: ", "blue" if finding.severity == NOTE else "yellow")
-        for code, count in told.items():
-            if count > _WARNINGS_OF_A_KIND:
-                say(f"{count - _WARNINGS_OF_A_KIND:,} more; `diagnose --all` lists them.", f"{code}: ", "yellow")
+    def recap(self) -> Recap:
+        if self._saved_recap is None:
+            from ilinkcap.conclusions import recap_of
 
-    def close(self, nothing_found: str = "", warn: bool = True, sum_up: bool = True) -> None:
+            return recap_of(self.opened, self.selection)
+        if self._replay is None:
+            return self._saved_recap
+        return replace(self._saved_recap, selected=self.selection.selected, doubts=self.selection.doubts())
+
+    def close(self, nothing_found: str = "", warn: bool = True, with_summary: bool = True) -> None:
         """Prints the warnings and the summary. `nothing_found` says what the command looked for in vain."""
-        source = self.reading.source
+        recap, opened = self.recap(), self._opened
         if warn:
-            self.warn()
-        stopped = source.stop_requested and not source.live
-        if sum_up:
-            self._name_files()
-        if sum_up or stopped or not source.is_drained:
-            self._sum_up(nothing_found, stopped)
-        for doubt in self.selection.doubts():
+            self._warnings.tell(recap.warnings)
+        stopped = opened is not None and opened.reading.source.stop_requested and not opened.reading.source.live
+        if with_summary:
+            name_files(recap)
+        if with_summary or stopped or not recap.is_drained:
+            sum_up(
+                recap, self.clock, nothing_found, self.selection.is_everything, self.origin.slice is not None, stopped
+            )
+        for doubt in recap.doubts:
             say(doubt, style="yellow")
-        self.reading.close()
-        if self.opened.unusable:
+        if self._saved_recap is not None:
+            say("A saved analysis was used; --no-cache reads the capture again.", style="dim")
+        if self._cache is not None:
+            self._cache.close()
+        if opened is not None:
+            opened.reading.close()
+        if opened is not None and opened.unusable:
             sys.exit(1)
         if stopped:
             sys.stdout.flush()
             raise stopping.Stopped(stopping.received_signal())
-
-    def _name_files(self) -> None:
-        sources = self.opened.sources
-        if len(sources) > 1 and sys.stdout.isatty():
-            named = [f"{source.index + 1}={source.name}" for source in sources]
-            say(", ".join(named if len(named) <= 6 else [*named[:3], "...", *named[-2:]]), "Files: ", "dim")
-
-    def _sum_up(self, nothing_found: str, stopped: bool) -> None:
-        reading, counts = self.reading, self.reading.trackers.counts
-        read = " in ".join(filter(None, (counted(counts.messages, "message"), reading.source.extent())))
-        read += f", {counted(counts.rejects, 'reject')}"
-        if stopped or not reading.source.is_drained:
-            read += "; stopped before the end"
-        elif reading.source.has_reached_end:
-            read += "; read up to --at"
-        if reading.source.is_timed_by_senders:
-            read += "; times are the senders' own"
-        if self.origin.slice is not None:
-            read += "; read only the slice"
-        if not counts.messages and self.origin.slice is not None:
-            self._explain_empty_slice()
-        elif not counts.messages and self.opened.sources and not self.opened.has_packets():
-            say("No whole message was found.")
-        elif not counts.messages:
-            say(f"No iLink messages were found. The capture holds {reading.source.contents()}.")
-        elif nothing_found or not (self.selection.selected or self.selection.is_everything):
-            is_whole = not any(map(hides_messages, reading.log.findings))
-            say(
-                f"{nothing_found or 'Nothing matches'}. "
-                f"{'The capture holds' if is_whole else 'What could be read is'} {read}."
-            )
-            self._describe_contents()
-        else:
-            say(
-                f"{read}{'' if self.selection.is_everything else f'; {self.selection.selected:,} selected'}.",
-                style="dim",
-            )
-
-    def _explain_empty_slice(self) -> None:
-        source = self.reading.source
-        first, last = source.input_times
-        is_past_end = last and not source.first_time
-        extent = (
-            f"runs from {self.clock.period(first, last)}"
-            if is_past_end
-            else f"starts at {self.clock.dated(first)} {self.clock.name}"
-        )
-        say(f"No iLink messages are in the slice. The capture {extent}.")
-
-    def _describe_contents(self) -> None:
-        reading, counts = self.reading, self.reading.trackers.counts
-        start, end = (self.clock.text(time)[:19] for time in (reading.source.first_time, reading.source.last_time))
-        say(f"{start} to {end} {self.clock.name}", "  Times: ", "dim")
-        sessions = Counter(filter(None, (session.identity.name for session in reading.trackers.sessions.all)))
-        if sessions:
-            say(", ".join(list(sessions)[:12]), "  Sessions: ", "dim")
-        for title, found in (("Types", counts.types()), ("Rejects", counts.reasons)):
-            if found:
-                listed = [f"{count:,} {name}" for name, count in Counter(found).most_common(8)]
-                say(", ".join(listed) + (", ..." if len(found) > 8 else ""), f"  {title}: ", "dim")

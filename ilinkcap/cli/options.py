@@ -112,6 +112,9 @@ class Inputs:
             rich_help_panel=INPUT,
         ),
     ] = None
+    no_cache: Annotated[
+        bool, typer.Option("--no-cache", help="Neither use a saved analysis nor save one.", rich_help_panel=INPUT)
+    ] = False
     read_files: Annotated[
         list[str] | None,
         typer.Option("-r", "--read-file", metavar="CAPTURE", help="A capture, as in tshark.", rich_help_panel=INPUT),

@@ -3,7 +3,7 @@
 import ipaddress
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 from dissectors.layout import Schema
 from dissectors.meaning.reasons import CATALOGUE, NOT_REJECTS, TABLES, Reason
@@ -33,6 +33,10 @@ class Criteria:
 
     def is_empty(self) -> bool:
         return not any(getattr(self, each.name) for each in fields(self))
+
+    def is_by_traits(self) -> bool:
+        """Whether a message's traits are enough to tell if it is selected."""
+        return replace(self, rejects=False, business_reject_reasons=(), reasons=(), sessions=()).is_empty()
 
 
 def split_commas(values: Sequence[str]) -> list[str]:

@@ -7,9 +7,9 @@ from mypy_extensions import i64
 
 from dissectors import tags
 from dissectors.layout import Schema
-from dissectors.meaning.reasons import Reason
+from dissectors.meaning.reasons import CATALOGUE, Reason
 from dissectors.meaning.rejects import Reject
-from dissectors.pdu import ILINK2, Pdu
+from dissectors.pdu import ABSENT, Pdu
 from dissectors.values import counted
 from ilinkcap.clock import LATEST, Clock
 from ilinkcap.errors import UsageError
@@ -24,11 +24,11 @@ from ilinkcap.filter.criteria import (
 )
 from ilinkcap.filter.message_types import ONLY_TCP
 from ilinkcap.filter.predicates import CompiledFilter, Context
-from ilinkcap.filter.registry import Registry
 from ilinkcap.model.extras import TCP_ROWS, Extras
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.message import Message
 from ilinkcap.model.route import split_endpoint
+from ilinkcap.model.traits import ReasonCode, Traits, code_of
 from ilinkcap.reference.instruments import Instruments
 
 
@@ -42,19 +42,22 @@ class _Reasons:
         self._codes, self._reasons = parsed
         self._tag = tag
 
-    def admit(self, reject: Reject) -> bool:
+    def admit(self, reason: ReasonCode) -> bool:
         if not self._codes and not self._reasons:
             return True
-        return self._tag in (0, reject.tag) and (reject.code in self._codes or reject.reason in self._reasons)
+        tag, code, table = reason
+        is_named = code in self._codes or CATALOGUE.find(table, ABSENT if code is None else code) in self._reasons
+        return is_named and self._tag in (0, tag)
 
 
 @final
 class Selection:
     def __init__(self, criteria: Criteria, schema: Schema, instruments: Instruments, clock: Clock) -> None:
+        self.criteria = criteria
         self.selected: i64 = 0
         self._limit: i64 = LATEST if criteria.count is None else _fitting(criteria.count)
         self.is_everything = criteria.is_empty()
-        self._only_rejects = bool(criteria.rejects or criteria.business_reject_reasons or criteria.reasons)
+        self.only_rejects = bool(criteria.rejects or criteria.business_reject_reasons or criteria.reasons)
         self._business = _Reasons(
             parse_reasons(criteria.business_reject_reasons, "BusinessRejectReason"), tags.BUSINESS_REJECT_REASON
         )
@@ -80,10 +83,11 @@ class Selection:
         self._filter: CompiledFilter | None = None
         if criteria.filter is not None and criteria.filter.strip():
             from ilinkcap.filter.compiler import compile_filter  # lark is slow to import
+            from ilinkcap.filter.registry import Registry
 
             self._filter = compile_filter(criteria.filter, Registry(schema), clock)
             self.extras |= self._filter.extras
-        self.by_content = self._only_rejects or self._by_type or self._filter is not None
+        self.by_content = self.only_rejects or self._by_type or self._filter is not None
         """Whether it looks at what messages say, and not only at where and when they went."""
 
     def start_at(self, first_time: int) -> None:
@@ -110,15 +114,8 @@ class Selection:
         self.selected += len(batch)
         return batch
 
-    def with_responses(self, batch: list[Message], selected: list[Message]) -> list[Message]:
-        """Gives the selected messages, and the responses to requests that are selected."""
-        if self.is_everything or self._limit != LATEST:
-            return selected
-        chosen = set(selected)
-        return [each for each in batch if each in chosen or (each.request is not None and self.admits(each.request))]
-
     def admits(self, message: Message) -> bool:
-        if self._only_rejects and (message.rejects is None or not self.reasons_of(message)):
+        if self.only_rejects and (message.rejects is None or not self.reasons_of(message)):
             return False
         if self._by_type and not self._is_of_type(message.pdu):
             return False
@@ -136,9 +133,25 @@ class Selection:
         inner = pdu.inner()
         return inner is not None and inner.name in self._names
 
-    def _cannot_tell(self, words: str) -> bool:
-        self._unknown[words] = self._unknown.get(words, 0) + 1
+    def _cannot_tell(self, words: str, count: int = 1) -> bool:
+        self._unknown[words] = self._unknown.get(words, 0) + count
         return False
+
+    def pick_alike(self, traits: Traits, count: int) -> bool:
+        """Takes the place of `pick` for that many messages with these traits, if the selection is by traits."""
+        if self.only_rejects and not any(self.admits_reason(each) for each in traits.reasons):
+            return False
+        if not self._is_in_sessions(traits.session, traits.copied, count):
+            return False
+        self.selected += count
+        return True
+
+    def admits_reason(self, reason: ReasonCode) -> bool:
+        return self._business.admit(reason) and self._reasons.admit(reason)
+
+    def admits_session(self, session: str | None) -> bool:
+        name = (session or "").upper()
+        return not self._sessions or name in self._sessions or (len(name) == 6 and name[:3] in self._sessions)
 
     def doubts(self) -> list[str]:
         """Sentences on the messages that were left out only because the input does not say enough."""
@@ -147,38 +160,31 @@ class Selection:
 
     def reasons_of(self, message: Message) -> list[Reject]:
         """Gives those of a message's reasons that the options ask for."""
-        return [
-            reject for reject in message.rejects or [] if self._business.admit(reject) and self._reasons.admit(reject)
-        ]
+        return [each for each in message.rejects or [] if self.admits_reason(code_of(each))]
 
     def covers(self, finding: Finding) -> bool:
         """Whether a finding lies in the sessions, hosts and times selected. One about the capture always does."""
         if not finding.endpoints:
             return True
         in_time = finding.at.time <= self._until and finding.last.time >= self._since
-        return in_time and self._is_of(finding.session, finding.endpoints)
+        return in_time and self.admits_session(finding.session) and self._between(finding.endpoints)
 
     def _is_between_parties(self, message: Message) -> bool:
-        """A Drop Copy is also of the session that it copies."""
-        endpoints = (message.route.src, message.route.dst)
         if (self._networks or self._ports) and not message.route.has_addresses:
             return self._cannot_tell("The addresses are not known for {}: the input has no packets.")
-        if self._sessions and message.session is None and message.pdu.inner() is None:
-            return self._cannot_tell("The session is not known for {}: the capture lacks their logon; try --port.")
-        if self._is_of(self._session_of(message), endpoints):
-            return True
-        inner = message.pdu.inner() if self._sessions else None
-        return inner is not None and self._is_of(inner.session_name(), endpoints)
+        if self._sessions:
+            inner = message.pdu.inner()
+            if not self._is_in_sessions(message.full_session(), None if inner is None else inner.session_name(), 1):
+                return False
+        return self._between((message.route.src, message.route.dst))
 
-    def _session_of(self, message: Message) -> str | None:
-        """A Drop Copy session's logon has its six characters before anything shows that they are all its ID."""
-        is_early = self._sessions and message.pdu.protocol == ILINK2 and message.session is not None
-        return message.pdu.login_name()[:6] if is_early else message.session
-
-    def _is_of(self, session: str | None, endpoints: tuple[str, ...]) -> bool:
-        name = (session or "").upper()
-        in_session = not self._sessions or name in self._sessions or (len(name) == 6 and name[:3] in self._sessions)
-        return in_session and self._between(endpoints)
+    def _is_in_sessions(self, session: str | None, copied: str | None, count: int) -> bool:
+        """A Drop Copy is also of the session that it copies."""
+        if self._sessions and session is None and copied is None:
+            return self._cannot_tell(
+                "The session is not known for {}: the capture lacks their logon; try --port.", count
+            )
+        return self.admits_session(session) or self.admits_session(copied)
 
     def _is_on_host(self, address: str) -> bool:
         return address != "" and any(ip_address(address) in network for network in self._networks)

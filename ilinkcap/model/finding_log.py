@@ -23,6 +23,8 @@ class FindingLog:
     def __init__(self) -> None:
         self.findings: list[Finding] = []
         """Findings are in the order in which they were raised."""
+        self.has_system_fault = False
+        """Whether the operating system has failed to read something, which another attempt may not."""
         self._by_key: dict[object, Finding] = {}
 
     def repeat(self, key: object, at: Place) -> Finding | None:

@@ -6,7 +6,7 @@ from mypy_extensions import i64, mypyc_attr
 
 from dissectors import directions, tags
 from dissectors.meaning.rejects import Reject
-from dissectors.pdu import Pdu
+from dissectors.pdu import ILINK2, Pdu
 from ilinkcap.model.events import Event
 from ilinkcap.model.finding import Finding
 from ilinkcap.model.packet import Packet
@@ -92,6 +92,8 @@ class Message(Event):
         self.remarks: list[str] | None = None
         """What rules have found out about a reject or a refused logon, for every view that shows it."""
         self.findings = None
+        self.group: i64 = 0
+        """This is the number of the group in which the summaries count it."""
         self.marks_when_read: i64 = 0
         """How many of its findings were raised before the next event."""
 
@@ -107,6 +109,13 @@ class Message(Event):
         message = Message(inner, self.route, self.offset, self.source, self.frame, self.time)
         message.session, message.rejects = inner.session_name() or None, self.rejects
         return message
+
+    def full_session(self) -> str | None:
+        """A Drop Copy session's logon has its six characters before anything shows that they are all its ID."""
+        return self.pdu.login_name()[:6] if self.pdu.protocol == ILINK2 and self.session is not None else self.session
+
+    def add_group_to(self, groups: tuple[int, ...]) -> tuple[int, ...]:
+        return groups if self.group in groups else (*groups, self.group)
 
     def has_time(self) -> bool:
         return self.time != 0 or self.route.has_addresses

@@ -18,27 +18,28 @@ _EXACT: Final = Context(prec=80)
 @final
 class Instruments(Naming):
     def __init__(self, definitions: Definitions | None = None, display_prices: bool = False) -> None:
-        self._definitions = definitions or Definitions()
+        self.definitions = definitions or Definitions()
         self.display_prices = display_prices
-        self._learned: dict[int, str] = {}
+        self.learned: dict[int, str] = {}
+        """These symbols have come from the capture, in this order. None is ever changed."""
 
     def learn(self, message: Message) -> None:
         pdu = message.unwrapped()
         security_id = pdu.number(tags.SECURITY_ID)
-        if security_id > 0 and security_id not in self._learned and len(self._learned) < _MAX_LEARNED:
+        if security_id > 0 and security_id not in self.learned and len(self.learned) < _MAX_LEARNED:
             symbol = _own_symbol(pdu)
             if symbol and message.rejects is None:
-                self._learned[security_id] = symbol
+                self.learned[security_id] = symbol
 
     def symbol_in(self, pdu: Pdu) -> str:
         symbol = _own_symbol(pdu)
-        if symbol or (self._definitions.is_empty and len(self._learned) == 0):
+        if symbol or (self.definitions.is_empty and len(self.learned) == 0):
             return symbol
         return self.symbol_of(security_id_in(pdu))
 
     def symbol_of(self, security_id: int) -> str:
-        defined = self._definitions.with_id(security_id)
-        return self._learned.get(security_id, "") if defined is None else defined.symbol
+        defined = self.definitions.with_id(security_id)
+        return self.learned.get(security_id, "") if defined is None else defined.symbol
 
     def symbol(self, message: Message) -> str | None:
         """Gives the symbol of the message's instrument, or else of its request's."""
@@ -54,18 +55,18 @@ class Instruments(Naming):
         """iLink 2's requests name an instrument only by its symbol."""
         symbol = _own_symbol(pdu)
         if not symbol or pdu.number(tags.SECURITY_ID) > 0:
-            return self._definitions.with_id(pdu.number(tags.SECURITY_ID))
-        return self._definitions.with_symbol(symbol)
+            return self.definitions.with_id(pdu.number(tags.SECURITY_ID))
+        return self.definitions.with_symbol(symbol)
 
     def segment_of(self, security_id: int) -> str:
-        known = self._definitions.with_id(security_id)
+        known = self.definitions.with_id(security_id)
         return "" if known is None else known.segment
 
     def price(self, pdu: Pdu, wire_price: str) -> str:
         return self.price_of(security_id_in(pdu), wire_price) if self.display_prices else wire_price
 
     def price_of(self, security_id: int, wire_price: str) -> str:
-        known = self._definitions.with_id(security_id) if self.display_prices else None
+        known = self.definitions.with_id(security_id) if self.display_prices else None
         if known is None:
             return wire_price
         try:

@@ -124,14 +124,14 @@ def _print_problem(screen: Screen, problem: ProblemView, clock: Clock, is_busy: 
         screen.line(problem.suggestion, indent=2, lead=("Do: ", "bold green"))
     advised: set[str | None] = set()
     # Whatever else is left out, the lead is not.
-    steps = [step for position, step in enumerate(problem.steps) if position < _MOST_STEPS or step is problem.lead]
+    steps = [step for position, step in enumerate(problem.steps) if position < _MOST_STEPS or step == problem.lead]
     for step in steps:
         is_folded = _is_folded(step, is_busy)
         for each in [step.example] if is_folded else step.findings:
             lead, whole = each.link if len(steps) > 1 else "", step if is_folded or len(step.findings) == 1 else None
             print_finding(screen, each, clock, lead, each.record.advice not in advised, widest.session_count > 1, whole)
             advised.add(each.record.advice)
-    if left_out := [step.example.record.code for step in problem.steps[_MOST_STEPS:] if step is not problem.lead]:
+    if left_out := [step.example.record.code for step in problem.steps[_MOST_STEPS:] if step != problem.lead]:
         screen.line(f"{', '.join(dict.fromkeys(left_out))}; see --all.", lead=("   also ", "bold"))
 
 

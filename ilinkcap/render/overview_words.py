@@ -1,17 +1,12 @@
 """What `overview` and `report` say: sentences, the most needed first, and the command that shows more."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 
 from dissectors.values import SECOND, counted, duration_text
 from ilinkcap.clock import Clock
-from ilinkcap.model.finding import DECLARED, ERROR, NOTE
-from ilinkcap.rules.capture.clock import CLOCK
-from ilinkcap.rules.capture.other_venue import OTHER_VENUE
-from ilinkcap.rules.session.terminated import TERMINATED
+from ilinkcap.model.finding import ERROR, NOTE
 from ilinkcap.rules.wording import listed
 from ilinkcap.summaries.analysis import UNKNOWN, Analysis, OrderView, ProblemView
-from ilinkcap.verdict.problems import is_about_capture
 from ilinkcap.verdict.words.latency import share_of
 
 _FEWEST_FOR_RATE = 20
@@ -59,9 +54,7 @@ def clear_words(analysis: Analysis) -> str:
 
 
 def notes_words(analysis: Analysis) -> str:
-    types = dict.fromkeys(DECLARED[step.example.record.code] for step in analysis.notes)
-    codes = [each.code for each in types if each is not TERMINATED and not is_about_capture(each)]
-    return f"There are notes: {', '.join(codes)}." if codes else ""
+    return f"There are notes: {', '.join(analysis.note_codes)}." if analysis.note_codes else ""
 
 
 def scattered_words(scattered: list[ProblemView]) -> str:
@@ -139,19 +132,8 @@ def latency_paragraph(analysis: Analysis) -> Paragraph:
 
 
 def capture_paragraph(analysis: Analysis) -> Paragraph:
-    findings, blind_spots = [each.record for each in analysis.capture_findings], analysis.blind_spots
-    of_clock = [each.summary for each in findings if each.code == CLOCK.code]
-    sentences = [f"Not judged: {'; '.join(blind_spots)}."] * bool(blind_spots) + of_clock[:1]
-    counts: Counter[str] = Counter()
-    for each in sorted(findings, key=lambda each: each.severity == NOTE):
-        counts[each.code] += each.count if each.code not in (CLOCK.code, OTHER_VENUE.code) else 0
-    for code, count in (+counts).items():
-        sentences.append(DECLARED[code].title + (f" ({count:,} times)." if count > 1 else "."))
-    if not analysis.message_count:
-        sentences.insert(0, "No iLink message was found in it.")
-    elif not blind_spots and not of_clock:
-        sentences.insert(0, "Both directions are there, and no gap or clock fault was found.")
-    return Paragraph("Capture", sentences, ["diagnose"] * bool(findings), "warning" if blind_spots else NOTE)
+    command = ["diagnose"] * bool(analysis.capture_findings)
+    return Paragraph("Capture", analysis.on_capture, command, "warning" if analysis.blind_spots else NOTE)
 
 
 def state_paragraphs(analysis: Analysis) -> list[Paragraph]:

@@ -1,5 +1,7 @@
 """The forms of `show` that rich draws: the terminal's table, trees and bytes."""
 
+from collections.abc import Callable
+
 from rich.segment import Segment, Segments
 from rich.text import Text
 
@@ -12,7 +14,6 @@ from ilinkcap.render.table import DIM, MessageTable, session_width
 from ilinkcap.render.text.rows import Rows
 from ilinkcap.render.tree import as_plain_lines, as_rich_tree, message_tree
 from ilinkcap.render.writers import Writer, write_text
-from ilinkcap.track.session.identity import Sessions
 
 DISPLAY_NOTE = f"{DISPLAY_MARK} marks a display price"
 
@@ -37,7 +38,9 @@ class _ScreenWriter(Writer):
 
 
 class TerminalTable(_ScreenWriter):
-    def __init__(self, rows: Rows, with_bytes: bool, frame_width: int, sessions: Sessions) -> None:
+    def __init__(
+        self, rows: Rows, with_bytes: bool, frame_width: int, sessions: Callable[[], list[str | None]]
+    ) -> None:
         super().__init__(rows, with_bytes)
         self._frame_width = frame_width
         self._sessions = sessions
@@ -51,7 +54,7 @@ class TerminalTable(_ScreenWriter):
 
     def put(self, messages: list[Message]) -> None:
         lines: list[list[Segment]] = []
-        if (needed := session_width(self._sessions)) > self._session_width:  # a further session may come at any time
+        if (needed := session_width(self._sessions())) > self._session_width:  # a further session may come at any time
             table = MessageTable(self.rows, self.screen.console.width, self._frame_width, needed)
             if self._session_width < 0 or table.header() != self._table.header():
                 lines.append(table.header())

@@ -16,7 +16,6 @@ from ilinkcap.model.tcp_row import is_tcp_row
 from ilinkcap.render.text.info import client_id, details, info, is_alarming, sequence_text
 from ilinkcap.render.text.plain import printable
 from ilinkcap.render.text.rows import Rows, arrow
-from ilinkcap.track.session.identity import Sessions
 
 PLAIN, DIM, BOLD = Style(), Style(dim=True), Style(bold=True)
 REJECT, ALARM = Style(color="red", bold=True), Style(color="yellow")
@@ -39,9 +38,8 @@ def message_style(message: Message) -> Style | None:
     return REJECT if message.rejects else ALARM if is_alarming(message) else None
 
 
-def session_width(sessions: Sessions) -> int:
+def session_width(names: list[str | None]) -> int:
     """What the column needs for the sessions that have been read so far."""
-    names = [each.identity.name for each in list(sessions.all)[:200]]
     return (
         0
         if len(names) < 2

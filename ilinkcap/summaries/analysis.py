@@ -4,6 +4,7 @@ A view is a record with what the screen and the report show beside it.
 """
 
 from dataclasses import dataclass
+from enum import Flag, auto
 from typing import Final, NamedTuple
 
 from ilinkcap.model.place import Place
@@ -24,6 +25,23 @@ Counts = list[tuple[int, int]]
 """Each entry is a time, and how often something happened about then."""
 Note = tuple[str, str]
 """A note has its subject and its words."""
+
+
+class Part(Flag):
+    """A part of the Analysis takes time, so it stays empty unless it is asked for."""
+
+    FINDINGS = auto()
+    SESSIONS = auto()
+    PATTERNS = auto()
+    """Patterns need a sample of the requests, which also tells best whether a reject is still going on."""
+    REJECTS = auto()
+    TRAFFIC = auto()
+    LATENCY = auto()
+    LIVE_ORDERS = auto()
+    ORDERS = auto()
+    POSITIONS = auto()
+    OVERVIEW = FINDINGS | SESSIONS | PATTERNS | REJECTS | TRAFFIC | LATENCY | LIVE_ORDERS
+    ALL = OVERVIEW | ORDERS | POSITIONS
 
 
 class At(NamedTuple):
@@ -168,6 +186,9 @@ class LiveOrders:
     """These are the first orders of the three dicts."""
 
 
+NO_LIVE_ORDERS: Final = LiveOrders({}, {}, {}, 0, 0, True, [])
+
+
 @dataclass(frozen=True, slots=True)
 class PositionView:
     record: records.Position
@@ -227,9 +248,13 @@ class Analysis:
     blind_spots: list[str]
     problem_views: list[ProblemView]
     notes: list[StepView]
+    note_codes: list[str]
+    """These are the codes of the notes that are worth a mention."""
     finding_views: list[FindingView]
     capture_findings: list[FindingView]
     """These findings limit trust in the capture, whatever is selected."""
+    on_capture: list[str]
+    """These sentences sum up those findings and the blind spots."""
     session_views: list[SessionView]
     reject_views: list[RejectView]
     order_views: list[OrderView]

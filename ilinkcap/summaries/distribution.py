@@ -6,7 +6,7 @@ from librt.vecs import append, vec
 from mypy_extensions import i64
 
 EXACT_SAMPLES: Final = 20_000
-"""Past this many, samples are rounded to 11 significant bits: within 0.05%."""
+"""Past this many, all samples are rounded to 11 significant bits: within 0.05%."""
 _IN_OCTAVE: Final = 1024
 _STEPS: Final[list[int]] = [step * 10**power for power in range(19) for step in (1, 2, 5)]
 
@@ -26,67 +26,103 @@ def middle_of(number: int, in_octave: int) -> int:
 
 @final
 class Distribution:
+    """The result depends neither on the order of the samples, nor on the parts from which it was put together."""
+
     def __init__(self) -> None:
         self.count: i64 = 0
         self.largest: i64 = 0
-        self._samples = vec[i64]()
-        self._bins = vec[i64]()
+        self._values = vec[i64]()
+        """These are the samples, or past EXACT_SAMPLES the count of each bin."""
+        self._is_binned = False
+        self._sorted_count: i64 = 0
 
     def add(self, value: i64) -> None:
         if self.count == 0 or value > self.largest:
             self.largest = value
         self.count += 1
         if self.count <= EXACT_SAMPLES:
-            self._samples = append(self._samples, value)
+            self._values = append(self._values, value)
+        else:
+            self._add_to_bin(bin_of(value, _IN_OCTAVE), 1)
+
+    def _add_to_bin(self, number: i64, count: i64) -> None:
+        if not self._is_binned:
+            samples, self._values, self._is_binned = self._values, vec[i64](), True
+            for sample in samples:
+                self._add_to_bin(bin_of(sample, _IN_OCTAVE), 1)
+        while len(self._values) <= number:
+            self._values = append(self._values, 0)
+        self._values[number] += count
+
+    def absorb(self, other: "Distribution") -> None:
+        if not other._is_binned:
+            for sample in other._values:
+                self.add(sample)
             return
-        number = bin_of(value, _IN_OCTAVE)
-        while len(self._bins) <= number:
-            self._bins = append(self._bins, 0)
-        self._bins[number] += 1
+        self.count += other.count
+        if other.largest > self.largest:
+            self.largest = other.largest
+        for number in range(len(other._values)):
+            self._add_to_bin(number, other._values[number])
 
-    def _counts(self) -> list[tuple[int, int]]:
-        counts = {
-            middle_of(number, _IN_OCTAVE): int(self._bins[number])
-            for number in range(len(self._bins))
-            if self._bins[number]
-        }
-        for sample in self._samples:
-            counts[int(sample)] = counts.get(int(sample), 0) + 1
-        return [(value, counts[value]) for value in sorted(counts)]
+    def _places(self) -> i64:
+        """Gives the number of bins or samples, which are then in ascending order."""
+        if not self._is_binned and self._sorted_count != self.count:
+            self._values, self._sorted_count = vec[i64](sorted(self._values)), self.count
+        return len(self._values)
 
-    def percentiles(self, per_mille: list[int]) -> list[int]:
-        """Gives for each share the smallest sample with at least that share of all at or below it."""
-        found: list[int] = []
-        seen = 0
-        for value, count in self._counts():
-            seen += count
-            while len(found) < len(per_mille) and seen * 1000 >= per_mille[len(found)] * self.count:
-                found.append(min(value, int(self.largest)))
-        return found
+    def _value_at(self, place: i64) -> i64:
+        return i64(middle_of(place, _IN_OCTAVE)) if self._is_binned else self._values[place]
 
-    def count_from(self, least: int) -> int:
-        return sum([count for value, count in self._counts() if value >= least])
+    def _count_at(self, place: i64) -> i64:
+        return self._values[place] if self._is_binned else i64(1)
+
+    def percentile(self, per_mille: i64) -> int:
+        """Gives the smallest sample with at least that share of all at or below it."""
+        seen: i64 = 0
+        for place in range(self._places()):
+            seen += self._count_at(place)
+            if seen * 1000 >= per_mille * self.count:
+                return min(int(self._value_at(place)), int(self.largest))
+        return 0
 
     def median(self) -> int:
-        return self.percentiles([500])[0]
+        return self.percentile(500)
+
+    def count_from(self, least: int) -> int:
+        count: i64 = 0
+        for place in range(self._places()):
+            if int(self._value_at(place)) >= least:
+                count += self._count_at(place)
+        return count
 
     def histogram(self) -> list[tuple[int, int]]:
         """The count below each bound of a 1, 2, 5 series, from the first bucket in use to the last."""
-        buckets = [0] * len(_STEPS)
-        step = 0
-        for value, count in self._counts():
-            while step < len(_STEPS) - 1 and value >= _STEPS[step]:
+        buckets = vec[i64]([0] * len(_STEPS))
+        step: i64 = 0
+        for place in range(self._places()):
+            while step < len(_STEPS) - 1 and int(self._value_at(place)) >= _STEPS[step]:
                 step += 1
-            buckets[step] += count
-        used = [index for index, count in enumerate(buckets) if count]
+            buckets[step] += self._count_at(place)
+        used = [index for index in range(len(_STEPS)) if buckets[index]]
         return [(_STEPS[index], buckets[index]) for index in range(used[0], used[-1] + 1)] if used else []
 
     def record(self) -> dict[str, object]:
-        values: list[int | None] = [*self.percentiles([500, 990, 999]), int(self.largest)] if self.count else [None] * 4
         return {
             "count": self.count,
-            "p50_ns": values[0],
-            "p99_ns": values[1],
-            "p999_ns": values[2],
-            "max_ns": values[3],
+            "p50_ns": self.percentile(500) if self.count else None,
+            "p99_ns": self.percentile(990) if self.count else None,
+            "p999_ns": self.percentile(999) if self.count else None,
+            "max_ns": int(self.largest) if self.count else None,
         }
+
+
+def together(parts: list[Distribution]) -> Distribution:
+    """The result may be one of the parts, so nothing more may be added to it."""
+    filled = [each for each in parts if each.count > 0]
+    if len(filled) == 1:
+        return filled[0]
+    whole = Distribution()
+    for each in filled:
+        whole.absorb(each)
+    return whole

@@ -44,15 +44,15 @@ class Ladder:
         """`start` is where the burst begins that the `focus` is a part of."""
         self.number = problem.record.problem
         self.label = focus.label
-        others = [each for step in problem.steps for each in step.findings if each is not focus]
+        others = [each for step in problem.steps for each in step.findings if each != focus]
         own = [each for each in others if each.record.incident == focus.record.incident and each.label == self.label]
         own = [focus, *[each for each in own if each.endpoints and each.first.frame]][:_MOST_FINDINGS]
         self.connections = {frozenset(each.endpoints) for each in own}
-        self._due = sorted([(start if start and each is focus else each.first, each) for each in own], key=_time_of)
+        self._due = sorted([(start if start and each == focus else each.first, each) for each in own], key=_time_of)
         self._cited = {
             _packet(place)
             for each in own
-            if start is None or each is not focus
+            if start is None or each != focus
             for place in each.evidence[: _CITED_REJECTS if each.is_reject else _CITED]
         }
         places = [*[at for at, _ in self._due], *[at for each in own for at in each.evidence[:_CITED]]]

@@ -10,7 +10,8 @@ from dissectors.pdu import ABSENT
 from dissectors.values import MILLISECOND
 from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
-from ilinkcap.summaries.distribution import Distribution
+from ilinkcap.summaries.distribution import Distribution, together
+from ilinkcap.summaries.groups import MOST_GROUPS, Group, Groups
 from ilinkcap.summaries.records import Latency
 from ilinkcap.summaries.timeline import LatencyTimeline
 from ilinkcap.track.network.clocks import SMALLEST_STEP, Clocks
@@ -20,11 +21,10 @@ SLOWEST: Final = 5
 MOST_VALUES: Final = 5_000
 OTHER_VALUES: Final = "(other)"
 _MOST_WAITING: Final = 10_000
-_MOST_SESSIONS: Final = 1_000
 
 
-def _longest_first(trip: tuple[Message, int]) -> int:
-    return -trip[1]
+def _longest_first(trip: tuple[Message, int]) -> tuple[int, int]:
+    return -trip[1], trip[0].index
 
 
 def time_inside_cme(response: Message, trip: i64) -> i64:
@@ -53,6 +53,11 @@ class Inside:
             self._inside += int(inside)
             self._whole += int(trip)
 
+    def absorb(self, other: "Inside") -> None:
+        self.count += other.count
+        self._inside += other._inside
+        self._whole += other._whole
+
     def share(self) -> float | None:
         return self._inside / self._whole if self.count else None
 
@@ -64,8 +69,11 @@ class Inside:
 
 @final
 class RoundTrips:
-    def __init__(self) -> None:
+    def __init__(self, example: Message) -> None:
+        self.example = example
+        """This is the first of the requests."""
         self.all = Distribution()
+        """This is filled in only for a sum."""
         self.delayed = Distribution()
         self.undelayed = Distribution()
         self.sending = Distribution()
@@ -74,25 +82,25 @@ class RoundTrips:
         self.slowest: list[tuple[Message, int]] = []
         self._threshold: i64 = -(1 << 62)
 
-    def add(self, response: Message, latency: i64, inside: i64) -> None:
-        self.all.add(latency)
+    def add(self, response: Message, request: Message, latency: i64, inside: i64) -> None:
+        if request.index < self.example.index:
+            self.example = request
         (self.undelayed if response.delay is None else self.delayed).add(latency)
         self.inside.add(inside, latency)
-        if response.request is not None and response.request.is_split():
-            self.sending.add(response.request.sending_time())
-        if latency > self._threshold:
+        if request.is_split():
+            self.sending.add(request.sending_time())
+        if latency >= self._threshold:
             self.slowest = sorted([*self.slowest, (response, int(latency))], key=_longest_first)[:SLOWEST]
             if len(self.slowest) == SLOWEST:
                 self._threshold = self.slowest[-1][1]
 
     def record(self, request_type: str) -> Latency:
-        p50, p99, p999 = self.all.percentiles([500, 990, 999])
         return Latency(
             type=request_type,
             count=self.all.count,
-            p50_ns=p50,
-            p99_ns=p99,
-            p999_ns=p999,
+            p50_ns=self.all.percentile(500),
+            p99_ns=self.all.percentile(990),
+            p999_ns=self.all.percentile(999),
             max_ns=self.all.largest,
             delayed=self.delayed.record(),
             undelayed=self.undelayed.record(),
@@ -101,6 +109,18 @@ class RoundTrips:
             sending=self.sending.record(),
             inside_cme=self.inside.record(),
         )
+
+
+def _summed(parts: list[RoundTrips]) -> RoundTrips:
+    whole = RoundTrips(min([each.example for each in parts], key=lambda each: each.index))
+    whole.delayed = together([each.delayed for each in parts])
+    whole.undelayed = together([each.undelayed for each in parts])
+    whole.all = together([whole.delayed, whole.undelayed])
+    whole.sending = together([each.sending for each in parts])
+    whole.slowest = sorted([trip for each in parts for trip in each.slowest], key=_longest_first)[:SLOWEST]
+    for each in parts:
+        whole.inside.absorb(each.inside)
+    return whole
 
 
 def order_of(response: Message) -> str:
@@ -121,30 +141,53 @@ def _trip_record(response: Message, latency: int) -> dict[str, object]:
 
 
 @final
-class SessionTrips:
-    """One session's round trips for one type of request."""
+class _Exchanges:
+    """The round trips from one group's requests to one group's responses."""
 
-    def __init__(self, example: Message) -> None:
-        self.example = example
-        self.all = Distribution()
-        self.inside = Inside()
+    def __init__(self, asking: Group, answering: Group) -> None:
+        self.asking = asking
+        self.answering = answering
+        self.by_type: dict[str, RoundTrips] = {}
+        self.timeline = LatencyTimeline()
+        """The timeline leaves out session messages, such as logons."""
+        self.corrected: i64 = 0
+        self.left_out: i64 = 0
 
 
 @final
 class Latencies:
-    def __init__(self, clocks: Clocks, value_of: Callable[[Message], str | None] | None = None) -> None:
-        """`value_of` gives, for a response, the value by which round trips are also counted."""
+    """The round trips of one selection."""
+
+    def __init__(self) -> None:
         self.by_type: dict[str, RoundTrips] = {}
-        self.by_value: dict[tuple[str, str | None], RoundTrips] = {}
-        self.by_session: dict[str, dict[SessionIdentity, SessionTrips]] = {}
-        """This is keyed by type first. Like `timeline`, it leaves out session messages, such as logons."""
+        """The busiest type comes first."""
+        self.by_session: dict[str, dict[SessionIdentity, RoundTrips]] = {}
+        """This is keyed by type first. Like `timeline`, it leaves out session messages."""
+        self.by_value: list[tuple[str, str | None, RoundTrips]] = []
+        """The busiest type comes first, and within each the slowest value."""
         self.timeline = LatencyTimeline()
         self.corrected: i64 = 0
         self.left_out: i64 = 0
         """This and `corrected` count the round trips that were not timed by one steady clock."""
         self.has_too_many_values = False
+
+    def slowest(self) -> list[tuple[Message, int]]:
+        return sorted([each for trips in self.by_type.values() for each in trips.slowest], key=_longest_first)[:SLOWEST]
+
+
+@final
+class Stopwatch:
+    """Times every round trip. One counts for a selection if its request or its response is selected."""
+
+    def __init__(self, clocks: Clocks, groups: Groups, value_of: Callable[[Message], str | None] | None) -> None:
+        """`value_of` gives, for a response, the value by which the selected round trips are also counted."""
         self._clocks = clocks
+        self._groups = groups.all
         self._value_of = value_of
+        self._exchanges: dict[int, _Exchanges] = {}
+        self._by_value: dict[tuple[str, str | None], RoundTrips] = {}
+        self._has_too_many_values = False
+        self._sums: dict[frozenset[RoundTrips], RoundTrips] = {}
         self._long: list[Message] = []
         """These round trips may yet prove to span a step of the clock."""
 
@@ -167,50 +210,65 @@ class Latencies:
         self._long = []
 
     def _count(self, response: Message, request: Message, trip: int | None) -> None:
+        key = int(request.group * 4 * MOST_GROUPS + response.group)
+        own = self._exchanges.get(key)
+        if own is None:
+            own = self._exchanges[key] = _Exchanges(self._groups[request.group], self._groups[response.group])
         if trip is None:
-            self.left_out += 1
+            own.left_out += 1
             return
         if response.route.skew != request.route.skew:
-            self.corrected += 1
+            own.corrected += 1
         name, inside = request.pdu.name, time_inside_cme(response, trip)
-        trips = self.by_type.get(name)
+        trips = own.by_type.get(name)
         if trips is None:
-            trips = self.by_type[name] = RoundTrips()
-        trips.add(response, trip, inside)
-        if self._value_of is not None:
-            self._trips_of(name, self._value_of(response)).add(response, trip, inside)
-        if request.pdu.kind.is_business and response.owner is not None:
-            self.timeline.add(request.time, trip)
-            self._count_for_session(name, response.owner, request, trip, inside)
+            trips = own.by_type[name] = RoundTrips(request)
+        trips.add(response, request, trip, inside)
+        if request.pdu.kind.is_business:
+            own.timeline.add(request.time, trip)
+        if self._value_of is not None and (own.asking.is_selected or own.answering.is_selected):
+            self._trips_of(request, self._value_of(response)).add(response, request, trip, inside)
 
-    def _trips_of(self, name: str, value: str | None) -> RoundTrips:
-        if (name, value) not in self.by_value and len(self.by_value) >= MOST_VALUES:
-            value, self.has_too_many_values = OTHER_VALUES, True
-        trips = self.by_value.get((name, value))
+    def _trips_of(self, request: Message, value: str | None) -> RoundTrips:
+        name = request.pdu.name
+        if (name, value) not in self._by_value and len(self._by_value) >= MOST_VALUES:
+            value, self._has_too_many_values = OTHER_VALUES, True
+        trips = self._by_value.get((name, value))
         if trips is None:
-            trips = self.by_value[name, value] = RoundTrips()
+            trips = self._by_value[name, value] = RoundTrips(request)
         return trips
 
-    def _count_for_session(self, name: str, owner: SessionIdentity, request: Message, trip: i64, inside: i64) -> None:
-        sessions = self.by_session.get(name)
-        if sessions is None:
-            sessions = self.by_session[name] = {}
-        own = sessions.get(owner)
-        if own is None:
-            if len(sessions) >= _MOST_SESSIONS:
-                return
-            own = sessions[owner] = SessionTrips(request)
-        own.all.add(trip)
-        own.inside.add(inside, trip)
+    def _sum(self, parts: list[RoundTrips]) -> RoundTrips:
+        """Sums are kept, since sorting their samples is most of the work for a further selection."""
+        key = frozenset(parts)
+        if key not in self._sums:
+            self._sums[key] = _summed(parts)
+        return self._sums[key]
 
-    def busiest_first(self) -> list[tuple[str, RoundTrips]]:
-        return sorted(self.by_type.items(), key=lambda entry: -entry[1].all.count)
+    def latencies(self, groups: set[int], with_values: bool) -> Latencies:
+        found = Latencies()
+        by_type: dict[str, dict[SessionIdentity | None, list[RoundTrips]]] = {}
+        for own in self._exchanges.values():
+            if own.asking.number in groups or own.answering.number in groups:
+                found.corrected += own.corrected
+                found.left_out += own.left_out
+                found.timeline.absorb(own.timeline)
+                for name, trips in own.by_type.items():
+                    by_type.setdefault(name, {}).setdefault(own.answering.owner, []).append(trips)
+        wholes = [self._sum([each for parts in owners.values() for each in parts]) for owners in by_type.values()]
+        for whole in sorted(wholes, key=_busiest_first):
+            name = whole.example.pdu.name
+            found.by_type[name] = whole
+            if whole.example.pdu.kind.is_business:
+                owners = by_type[name]
+                found.by_session[name] = {each: self._sum(owners[each]) for each in owners if each is not None}
+        if with_values:
+            order = list(found.by_type)
+            entries = [(name, value, _summed([trips])) for (name, value), trips in self._by_value.items()]
+            found.by_value = sorted(entries, key=lambda entry: (order.index(entry[0]), -entry[2].all.median()))
+            found.has_too_many_values = self._has_too_many_values
+        return found
 
-    def values_by_type(self) -> list[tuple[str, str | None, RoundTrips]]:
-        """The busiest type first, and within each the slowest value."""
-        order = [name for name, _ in self.busiest_first()]
-        entries = [(name, value, trips) for (name, value), trips in self.by_value.items()]
-        return sorted(entries, key=lambda entry: (order.index(entry[0]), -entry[2].all.median()))
 
-    def slowest(self) -> list[tuple[Message, int]]:
-        return sorted([each for trips in self.by_type.values() for each in trips.slowest], key=_longest_first)[:SLOWEST]
+def _busiest_first(trips: RoundTrips) -> tuple[int, int]:
+    return -int(trips.all.count), trips.example.index

@@ -113,6 +113,8 @@ class OrderListing:
         self.mass_cancels: dict[BookCompleteness, list[Message]] = {}
         """These mass cancels have no answer."""
         self._trackers = trackers
+        self._positions: dict[int, list[int]] = {}
+        """For each group, these are the positions of its orders' rows."""
         self._touched: list[tuple[Message, Order]] = []
         self._followed: dict[Order, list[Message]] | None = None
         self._trades: dict[object, OrderTrades] = {}
@@ -120,12 +122,10 @@ class OrderListing:
         if trackers.trades is not None:
             trackers.trades.keeps_all = with_closed
 
-    def add(self, selected: list[Message] | None) -> None:
-        """Takes each batch. An order is listed if any message about it is selected; with None, all are."""
-        if selected:
-            chosen = set(selected)
-            for message, order in self._touched:
-                order.is_selected = order.is_selected or message in chosen
+    def add(self) -> None:
+        """Takes each batch, once its messages are in their groups."""
+        for message, order in self._touched:
+            order.groups = message.add_group_to(order.groups)
         self._touched.clear()
 
     def follow(self, found: dict[int, Message]) -> None:
@@ -141,22 +141,29 @@ class OrderListing:
         trades = self._trackers.trades
         return None if trades is None or order.key is None else trades.by_order.get(order.key)
 
-    def finish(self, everything: bool) -> None:
+    def finish(self) -> None:
         trackers, followed = self._trackers, self._followed
         by_book = completeness_by_book(trackers)
         self.books = list(by_book.values())
         self.mass_cancels = {each: _unanswered_mass_cancels(each) for each in self.books}
         orders = [order for book in by_book for order in book.open_orders()]
         orders += trackers.orders.closed.all() if trackers.orders.closed.keeps_all else []
-        for order in (
-            [each for each in orders if everything or each.is_selected] if followed is None else list(followed)
-        ):
+        for order in orders if followed is None else list(followed):
             completeness = by_book.get(order.book) or BookCompleteness(order.book, None)
             trades = self._trades.get(order.key) or self._trades_of(order)
             self.rows.append(OrderRow(order, completeness, self.mass_cancels.get(completeness, []), trades, trackers))
             if followed is not None:
                 self.rows[-1].messages = followed[order]
         self.rows.sort(key=_age)
+        for position, row in enumerate(self.rows):
+            for group in row.order.groups:
+                self._positions.setdefault(group, []).append(position)
+
+    def rows_of(self, groups: set[int] | None) -> list[OrderRow]:
+        """An order is listed if any message about it is in one of the groups; with None, all are."""
+        if groups is None or self._followed is not None:
+            return self.rows
+        return [self.rows[at] for at in sorted({at for group in groups for at in self._positions.get(group, [])})]
 
 
 def _age(row: OrderRow) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from typing import Final, final
 
 from ilinkcap.model.message import Message
 from ilinkcap.summaries.chance import log_chance
-from ilinkcap.summaries.latency import Latencies, SessionTrips
+from ilinkcap.summaries.latency import Latencies, RoundTrips
 
 _FEWEST: Final = 5
 _FACTOR: Final = 3
@@ -33,7 +33,7 @@ def _is_beyond_chance(own: tuple[int, int], whole: tuple[int, int], tries: int) 
 
 @final
 class SlowSession:
-    def __init__(self, request_type: str, trips: SessionTrips, median: int, usual: int) -> None:
+    def __init__(self, request_type: str, trips: RoundTrips, median: int, usual: int) -> None:
         self.label = sender_label(trips.example)
         self.request_type = request_type
         self.trips = trips
@@ -49,7 +49,7 @@ def _slow_sessions(latencies: Latencies) -> list[SlowSession]:
     """The slowest first, each by its busiest type of request that is slow."""
     found: dict[object, SlowSession] = {}
     tries = sum(map(len, latencies.by_session.values()))
-    for name, whole in latencies.busiest_first():
+    for name, whole in latencies.by_type.items():
         sessions = latencies.by_session.get(name, {})
         judged = [(trips.all.median(), owner, trips) for owner, trips in sessions.items() if trips.all.count >= _FEWEST]
         medians = sorted([median for median, _, _ in judged])
@@ -61,7 +61,7 @@ def _slow_sessions(latencies: Latencies) -> list[SlowSession]:
         for median, owner, trips in slow:
             if _is_beyond_chance((trips.all.count_from(least), trips.all.count), in_all, tries):
                 found.setdefault(owner.resolved(), SlowSession(name, trips, median, usual))
-    return sorted(found.values(), key=lambda each: -each.factor())
+    return sorted(found.values(), key=lambda each: (-each.factor(), each.trips.example.index))
 
 
 @final

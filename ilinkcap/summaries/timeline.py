@@ -1,8 +1,11 @@
-"""Counts and round trips over time, in buckets that widen as the capture goes on."""
+"""Counts and round trips over time, in buckets that widen as the capture goes on.
+
+Buckets are always the narrowest that their number allows, so parts add up to just what the whole would have been.
+"""
 
 from typing import Final, final
 
-from librt.vecs import vec
+from librt.vecs import append, vec
 from mypy_extensions import i64
 
 from ilinkcap.summaries.distribution import bin_of, middle_of
@@ -10,7 +13,7 @@ from ilinkcap.summaries.distribution import bin_of, middle_of
 _MOST_COUNTS: Final = 2048
 _MOST_HISTOGRAMS: Final = 512
 _STEPS_IN_OCTAVE: Final = 8
-_BINS: Final = 8 * 40
+_BINS: Final = 512
 
 
 def slot_of(time: int, start: int, end: int, slots: int) -> int:
@@ -20,32 +23,72 @@ def slot_of(time: int, start: int, end: int, slots: int) -> int:
 @final
 class Timeline:
     def __init__(self) -> None:
+        self.total: i64 = 0
         self._shift: i64 = 0
-        self._counts: dict[int, int] = {}
+        self._runs = vec[i64]()
+        """Each run is a bucket and then a count. A bucket may have several runs."""
         self._bucket: i64 = -1
-        self._pending: i64 = 0
-        """This is the count of the latest bucket, so that most times need no look-up."""
+        self._in_runs: i64 = 0
+        """The rest of the total belongs to the latest bucket."""
 
     def add(self, time: i64) -> None:
         if time >> self._shift != self._bucket:
-            self._settle()
+            self._end_run()
+            if len(self._runs) > 4 * _MOST_COUNTS:
+                self._tidy()
             self._bucket = time >> self._shift
-        self._pending += 1
+        self.total += 1
 
-    def _settle(self) -> None:
-        if self._pending:
-            self._counts[int(self._bucket)] = self._counts.get(int(self._bucket), 0) + int(self._pending)
-        self._pending, self._bucket = 0, -1
-        while len(self._counts) > _MOST_COUNTS:
-            self._shift += 1
+    def _end_run(self) -> None:
+        if self.total > self._in_runs:
+            self._runs = append(append(self._runs, self._bucket), self.total - self._in_runs)
+        self._in_runs = self.total
+
+    def _tidy(self) -> dict[int, int]:
+        self._end_run()
+        counts: dict[int, int] = {}
+        for at in range(0, len(self._runs), 2):
+            counts[int(self._runs[at])] = counts.get(int(self._runs[at]), 0) + int(self._runs[at + 1])
+        steps = _steps_to_fit(sorted(counts), _MOST_COUNTS)
+        if steps:
             wider: dict[int, int] = {}
-            for bucket, count in self._counts.items():
-                wider[bucket >> 1] = wider.get(bucket >> 1, 0) + count
-            self._counts = wider
+            for bucket, count in counts.items():
+                wider[bucket >> steps] = wider.get(bucket >> steps, 0) + count
+            counts = wider
+        self._runs, self._bucket = vec[i64](), -1
+        self._shift += steps
+        for bucket, count in counts.items():
+            self._runs = append(append(self._runs, bucket), count)
+        return counts
 
     def counts(self) -> list[tuple[int, int]]:
-        self._settle()
-        return [(bucket << int(self._shift), count) for bucket, count in self._counts.items()]
+        counts = self._tidy()
+        return [(bucket << int(self._shift), counts[bucket]) for bucket in sorted(counts)]
+
+
+def _steps_to_fit(ascending: list[int], most: i64) -> int:
+    """Gives how often buckets must double in width for at most that many to be left."""
+    buckets = vec[i64](ascending)
+    steps: i64 = 0
+    while True:
+        left: i64 = 1
+        for at in range(1, len(buckets)):
+            if buckets[at] >> steps != buckets[at - 1] >> steps:
+                left += 1
+        if left <= most:
+            return steps
+        steps += 1
+
+
+def joined(parts: list[Timeline]) -> Timeline:
+    whole = Timeline()
+    whole._shift = max([int(each._shift) for each in parts] + [0])
+    for each in parts:
+        each._end_run()
+        for at in range(0, len(each._runs), 2):
+            whole._runs = append(append(whole._runs, each._runs[at] >> whole._shift - each._shift), each._runs[at + 1])
+        whole.total = whole._in_runs = whole.total + each.total
+    return whole
 
 
 def spread(counts: list[tuple[int, int]], start: int, end: int, slots: int) -> list[int]:
@@ -62,32 +105,39 @@ class Stretch:
     def __init__(self) -> None:
         self.count: i64 = 0
         self.largest: i64 = 0
-        self._bins = vec[i64]([0] * _BINS)
+        self._bins = vec[i64]()
+        """Few bins are in use, so each is listed as its count times _BINS, plus its number."""
 
     def add(self, trip: i64) -> None:
-        self.count += 1
-        number = bin_of(trip, _STEPS_IN_OCTAVE)
-        self._bins[number if number < _BINS else i64(_BINS - 1)] += 1
+        self._add(bin_of(trip, _STEPS_IN_OCTAVE), 1)
         if trip > self.largest:
             self.largest = trip
 
+    def _add(self, number: i64, count: i64) -> None:
+        self.count += count
+        for at in range(len(self._bins)):
+            if self._bins[at] & _BINS - 1 == number:
+                self._bins[at] += count * _BINS
+                return
+        self._bins = append(self._bins, count * _BINS + number)
+
     def absorb(self, other: "Stretch") -> None:
-        self.count += other.count
         if other.largest > self.largest:
             self.largest = other.largest
-        for number in range(_BINS):
-            self._bins[number] += other._bins[number]
+        for each in other._bins:
+            self._add(each & _BINS - 1, each // _BINS)
 
     def count_from(self, trip: int) -> int:
         """Counts the round trips that are about as long, or longer."""
-        return sum([int(self._bins[number]) for number in range(min(bin_of(trip, _STEPS_IN_OCTAVE), _BINS - 1), _BINS)])
+        least = bin_of(min(trip, 1 << 62), _STEPS_IN_OCTAVE)
+        return sum([int(each // _BINS) for each in self._bins if each & _BINS - 1 >= least])
 
     def median(self) -> int:
         """Within 7%; 0 if there are none."""
-        seen: i64 = 0
-        for number in range(_BINS):
-            seen += self._bins[number]
-            if seen > 0 and seen * 2 >= self.count:
+        seen = 0
+        for number, count in sorted([(int(each & _BINS - 1), int(each // _BINS)) for each in self._bins]):
+            seen += count
+            if seen * 2 >= self.count:
                 return min(middle_of(number, _STEPS_IN_OCTAVE), int(self.largest))
         return 0
 
@@ -102,22 +152,36 @@ class LatencyTimeline:
 
     def add(self, time: i64, trip: i64) -> None:
         if time >> self._shift != self._bucket:
-            while len(self._stretches) >= _MOST_HISTOGRAMS:
-                self._widen()
+            if len(self._stretches) > _MOST_HISTOGRAMS and int(time >> self._shift) not in self._stretches:
+                self._fit()
             self._bucket = time >> self._shift
-            self._latest = self._stretches.get(int(self._bucket)) or Stretch()
-            self._stretches[int(self._bucket)] = self._latest
+            self._latest = self._stretch_of(self._bucket)
         self._latest.add(trip)
 
-    def _widen(self) -> None:
-        self._shift += 1
-        wider: dict[int, Stretch] = {}
-        for bucket, stretch in self._stretches.items():
-            if wider.setdefault(bucket >> 1, stretch) is not stretch:
-                wider[bucket >> 1].absorb(stretch)
-        self._stretches = wider
+    def _stretch_of(self, bucket: int) -> Stretch:
+        stretch = self._stretches.get(bucket)
+        if stretch is None:
+            stretch = self._stretches[bucket] = Stretch()
+        return stretch
+
+    def _fit(self) -> None:
+        self._widen(_steps_to_fit(sorted(self._stretches), _MOST_HISTOGRAMS))
+
+    def _widen(self, steps: int) -> None:
+        if steps > 0:
+            narrow, self._stretches, self._bucket = self._stretches, {}, -1
+            self._shift += steps
+            for bucket, stretch in narrow.items():
+                if self._stretches.setdefault(bucket >> steps, stretch) is not stretch:
+                    self._stretches[bucket >> steps].absorb(stretch)
+
+    def absorb(self, other: "LatencyTimeline") -> None:
+        self._widen(other._shift - self._shift)
+        for bucket, stretch in other._stretches.items():
+            self._stretch_of(bucket >> int(self._shift - other._shift)).absorb(stretch)
 
     def spread(self, start: int, end: int, slots: int) -> list[Stretch]:
+        self._fit()
         spread = [Stretch() for _ in range(slots)]
         for bucket, stretch in self._stretches.items():
             spread[slot_of(bucket << int(self._shift), start, end, slots)].absorb(stretch)

@@ -69,7 +69,7 @@ class Trackers:
     def follow_trades(self) -> Trades:
         """Only some commands need trades. They ask before the first message."""
         self.parties.marks_messages = True
-        self.trades = self.trades or Trades(self.notices)
+        self.trades = self.trades or Trades()
         return self.trades
 
     def take_event(self, event: ConnectionEvent, flow: Flow) -> None:

@@ -12,18 +12,20 @@ from functools import lru_cache
 from typing import Self
 
 from ilinkcap import stopping
+from ilinkcap.conclusions import Conclusions
 from ilinkcap.errors import IlinkcapError, UsageError
 from ilinkcap.export.atomic import spool_for, whole_file
 from ilinkcap.export.extract.extractor import Extractor, capture_destination, writer_for
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
-from ilinkcap.gathering import Gathering, Part
+from ilinkcap.gathering import Gathering
 from ilinkcap.model.extras import TCP_ROWS
 from ilinkcap.model.finding import NOTE
 from ilinkcap.model.message import Message
-from ilinkcap.opening import Opened, Origin, open_reading
+from ilinkcap.opening import Opened, open_reading
+from ilinkcap.origin import Origin
 from ilinkcap.render.text.rows import Rows
-from ilinkcap.summaries.analysis import Analysis, At, FindingView
+from ilinkcap.summaries.analysis import Analysis, At, FindingView, Part
 from ilinkcap.temporary import SharedFile, temporary_error, temporary_file
 from ilinkcap.tui.store.messages import NONE, Store
 
@@ -57,7 +59,7 @@ class Model:
             self.reading.source.record_to(copy)
             self._origin = Origin(["-"], slice=origin.slice, show_secrets=origin.show_secrets, copies={"-": copy})
         everything = Selection(Criteria(), self.reading.schema, rows.instruments, rows.clock)
-        self._gathering = Gathering(self.reading, everything, rows.clock, Part.FINDINGS | Part.PATTERNS)
+        self._gathering = Gathering(self.reading, everything, Part.PATTERNS)
         self._final: Analysis | None = None
         self._loader = threading.Thread(target=self._load, daemon=True)
         self.set_filter(criteria.filter or "")
@@ -163,7 +165,7 @@ class Model:
 
     def analysis(self) -> Analysis:
         with self.reading.lock:
-            return self._final or self._gathering.analysis()
+            return self._final or Conclusions(self._gathering, self.rows.clock, Part.FINDINGS).analysis()
 
     def serious_findings(self) -> int:
         """While the capture is loading, findings count as they were raised."""

@@ -59,7 +59,7 @@ class MessageList(ScrollView, can_focus=True):
 
     def sync(self) -> None:
         """Catches up with the model."""
-        if (needed := session_width(self._model.reading.trackers.sessions)) > self._session_width:
+        if (needed := session_width(self._model.reading.trackers.sessions.first_names())) > self._session_width:
             self._session_width = needed
             self.on_resize()
         count = len(self._model.shown())

@@ -16,9 +16,12 @@ from ilinkcap.verdict.states import session_states
 from ilinkcap.verdict.words.patterns import pattern_record
 
 
-class Verdict:
-    def __init__(self, context: Context, selected: set[Finding] | None, span: tuple[int, int], is_final: bool) -> None:
+class Hindsight:
+    """The steps that are the same whatever is selected."""
+
+    def __init__(self, context: Context, span: tuple[int, int], is_final: bool) -> None:
         trackers, (start, end) = context.trackers, span
+        self.length = end - start
         samples = trackers.outcomes.samples
         self.refuted = {each for each in context.log.findings if each.type.is_guess and each.words().is_refuted}
         findings = [each for each in context.log.findings if each not in self.refuted]
@@ -27,19 +30,8 @@ class Verdict:
         self.states = session_states(self.links, trackers, end)
         self.pattern_records: dict[object, dict[str, object]] = {}
         patterns = {} if samples is None or not is_final else self._find_patterns(Patterns(samples), context)
-        self.incidents = incidents(self.links, selected)
-        problems = problems_of(self.incidents, end - start)
-        self.notes = [each for each in problems if each.severity == NOTE]
-        outcomes = Outcomes(self.states, context.repeats, Acceptances(samples, end), patterns, end)
-        comparison = Comparison(list(self.states), context.repeats, trackers.counts)
-        self.standings: dict[Problem, Standing] = {}
-        for problem in [each for each in problems if each.severity != NOTE]:
-            standing = outcomes.of(problem)
-            is_divisible = standing.status == ONGOING and not comparison.of(problem).is_more_than_addresses()
-            parts = _live_and_past(problem, outcomes, end - start) if is_divisible else []
-            self.standings |= {each: outcomes.of(each) for each in parts} or {problem: standing}
-        self.shared = {each: comparison.of(each) for each in self.standings}
-        self.ranking = Ranking(self.standings)
+        self.outcomes = Outcomes(self.states, context.repeats, Acceptances(samples, end), patterns, end)
+        self.comparison = Comparison(list(self.states), context.repeats, trackers.counts)
 
     def _find_patterns(self, patterns: Patterns, context: Context) -> dict[object, Pattern]:
         """A reason's pattern is told with the finding that has most of its rejects."""
@@ -52,6 +44,23 @@ class Verdict:
             record = self.pattern_records[reason] = pattern_record(pattern, context.trackers.instruments)
             max(by_reason[reason], key=lambda each: each.finding.count).pattern = record
         return found
+
+
+class Verdict:
+    def __init__(self, hindsight: Hindsight, selected: set[Finding] | None) -> None:
+        self.links, self.states = hindsight.links, hindsight.states
+        outcomes, comparison = hindsight.outcomes, hindsight.comparison
+        self.incidents = incidents(self.links, selected)
+        problems = problems_of(self.incidents, hindsight.length)
+        self.notes = [each for each in problems if each.severity == NOTE]
+        self.standings: dict[Problem, Standing] = {}
+        for problem in [each for each in problems if each.severity != NOTE]:
+            standing = outcomes.of(problem)
+            is_divisible = standing.status == ONGOING and not comparison.of(problem).is_more_than_addresses()
+            parts = _live_and_past(problem, outcomes, hindsight.length) if is_divisible else []
+            self.standings |= {each: outcomes.of(each) for each in parts} or {problem: standing}
+        self.shared = {each: comparison.of(each) for each in self.standings}
+        self.ranking = Ranking(self.standings)
 
 
 def _live_and_past(problem: Problem, outcomes: Outcomes, span: int) -> list[Problem]:

@@ -5,11 +5,13 @@ import statistics
 import sys
 import time
 
-from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
+from ilinkcap.opening import open_reading
+from ilinkcap.origin import Origin, load_schema
+from ilinkcap.reference.instruments import Instruments
 
 
 def seconds(batches_of, period=None):
-    reading = open_reading(Origin([sys.argv[1]]), load_schema(None), load_instruments(None)).reading
+    reading = open_reading(Origin([sys.argv[1]]), load_schema(None), Instruments()).reading
     reading.source.slice = period
     start = time.perf_counter()
     for _ in batches_of(reading):

@@ -17,7 +17,8 @@ from hypothesis import strategies as st
 
 from dissectors.encode import encode_fix
 from dissectors.ilink3.schema_table import builtin_schema
-from ilinkcap.opening import Origin, open_reading
+from ilinkcap.opening import open_reading
+from ilinkcap.origin import Origin
 from ilinkcap.reference.instruments import Instruments
 from samples.ilink2 import FixSession
 from samples.ilink3 import Session

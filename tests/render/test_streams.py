@@ -6,7 +6,9 @@ import pytest
 
 from dissectors.encode import encode_sbe
 from ilinkcap.analysis.records import message_record
-from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
+from ilinkcap.opening import open_reading
+from ilinkcap.origin import Origin, load_schema
+from ilinkcap.reference.instruments import Instruments
 from ilinkcap.render.text.plain import csv_lines, json_lines
 from samples import build
 from tests.commands import run, show
@@ -17,7 +19,7 @@ COLUMNS = "frame,time,src,dst,direction,session,type,SeqNum,ClOrdID,SecurityID,P
 
 
 def lines_of_records(path):
-    instruments = load_instruments(None)
+    instruments = Instruments()
     reading = open_reading(Origin([str(path)]), load_schema(None), instruments).reading
     return json_lines(message_record(each, instruments, False) for batch in reading.batches() for each in batch)
 

@@ -1,7 +1,9 @@
 import random
 
-from ilinkcap.summaries.distribution import EXACT_SAMPLES, Distribution
-from ilinkcap.summaries.timeline import LatencyTimeline, Timeline, spread
+import pytest
+
+from ilinkcap.summaries.distribution import EXACT_SAMPLES, Distribution, together
+from ilinkcap.summaries.timeline import LatencyTimeline, Timeline, joined, spread
 from samples.ilink3 import Session
 from samples.tap import MS, SECOND, US, Tap
 from tests.commands import SAMPLES, records, run
@@ -84,7 +86,7 @@ def test_percentiles_past_the_exact_samples_are_within_the_stated_error():
     for value in values:
         distribution.add(value)
     values.sort()
-    for per_mille, found in zip((100, 500, 990), distribution.percentiles([100, 500, 990]), strict=True):
+    for per_mille, found in zip((100, 500, 990), map(distribution.percentile, (100, 500, 990)), strict=True):
         assert abs(found / values[len(values) * per_mille // 1000 - 1] - 1) <= 0.0005
 
 
@@ -102,3 +104,25 @@ def test_equal_sessions_are_not_called_slow():
     outputs = [run("latency", saved(equal_sessions(seed))).out for seed in range(ROUNDS * 5 // 4)]
     assert all("NewOrderSingle" in each for each in outputs)
     assert sum("times slower" in each or "median rose" in each for each in outputs) <= len(outputs) // 100
+
+
+@pytest.mark.parametrize("count", [300, 9000, EXACT_SAMPLES + 500])
+def test_parts_add_up_to_just_what_the_whole_would_have_been(count):
+    rng = random.Random(count)
+    whole, *parts = [(Timeline(), LatencyTimeline(), Distribution()) for _ in range(4)]
+    for time in sorted(rng.randrange(100 * SECOND) for _ in range(count)):
+        trip = int(rng.lognormvariate(12, 1))
+        for counts, trips, distribution in (whole, parts[0] if time < SECOND else rng.choice(parts[1:] * 30 + parts)):
+            counts.add(time)
+            trips.add(time, trip)
+            distribution.add(trip)
+    summed = LatencyTimeline()
+    for _, trips, _ in parts:
+        summed.absorb(trips)
+    found = (joined([each[0] for each in parts]), summed, together([each[2] for each in parts]))
+
+    def results(counts, trips, distribution):
+        stretches = [(each.count, each.median(), each.largest) for each in trips.spread(0, 100 * SECOND, 90)]
+        return counts.counts(), stretches, distribution.record(), distribution.histogram()
+
+    assert results(*found) == results(*whole)

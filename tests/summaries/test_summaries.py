@@ -1,8 +1,5 @@
-import random
-
 import pytest
 
-from ilinkcap.summaries.latency import Distribution
 from tests.commands import SAMPLES, records, run
 from tests.packets import saved
 
@@ -77,15 +74,6 @@ def test_a_mass_cancel_ends_an_order(session):
         "OrderMassActionReport", request, MassActionResponse=1, NoAffectedOrders=[{"AffectedOrderID": order["OrderID"]}]
     )
     assert "cancelled by a mass action" in run("order", saved(session.tap), order["ClOrdID"]).out
-
-
-def test_percentiles_of_many_samples_are_within_the_stated_error():
-    rng, distribution = random.Random(4), Distribution()
-    samples = [int(rng.lognormvariate(11, 1)) for _ in range(60_000)]
-    for sample in samples:
-        distribution.add(sample)
-    exact = [sorted(samples)[rank - 1] for rank in (30_000, 59_400, 59_940)]
-    assert distribution.percentiles([500, 990, 999]) == pytest.approx(exact, rel=0.0005)
 
 
 def test_explain():

@@ -94,6 +94,7 @@ class RecordReader(Feed):
         except DamagedStreamError as error:
             self._report_end(f"is readable up to offset {self._base + self._size}: {error}", error.truncated)
         except OSError as error:
+            self._log.has_system_fault = True
             self._report_end(f"cannot be read past offset {self._base + self._size}: {error.strerror}", True)
         return b""
 

@@ -1,18 +1,18 @@
 """Turns the paths that a user gives into one feed of packets."""
 
 import os
-import re
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from ilinkcap.capture.formats.records import CHUNK, RecordReader
+from ilinkcap.capture.io.directories import files_named, natural_order
 from ilinkcap.capture.io.feed import END, Feed
 from ilinkcap.capture.io.inputs import BorrowedInput, Input, OpenInput, ReopenedInput, open_descriptor
 from ilinkcap.capture.sources.entries import Entry, peek
 from ilinkcap.capture.sources.merge import Merge
 from ilinkcap.capture.sources.recognition import FIRST_READ, ReaderSettings, open_reader
 from ilinkcap.capture.text.log_order import PIPE_PATIENCE, LogsInOrder
-from ilinkcap.errors import IlinkcapError, file_error
+from ilinkcap.errors import IlinkcapError, SystemFaultError, file_error
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.input_findings import SKIPPED
@@ -25,26 +25,8 @@ _HANDLES = 32
 _ALL_BUFFERS = 32 << 20
 
 
-def natural_order(path: str) -> list[str | int]:
-    """Sorts ring.pcap9 before ring.pcap10."""
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,18})", path))]
-
-
-def files_in(directory: str, with_vanished: bool = False) -> list[str]:
-    """The files under a directory, without hidden ones. `with_vanished` keeps those removed during the search."""
-
-    def fail(error: OSError) -> None:
-        raise file_error(error.filename, error)
-
-    found: list[str] = []
-    for folder, folders, names in os.walk(directory, onerror=fail):
-        folders[:] = [name for name in folders if not name.startswith(".")]
-        found += [os.path.join(folder, name) for name in names if not name.startswith(".")]
-    files = [path for path in found if os.path.isfile(path) or (with_vanished and not os.path.lexists(path))]
-    return sorted(files, key=natural_order)
-
-
 def report_skipped(log: FindingLog, source: Source, error: IlinkcapError, is_stray: bool) -> None:
+    log.has_system_fault = log.has_system_fault or isinstance(error, SystemFaultError)
     log.add((SKIPPED, source.name), Finding(SKIPPED, Place(source, 0, 0), str(error), NOTE if is_stray else None))
 
 
@@ -59,7 +41,7 @@ class Captures:
         self._settings = settings
         self.unusable: list[IlinkcapError] = []
         """The errors of inputs that were named, and not merely found in a directory or a bundle."""
-        names = [name for path in paths for name in (files_in(path) if os.path.isdir(path) else [path])]
+        names = files_named(paths)
         self.files = list({os.path.realpath(name): name for name in names}.values())
         if not names:
             raise IlinkcapError(f"{paths[0]}: the directory has no files" if paths else "no capture was given")

@@ -9,8 +9,9 @@ import re
 from dataclasses import dataclass
 
 from ilinkcap.capture.formats.headers import PCAP_HEADER_SIZE
+from ilinkcap.capture.io.directories import files_in, natural_order
 from ilinkcap.capture.io.inputs import ReopenedInput
-from ilinkcap.capture.sources.files import files_in, first_packets, natural_order
+from ilinkcap.capture.sources.files import first_packets
 from ilinkcap.capture.sources.recognition import ReaderSettings, open_reader
 from ilinkcap.errors import IlinkcapError
 from ilinkcap.model.finding_log import FindingLog

@@ -10,9 +10,8 @@ from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import SELECTION, DisplayPricesOption, Inputs, ListFormat, Selecting
 from ilinkcap.cli.status import say
 from ilinkcap.errors import UsageError
-from ilinkcap.gathering import Part
 from ilinkcap.render.writers import write_records
-from ilinkcap.summaries.analysis import Analysis, Note
+from ilinkcap.summaries.analysis import Analysis, Note, Part
 
 AtOption = Annotated[
     str | None,
@@ -31,10 +30,6 @@ class _AsOf:
         self._moment = None if at is None else self.job.clock.parse(at).as_end()
         self._end: int | None = None
         self._is_next_day = False
-        self.job.open()
-        self.source = self.job.reading.source
-        if self._moment is not None:
-            self.source.end_for = self._end_for
 
     def _end_for(self, first_time: int) -> int:
         """A time of day before the capture's start may be that of the next morning."""
@@ -44,30 +39,36 @@ class _AsOf:
         return self._end
 
     def analyse(self, part: Part, with_closed: bool = False) -> Analysis:
-        analysis = self.job.analyse(self.job.gathering(part, with_closed=with_closed), partial_is_useful=False)
+        if self._moment is not None:
+            self.job.open()
+            self.job.reading.source.end_for = self._end_for
+        elif not with_closed:
+            self.job.use_cache()
+        analysis = self.job.analyse(part, with_closed=with_closed, partial_is_useful=False)
+        self._recap = self.job.recap()
         self._refuse_too_early()
         return analysis
 
     def _refuse_too_early(self) -> None:
-        source, clock = self.source, self.job.clock
+        recap, clock = self._recap, self.job.clock
         if self._end is None:
             return
-        is_day_unreached = self._is_next_day and clock.text(source.last_time)[:10] < clock.text(self._end)[:10]
-        if self._end < source.first_time or (is_day_unreached and not source.has_reached_end):
-            raise UsageError(f"--at is before the capture, which starts at {self.time_words(source.first_time)}.")
+        is_day_unreached = self._is_next_day and clock.text(recap.last_time)[:10] < clock.text(self._end)[:10]
+        if self._end < recap.first_time or (is_day_unreached and not recap.has_reached_end):
+            raise UsageError(f"--at is before the capture, which starts at {self.time_words(recap.first_time)}.")
 
     def time_words(self, time: int) -> str:
         return f"{self.job.clock.text(time)[:26].replace('T', ' ')} {self.job.clock.name}"
 
     def end(self) -> int:
-        return self._end if self._end is not None and self.source.has_reached_end else int(self.source.last_time)
+        return self._end if self._end is not None and self._recap.has_reached_end else self._recap.last_time
 
     def end_words(self) -> str:
-        whose = "slice" if self.source.is_cut_by_slice else "capture"
-        return self.time_words(self.end()) + ("" if self.source.has_reached_end else f" (the {whose}'s end)")
+        whose = "slice" if self._recap.is_cut_by_slice else "capture"
+        return self.time_words(self.end()) + ("" if self._recap.has_reached_end else f" (the {whose}'s end)")
 
     def span_words(self) -> str:
-        return self.job.clock.period(self.source.first_time, self.end())
+        return self.job.clock.period(self._recap.first_time, self.end())
 
 
 def _cut_note(total: int, count: int | None, what: str) -> list[Note]:

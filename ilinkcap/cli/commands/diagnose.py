@@ -2,7 +2,7 @@
 
 import sys
 from itertools import groupby
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -12,11 +12,13 @@ from ilinkcap.cli.monitor import Monitor
 from ilinkcap.cli.options import OUTPUT, SELECTION, FormatOption, HmacKeyOption, Inputs, Listening, Selecting
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.criteria import split_commas
-from ilinkcap.gathering import Part
 from ilinkcap.model.finding import NOTE, SEVERITIES
 from ilinkcap.render.writers import write_records
-from ilinkcap.summaries.analysis import Analysis, FindingView
+from ilinkcap.summaries.analysis import Analysis, FindingView, Part
 from ilinkcap.track.state.rates import PUBLISHED_LIMITS
+
+if TYPE_CHECKING:
+    from ilinkcap.analyst import Analyst
 
 Severity = Literal["note", "warning", "error"]
 _FAILED = 3
@@ -56,16 +58,14 @@ def diagnose(
     hmac_key: HmacKeyOption = None,
 ) -> None:
     """What went wrong, and what caused it?"""
-    job = Job(inputs, selecting, listening, hmac_key=hmac_key)
-    job.open(rate_limits=_rate_limits(rate_limit or []))
-    source, least = job.reading.source, SEVERITIES.index(severity or NOTE)
-    gathering, monitor = job.gathering(Part.FINDINGS | Part.PATTERNS), Monitor(format, job.clock)
-    for batch, selected in job.batches():
-        with job.filtering():
-            gathering.add(batch, selected)
-        if source.live and format != "csv" and not source.is_drained:
-            monitor.look(lambda: [each for each in gathering.analysis().finding_views if _rank([each]) >= least])
-    analysis = gathering.analysis()
+    job = Job(inputs, selecting, listening, hmac_key=hmac_key, rate_limits=_rate_limits(rate_limit or []))
+    job.use_cache()
+    least, monitor = SEVERITIES.index(severity or NOTE), Monitor(format, job.clock)
+
+    def look(analyst: "Analyst") -> None:
+        monitor.look(lambda: [each for each in analyst.analysis().finding_views if _rank([each]) >= least])
+
+    analysis = job.analyse(Part.FINDINGS | Part.PATTERNS, while_live=None if format == "csv" else look)
     everything = [list(group) for _, group in groupby(analysis.finding_views, lambda each: each.record.incident)]
     kept = [incident for incident in everything if _rank(incident) >= least]
     records = [each.record.to_dict() for incident in kept for each in incident if not monitor.has_told(each)]

@@ -18,21 +18,21 @@ from ilinkcap.cli.options import (
     Selecting,
 )
 from ilinkcap.cli.pipes import copy_pipes
-from ilinkcap.gathering import Part
 from ilinkcap.model.message import Message
-from ilinkcap.summaries.analysis import Analysis
+from ilinkcap.summaries.analysis import Analysis, Part
 from ilinkcap.summaries.order_history import OrderSearch
 
 
 def _look(job: Job, search: OrderSearch, wants_state: bool) -> Analysis:
     job.open()
-    gathering = job.gathering(Part.ORDERS if wants_state else Part(0))
+    analyst = job.analyst(Part.ORDERS if wants_state else Part(0))
+    listing = analyst.gathering.listing
     for batch in job.all_batches(partial_is_useful=False):
         search.add(batch)
-        if gathering.listing is not None:
-            gathering.listing.follow(search.found)
-        gathering.add(batch, [])
-    return gathering.analysis()
+        if listing is not None:
+            listing.follow(search.found)
+        analyst.add(batch, [])
+    return analyst.analysis()
 
 
 def _final_state(life: list[Message], analysis: Analysis) -> str:

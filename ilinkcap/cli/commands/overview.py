@@ -7,9 +7,9 @@ from dissectors.values import counted
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import HmacKeyOption, Inputs, ListFormat, Selecting
 from ilinkcap.cli.status import say
-from ilinkcap.gathering import Part
 from ilinkcap.render.command_lines import Invocation
 from ilinkcap.render.writers import write_records
+from ilinkcap.summaries.analysis import Part
 
 
 def invocation_of(inputs: Inputs) -> Invocation:
@@ -33,8 +33,8 @@ def overview(
 ) -> None:
     """What matters here, on one screen? `ilinkcap CAPTURE...` is the same."""
     job = Job(inputs, selecting, hmac_key=hmac_key)
-    job.open()
-    found = job.analyse(job.gathering(Part.OVERVIEW))
+    job.use_cache()
+    found = job.analyse(Part.OVERVIEW)
     is_written = write_records([each.to_dict() for each in found.problems], format)
     is_shown = not is_written and bool(found.message_count or found.main_problems)
     if is_shown:
@@ -42,7 +42,7 @@ def overview(
         from ilinkcap.render.screen import Screen
 
         OverviewPage(Screen(), found, job.clock, invocation_of(inputs)).print(name_of(job))
-        codes = sorted({each.code for each in job.reading.log.findings if each.type.always_reported})
+        codes = sorted({each.code for each in job.recap().warnings})
         if codes and not sys.stdout.isatty():
             say("`ilinkcap diagnose` has the details.", f"{', '.join(codes)}: ", "yellow")
-    job.close(warn=not is_shown, sum_up=not is_shown)
+    job.close(warn=not is_shown, with_summary=not is_shown)

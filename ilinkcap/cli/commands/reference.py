@@ -17,7 +17,7 @@ from ilinkcap.filter.reason_words import code_in, nearest_reasons, reasons_with
 from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.subjects import SUBJECT_FORM_NAMES, FieldSubject
 from ilinkcap.model.finding import FindingType
-from ilinkcap.opening import load_schema
+from ilinkcap.origin import load_schema
 from ilinkcap.quoting import unpasted
 from ilinkcap.render.screen import SEVERITY_STYLES, Screen
 from ilinkcap.render.writers import write_records

@@ -13,8 +13,8 @@ from ilinkcap.cli.output import output_file
 from ilinkcap.cli.pipes import copy_pipes
 from ilinkcap.cli.status import say
 from ilinkcap.export.destination import file_destination
-from ilinkcap.gathering import Part
 from ilinkcap.render.command_lines import Invocation
+from ilinkcap.summaries.analysis import Part
 from ilinkcap.summaries.ladders import Ladders
 
 
@@ -32,11 +32,12 @@ def report(
 
     job = Job(inputs, selecting, display_prices=display_prices, hmac_key=hmac_key)
     with ExitStack() as cleanup:
+        job.use_cache()
         copy_pipes(job, cleanup)
         job.open()
         destination = file_destination(output, job.input_files())
         file = cleanup.enter_context(output_file(job, destination))
-        analysis = job.analyse(job.gathering(Part.OVERVIEW), partial_is_useful=False)
+        analysis = job.analyse(Part.OVERVIEW, partial_is_useful=False)
         ladders = Ladders(analysis.main_problems[:MAIN_PROBLEMS])
         for batch in job.read_again() if ladders.all else []:
             if not ladders.add(batch):

@@ -1,6 +1,7 @@
 """The `show` command."""
 
 import sys
+from collections.abc import Iterator
 from typing import Annotated
 
 import typer
@@ -28,6 +29,7 @@ from ilinkcap.filter.criteria import split_commas
 from ilinkcap.model.message import Message
 from ilinkcap.render import writers
 from ilinkcap.render.tshark_writers import FieldsWriter, JsonArray
+from ilinkcap.summaries.analysis import Part
 
 _CSV_COLUMNS = [
     "frame,time,src,dst,direction,session,type,SeqNum,ClOrdID,symbol",
@@ -58,7 +60,7 @@ def writer_for(job: Job, format: Format, columns: writers.Columns, with_bytes: b
         return rich_writers.TreeWriter(rows, with_bytes)
     if not sys.stdout.isatty():
         return rich_writers.PipedBytes(rows, with_bytes)
-    return rich_writers.TerminalTable(rows, with_bytes, job.opened.frame_width(), job.reading.trackers.sessions)
+    return rich_writers.TerminalTable(rows, with_bytes, job.frame_width(), job.session_names)
 
 
 def show(
@@ -112,23 +114,37 @@ def show(
     form, layout = tshark.checked_form(bool(columns), format != "table" or with_bytes), tshark.fields_layout()
     job = Job(inputs, selecting, listening, show_secrets=show_secrets, display_prices=display_prices, hmac_key=hmac_key)
     chosen = columns_for(job, format, columns)
-    job.open(tcp_rows=tcp or job.names_tcp_rows())
+    around = Surroundings(before, after) if before or after else None
+    tcp = tcp or job.names_tcp_rows()
+    if job.selection.only_rejects and not tcp:
+        job.use_cache()
+    saved = None if around else job.saved_rejects()
+    if saved is None:
+        job.open(tcp_rows=tcp)
     if form is None:
         writer = writer_for(job, format, chosen, with_bytes)
     else:
         writer = JsonArray(job.rows, chosen) if form == "json" else FieldsWriter(job.rows, chosen, layout)
-    around = Surroundings(before, after) if before or after else None
-    for batch, selected in job.batches(stop_at_count=not after):
-        shown = around.widen(batch, selected) if around else selected
+    for shown in _read(job, around, bool(after)) if saved is None else saved:
         if shown:
             job.progress.clear()
             _write(writer, shown, around)
-        if around and job.selection.is_full() and not around.is_owed():
-            break
     writer.finish()
     if display_prices and not sys.stdout.isatty():
         say("Prices marked * are display prices.")
     job.close()
+
+
+def _read(job: Job, around: Surroundings | None, wants_later: bool) -> Iterator[list[Message]]:
+    analyst = job.analyst(Part(0)) if job.is_saving() else None
+    for batch, selected in job.batches(stop_at_count=not wants_later):
+        if analyst is not None:
+            analyst.add(batch, selected)
+        yield around.widen(batch, selected) if around else selected
+        if around and job.selection.is_full() and not around.is_owed():
+            break
+    if analyst is not None:
+        analyst.analysis()
 
 
 def _write(writer: writers.Writer, messages: list[Message], around: Surroundings | None) -> None:

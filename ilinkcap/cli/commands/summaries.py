@@ -6,19 +6,16 @@ from typing import Annotated
 
 import typer
 
-from dissectors.values import counted
+from dissectors.values import SECOND, counted
 from ilinkcap.cli import completion
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import OUTPUT, DisplayPricesOption, FormatOption, HmacKeyOption, Inputs, Selecting
 from ilinkcap.cli.status import say
 from ilinkcap.filter.subjects import Subject
-from ilinkcap.gathering import Part
 from ilinkcap.model.message import Message
 from ilinkcap.reference.instruments import security_id_in
 from ilinkcap.render.writers import write_records
-from ilinkcap.rules.capture.clock import CLOCK
-from ilinkcap.rules.capture.copies import COPIES
-from ilinkcap.summaries.analysis import Analysis
+from ilinkcap.summaries.analysis import Analysis, Part
 from ilinkcap.summaries.latency import MOST_VALUES, OTHER_VALUES
 
 ByOption = Annotated[
@@ -62,8 +59,8 @@ def rejects(
     """What was rejected, why, how often, and what should change?"""
     job = Job(inputs, replace(selecting, rejects=True), display_prices=display_prices, hmac_key=hmac_key)
     grouping = _grouping(by, job)
-    job.open()
-    analysis = job.analyse(job.gathering(Part.REJECTS | Part.PATTERNS, grouping))
+    job.use_cache()
+    analysis = job.analyse(Part.REJECTS | Part.PATTERNS, grouping)
     rows = analysis.reject_views
     records = [({"by": by, "value": row.value} if by else {}) | row.record.to_dict() for row in rows]
     if not write_records(records, format) and rows:
@@ -74,7 +71,7 @@ def rejects(
             reports.print_rejects_by(Screen(), rows, by, job.clock, analysis.capture_span)
         else:
             reports.print_rejects(Screen(), rows, job.clock, analysis.capture_span)
-    if job.reading.trackers.counts.rejects:
+    if job.recap().rejects:
         job.close()
     else:
         job.close(
@@ -93,8 +90,8 @@ def sessions(
 ) -> None:
     """Who was connected, when, and how did it end?"""
     job = Job(inputs, selecting)
-    job.open()
-    analysis = job.analyse(job.gathering(Part.SESSIONS))
+    job.use_cache()
+    analysis = job.analyse(Part.SESSIONS)
     if not write_records([each.to_dict() for each in analysis.sessions], format):
         from ilinkcap.render.screen import Screen
         from ilinkcap.render.sessions import print_session_details, print_session_rows
@@ -114,8 +111,8 @@ def latency(inputs: Inputs, selecting: Selecting, by: ByOption = None, format: F
     """
     job = Job(inputs, selecting)
     grouping = _grouping(by, job)
-    job.open()
-    analysis = job.analyse(job.gathering(Part.LATENCY, grouping))
+    job.use_cache()
+    analysis = job.analyse(Part.LATENCY, grouping)
     latencies = analysis.latency_view
     records = [each.to_dict() | {"by": by, "value": value} for value, each in latencies.by_value]
     records = records or [each.to_dict() for each in analysis.latency]
@@ -135,7 +132,10 @@ def latency(inputs: Inputs, selecting: Selecting, by: ByOption = None, format: F
 
 
 def _explain_clocks(analysis: Analysis, job: Job) -> None:
-    latencies = analysis.latency_view
+    from ilinkcap.rules.capture.clock import CLOCK
+    from ilinkcap.rules.capture.copies import COPIES
+
+    latencies, recap = analysis.latency_view, job.recap()
     for finding in analysis.capture_findings:
         if finding.record.code in (CLOCK.code, COPIES.code):
             say(finding.account, f"{finding.record.code}: ", "blue")
@@ -144,9 +144,9 @@ def _explain_clocks(analysis: Analysis, job: Job) -> None:
     if latencies.left_out:
         left_out = counted(latencies.left_out, "round trip")
         say(f"Left out: {left_out} whose two ends were not timed by one steady clock at one tap.", style="yellow")
-        if job.reading.source.is_timed_by_senders:
+        if recap.is_timed_by_senders:
             say("The input has only each sender's own timestamps.", style="yellow")
-        elif any(source.has_whole_seconds() for source in job.opened.sources):
+        elif any(each.tick >= SECOND for each in recap.files):
             say("The log's times are whole seconds, which is too coarse for a round trip.", style="yellow")
-        if len(job.opened.sources) > 1 and any(each.record.code == COPIES.code for each in analysis.capture_findings):
+        if len(recap.files) > 1 and any(each.record.code == COPIES.code for each in analysis.capture_findings):
             say("Give one tap's files at a time.", style="yellow")

@@ -9,17 +9,22 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
 
-from ilinkcap.capture.sources.files import files_in
+from ilinkcap.capture.io.directories import files_in
 from ilinkcap.clock import Clock
+from ilinkcap.conclusions import Conclusions
 from ilinkcap.errors import IlinkcapError, file_error
 from ilinkcap.export.destination import Destination, lies_within
 from ilinkcap.export.parquet.directory import ExportDirectory, remove_unfinished
 from ilinkcap.export.parquet.manifest import Manifest, read_manifest
 from ilinkcap.filter.criteria import Criteria
 from ilinkcap.filter.selection import Selection
-from ilinkcap.gathering import Gathering, Part
+from ilinkcap.gathering import Gathering
 from ilinkcap.model.extras import TCP_ROWS
-from ilinkcap.opening import Origin, load_instruments, load_schema, open_reading
+from ilinkcap.opening import open_reading
+from ilinkcap.origin import Origin, load_definitions, load_schema
+from ilinkcap.reference.instruments import Instruments
+from ilinkcap.summaries.analysis import Part
+from ilinkcap.summaries.recap import warnings_in
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,7 @@ def _export(job: ExportJob, on_batch: Callable[[int, int | None], None] | None) 
     from ilinkcap.export.parquet.writer import ParquetExport
 
     settings = job.settings
-    schema, instruments = load_schema(settings.schema), load_instruments(settings.secdef)
+    schema, instruments = load_schema(settings.schema), Instruments(load_definitions(settings.secdef))
     clock = Clock(settings.tz)
     selection = Selection(settings.criteria, schema, instruments, clock)
     if inside := next((path for path in job.paths if path != "-" and lies_within(path, job.destination.path)), None):
@@ -114,18 +119,19 @@ def _export(job: ExportJob, on_batch: Callable[[int, int | None], None] | None) 
     if opened.unusable:
         raise opened.unusable[0]
     reading = opened.reading
-    gathering = Gathering(reading, Selection(Criteria(), schema, instruments, clock), clock, Part.FINDINGS)
+    gathering = Gathering(reading, Selection(Criteria(), schema, instruments, clock), Part(0))
     with closing(reading), directory.scratch(job.token) as scratch:
         with ParquetExport(scratch, schema, instruments, settings.show_secrets) as output:
             for batch in reading.batches():
                 output.add(selection.pick(batch, reading.source.first_time))
                 if on_batch:
                     on_batch(reading.source.position(), opened.size)
-            findings = sorted(gathering.analysis().finding_views, key=lambda each: each.number)
+            analysis = Conclusions(gathering, clock, Part.FINDINGS).analysis()
+            findings = sorted(analysis.finding_views, key=lambda each: each.number)
             covered = [each for each in findings if selection.covers(reading.log.findings[each.number])]
             output.finish([each.record.to_dict() for each in covered])
         directory.commit(scratch, Manifest(job.paths, fingerprint, selection.selected, []))
-        warnings = [(each.code, each.account()) for each in reading.log.findings if each.type.always_reported]
+        warnings = [(each.code, each.account) for each in warnings_in(reading.log.findings)]
     return Outcome(job, selection.selected, warnings)
 
 

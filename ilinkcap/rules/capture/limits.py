@@ -12,7 +12,6 @@ _WORDS: Final[dict[Limit, str]] = {
     Limit.OPEN_REQUESTS: "requests were open; the oldest can no longer be linked",
     Limit.WORKING_ORDERS: "orders were working; further ones are not followed",
     Limit.ORDERS_IN_DOUBT: "orders had no answer; the oldest are no longer followed",
-    Limit.TRADES: "trades; a late copy, bust or correction of the oldest is not recognised",
     Limit.PARTY_IDS: "party IDs; further ones are not followed",
 }
 

@@ -11,10 +11,9 @@ from dissectors.values import SECOND
 from ilinkcap.model.message import Message, PartyDetails
 from ilinkcap.model.place import Place
 from ilinkcap.track.state.books import Book, Order, order_key
-from ilinkcap.track.state.notices import Limit, LimitReached, Notices
 from ilinkcap.track.state.sessions import Flow
 
-MOST_TRADES: Final[int] = Limit.TRADES.value
+MOST_TRADES: Final[int] = 120_000
 _ALWAYS_COMPARED: Final = 256
 """Past this many of an order's trades, only those of about the same time are compared with a report."""
 
@@ -47,7 +46,8 @@ class Trade(Place):
         """This names the order whose CumQty it accounts for."""
         self.account = ""
         self.party_id = 0
-        self.is_selected = False  # the command that asked for trades
+        self.groups: tuple[int, ...] = ()
+        """The positions note here the groups of its reports."""
         self.is_received = False
         self.delivery: tuple[Message, Flow] | None = None
         """Its latest report to the client, until the client's TCP is seen to acknowledge one."""
@@ -115,7 +115,7 @@ def _is_own(trade: Trade, book: Book) -> bool:
 
 @final
 class Trades:
-    def __init__(self, notices: Notices) -> None:
+    def __init__(self) -> None:
         self.by_order: dict[object, OrderTrades] = {}
         """Trades are keyed by `order_key`, with the least recently traded order first."""
         self.forgotten: list[OrderTrades] = []
@@ -126,7 +126,6 @@ class Trades:
         self.keeps_all = False
         self._forgotten_until = 0
         """CME's time for the latest trade that the limit has dropped."""
-        self._notices = notices
         self._count: i64 = 0
         self._undelivered: list[Trade] = []
         self._next_check: i64 = 1024
@@ -147,7 +146,7 @@ class Trades:
 
     def _take_trades(self, message: Message, report: Pdu, order: Order | None, book: Book, cme: Flow) -> None:
         if self._count >= MOST_TRADES and not self.keeps_all:
-            self._forget_oldest(message)
+            self._forget_oldest()
         key = order_key(report)
         trades = self.by_order.pop(key) if key in self.by_order else OrderTrades()
         self.by_order[key] = trades
@@ -207,8 +206,7 @@ class Trades:
         self._undelivered = [trade for trade in self._undelivered if trade.delivery is not None][-MOST_TRADES:]
         self._next_check = 2 * len(self._undelivered) + 1024
 
-    def _forget_oldest(self, at: Message) -> None:
-        self._notices.append(LimitReached(Limit.TRADES, at))
+    def _forget_oldest(self) -> None:
         for key, trades in list(self.by_order.items()):
             if self._count <= MOST_TRADES * 4 // 5:
                 return

@@ -107,6 +107,9 @@ class Sessions:
         found.reverse()
         return found
 
+    def first_names(self) -> list[str | None]:
+        return [each.identity.name for each in list(self.all)[:200]]
+
     def namesakes(self, connection: Connection) -> list[Session]:
         """Gives the connection's own session, then the others that have its UUID and may have its name."""
         session = connection.session

@@ -63,7 +63,8 @@ class Order(Place):
         self.ended: Place | None = None
         """The report that told its own session that it had left the book."""
         self.parties: PartyDetails | None = None  # parties.py
-        self.is_selected = False  # the command that asked for `Orders.touched`
+        self.groups: tuple[int, ...] = ()
+        """The listing of orders notes here the groups of the messages about it."""
 
     def touch(self, at: Place) -> None:
         self._last_source, self._last_frame, self._last_time = at.source, at.frame, at.time

@@ -19,7 +19,6 @@ class Limit(Enum):
     OPEN_REQUESTS = 50_000
     WORKING_ORDERS = 100_000
     ORDERS_IN_DOUBT = 40_000
-    TRADES = 120_000
     PARTY_IDS = 60_000
 
 

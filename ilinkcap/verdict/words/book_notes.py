@@ -8,7 +8,7 @@ from ilinkcap.model.place import Place
 from ilinkcap.summaries.analysis import Note
 from ilinkcap.summaries.book_completeness import BookCompleteness, Down, Gaps
 from ilinkcap.summaries.open_orders import OrderListing, OrderRow
-from ilinkcap.summaries.positions import Doubts, Position, Positions
+from ilinkcap.summaries.positions import Doubt, Doubts, Holdings, Position
 from ilinkcap.track.orders.lifecycle import MOST_IN_DOUBT, MOST_WORKING
 from ilinkcap.track.orders.trades import MOST_TRADES, Trade
 from ilinkcap.track.state.books import Order
@@ -19,9 +19,9 @@ _NAMED_FILLS = 5
 _LIVE = "Treat each as live until CME says otherwise."
 
 
-def order_notes(listing: OrderListing, clock: Clock, everything: bool) -> list[Note]:
+def order_notes(listing: OrderListing, listed: list[OrderRow], clock: Clock, everything: bool) -> list[Note]:
     open_rows: dict[BookCompleteness, list[OrderRow]] = {}
-    for row in listing.rows:
+    for row in listed:
         open_rows.setdefault(row.completeness, []).extend([row] if is_open(row.order.state) else [])
     notes = []
     for completeness in sorted(listing.books, key=lambda each: each.down is None):
@@ -100,7 +100,7 @@ def _dropped() -> str:
     return f"The list is not whole: past {limits}, some were dropped. --all has no limit."
 
 
-def position_notes(positions: Positions, clock: Clock, everything: bool) -> list[Note]:
+def position_notes(positions: Holdings, clock: Clock, everything: bool) -> list[Note]:
     shown = {book for row in positions.rows for book in row.books}
     notes = []
     for completeness in positions.books:
@@ -116,16 +116,17 @@ def position_notes(positions: Positions, clock: Clock, everything: bool) -> list
     if positions.short:
         notes.append(("Not counted", _missing_fills(positions.short)))
     doubts = [
-        (positions.unmatched, "Not applied", "bust or correction of a fill that the capture does not show"),
-        (positions.legless, "Not counted", "spread trade whose legs are not all in the capture"),
-        (positions.unreadable, "Not counted", "fill with no usable side, quantity or price"),
+        (Doubt.UNMATCHED, "Not applied", "bust or correction of a fill that the capture does not show"),
+        (Doubt.LEGLESS, "Not counted", "spread trade whose legs are not all in the capture"),
+        (Doubt.UNREADABLE, "Not counted", "fill with no usable side, quantity or price"),
         (
-            positions.past_limit,
+            Doubt.PAST_LIMIT,
             "Not certain",
             f"late report, which may concern a trade dropped past the limit of {MOST_TRADES:,}",
         ),
     ]
-    return notes + [(title, _doubt(each, what)) for each, title, what in doubts if each.count]
+    found = positions.doubts
+    return notes + [(title, _doubt(found[kind], what)) for kind, title, what in doubts if found[kind].count]
 
 
 def _missing_fills(short: list[tuple[Order, Place]]) -> str:

@@ -1,15 +1,20 @@
 """What a capture does not allow to be judged. An all-clear must come with these."""
 
+from collections import Counter
+
 from dissectors import directions
 from dissectors.pdu import FIX
 from dissectors.values import counted
-from ilinkcap.model.finding import NOTE, Finding
+from ilinkcap.model.finding import DECLARED, NOTE, Finding
 from ilinkcap.model.input_findings import ALTERED, OVERLAP, REORDERED, SKIPPED, TIME_ZONE
+from ilinkcap.rules.capture.clock import CLOCK
 from ilinkcap.rules.capture.framing import MALFORMED, WRONG_CHECKSUM
 from ilinkcap.rules.capture.other_venue import OTHER_VENUE
 from ilinkcap.rules.session.terminated import TERMINATED
+from ilinkcap.summaries.analysis import FindingView
 from ilinkcap.track.state.sessions import Session
 from ilinkcap.verdict.judgement import Verdict
+from ilinkcap.verdict.problems import is_about_capture
 
 
 def blind_spots(findings: list[Finding], sessions: list[Session], is_sliced: bool) -> list[str]:
@@ -38,6 +43,27 @@ def is_all_orderly(verdict: Verdict) -> bool:
     """Whether there is nothing but logouts, and files that are no captures."""
     is_harmless = all(step.type in (TERMINATED, SKIPPED) for each in verdict.notes for step in each.steps)
     return is_harmless and not verdict.standings
+
+
+def note_codes(verdict: Verdict) -> list[str]:
+    types = dict.fromkeys(step.type for each in verdict.notes for step in each.steps)
+    return [each.code for each in types if each is not TERMINATED and not is_about_capture(each)]
+
+
+def capture_words(views: list[FindingView], blind_spots: list[str], messages: int) -> list[str]:
+    findings = [each.record for each in views]
+    of_clock = [each.summary for each in findings if each.code == CLOCK.code]
+    sentences = [f"Not judged: {'; '.join(blind_spots)}."] * bool(blind_spots) + of_clock[:1]
+    counts: Counter[str] = Counter()
+    for each in sorted(findings, key=lambda each: each.severity == NOTE):
+        counts[each.code] += each.count if each.code not in (CLOCK.code, OTHER_VENUE.code) else 0
+    for code, count in (+counts).items():
+        sentences.append(DECLARED[code].title + (f" ({count:,} times)." if count > 1 else "."))
+    if not messages:
+        sentences.insert(0, "No iLink message was found in it.")
+    elif not blind_spots and not of_clock:
+        sentences.insert(0, "Both directions are there, and no gap or clock fault was found.")
+    return sentences
 
 
 def all_clear(messages: int, has_ilink: bool, is_orderly: bool) -> str:

@@ -12,11 +12,11 @@ from ilinkcap.summaries.slow_spots import SlowSession, SlowSpots, sender_label
 
 
 def latency_view(latencies: Latencies, span: tuple[int, int], clock: Clock) -> LatencyView:
-    by_type = [trips.record(name) for name, trips in latencies.busiest_first()]
+    by_type = [trips.record(name) for name, trips in latencies.by_type.items()]
     business = [each for each in by_type if each.type in latencies.by_session]
     return LatencyView(
         by_type,
-        [(value, trips.record(name)) for name, value, trips in latencies.values_by_type()],
+        [(value, trips.record(name)) for name, value, trips in latencies.by_value],
         next(iter(business or by_type), None),
         [
             Trip(trip, at(request), at(each), sender_label(request), order_of(each), request.pdu.name, bool(each.delay))

@@ -184,12 +184,12 @@ def _amendment_words(amendment: Trade) -> str:
     return f"{amendment.where()} {verb} {amendment.quantity}{price}"
 
 
-def live_orders(listing: OrderListing | None, end: int, naming: Instruments, clock: Clock) -> LiveOrders:
+def live_orders(listing: OrderListing, rows: list[OrderRow], end: int, naming: Instruments, clock: Clock) -> LiveOrders:
     unanswered: list[OrderRow] = []
     unconfirmed: list[OrderRow] = []
     left_at_logout: list[OrderRow] = []
     in_flight = working = 0
-    for row in [] if listing is None else listing.rows:
+    for row in rows:
         order, down = row.order, row.completeness.down if row.unconfirmed_since() is not None else None
         if order.state is OrderState.WORKING and down is not None:
             (left_at_logout if down.is_logout else unconfirmed).append(row)
@@ -204,7 +204,7 @@ def live_orders(listing: OrderListing | None, end: int, naming: Instruments, clo
         _by_session(left_at_logout),
         in_flight,
         working,
-        listing is None or not any(each.gaps or each.book.dropped for each in listing.books),
+        not any(each.gaps or each.book.dropped for each in listing.books),
         [order_view(each, naming, clock) for each in [*unanswered, *unconfirmed, *left_at_logout][:_EXAMPLES]],
     )
 

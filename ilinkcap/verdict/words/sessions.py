@@ -18,7 +18,7 @@ from ilinkcap.summaries.analysis import DOWN, UP, Counts, SessionView
 from ilinkcap.track.session.availability import Stall, Stalled, serving_connection, stall_of
 from ilinkcap.track.state.sequence import Numbering
 from ilinkcap.track.state.sessions import Connection, EndedBy, Role, Session
-from ilinkcap.verdict.judgement import Verdict
+from ilinkcap.verdict.judgement import Hindsight, Verdict
 from ilinkcap.verdict.problems import cuts_off
 
 _MANY_REJECTS: Final = 5
@@ -72,11 +72,11 @@ def _main_connection(session: Session, state: str) -> Connection:
     return (serving_connection(session) if state == UP else None) or others[-1]
 
 
-def session_labels(verdict: Verdict) -> dict[Session, str]:
+def session_labels(hindsight: Hindsight) -> dict[Session, str]:
     """A label is the session's name, with the gateway if it has namesakes; or else the client's address."""
-    sessions = [each for each in verdict.states if each.messages and each.connections]
+    sessions = [each for each in hindsight.states if each.messages and each.connections]
     names, labels = Counter(each.identity.name for each in sessions), {}
-    for session, state in verdict.states.items():
+    for session, state in hindsight.states.items():
         name = session.identity.name
         labels[session] = name or "?"
         if session.connections and (not name or names[name] > 1):

@@ -12,7 +12,8 @@ import lz4.frame
 import pytest
 
 from dissectors.ilink3.schema_table import builtin_schema
-from ilinkcap.opening import Origin, open_reading
+from ilinkcap.opening import open_reading
+from ilinkcap.origin import Origin
 from ilinkcap.reference.instruments import Instruments
 from samples.tap import SECOND
 from tests.commands import SHARED, content, findings, needs_shared, run, show, spawn

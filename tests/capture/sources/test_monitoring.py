@@ -12,7 +12,8 @@ import ilinkcap
 from dissectors.ilink3.schema_table import builtin_schema
 from ilinkcap.cli.monitor import MOST_REPEATS_A_SECOND, Monitor
 from ilinkcap.clock import Clock
-from ilinkcap.opening import Origin, open_reading
+from ilinkcap.opening import open_reading
+from ilinkcap.origin import Origin
 from ilinkcap.reference.instruments import Instruments
 from ilinkcap.summaries.analysis import At
 from samples.ilink3 import Session

@@ -1,0 +1,1 @@
+"""Saved analyses, which answer a second question without reading the capture again."""
