@@ -1,5 +1,6 @@
 """One reading's way to an Analysis, which is saved if there is a cache that lacks it."""
 
+import gc
 from typing import TYPE_CHECKING
 
 from ilinkcap.clock import Clock
@@ -45,6 +46,16 @@ class Analyst:
 
     def analysis(self) -> Analysis:
         """Gives the Analysis of what has been read so far. With orders or positions, it can be asked for only once."""
+        # Nothing that is made here is garbage, and each collection would visit all that the trackers hold.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return self._conclude()
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    def _conclude(self) -> Analysis:
         opened, reading = self._opened, self._opened.reading
         conclusions = Conclusions(self.gathering, self._clock, self._parts)
         is_whole = reading.source.is_drained and not reading.source.stop_requested and conclusions.has_all_rejects

@@ -48,7 +48,7 @@ class Conclusions:
         if gathering.stopwatch is not None:
             gathering.stopwatch.finish()
         if gathering.listing is not None:
-            gathering.listing.finish()
+            gathering.listing.finish()  # Its rows need the trades, which the positions let go of.
         if gathering.positions is not None:
             gathering.positions.finish(source.last_time)
 

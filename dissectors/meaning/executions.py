@@ -3,6 +3,8 @@
 import re
 from typing import Final, final
 
+from mypy_extensions import mypyc_attr
+
 from dissectors import codes, kinds, tags
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.values import scaled_decimal
@@ -14,6 +16,7 @@ _TRADE_NUMBER: Final = re.compile(r"TN([0-9]{1,18})$")
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Execution:
     """One instrument's part in a report. A number that the report lacks is 0 or less."""
 
@@ -21,6 +24,8 @@ class Execution:
         """`leg` is an entry of a spread's report."""
         multi_leg = report.text(tags.MULTI_LEG_REPORTING_TYPE)
         self.is_entry = leg is not None
+        self.is_copy = False
+        """Its reader sets this if it came by Drop Copy."""
         self.is_leg = self.is_entry or multi_leg == "2" or report.template in _LEG_TEMPLATES
         self.is_spread = not self.is_entry and (multi_leg == "3" or report.template in _SPREAD_TEMPLATES)
         self.is_amendment = report.kind is kinds.TRADE_AMENDED

@@ -114,9 +114,6 @@ class Message(Event):
         """A Drop Copy session's logon has its six characters before anything shows that they are all its ID."""
         return self.pdu.login_name()[:6] if self.pdu.protocol == ILINK2 and self.session is not None else self.session
 
-    def add_group_to(self, groups: tuple[int, ...]) -> tuple[int, ...]:
-        return groups if self.group in groups else (*groups, self.group)
-
     def has_time(self) -> bool:
         return self.time != 0 or self.route.has_addresses
 

@@ -22,6 +22,7 @@ MOST_GROUPS: Final = 10_000
 class Group:
     def __init__(self, number: i64, owner: SessionIdentity | None, traits: Traits, is_selected: bool) -> None:
         self.number = number
+        self.alone: tuple[int, ...] = (int(number),)
         self.owner = owner
         """The owner is None for the rest, which takes all that comes past MOST_GROUPS."""
         self.traits = traits
@@ -49,6 +50,13 @@ class Groups:
 
     def has_rest(self) -> bool:
         return (None, NO_TRAITS) in self._pairs
+
+    def including(self, numbers: tuple[int, ...], message: Message) -> tuple[int, ...]:
+        """Adds the message's group. Most orders have just one, and share its tuple."""
+        alone = self.all[message.group].alone
+        if numbers is alone or len(numbers) == 0:
+            return alone
+        return numbers if alone[0] in numbers else numbers + alone
 
     def add(self, batch: list[Message], selected: list[Message] | None) -> list[Message]:
         """Gives the batch's rejects. `selected` is a part of the batch, in the same order; or None for all of it."""

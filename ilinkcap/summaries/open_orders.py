@@ -6,6 +6,7 @@ from dissectors import codes, kinds, tags
 from dissectors.pdu import ABSENT, Pdu
 from ilinkcap.model.message import Message
 from ilinkcap.summaries.book_completeness import BookCompleteness, completeness_by_book
+from ilinkcap.summaries.groups import Groups
 from ilinkcap.track.orders.order_reports import pending_action
 from ilinkcap.track.orders.trades import OrderTrades
 from ilinkcap.track.state.books import Order
@@ -105,14 +106,14 @@ def _is_in_market(terms: Pdu, scope: Pdu) -> bool:
 
 @final
 class OrderListing:
-    def __init__(self, trackers: Trackers, with_closed: bool) -> None:
+    def __init__(self, trackers: Trackers, groups: Groups, with_closed: bool) -> None:
         """Unless the trackers follow trades, which is slower, rows lack accounts, busts and corrections."""
         self.rows: list[OrderRow] = []
         """The oldest order comes first."""
         self.books: list[BookCompleteness] = []
         self.mass_cancels: dict[BookCompleteness, list[Message]] = {}
         """These mass cancels have no answer."""
-        self._trackers = trackers
+        self._trackers, self._groups = trackers, groups
         self._positions: dict[int, list[int]] = {}
         """For each group, these are the positions of its orders' rows."""
         self._touched: list[tuple[Message, Order]] = []
@@ -125,7 +126,7 @@ class OrderListing:
     def add(self) -> None:
         """Takes each batch, once its messages are in their groups."""
         for message, order in self._touched:
-            order.groups = message.add_group_to(order.groups)
+            order.groups = self._groups.including(order.groups, message)
         self._touched.clear()
 
     def follow(self, found: dict[int, Message]) -> None:

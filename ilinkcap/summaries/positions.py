@@ -8,6 +8,7 @@ from dissectors import codes, tags
 from dissectors.values import PLACES, SECOND, decimal_text
 from ilinkcap.model.place import Place
 from ilinkcap.summaries.book_completeness import BookCompleteness, completeness_by_book
+from ilinkcap.summaries.groups import Groups
 from ilinkcap.track.orders.trades import OrderTrades, Trade
 from ilinkcap.track.state.books import Book, Order
 from ilinkcap.track.trackers import Trackers
@@ -102,8 +103,8 @@ _Key = tuple[Book, str, int, int, str]
 class Positions:
     """Adds up all fills, apart for each set of groups in which they were reported."""
 
-    def __init__(self, trackers: Trackers) -> None:
-        self.trackers = trackers
+    def __init__(self, trackers: Trackers, groups: Groups) -> None:
+        self.trackers, self._groups = trackers, groups
         self.trades = trackers.follow_trades()
         self.parts: dict[tuple[tuple[int, ...], _Key], Position] = {}
         self.doubts: dict[tuple[tuple[int, ...], Doubt], Doubts] = {}
@@ -111,13 +112,15 @@ class Positions:
     def add(self, now: int) -> None:
         """Takes each batch, once its messages are in their groups."""
         for message, trade in self.trades.touched:
-            trade.groups = message.add_group_to(trade.groups)
+            trade.groups = self._groups.including(trade.groups, message)
         for trades in self.trades.forgotten:
             self._count(trades, now)
 
     def finish(self, now: int) -> None:
+        """It lets go of the trades, to make room for the Analysis."""
         for trades in self.trades.by_order.values():
             self._count(trades, now)
+        self.trades.by_order = {}
 
     def _doubt(self, trade: Trade, kind: Doubt) -> None:
         self.doubts.setdefault((trade.groups, kind), Doubts()).add(trade, 1, {trade.book})
@@ -151,7 +154,7 @@ class Positions:
             position.unacknowledged.append(trade)
 
     def _part_for(self, trade: Trade) -> Position:
-        security_id = max([execution.security_id for _, execution in trade.reports])
+        security_id = max([execution.security_id for execution in trade.reports()])
         key = (trade.book, trade.account, trade.party_id, security_id, trade.first.symbol)
         position = self.parts.get((trade.groups, key))
         if position is None:

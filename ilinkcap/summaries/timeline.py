@@ -44,26 +44,27 @@ class Timeline:
             self._runs = append(append(self._runs, self._bucket), self.total - self._in_runs)
         self._in_runs = self.total
 
-    def _tidy(self) -> dict[int, int]:
+    def _tidy(self) -> None:
+        """Leaves one run for each bucket, in ascending order."""
         self._end_run()
+        runs, self._runs, self._bucket = self._runs, vec[i64](), -1
         counts: dict[int, int] = {}
-        for at in range(0, len(self._runs), 2):
-            counts[int(self._runs[at])] = counts.get(int(self._runs[at]), 0) + int(self._runs[at + 1])
-        steps = _steps_to_fit(sorted(counts), _MOST_COUNTS)
-        if steps:
-            wider: dict[int, int] = {}
-            for bucket, count in counts.items():
-                wider[bucket >> steps] = wider.get(bucket >> steps, 0) + count
-            counts = wider
-        self._runs, self._bucket = vec[i64](), -1
+        for at in range(0, len(runs), 2):
+            counts[int(runs[at])] = counts.get(int(runs[at]), 0) + int(runs[at + 1])
+        buckets = sorted(counts)
+        steps = _steps_to_fit(buckets, _MOST_COUNTS)
         self._shift += steps
-        for bucket, count in counts.items():
-            self._runs = append(append(self._runs, bucket), count)
-        return counts
+        for bucket in buckets:
+            end = len(self._runs)
+            if end > 0 and self._runs[end - 2] == bucket >> steps:
+                self._runs[end - 1] += counts[bucket]
+            else:
+                self._runs = append(append(self._runs, bucket >> steps), counts[bucket])
 
     def counts(self) -> list[tuple[int, int]]:
-        counts = self._tidy()
-        return [(bucket << int(self._shift), counts[bucket]) for bucket in sorted(counts)]
+        self._tidy()
+        runs = self._runs
+        return [(int(runs[at] << self._shift), int(runs[at + 1])) for at in range(0, len(runs), 2)]
 
 
 def _steps_to_fit(ascending: list[int], most: i64) -> int:

@@ -2,7 +2,7 @@
 
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from dissectors import kinds, tags
 from dissectors.meaning.executions import Execution, executions_in
@@ -17,14 +17,16 @@ MOST_TRADES: Final[int] = 120_000
 _ALWAYS_COMPARED: Final = 256
 """Past this many of an order's trades, only those of about the same time are compared with a report."""
 
-# The ways in which a trade is reported. Each tells it once, but for replays.
-_DIRECT: Final = 0
-_COPIED: Final = 1
-_LISTED: Final = 2
-"""A trade is listed if it is a leg inside its spread's report."""
+_NO_TRADES: Final[list["Trade"]] = []
+
+
+def _is_told_alike(one: Execution, other: Execution) -> bool:
+    """A trade is told directly, by Drop Copy, or as a leg in its spread's report; each once, but for replays."""
+    return one.is_entry == other.is_entry and one.is_copy == other.is_copy
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Trade(Place):
     """A fill, or an amendment of one. Its place is that of its first report."""
 
@@ -32,8 +34,8 @@ class Trade(Place):
         super().__init__(message.source, message.frame, message.time)
         self.first = execution
         self.book = book
-        self.reports: list[tuple[int, Execution]] = []
-        """There is one report for each way in which the trade was told."""
+        self.others: list[Execution] | None = None
+        """There is one for each further way in which the trade was told."""
         self.quantity = max(execution.quantity, 0)
         self.price = execution.price
         """This and `quantity` are as amended."""
@@ -52,11 +54,14 @@ class Trade(Place):
         self.delivery: tuple[Message, Flow] | None = None
         """Its latest report to the client, until the client's TCP is seen to acknowledge one."""
 
-    def is_reported_by(self, execution: Execution, way: int, is_replay: bool) -> bool:
+    def reports(self) -> list[Execution]:
+        return [self.first] if self.others is None else [self.first, *self.others]
+
+    def is_reported_by(self, execution: Execution, is_replay: bool) -> bool:
         if not self.first.has_same_terms(execution):
             return False
-        for known_way, known in self.reports:
-            if known_way == way:
+        for known in self.reports():
+            if _is_told_alike(known, execution):
                 has_same_id = bool(known.exec_id) and known.exec_id == execution.exec_id
                 if is_replay:
                     is_named = has_same_id or 0 < known.number == execution.number
@@ -65,12 +70,12 @@ class Trade(Place):
                     execution.cumulative,
                     execution.transacted,
                 )
-        return any(_may_be_one(known, execution) for _, known in self.reports)
+        return any(_may_be_one(known, execution) for known in self.reports())
 
     def names(self) -> list[Execution]:
         """A correction gives it new identifiers, which a later amendment may use."""
         corrections = [each for each in self.amendments or [] if not each.first.is_bust]
-        return [execution for each in (self, *corrections) for _, execution in each.reports]
+        return [execution for each in (self, *corrections) for execution in each.reports()]
 
     def check_delivery(self) -> None:
         if self.delivery is not None and (
@@ -92,12 +97,22 @@ def _may_be_one(known: Execution, other: Execution) -> bool:
 
 
 @final
+@mypyc_attr(acyclic=True)
 class OrderTrades:
     def __init__(self) -> None:
-        self.fills: list[Trade] = []
-        self.amendments: list[Trade] = []
+        self.fills = self.amendments = _NO_TRADES
+        """Very many orders trade once, so a list is made only when it gets its first entry."""
         self.legs_due: i64 = 0
         """Reports of legs that its spread's reports have announced, and that the capture has not shown."""
+
+    def add(self, trade: Trade) -> None:
+        known = self.amendments if trade.first.is_amendment else self.fills
+        if known is not _NO_TRADES:
+            known.append(trade)
+        elif trade.first.is_amendment:
+            self.amendments = [trade]
+        else:
+            self.fills = [trade]
 
     def filled(self, book: Book, cumulative: int) -> int:
         """What stands of the order's fills, of which the capture may lack some. `cumulative` is CME's highest count."""
@@ -154,16 +169,16 @@ class Trades:
         is_replay = message.seen_before or message.pdu.is_replay() or report.is_replay()
         is_replay = is_replay or report.is_set(tags.POSS_RESEND) or message.pdu.is_set(tags.POSS_RESEND)
         for execution in executions:
-            way = _LISTED if execution.is_entry else _DIRECT if report is message.pdu else _COPIED
+            execution.is_copy = report is not message.pdu and not execution.is_entry
             known = trades.amendments if execution.is_amendment else trades.fills
-            trade = _find(known, execution, way, is_replay, book)
+            trade = _find(known, execution, is_replay, book)
             if trade is None:
                 if message.seen_before and self._forgotten_until:
                     continue
                 trade = Trade(message, execution, book if order is None else order.book)
-                is_late = (is_replay or way == _COPIED) and execution.transacted <= self._forgotten_until
+                is_late = (is_replay or execution.is_copy) and execution.transacted <= self._forgotten_until
                 trade.may_be_forgotten = self._forgotten_until > 0 and (is_late or execution.is_amendment)
-                known.append(trade)
+                trades.add(trade)
                 self._count += 1
                 legs = max(report.number(tags.TOTAL_NUM_SECURITIES), len(executions) - 1, 1)
                 trades.legs_due += legs if execution.is_spread else -int(execution.is_leg)
@@ -173,8 +188,8 @@ class Trades:
                 and not (execution.is_leg or execution.is_amendment)
             ):
                 trade.order_index, order.accounted = order.index, order.accounted + max(execution.quantity, 0)
-            if all(known_way != way for known_way, _ in trade.reports):
-                trade.reports.append((way, execution))
+            if execution is not trade.first and not any(_is_told_alike(each, execution) for each in trade.reports()):
+                trade.others = [*(trade.others or []), execution]
             self._note_report(trade, message, report, book, cme)
         for amendment in trades.amendments:
             if not amendment.is_applied:
@@ -220,12 +235,12 @@ def _details(message: Message, report: Pdu) -> PartyDetails:
     return (message.parties or {}).get(report.number(tags.PARTY_DETAILS_LIST_REQ_ID), {})
 
 
-def _find(known: list[Trade], execution: Execution, way: int, is_replay: bool, book: Book) -> Trade | None:
+def _find(known: list[Trade], execution: Execution, is_replay: bool, book: Book) -> Trade | None:
     for age in range(len(known)):
         trade = known[-1 - age]
         if age >= _ALWAYS_COMPARED and trade.first.transacted < execution.transacted - SECOND:
             break
-        if trade.is_reported_by(execution, way, is_replay) and (trade.book is book or trade.book.may_be(book)):
+        if trade.is_reported_by(execution, is_replay) and (trade.book is book or trade.book.may_be(book)):
             return trade
     return None
 
@@ -234,7 +249,7 @@ def _apply(amendment: Trade, fills: list[Trade]) -> None:
     best, target = (0, False, False), None
     for fill in fills:
         if fill.book.may_be(amendment.book):
-            closeness = max([told.closeness_to(name) for _, told in amendment.reports for name in fill.names()])
+            closeness = max([told.closeness_to(name) for told in amendment.reports() for name in fill.names()])
             rank = (closeness, fill.book is amendment.book, fill.quantity > 0)
             if closeness > 0 and rank >= best:
                 best, target = rank, fill
