@@ -39,7 +39,9 @@ class Gathering:
         self.groups = Groups()
         self.rejects_by_value = None if value_of is None else RejectCounts()
         timed_by = None if value_of is None else lambda each: value_of([each.request, each])
-        self.stopwatch = Stopwatch(trackers.clocks, self.groups, timed_by) if Part.LATENCY in parts else None
+        self.stopwatch = (
+            Stopwatch(trackers.clocks, trackers.taps, self.groups, timed_by) if Part.LATENCY in parts else None
+        )
         self.listing = OrderListing(trackers, self.groups, with_closed) if has_orders else None
         self.positions = Positions(trackers, self.groups) if Part.POSITIONS in parts else None
         self._marks = reading.follow_marks() if Part.FINDINGS in parts else []

@@ -5,6 +5,7 @@ import hmac
 import random
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from samples.busy_day import busy_day
@@ -227,6 +228,47 @@ def ilink2(tap: Tap) -> None:
     session.log_off()
 
 
+def slow_answers(tap: Tap) -> None:
+    """CME takes seconds to answer, and the client sends its orders again."""
+    session = Session(tap).log_on()
+    for _ in range(6):
+        session.cancel(session.accept(session.order(after=200 * MS)))
+    orders = []
+    for pause in (SECOND, 3 * SECOND):
+        for number, quantity in enumerate((10, 15)):
+            orders.append(session.order("Buy", quantity, after=MS if number else pause))
+            session.cme.send(flags="A", after=40 * US)
+    tap.wait(3 * SECOND)
+    for order in orders:
+        session.fill(session.accept(order), order["OrderQty"])
+    session.cancel(session.accept(session.order(after=SECOND)))
+    session.log_off()
+
+
+def two_taps() -> tuple[Tap, Tap]:
+    """A firewall with NAT lies between the taps, and halfway through it becomes slow. Their clocks differ."""
+    near, far = Tap(), Tap()
+    session = Session(far, client="203.0.113.10").log_on()
+    for _ in range(40):
+        order = session.accept(session.order(after=250 * MS))
+        far.wait(20 * MS)
+        session.cancel(order)
+    session.log_off()
+    rng, client = random.Random(2), ("192.0.2.10", 50_000)
+    for number, each in enumerate(far.segments):
+        hop = rng.randrange(18 * US, 22 * US) if number < len(far.segments) // 2 else rng.randrange(850 * US, 950 * US)
+        is_out = each.dst[1] == 26_000
+        moved = (
+            replace(each, src=client, time=each.time - hop)
+            if is_out
+            else replace(each, dst=client, time=each.time + hop)
+        )
+        near.segments.append(
+            replace(moved, time=max([moved.time + 40 * MS, *(last.time for last in near.segments[-1:])]))
+        )
+    return near, far
+
+
 SAMPLES: list[Callable[[Tap], None]] = [
     morning,
     split,
@@ -242,6 +284,7 @@ SAMPLES: list[Callable[[Tap], None]] = [
     new_operator,
     bad_signature,
     ilink2,
+    slow_answers,
 ]
 _INSTRUMENTS = [(ES, "ESM6", "0.01"), (NQ, "NQM6", "0.01"), (ZN, "ZNU6", "1")]
 
@@ -254,6 +297,8 @@ def build(directory: Path) -> None:
     tap = Tap()
     busy_day(tap)
     tap.write(directory / "busy-day.pcap.gz")
+    for name, each in zip(("client", "cme"), two_taps(), strict=True):
+        each.write(directory / f"tap-near-{name}.pcap")
     lines = [f"35=d|55={name}|48={number}|22=8|167=FUT|9787={factor}|\n" for number, name, factor in _INSTRUMENTS]
     (directory / "secdef.dat").write_bytes("".join(lines).replace("|", "\x01").encode())
     (directory / "synthetic-key.txt").write_text(f"{SECRET}\n")

@@ -242,7 +242,7 @@ def drop_copies_with_similar_names(session):
 # The path
 
 
-@scenario("tcp.unacknowledged")
+@scenario("tcp.unacknowledged", "delay.response<tcp.unacknowledged")
 def an_outage_heals(session):
     request = order_into_dead_path(session)
     session.cme.deaf_at = None

@@ -167,7 +167,7 @@ def test_trades_are_still_added_up_past_their_limit(session):
     said = capped(
         numbered_reports(session, "ExecutionReportTradeOutright", 121_000 // SHRINK, [0], **trade), "positions"
     )
-    assert f"+{121_000 // SHRINK:,}" in said and f"More than {120_000 // SHRINK:,} trades" in said
+    assert f"+{121_000 // SHRINK:,}" in said and "incomplete" not in said
 
 
 def test_orders_in_doubt(session):

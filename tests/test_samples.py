@@ -19,4 +19,8 @@ def contents(directory):
 
 def test_addresses_come_from_the_documentation_ranges():
     messages = [message for path in SAMPLES.glob("*.pcap*") for message in show(path)]
-    assert {each[end].rpartition(".")[0] for each in messages for end in ("src", "dst")} == {"192.0.2", "198.51.100"}
+    assert {each[end].rpartition(".")[0] for each in messages for end in ("src", "dst")} == {
+        "192.0.2",
+        "198.51.100",
+        "203.0.113",
+    }

@@ -6,7 +6,7 @@ from mypy_extensions import i64
 
 from ilinkcap.analysis.redaction import redact
 from ilinkcap.analysis.tcp_rows import TcpRows
-from ilinkcap.model.events import ConnectAttempt, ConnectionEvent, Event
+from ilinkcap.model.events import ConnectAttempt, ConnectionEvent, Copy, Event
 from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.message import Message
 from ilinkcap.model.tcp_row import TcpRow
@@ -59,6 +59,9 @@ class Analyzer:
                 trackers.take_event(event, flow)
                 rules.deliver_event(event, flow)
                 rules.deliver(notices)
+            elif isinstance(event, Copy):
+                trackers.take_copy(event)
+                rules.deliver(notices)
             elif isinstance(event, ConnectAttempt):
                 rules.deliver([ConnectTried(event)])
                 if rows is not None:
@@ -71,6 +74,6 @@ class Analyzer:
 
     def sweep(self, now: i64, is_final: bool) -> None:
         """Lets the rules judge what has failed to happen by now."""
-        self.trackers.let_time_pass(now)
+        self.trackers.let_time_pass(now, is_final)
         self._rules.deliver(self.trackers.notices)
         self._rules.deliver([Sweep(now, is_final)])

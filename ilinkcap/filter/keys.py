@@ -307,7 +307,15 @@ KEY_ALIASES: Final[dict[str, str]] = {
 }
 ONLY_IN_DIAGNOSE: Final = frozenset(
     [code for code in FINDING_TYPES if code.startswith(("capture.", "limit.")) and code != "capture.snaplen"]
-    + ["request.unanswered", "session.mass_disconnect", "frame.incomplete", "tcp.connect_failed", "tcp.late"]
+    + [
+        "delay.response",
+        "order.sent_again",
+        "request.unanswered",
+        "session.mass_disconnect",
+        "frame.incomplete",
+        "tcp.connect_failed",
+        "tcp.late",
+    ]
 )
 """Findings that are about no message, or come after theirs has gone by."""
 INSTEAD: Final[dict[str, str]] = {

@@ -6,6 +6,7 @@ from typing import Final, final
 from mypy_extensions import i64, mypyc_attr
 
 from ilinkcap.model.finding import Finding, FindingType
+from ilinkcap.model.packet import Packet
 from ilinkcap.model.place import Place
 from ilinkcap.model.quick_enum import QuickEnum
 from ilinkcap.model.route import Route
@@ -114,6 +115,20 @@ class ConnectionEvent(Event):
         """A resend has the size of its own packet's payload here."""
         self.since: Place | None = None
         """The earlier packet that it refers to, where there is one."""
+        self.findings = None
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Copy(Event):
+    """A packet has bytes that the capture has shown before, probably at another tap."""
+
+    def __init__(self, route: Route, packet: Packet, offset: i64) -> None:
+        super().__init__(packet.source, packet.frame, packet.time)
+        self.route = route
+        self.offset = offset
+        self.end = offset + packet.payload_size()
+        self.tap = packet.tap
         self.findings = None
 
 

@@ -29,6 +29,7 @@ class Carrier(Place):
         self.start = start
         self.end = end
         self.disordered = disordered
+        self.tap: i64 = 0
         self.since_previous: i64 = 0
         self.acknowledged_at: i64 = 0
         """When the peer acknowledged it, if its last message was still unfinished then."""
@@ -65,6 +66,10 @@ class Message(Event):
         """Its packets are in capture order. None stands for one packet that came in order."""
         self.since_previous: i64 = 0
         """This is the time since the packet before its own, if that has been asked for."""
+        self.tap: i64 = 0
+        """This is its packet's tap."""
+        self.asked_at: i64 = 0
+        """If another tap has shown its request first, this is the request's time at its own."""
         self.is_repeat = False
         """Whether a log has had these very bytes before. It is shown, and not judged."""
         self.original: Message | None = None
@@ -150,6 +155,8 @@ class Message(Event):
         there, back = request.route, self.route
         if not self.has_latency() or there.is_timed_by_sender or back.is_timed_by_sender:
             return None
+        if self.asked_at != 0:
+            return int(self.time - self.asked_at)
         if (there.skew != 0 and not there.is_skew_exact) or (back.skew != 0 and not back.is_skew_exact):
             return None
         if (there.is_copied or back.is_copied) and request.source is not self.source:
@@ -161,9 +168,12 @@ class Message(Event):
         """Gives the time from its first packet to its last."""
         return 0 if self.carriers is None else self.time - self.carriers[0].time
 
+    def end(self) -> i64:
+        return self.offset + len(self.pdu.data)
+
     def is_acknowledged(self) -> bool:
         """Whether the receiver's TCP has acknowledged it, as far as the input has been read."""
-        return self.route.acknowledged >= self.offset + len(self.pdu.data)
+        return self.route.acknowledged >= self.end()
 
     def is_split(self) -> bool:
         return self.carriers is not None and len(self.carriers) > 1

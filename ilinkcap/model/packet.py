@@ -43,6 +43,9 @@ class Packet(Place):
         """Bytes that were on the wire after `end`."""
         self.is_damaged = False
         """The capturing card says so."""
+        self.interface: i64 = 0
+        self.tap: i64 = 0
+        """This tells the taps of one file apart: it is twice the interface, plus one for a copy through NAT."""
         self.ordinal: i64 = 0
         """Its position among the packets of all inputs."""
         self.since_previous: i64 = 0
@@ -98,7 +101,7 @@ class Packet(Place):
     def take_segment_of(self, other: "Packet") -> None:
         self.src, self.dst, self.address_size, self.ip_id = other.src, other.dst, other.address_size, other.ip_id
         self.seq, self.ack, self.flags, self.window = other.seq, other.ack, other.flags, other.window
-        self.missing, self.ttl = other.missing, other.ttl
+        self.missing, self.ttl, self.tap = other.missing, other.ttl, other.tap
         self.addresses = other.addresses
 
     def endpoints(self) -> tuple[str, str]:

@@ -24,6 +24,8 @@ class Source:
         """What its frame numbers count: also "line" or "message". Empty if it is not read."""
         self.tick: i64 = 1
         """This is the resolution of its times, in nanoseconds. Only a log's is known."""
+        self.interfaces: i64 = 1
+        """This counts the interfaces that have been described so far."""
         self.written_up_to: Place | None = None
         """While its writer is known to hold back more, this is the last packet that was read."""
 

@@ -29,10 +29,13 @@ class Words:
         certainty: str = "",
         evidence: list[Place | None] | None = None,
         is_unresolved: bool = False,
+        is_ongoing: bool = False,
         is_refuted: bool = False,
         until: Place | None = None,
         qualifier: str = "",
         tally: Callable[[int], str] | None = None,
+        kind: object = None,
+        further: dict[str, str] | None = None,
     ) -> None:
         self.sentences = [sentence(each) for each in sentences if each]
         self.headline = sentence(headline)
@@ -45,6 +48,7 @@ class Words:
         self.evidence = [each for each in evidence or [] if each is not None and each.frame]
         self.is_unresolved = is_unresolved
         """Something is left undone, even if the session works."""
+        self.is_ongoing = is_ongoing
         self.is_refuted = is_refuted
         """The finding was a guess, and the rest of the capture contradicts it."""
         self.until = until
@@ -53,6 +57,9 @@ class Words:
         """A remark puts this before the headline."""
         self.tally = tally
         """This gives a headline for that many occurrences."""
+        self.kind = kind
+        self.further = further or {}
+        """These two take the place of the finding's own, if only hindsight can tell them."""
 
     def add(self, other: "Words") -> None:
         self.sentences += other.sentences

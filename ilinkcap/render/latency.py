@@ -8,8 +8,7 @@ from ilinkcap.render.charts import log_sparkline, time_axis
 from ilinkcap.render.listing import Column, print_listing
 from ilinkcap.render.screen import Screen
 from ilinkcap.render.table import type_name
-from ilinkcap.summaries.analysis import LatencyView
-from ilinkcap.verdict.words.latency import share_of
+from ilinkcap.summaries.analysis import LatencyView, share_of
 
 _BAR_WIDTH = 40
 _CHARTED_TYPES = 3
@@ -22,6 +21,7 @@ _FIGURES = [
     Column("Max", right=True),
     Column("In CME", right=True),
 ]
+_LEG_MARKS = {"taps": ("▓", "magenta"), "path": ("▒", "cyan"), "cme": ("█", "green"), "unknown": ("░", "dim")}
 _SCOPE = "From the end of a request to its first response, by the capture's clock"
 _INSIDE = "In CME: the share of the time that lies between CME's own timestamps."
 
@@ -48,6 +48,8 @@ def print_latency_by(screen: Screen, latencies: LatencyView, by: str) -> None:
         for value, each in latencies.by_value
     ]
     _print_figures(screen, [Column("Request"), Column(by)], table)
+    if latencies.taps:
+        screen.line(latencies.taps)
 
 
 def print_latency(screen: Screen, latencies: LatencyView, clock: Clock, span: tuple[int, int]) -> None:
@@ -59,8 +61,12 @@ def print_latency(screen: Screen, latencies: LatencyView, clock: Clock, span: tu
     for trips in latencies.by_type:
         parts = {"  delayed by CME": trips.delayed, "  not delayed": trips.undelayed} if trips.delayed["count"] else {}
         parts = {trips.type: trips.to_dict(), **parts, "  plus, between its packets": trips.sending}
+        parts |= {"  between the taps": trips.between_taps} if trips.between_taps else {}
         table += [[title, *_figures(part)] for title, part in parts.items() if part["count"]]
     _print_figures(screen, [Column("Request")], table)
+    if latencies.taps:
+        screen.line(latencies.taps)
+    _print_legs(screen, latencies)
     _print_over_time(screen, latencies, clock, span)
     for trips in latencies.by_type[:_CHARTED_TYPES]:
         buckets = [(each["below_ns"], each["count"]) for each in trips.histogram]
@@ -71,6 +77,20 @@ def print_latency(screen: Screen, latencies: LatencyView, clock: Clock, span: tu
                 bar = "█" * -(-count * _BAR_WIDTH // max(count for _, count in buckets))
                 screen.line((bar, "cyan"), f" {count:,}" if count else "", lead=f"{'< ' + duration_text(bound):>14} ")
     _print_slowest(screen, latencies, clock)
+
+
+def _print_legs(screen: Screen, latencies: LatencyView) -> None:
+    total, width = sum(each.nanoseconds or 0 for each in latencies.legs), min(screen.console.width - 8, 100)
+    if latencies.main is None or not total:
+        return
+    screen.line()
+    screen.line(("Where the time goes", "bold"), (f" ({latencies.main.type}, a mean of {duration_text(total)})", "dim"))
+    marks = [_LEG_MARKS[each.name] if each.nanoseconds is not None else ("?", "dim") for each in latencies.legs]
+    lengths = [3 if each.nanoseconds is None else max(each.nanoseconds * width // total, 1) for each in latencies.legs]
+    screen.line(*((mark * length, style) for (mark, style), length in zip(marks, lengths, strict=True)), wrap=False)
+    for leg, mark in zip(latencies.legs, marks, strict=True):
+        figure = "unknown" if leg.nanoseconds is None else duration_text(leg.nanoseconds)
+        screen.line(mark, f" {figure:>9}  {leg.title}", wrap=False)
 
 
 def _print_over_time(screen: Screen, latencies: LatencyView, clock: Clock, span: tuple[int, int]) -> None:

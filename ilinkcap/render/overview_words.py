@@ -6,10 +6,13 @@ from dissectors.values import SECOND, counted, duration_text
 from ilinkcap.clock import Clock
 from ilinkcap.model.finding import ERROR, NOTE
 from ilinkcap.rules.wording import listed
-from ilinkcap.summaries.analysis import UNKNOWN, Analysis, OrderView, ProblemView
-from ilinkcap.verdict.words.latency import share_of
+from ilinkcap.summaries.analysis import UNKNOWN, Analysis, OrderView, ProblemView, share_of
 
 _FEWEST_FOR_RATE = 20
+_AT_TAP = {
+    "cme": "That is at the tap nearer CME. The other tap sees {} more.",
+    "client": "That is at the tap nearer the client. The other tap sees {} less.",
+}
 
 
 @dataclass
@@ -126,6 +129,9 @@ def latency_paragraph(analysis: Analysis) -> Paragraph:
         usual = f"{'All ' * bool(outliers)}{main.type}s: median {median}, {tail}slowest {duration_text(main.max_ns)}"
         sentences[-1] = f"One {main.type} took {median}" if main.count == 1 else usual
         sentences[-1] += f"; {share} inside CME." if share else "."
+    if main is not None and main.between_taps:
+        gap = duration_text(main.between_taps["p50_ns"])
+        sentences.append(_AT_TAP.get(main.tap or "", "The two taps differ by {}.").format(gap))
     if latency.left_out:
         sentences.append(f"Left out for their clocks: {counted(latency.left_out, 'round trip')}.")
     return Paragraph("Latency", sentences, ["latency"] * bool(outliers), "warning" if outliers else NOTE)

@@ -10,6 +10,7 @@ from ilinkcap.rules.capture.framing import Framing
 from ilinkcap.rules.capture.limits import Limits
 from ilinkcap.rules.capture.other_venue import OtherVenue
 from ilinkcap.rules.delay.held_requests import HeldRequests
+from ilinkcap.rules.delay.late_answers import LateAnswers
 from ilinkcap.rules.delay.slow_sending import SlowSending
 from ilinkcap.rules.delay.unanswered import Unanswered
 from ilinkcap.rules.orders.cancel_too_late import CancelTooLate
@@ -18,6 +19,7 @@ from ilinkcap.rules.orders.duplicate_id import DuplicateId
 from ilinkcap.rules.orders.left_working import LeftWorking
 from ilinkcap.rules.orders.price_scale import PriceScale
 from ilinkcap.rules.orders.refused_cancel import RefusedCancel
+from ilinkcap.rules.orders.sent_again import SentAgain
 from ilinkcap.rules.orders.wrong_segment import WrongSegment
 from ilinkcap.rules.rejects.on_demand_party import OnDemandParty
 from ilinkcap.rules.rejects.other_rejects import OtherRejects
@@ -60,6 +62,8 @@ RULES: Final[list[type[Rule]]] = [
     Backup,
     HeldRequests,
     SlowSending,
+    LateAnswers,
+    SentAgain,
     Throttled,
     UnknownParty,
     OnDemandParty,

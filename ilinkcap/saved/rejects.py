@@ -37,6 +37,7 @@ class _Message(Struct, array_like=True, gc=False):
     route: _Route
     place: _Place
     offset: int
+    asked_at: int
     direction: int
     session: str | None
     inferred: bool
@@ -137,6 +138,7 @@ def _saved(message: Message, with_others: bool = True) -> _Message:
         ),
         _place(message),
         message.offset,
+        message.asked_at,
         message.direction,
         message.session,
         message.inferred,
@@ -176,7 +178,7 @@ class Replay:
         source, frame, time = saved.place
         message = Message(pdu, self._route(saved.route), saved.offset, self._sources[source], frame, time)
         message.direction, message.session, message.inferred = saved.direction, saved.session, saved.inferred
-        message.rejects, message.remarks = rejects_in(pdu), saved.remarks
+        message.rejects, message.remarks, message.asked_at = rejects_in(pdu), saved.remarks, saved.asked_at
         message.carriers = [
             Carrier(Place(self._sources[place[0]], *place[1:]), ordinal, start, end, disordered)
             for place, ordinal, start, end, disordered in saved.carriers

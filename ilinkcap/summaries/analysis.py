@@ -3,9 +3,10 @@
 A view is a record with what the screen and the report show beside it.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Flag, auto
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from ilinkcap.model.place import Place
 from ilinkcap.summaries import records
@@ -214,6 +215,20 @@ class Stretch(NamedTuple):
     largest: int
 
 
+def share_of(inside: Mapping[str, Any], trips: int) -> str:
+    """Gives CME's share of the time, if its timestamps show that for at least half of the round trips."""
+    share = inside["share"]
+    return "" if share is None or inside["count"] * 2 < trips else "<1%" if share < 0.005 else f"{share:.0%}"
+
+
+class Leg(NamedTuple):
+    """A part of a mean round trip. Its time is None if that is not known."""
+
+    name: str
+    title: str
+    nanoseconds: int | None
+
+
 @dataclass(frozen=True, slots=True)
 class LatencyView:
     by_type: list[records.Latency]
@@ -223,6 +238,10 @@ class LatencyView:
     slowest: list[Trip]
     over_time: dict[int, list[Stretch]]
     outliers: list[str]
+    legs: list[Leg]
+    """These are the parts of the main type's round trip, from the client to CME."""
+    taps: str
+    """With two taps, this says which the round trips are from, and what lies between them."""
     corrected: int
     left_out: int
     has_too_many_values: bool

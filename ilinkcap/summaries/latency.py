@@ -15,6 +15,7 @@ from ilinkcap.summaries.groups import MOST_GROUPS, Group, Groups
 from ilinkcap.summaries.records import Latency
 from ilinkcap.summaries.timeline import LatencyTimeline
 from ilinkcap.track.network.clocks import SMALLEST_STEP, Clocks
+from ilinkcap.track.network.taps import Pair, Taps
 from ilinkcap.track.state.books import NO_ORDER
 
 SLOWEST: Final = 5
@@ -68,6 +69,51 @@ class Inside:
 
 
 @final
+class BetweenTaps:
+    """What two taps show of the same round trips."""
+
+    def __init__(self, example: Pair) -> None:
+        self.example = example
+        self.times = Distribution()
+        self.timeline = LatencyTimeline()
+        self.total = 0
+        self.far_total = 0
+        self.inside = Inside()
+        self.own_near = 0
+        """For this many, the tap nearer the client has given the round trip."""
+
+    def add(self, pair: Pair) -> None:
+        self.times.add(pair.between)
+        self.timeline.add(pair.request.time, pair.between)
+        self.total += int(pair.between)
+        self.far_total += int(pair.far_trip)
+        self.inside.add(time_inside_cme(pair.response, pair.far_trip), pair.far_trip)
+        self.own_near += pair.is_own_near
+
+    def absorb(self, other: "BetweenTaps") -> None:
+        self.times.absorb(other.times)
+        self.timeline.absorb(other.timeline)
+        self.total += other.total
+        self.far_total += other.far_total
+        self.inside.absorb(other.inside)
+        self.own_near += other.own_near
+
+    def side(self) -> str:
+        """Names the tap that nine in ten round trips are from."""
+        share = self.own_near / int(self.times.count)
+        return "client" if share >= 0.9 else "cme" if share <= 0.1 else "both"
+
+
+def joined_taps(parts: list[BetweenTaps]) -> BetweenTaps | None:
+    if not parts:
+        return None
+    whole = BetweenTaps(min([each.example for each in parts], key=lambda each: each.response.index))
+    for each in parts:
+        whole.absorb(each)
+    return whole
+
+
+@final
 class RoundTrips:
     def __init__(self, example: Message) -> None:
         self.example = example
@@ -79,6 +125,8 @@ class RoundTrips:
         self.sending = Distribution()
         """These are the times from first to last packet of split requests. A round trip starts at the last."""
         self.inside = Inside()
+        self.total = 0
+        self.taps: BetweenTaps | None = None
         self.slowest: list[tuple[Message, int]] = []
         self._threshold: i64 = -(1 << 62)
 
@@ -87,12 +135,18 @@ class RoundTrips:
             self.example = request
         (self.undelayed if response.delay is None else self.delayed).add(latency)
         self.inside.add(inside, latency)
+        self.total += int(latency)
         if request.is_split():
             self.sending.add(request.sending_time())
         if latency >= self._threshold:
             self.slowest = sorted([*self.slowest, (response, int(latency))], key=_longest_first)[:SLOWEST]
             if len(self.slowest) == SLOWEST:
                 self._threshold = self.slowest[-1][1]
+
+    def add_pair(self, pair: Pair) -> None:
+        if self.taps is None:
+            self.taps = BetweenTaps(pair)
+        self.taps.add(pair)
 
     def record(self, request_type: str) -> Latency:
         return Latency(
@@ -108,6 +162,8 @@ class RoundTrips:
             histogram=[{"below_ns": bound, "count": count} for bound, count in self.all.histogram()],
             sending=self.sending.record(),
             inside_cme=self.inside.record(),
+            between_taps=None if self.taps is None else self.taps.times.record(),
+            tap=None if self.taps is None else self.taps.side(),
         )
 
 
@@ -120,6 +176,8 @@ def _summed(parts: list[RoundTrips]) -> RoundTrips:
     whole.slowest = sorted([trip for each in parts for trip in each.slowest], key=_longest_first)[:SLOWEST]
     for each in parts:
         whole.inside.absorb(each.inside)
+        whole.total += each.total
+    whole.taps = joined_taps([each.taps for each in parts if each.taps is not None])
     return whole
 
 
@@ -153,6 +211,12 @@ class _Exchanges:
         self.corrected: i64 = 0
         self.left_out: i64 = 0
 
+    def trips_of(self, request: Message) -> RoundTrips:
+        trips = self.by_type.get(request.pdu.name)
+        if trips is None:
+            trips = self.by_type[request.pdu.name] = RoundTrips(request)
+        return trips
+
 
 @final
 class Latencies:
@@ -179,9 +243,13 @@ class Latencies:
 class Stopwatch:
     """Times every round trip. One counts for a selection if its request or its response is selected."""
 
-    def __init__(self, clocks: Clocks, groups: Groups, value_of: Callable[[Message], str | None] | None) -> None:
+    def __init__(
+        self, clocks: Clocks, taps: Taps, groups: Groups, value_of: Callable[[Message], str | None] | None
+    ) -> None:
         """`value_of` gives, for a response, the value by which the selected round trips are also counted."""
         self._clocks = clocks
+        self._pairs: list[Pair] = []
+        taps.pairs = self._pairs
         self._groups = groups.all
         self._value_of = value_of
         self._exchanges: dict[int, _Exchanges] = {}
@@ -199,6 +267,12 @@ class Stopwatch:
                     self._long.append(message)
                 else:
                     self._count(message, message.request, trip)
+        for pair in self._pairs:
+            own = self._exchanges_of(pair.response, pair.request)
+            for trips in (own.trips_of(pair.request), self._trips_by_value(own, pair.response, pair.request)):
+                if trips is not None:
+                    trips.add_pair(pair)
+        self._pairs.clear()
         if len(self._long) > _MOST_WAITING:
             self.finish()
 
@@ -209,28 +283,31 @@ class Stopwatch:
                 self._count(message, message.request, None if has_stepped else message.round_trip())
         self._long = []
 
-    def _count(self, response: Message, request: Message, trip: int | None) -> None:
+    def _exchanges_of(self, response: Message, request: Message) -> _Exchanges:
         key = int(request.group * 4 * MOST_GROUPS + response.group)
         own = self._exchanges.get(key)
         if own is None:
             own = self._exchanges[key] = _Exchanges(self._groups[request.group], self._groups[response.group])
+        return own
+
+    def _count(self, response: Message, request: Message, trip: int | None) -> None:
+        own = self._exchanges_of(response, request)
         if trip is None:
             own.left_out += 1
             return
-        if response.route.skew != request.route.skew:
+        if response.route.skew != request.route.skew and response.asked_at == 0:
             own.corrected += 1
-        name, inside = request.pdu.name, time_inside_cme(response, trip)
-        trips = own.by_type.get(name)
-        if trips is None:
-            trips = own.by_type[name] = RoundTrips(request)
-        trips.add(response, request, trip, inside)
+        inside, by_value = time_inside_cme(response, trip), self._trips_by_value(own, response, request)
+        own.trips_of(request).add(response, request, trip, inside)
         if request.pdu.kind.is_business:
             own.timeline.add(request.time, trip)
-        if self._value_of is not None and (own.asking.is_selected or own.answering.is_selected):
-            self._trips_of(request, self._value_of(response)).add(response, request, trip, inside)
+        if by_value is not None:
+            by_value.add(response, request, trip, inside)
 
-    def _trips_of(self, request: Message, value: str | None) -> RoundTrips:
-        name = request.pdu.name
+    def _trips_by_value(self, own: _Exchanges, response: Message, request: Message) -> RoundTrips | None:
+        if self._value_of is None or not (own.asking.is_selected or own.answering.is_selected):
+            return None
+        name, value = request.pdu.name, self._value_of(response)
         if (name, value) not in self._by_value and len(self._by_value) >= MOST_VALUES:
             value, self._has_too_many_values = OTHER_VALUES, True
         trips = self._by_value.get((name, value))
@@ -256,7 +333,7 @@ class Stopwatch:
                 for name, trips in own.by_type.items():
                     by_type.setdefault(name, {}).setdefault(own.answering.owner, []).append(trips)
         wholes = [self._sum([each for parts in owners.values() for each in parts]) for owners in by_type.values()]
-        for whole in sorted(wholes, key=_busiest_first):
+        for whole in sorted([each for each in wholes if each.all.count > 0], key=_busiest_first):
             name = whole.example.pdu.name
             found.by_type[name] = whole
             if whole.example.pdu.kind.is_business:
@@ -265,6 +342,7 @@ class Stopwatch:
         if with_values:
             order = list(found.by_type)
             entries = [(name, value, _summed([trips])) for (name, value), trips in self._by_value.items()]
+            entries = [each for each in entries if each[2].all.count > 0]
             found.by_value = sorted(entries, key=lambda entry: (order.index(entry[0]), -entry[2].all.median()))
             found.has_too_many_values = self._has_too_many_values
         return found

@@ -63,6 +63,7 @@ class Finding(Record):
     pattern: Nested | None
     problem: int | None
     certainty: str
+    where: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -179,3 +180,5 @@ class Latency(Record):
     histogram: Entries
     sending: Nested
     inside_cme: Nested
+    between_taps: Nested | None
+    tap: str | None

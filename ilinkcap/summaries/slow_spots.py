@@ -1,11 +1,13 @@
 """The sessions and the stretches of time whose round trips are far longer than the rest."""
 
 import math
+from itertools import groupby
 from typing import Final, final
 
 from ilinkcap.model.message import Message
 from ilinkcap.summaries.chance import log_chance
-from ilinkcap.summaries.latency import Latencies, RoundTrips
+from ilinkcap.summaries.latency import BetweenTaps, Latencies, RoundTrips, joined_taps
+from ilinkcap.summaries.timeline import Stretch
 
 _FEWEST: Final = 5
 _FACTOR: Final = 3
@@ -98,8 +100,68 @@ def _slow_stretch(latencies: Latencies, start: int, end: int) -> SlowStretch | N
 
 
 @final
+class TapStep:
+    """For a while, the time between two taps was at least twice what it was otherwise."""
+
+    def __init__(self, start: int | None, end: int | None, high: int, low: int) -> None:
+        self.start = start
+        self.end = end
+        """Either is None if that is where the paired round trips start or end."""
+        self.high = high
+        self.low = low
+        self.label = ""
+        """This names the session, if only that one shows the step."""
+
+
+def _sum_of(stretches: list[tuple[int, Stretch]]) -> Stretch:
+    whole = Stretch()
+    for _, each in stretches:
+        whole.absorb(each)
+    return whole
+
+
+def _tap_step(taps: BetweenTaps | None, tries: int) -> TapStep | None:
+    slots = [] if taps is None else taps.timeline.in_order()
+    medians = [each.median() for _, each in slots]
+    if not medians:
+        return None
+    base = sorted(medians)[len(medians) // 20]
+    least = max(2 * base, base + _LEAST_EXCESS)
+    runs = [list(run) for is_high, run in groupby(range(len(slots)), lambda at: medians[at] >= least) if is_high]
+    if not runs:
+        return None
+    run = max(runs, key=lambda each: sum(slots[at][1].count for at in each))
+    first, after = run[0], run[-1] + 1
+    high, low = _sum_of(slots[first:after]), _sum_of(slots[:first] + slots[after:])
+    slow = high.count_from(least)
+    if min(high.count, low.count) < _FEWEST or high.median() < max(2 * low.median(), low.median() + _LEAST_EXCESS):
+        return None
+    if not _is_beyond_chance(
+        (slow, high.count), (slow + low.count_from(least), high.count + low.count), tries * len(slots)
+    ):
+        return None
+    start, end = slots[first][0] if first else None, slots[after][0] if after < len(slots) else None
+    return TapStep(start, end, high.median(), low.median())
+
+
+def _first_tap_step(latencies: Latencies) -> TapStep | None:
+    """One host's path may change while the median of all does not."""
+    by_owner: dict[object, list[BetweenTaps]] = {}
+    for sessions in latencies.by_session.values():
+        for owner, trips in sessions.items():
+            by_owner.setdefault(owner, []).extend([trips.taps] if trips.taps else [])
+    step = _tap_step(joined_taps([each for parts in by_owner.values() for each in parts]), 1)
+    for parts in by_owner.values() if step is None and len(by_owner) > 1 else []:
+        if step := _tap_step(joined_taps(parts), len(by_owner)):
+            step.label = sender_label(parts[0].example.request)
+            break
+    return step
+
+
+@final
 class SlowSpots:
     def __init__(self, latencies: Latencies, span: tuple[int, int]) -> None:
         self.span = span
         self.sessions = _slow_sessions(latencies)
         self.stretch = _slow_stretch(latencies, span[0], span[1])
+        self.tap_step = _first_tap_step(latencies)

@@ -181,6 +181,11 @@ class LatencyTimeline:
         for bucket, stretch in other._stretches.items():
             self._stretch_of(bucket >> int(self._shift - other._shift)).absorb(stretch)
 
+    def in_order(self) -> list[tuple[int, Stretch]]:
+        """Gives each stretch that has round trips, after the time at which it starts."""
+        self._fit()
+        return [(bucket << int(self._shift), self._stretches[bucket]) for bucket in sorted(self._stretches)]
+
     def spread(self, start: int, end: int, slots: int) -> list[Stretch]:
         self._fit()
         spread = [Stretch() for _ in range(slots)]

@@ -11,7 +11,7 @@ from ilinkcap.model import tcp_row
 from ilinkcap.model.events import ConnectionEvent, EventKind
 from ilinkcap.model.packet import ACK, FIN, RST, SYN, Packet
 from ilinkcap.model.place import Place
-from ilinkcap.model.route import Route
+from ilinkcap.model.route import PROMPT_ACK, Route
 from ilinkcap.tcp.extractor import EventQueue, Recognition
 from ilinkcap.tcp.handshake import SOONEST_RESEND, Handshake
 from ilinkcap.tcp.reorder import ReorderBuffer, sequence_distance
@@ -61,6 +61,7 @@ class Sender:
         self._oldest_in_flight = connection.last_place()
         self._oldest_offset: i64 = -1
         """This is the offset of the last segment that was sent when all before it had been acknowledged."""
+        self._in_flight_since: i64 = 0
         self._stuck_at: i64 = -1
         """The sequence number of the bytes that it is resending or that are overdue, until they are acknowledged."""
         self._trial_size: i64 = 0
@@ -82,8 +83,13 @@ class Sender:
         is_opened = peer.buffer is not None and (peer.buffer.from_start or at.flags & FIN != 0) and peer.has_acked
         if is_opened and not from_start and 0 < sequence_distance(first_seq, peer._first_ack) < NEAR:
             first_seq = peer._first_ack
+        self.route.first_seq = first_seq
         self.buffer = ReorderBuffer(self.route, self.connection.recognition, first_seq, from_start, at)
         return self.buffer
+
+    def note_copy(self, route: Route, packet: Packet, seq: i64) -> None:
+        """Takes another tap's packet on either route, if it is not received: one of the connections is dropped."""
+        self.connection.recognition.note_copy(route, packet, (seq - route.first_seq) & 0xFFFFFFFF)
 
     def is_new_connection(self, packet: Packet) -> bool:
         """Whether the packet shows that the ports are being used again."""
@@ -188,7 +194,10 @@ class Sender:
             self.has_acked, self._first_ack = True, packet.ack
         self.last_ack = packet.ack
         if peer.buffer is not None:
-            peer.route.acknowledged = peer.buffer.offset_of(packet.ack)
+            acknowledged, moment = peer.buffer.offset_of(packet.ack), packet.time - self.route.skew
+            if moment - peer._in_flight_since > PROMPT_ACK and acknowledged > peer.route.acknowledged:
+                peer.route.note_slow_ack(acknowledged, moment)
+            peer.route.acknowledged = acknowledged
             if peer._trial_size and peer.route.acknowledged >= peer._trial_end:
                 peer.route.largest_delivered, peer._trial_size = peer._trial_size, 0
         if peer._stuck_at >= 0 and sequence_distance(packet.ack, peer._stuck_at) > 0:
@@ -213,7 +222,7 @@ class Sender:
         if peer.has_acked:
             acknowledged = offset + sequence_distance(peer.last_ack, packet.seq)
         if offset == acknowledged and offset == buffer.next:
-            self._oldest_offset = offset
+            self._oldest_offset, self._in_flight_since = offset, packet.time - self.route.skew
             self._oldest_in_flight.move_to(packet)
         if offset != buffer.next or buffer.held:
             self._trial_size = 0

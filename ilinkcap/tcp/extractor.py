@@ -10,7 +10,7 @@ from dissectors.framer import Framer
 from dissectors.ilink3.misframing import misframing_of
 from dissectors.layout import Schema
 from dissectors.pdu import FIX, Pdu
-from ilinkcap.model.events import ConnectionEvent, Event, EventKind
+from ilinkcap.model.events import ConnectionEvent, Copy, Event, EventKind
 from ilinkcap.model.extras import PACKET_NUMBERS, TCP_ROWS, Extras
 from ilinkcap.model.message import Carrier, Message
 from ilinkcap.model.packet import Packet
@@ -79,6 +79,10 @@ class Recognition:
             self._deferred[-1].size += event.size
         elif len(self._deferred) < _MAX_DEFERRED:
             self._deferred.append(event)
+
+    def note_copy(self, route: Route, packet: Packet, offset: i64) -> None:
+        if self.is_ilink and self.copies > 0 and packet.payload_size() > 0:
+            self.queue.events.append(Copy(route, packet, offset))
 
     def recognise(self) -> None:
         self.is_ilink = True
@@ -154,7 +158,7 @@ class MessageExtractor:
 
     def _carry(self, packet: Packet, start: i64, end: i64, disordered: bool) -> None:
         carrier = Carrier(packet, packet.ordinal, start, end, disordered)
-        carrier.since_previous = packet.since_previous
+        carrier.since_previous, carrier.tap = packet.since_previous, packet.tap
         if self._recognition.queue.keep_packets:
             carrier.packet = packet.keep()
         self._carriers.append(carrier)
@@ -200,8 +204,10 @@ class MessageExtractor:
             at = carriers[-1]
         message = Message(pdu, route, start, at.source, at.frame, at.time)
         message.carriers = carriers
-        if self._recognition.queue.numbers_packets and isinstance(at, (Packet, Carrier)):
-            message.since_previous = at.since_previous
+        if carriers is not None:
+            message.since_previous, message.tap = carriers[-1].since_previous, carriers[-1].tap
+        elif isinstance(at, Packet):
+            message.since_previous, message.tap = at.since_previous, at.tap
         self.latest = pdu.data
         if not route.confirmed and pdu.direction != directions.UNKNOWN:
             route.set_direction(pdu.direction)

@@ -105,8 +105,12 @@ class ReorderBuffer:
         return self._receive_again(packet, offset, end, is_acknowledged)
 
     def _receive_again(self, packet: Packet, offset: i64, end: i64, is_acknowledged: bool) -> bool:
-        if self._repeats.is_copy(packet, is_acknowledged):
+        is_copy = self._repeats.is_copy(packet, is_acknowledged)
+        if is_copy:
             self._repeats.note_copy(packet, offset)
+        # If the path between two taps has lost a segment, the second tap's first sight of it is a resend.
+        self._recognition.note_copy(self.route, packet, offset)
+        if is_copy:
             return False
         self._repeats.note_original(packet, offset, end - offset)
         event = self.emit(EventKind.RETRANSMISSION, packet, offset, self._sent - offset)

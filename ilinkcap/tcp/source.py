@@ -148,6 +148,7 @@ class TcpSource(EventSource):
                 if not self._take_message(packet):
                     return False
                 continue
+            packet.tap = 2 * packet.interface
             is_segment = decoder.is_segment(packet)
             if self._numbering is not None:
                 self._numbering.take(packet, [packet] if is_segment else decoder.reassembled)

@@ -60,10 +60,13 @@ class ConnectionTable:
         if sender is None:
             alias = self._aliases.get((int(packet.src), int(packet.dst))) if self._aliases else None
             if alias is not None and alias.covers(packet):
-                if not alias.original.connection.senders or packet.flags & SYN:
+                if packet.flags & SYN:
                     return None
                 alias.rewrite(packet)
-                return alias.original
+                if alias.original.connection.senders:
+                    return alias.original
+                alias.original.note_copy(alias.route, packet, packet.seq)
+                return None
             opens = packet.flags & SYN or packet.payload_size()
             return self._open(packet) if opens else None
         if sender.connection.is_foreign():
@@ -166,8 +169,10 @@ class ConnectionTable:
         seq_shift, ack_shift = sighting.seq - packet.seq, sighting.ack - packet.ack
         if len(self._aliases) >= 2 * MAX_CONNECTIONS:
             self._aliases = newer_half(self._aliases)
-        self._aliases[int(copy.src), int(copy.dst)] = Alias(original, packet.seq, seq_shift, ack_shift)
-        self._aliases[int(copy.dst), int(copy.src)] = Alias(original.peer, packet.ack, ack_shift, seq_shift)
+        self._aliases[int(copy.src), int(copy.dst)] = Alias(original, original.route, packet.seq, seq_shift, ack_shift)
+        self._aliases[int(copy.dst), int(copy.src)] = Alias(
+            original.peer, original.route.back, packet.ack, ack_shift, seq_shift
+        )
         original.route.is_copied = original.route.back.is_copied = True
         original.connection.recognition.copies += ENOUGH_COPIES
         if not original.connection.senders:  # its routes are forgotten, so the copy's stand for them
@@ -177,6 +182,8 @@ class ConnectionTable:
         event = ConnectionEvent(EventKind.COPY, route, packet, detail=other)
         event.since = sighting.at
         self._event_queue.events.append(event)
+        packet.tap |= 1
+        original.note_copy(original.route, packet, sighting.seq)
         self._drop(copy.connection)
 
     def _note_cut(self, packet: Packet) -> None:

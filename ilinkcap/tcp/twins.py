@@ -18,6 +18,7 @@ from dissectors.tag_value.fix import fix_message
 from dissectors.tag_value.fix_framing import measure_fix
 from ilinkcap.model.packet import ACK, SYN, Packet
 from ilinkcap.model.place import Place
+from ilinkcap.model.route import Route
 from ilinkcap.tcp.connection import COMPARED_SEGMENTS, WINDOW, Sender, TcpConnection
 from ilinkcap.tcp.reorder import sequence_distance
 
@@ -45,8 +46,10 @@ class Sighting:
 class Alias:
     """Rewrites one direction of a copy as that of its original. NAT may have shifted the sequence numbers too."""
 
-    def __init__(self, original: Sender, seq: i64, seq_shift: i64, ack_shift: i64) -> None:
+    def __init__(self, original: Sender, route: Route, seq: i64, seq_shift: i64, ack_shift: i64) -> None:
         self.original = original
+        self.route = route
+        """A dropped sender no longer knows its peer, so only this tells the direction then."""
         self._seq = seq
         self._seq_shift = seq_shift
         self._ack_shift = ack_shift
@@ -57,6 +60,7 @@ class Alias:
 
     def rewrite(self, packet: Packet) -> None:
         self._seq = packet.seq
+        packet.tap |= 1
         packet.src, packet.dst = self.original.src, self.original.dst
         packet.seq = (packet.seq + self._seq_shift) & 0xFFFFFFFF
         packet.ack = (packet.ack + self._ack_shift) & 0xFFFFFFFF

@@ -13,17 +13,19 @@ from dissectors.meaning.complaints import Complaint, complaints_in
 from dissectors.meaning.rejects import rejects_in
 from dissectors.meaning.summary import unsolicited_cancel_type
 from dissectors.pdu import ABSENT, FIX, Pdu
-from ilinkcap.model.events import ConnectionEvent, EventKind
+from ilinkcap.model.events import ConnectionEvent, Copy, EventKind
 from ilinkcap.model.message import Message
 from ilinkcap.reference.instruments import Instruments
 from ilinkcap.track.network import path
 from ilinkcap.track.network.activity import Activity
 from ilinkcap.track.network.clocks import Clocks
 from ilinkcap.track.network.path import Paths
+from ilinkcap.track.network.taps import Taps
 from ilinkcap.track.network.waiting import Waiting
 from ilinkcap.track.orders.lifecycle import Orders
 from ilinkcap.track.orders.trades import Trades
 from ilinkcap.track.requests import accepted_instruments, delays
+from ilinkcap.track.requests.lateness import Lateness
 from ilinkcap.track.requests.matching import forget_oldest_requests, match_response, open_request
 from ilinkcap.track.requests.outcomes import Outcomes
 from ilinkcap.track.requests.parties import Parties
@@ -61,6 +63,8 @@ class Trackers:
         """Signatures are checked only if the user has given a key."""
         self.clocks = Clocks(self.notices)
         self.waiting = Waiting(self.clocks, self.counts)
+        self.taps = Taps()
+        self._lateness = Lateness(self.notices)
         self._paths = Paths(self.notices)
         self._activity = Activity(self.notices, self.clocks)
         self._phases = Phases(self.notices)
@@ -99,8 +103,13 @@ class Trackers:
         self._activity.settle(connection, False)
         self._phases.end_by_closing(event, flow)
 
-    def let_time_pass(self, now: i64) -> None:
+    def take_copy(self, copy: Copy) -> None:
+        for pair, cme in self.taps.take_copy(copy):
+            self._lateness.take_pair(pair, cme)
+
+    def let_time_pass(self, now: i64, is_final: bool) -> None:
         self._activity.settle_overdue(now)
+        self._lateness.sweep(is_final)
 
     def take_message(self, message: Message, flow: Flow) -> bool:
         """Tells whether it is CME's traffic in a known direction, which is all that is judged."""
@@ -112,6 +121,8 @@ class Trackers:
             self.sessions.identify(message, connection)
         # Order: the message is counted for the session that it has just been found to belong to.
         self._count(message, flow)
+        if self._lateness.suspect is not None:
+            self._lateness.note_next(message)
         if message.is_repeat:
             message.seen_before = True
             if (original := message.original) is not None:
@@ -222,6 +233,10 @@ class Trackers:
             self.parties.note_response(message)
         if request is not None:
             self.outcomes.take(message, request.message, connection.session)
+            if message.first_response:
+                # Order: the taps put both ends of the round trip on one clock.
+                self.taps.take_response(message, request.message, flow)
+                self._lateness.take(message, request.message, flow, order)
         if pdu.kind is kinds.ACCEPTED or pdu.kind is kinds.REPLACED or pdu.kind is kinds.FILL:
             self.outcomes.prices.take(message)
         if pdu.kind is kinds.ACCEPTED:

@@ -6,6 +6,7 @@ from typing import Final
 from dissectors.meaning.complaints import Complaint, cancel_reason_for, complaints_in
 from dissectors.values import SECOND
 from ilinkcap.model.finding import NOTE, Finding, Outcome
+from ilinkcap.rules.delay.late_answers import LATE_ANSWERS
 from ilinkcap.rules.orders.cancelled_by_cme import ON_DISCONNECT, ORDER_CANCELLED, QUOTES_CANCELLED, copied_session
 from ilinkcap.rules.rejects.throttled import THROTTLED, Rate
 from ilinkcap.rules.rule import finding_for
@@ -15,6 +16,7 @@ from ilinkcap.rules.session.disconnects import DISCONNECTED, RESET
 from ilinkcap.rules.session.mass_disconnect import MASS_DISCONNECT, Drops
 from ilinkcap.rules.session.terminated import Termination
 from ilinkcap.rules.tcp.dead_path import UNACKNOWLEDGED
+from ilinkcap.rules.tcp.resent_segments import RETRANSMISSION
 from ilinkcap.track.state.event_notices import Unsolicited
 from ilinkcap.track.state.rates import RATE_WINDOW
 from ilinkcap.track.state.sessions import Session
@@ -56,9 +58,15 @@ def linked(findings: list[Finding], sessions: list[Session], is_final: bool) -> 
         if isinstance(drops := each.finding.facts(), Drops):
             _join_drops(each, [links[found] for end in drops.endings if (found := finding_for(end)) in links])
     for each in sorted(everything, key=lambda each: len(each.chain())):
+        if each.type is LATE_ANSWERS and each.earlier and each.earlier.type is RETRANSMISSION and not each.earlier.rank:
+            each.earlier, each.is_caused = (
+                None,
+                False,
+            )  # A routine resend is only evidence, and must not divide a stretch.
         cause = None if each.cause is None else each.cause.finding
         earlier = None if each.earlier is None else each.earlier.words
         each.words = each.finding.words(Outcome(each.finding, cause, earlier, is_final))
+        each.kind = each.words.kind or each.kind
     return everything
 
 

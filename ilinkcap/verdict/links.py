@@ -24,6 +24,7 @@ class Linked:
         self.finding = finding
         self.number = number
         self.type = finding.type
+        self.kind = finding.kind
         self.earlier: Linked | None = None
         self.is_caused = False
         """The earlier finding is the cause, and has not merely come before."""
@@ -78,7 +79,7 @@ class Linked:
         if finding.reject is not None:
             return finding.type, finding.severity, finding.reject.key(), finding.reject.pdu.direction
         # What belongs to no connection, such as a mass disconnect or a file, stands alone.
-        return finding.type, finding.severity, finding.kind if finding.endpoints or finding.type is SKIPPED else finding
+        return finding.type, finding.severity, self.kind if finding.endpoints or finding.type is SKIPPED else finding
 
     def end(self) -> int:
         last, until = self.finding.last.time, self.words.until

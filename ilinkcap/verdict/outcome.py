@@ -84,6 +84,8 @@ class Outcomes:
         if (aside := problem.lead.example.aside()) is not None:
             return self._of_aside(aside, problem.lead, last)
         ends = {each.owner: each.end() for each in sorted(serious, key=Linked.end)}
+        if any(each.words.is_ongoing and self._of_traffic(each, last) == ONGOING for each in serious):
+            return Standing(ONGOING, Basis.TRAFFIC, last)
         traffic = [self._of_traffic(each, ends.get(each.owner, last)) for each in problem.lead.links]
         return requests or Standing(_worst(traffic), Basis.TRAFFIC, last)
 
@@ -163,7 +165,9 @@ class Outcomes:
         for session in [] if link.words.is_unresolved else self._sessions_of([link]):
             serving = serving_connection(session)
             flows = [] if serving is None or serving.ending is not None else serving.flows
-            if any(link.finding in (ongoing_silence(each), still_shut(each)) for each in flows):
+            if any(
+                link.words.is_ongoing or link.finding in (ongoing_silence(each), still_shut(each)) for each in flows
+            ):
                 return ONGOING
             if link.words.until is not None and link.words.until.time >= last:
                 return RECOVERED

@@ -8,6 +8,7 @@ from ilinkcap.model.place import Place, time_of
 from ilinkcap.model.route import address_of
 from ilinkcap.model.words import CERTAINTIES
 from ilinkcap.rules.capture.framing import MALFORMED, WRONG_CHECKSUM
+from ilinkcap.rules.delay.late_answers import LATE_ANSWERS
 from ilinkcap.rules.delay.unanswered import UNANSWERED
 from ilinkcap.rules.orders.cancelled_by_cme import ORDER_CANCELLED, QUOTES_CANCELLED
 from ilinkcap.rules.sequence.not_applied import NOT_APPLIED
@@ -20,7 +21,7 @@ from ilinkcap.verdict.links import Linked
 
 _BLOCKING: Final = (CONNECT_FAILED, LOGON_UNANSWERED, UNACKNOWLEDGED, MASS_DISCONNECT)
 _PAUSE: Final = 60 * SECOND
-_FAILING: Final = (UNANSWERED, NOT_APPLIED, ORDER_CANCELLED, QUOTES_CANCELLED)
+_FAILING: Final = (LATE_ANSWERS, UNANSWERED, NOT_APPLIED, ORDER_CANCELLED, QUOTES_CANCELLED)
 
 
 def is_about_capture(what: FindingType) -> bool:
@@ -95,6 +96,8 @@ class Problem:
             return self.root
         losses = [step for step in self.steps if loses_connection(step.example)]
         failures = [step for step in self.steps if step.fails_requests()]
+        if self.root.type is not LATE_ANSWERS and self.root.example.rank:  # A fault says more than the delay it made.
+            failures = [step for step in failures if step.type is not LATE_ANSWERS]
         for candidates in (
             [step for step in losses if step.type.ends_connection],
             losses,

@@ -63,7 +63,8 @@ def test_it_never_outgrows_the_screen(rng):
 
 @pytest.mark.parametrize("columns", [60, 80, 160])
 def test_on_a_terminal(columns):
-    lines = uncoloured(on_terminal(saved(troubled_day(random.Random(1))), columns=columns)).splitlines()
+    lines = uncoloured(on_terminal(saved(troubled_day(random.Random(1))), columns=columns))
+    lines = lines.rpartition("\r")[2].splitlines()  # A slow machine shows its progress first.
     assert len(lines) <= 45 and max(map(len, lines)) <= columns and any("further problem" in line for line in lines)
 
 

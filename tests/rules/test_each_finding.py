@@ -14,7 +14,7 @@ from samples.ilink2 import FixSession
 from samples.ilink3 import Session
 from samples.tap import MS, SECOND, US
 from tests.commands import findings
-from tests.scenarios import back_off, syn
+from tests.scenarios import back_off, syn, trade
 from tests.spoiling import by_time, later
 
 SCRIPTS = {}
@@ -282,6 +282,23 @@ def _(session, fault):
 def _(session, fault):
     session.accept(session.order())
     session.answer("ExecutionReportReject", session.order(price="5322" if fault else "519000"), OrdRejReason=2179)
+
+
+@script("delay.response")
+def _(session, fault):
+    trade(session)
+    for _ in range(5 if fault else 4):
+        session.accept(session.order(), after=150 * MS)
+    trade(session)
+
+
+@script("order.sent_again")
+def _(session, fault):
+    trade(session)
+    orders = [session.order(), session.order(quantity=5 if fault else 6, after=SECOND)]
+    session.tap.wait(SECOND)
+    for order in orders:
+        session.accept(order)
 
 
 @pytest.mark.parametrize("fault", [True, False], ids=["fires", "stays quiet"])

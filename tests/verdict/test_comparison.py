@@ -103,7 +103,7 @@ def test_only_large_segments_are_lost(session, one_passes):
         for request, _ in orders:
             session.answer("ExecutionReportElimination", request, OrderID=session.cme_seq)
     found = [each["shared"] for each in records("overview", session.tap)]
-    assert found == ([] if one_passes else [{"least_bytes": len(segment.payload)}])
+    assert found == [{} if one_passes else {"least_bytes": len(segment.payload)}]
 
 
 @pytest.mark.parametrize(("gateway", "found"), [(SEGMENT_B, {"gateway": "198.51.100.64"}), ("198.51.100.64", {})])

@@ -162,6 +162,7 @@ class PcapngReader(RecordReader):
             return None
         interface = self._interfaces[index]
         self.packet.link_type, self.packet.is_damaged = interface.link_type, False
+        self.packet.interface = index
         return interface
 
     def _read_other_block(self, kind: int, block: bytes) -> None:
@@ -175,6 +176,7 @@ class PcapngReader(RecordReader):
                 return
             header = parse_interface(block, self._big_endian)
             self._interfaces.append(_Interface(header))
+            self.packet.source.interfaces = len(self._interfaces)
             if header.damaged:
                 what = f"has damaged interface options at offset {self._base + self._at}"
                 self._report(CORRUPT, what, "The times of its packets may be wrong.")

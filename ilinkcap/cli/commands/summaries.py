@@ -114,7 +114,7 @@ def latency(inputs: Inputs, selecting: Selecting, by: ByOption = None, format: F
     job.use_cache()
     analysis = job.analyse(Part.LATENCY, grouping)
     latencies = analysis.latency_view
-    records = [each.to_dict() | {"by": by, "value": value} for value, each in latencies.by_value]
+    records = [_with_value(each.to_dict(), by, value) for value, each in latencies.by_value]
     records = records or [each.to_dict() for each in analysis.latency]
     if not write_records(records, format) and records:
         from ilinkcap.render.latency import print_latency, print_latency_by
@@ -129,6 +129,12 @@ def latency(inputs: Inputs, selecting: Selecting, by: ByOption = None, format: F
     if latencies.corrected or latencies.left_out:
         _explain_clocks(analysis, job)
     job.close("" if records or latencies.left_out else "No iLink request was seen with its response")
+
+
+def _with_value(record: dict[str, object], by: str | None, value: str | None) -> dict[str, object]:
+    """Scripts may count CSV columns, so `by` and `value` keep their places before the keys on taps."""
+    on_taps = {key: record.pop(key) for key in ("between_taps", "tap")}
+    return record | {"by": by, "value": value} | on_taps
 
 
 def _explain_clocks(analysis: Analysis, job: Job) -> None:
@@ -148,5 +154,3 @@ def _explain_clocks(analysis: Analysis, job: Job) -> None:
             say("The input has only each sender's own timestamps.", style="yellow")
         elif any(each.tick >= SECOND for each in recap.files):
             say("The log's times are whole seconds, which is too coarse for a round trip.", style="yellow")
-        if len(recap.files) > 1 and any(each.record.code == COPIES.code for each in analysis.capture_findings):
-            say("Give one tap's files at a time.", style="yellow")

@@ -11,10 +11,9 @@ from ilinkcap.render.html import charts
 from ilinkcap.render.html.ladder import ladder_lines
 from ilinkcap.render.text.plain import printable
 from ilinkcap.render.text.rows import Rows
-from ilinkcap.summaries.analysis import Analysis
+from ilinkcap.summaries.analysis import Analysis, share_of
 from ilinkcap.summaries.ladders import Ladders
 from ilinkcap.summaries.timeline import spread
-from ilinkcap.verdict.words.latency import share_of
 
 MAIN_PROBLEMS = 6
 # With these, and the ladders' own limits, no capture can make the page 2 MB.

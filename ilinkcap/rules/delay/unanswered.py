@@ -7,6 +7,7 @@ from ilinkcap.model.finding import NOTE, WARNING, Finding, FindingType, Outcome
 from ilinkcap.model.message import Message
 from ilinkcap.model.words import Words
 from ilinkcap.rules.capture.framing import fault_finding
+from ilinkcap.rules.delay.late_answers import still_late
 from ilinkcap.rules.rule import Rule, finding_for
 from ilinkcap.rules.subscriptions import Subscriptions, Sweep
 from ilinkcap.rules.tcp.dead_path import outage_finding
@@ -59,11 +60,14 @@ class Unanswered(Rule):
         # An ending explains only the requests that were in flight at that time.
         has_dropped = drop is not None and trackers.waiting.time_since(message, cme, drop.event.time) < _PATIENCE
         cause = _obstacle(message, cme) or (finding_for(drop) if has_dropped else None)
+        follows = still_late(request.flow)
         watched = trackers.waiting.time_watched(message, request.flow, now)
         has_ended = ending is not None and (ending.is_fault or isinstance(ending.event, Message))
         severity = NOTE if watched < patience and not has_ended else WARNING
         facts = (message, None if has_ended else watched)
-        finding = self.report(UNANSWERED, message, request.flow, facts, self._describe, severity=severity, cause=cause)
+        finding = self.report(
+            UNANSWERED, message, request.flow, facts, self._describe, severity=severity, cause=cause, follows=follows
+        )
         self.context.repeats.add_request(finding, message)
 
     def _describe(self, facts: tuple[Message, int | None], outcome: Outcome) -> Words:

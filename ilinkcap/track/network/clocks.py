@@ -95,6 +95,12 @@ class Clocks:
         elif change < -slack:
             self._step(Step(change, clock.last_index, message, True))
         elif change > slack:
+            is_sent_after_doubt = (
+                request is not None and clock.doubted is not None and clock.doubted.index < request.index
+            )
+            if trip > slack and is_sent_after_doubt and change < trip + slack:
+                clock.doubted, clock.doubted_by = message, change
+                return False  # After a step, the next round trip would be short again.
             if trip > slack and not self._is_confirmed(message, cme, change, slack):
                 return False
             first = clock.doubted if -slack < change - clock.doubted_by < slack else None

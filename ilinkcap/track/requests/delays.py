@@ -5,6 +5,7 @@ from typing import Final, final
 from dissectors import tags
 from dissectors.pdu import ABSENT, Pdu
 from dissectors.values import MILLISECOND, SECOND
+from ilinkcap.model.events import ConnectionEvent
 from ilinkcap.model.message import Delay, Message
 from ilinkcap.model.place import Place
 from ilinkcap.track.state.notices import Notice
@@ -70,16 +71,18 @@ def note_request(request: Request, flow: Flow) -> None:
         flow.blocker, flow.latest_split = request, message
 
 
+def resends_of(message: Message, flow: Flow) -> list[ConnectionEvent]:
+    """Gives the resends of the message, and of earlier bytes that it had to wait for."""
+    return [each for each in flow.resent if each.offset < message.end() and message.offset < each.offset + each.size]
+
+
 def compare(response: Message, delay: Delay, cme: Flow, request: Request | None) -> RequestHeld:
     """Finds out whether the capture shows the cause that CME gives."""
     held = RequestHeld(response, delay, cme, request)
     if request is None or not response.route.has_addresses:
         return held
     message = request.message
-    end = message.offset + len(message.pdu.data)
-    resends: list[Place] = [
-        event for event in cme.peer.resent if event.offset < end and message.offset < event.offset + event.size
-    ]
+    resends: list[Place] = [*resends_of(message, cme.peer)]
     if delay.kind == SPLIT:
         delay.seen_in_capture = message.is_split()
     elif delay.kind == OUT_OF_ORDER:

@@ -20,6 +20,7 @@ from ilinkcap.model.session import SessionIdentity
 from ilinkcap.track.state.books import Book
 from ilinkcap.track.state.network import ConnectionClock, Outage, QuietSpells, ShutWindow
 from ilinkcap.track.state.open_requests import OpenRequests, Request
+from ilinkcap.track.state.pace import Pace
 from ilinkcap.track.state.rates import Rates
 from ilinkcap.track.state.sequence import MissedRange, Numbering, UnjudgedNumber, UnusedNumber
 
@@ -276,6 +277,8 @@ class Session:
         self.book = Book(self.identity)  # lifecycle.py
         self.last_accepted = vec[Message | None]([None] * len(KINDS))  # outcomes.py, by the slot of each kind
         self.rates = Rates()
+        self.pace: Pace | None = None  # lateness.py
+        self.pace_between_taps: Pace | None = None
 
     def add_connection(self, connection: Connection) -> None:
         connection.session = self

@@ -49,6 +49,7 @@ def _view(link: Linked, incident: int | None, problem: int | None, is_cause: boo
         pattern=link.pattern,
         problem=problem,
         certainty=words.certainty,
+        where=words.further.get("where"),
     )
     return FindingView(
         record,

@@ -37,7 +37,7 @@ def shared_words(problem: Problem, shared: Shared) -> tuple[list[str], str]:
     if shared.client and hit > 1:
         sentences.append(f"All {counted(hit, 'session')} came from {shared.client}, while other hosts worked.")
     root = problem.root.example
-    if root.words.certainty == STATED:
+    if root.words.certainty == STATED or root.words.further.get("where") == "cme":
         return sentences, ""
     if not advice and hit > 1 and (shared.client or shared.gateway):
         suspects = [f"host {shared.client}"] * bool(shared.client) + [f"gateway {shared.gateway}"] * bool(
