@@ -1,6 +1,8 @@
 """One reading's way to an Analysis, which is saved if there is a cache that lacks it."""
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from ilinkcap.clock import Clock
@@ -31,6 +33,7 @@ class Analyst:
         reading = opened.reading
         self._opened, self._clock, self._parts = opened, clock, parts
         self._cache = cache if cache is not None and not opened.unusable and cache.lacks(selection) else None
+        self._conclusions: Conclusions | None = None
         self._recorder = None
         if self._cache is not None and self._cache.contents is None:
             from ilinkcap.saved.rejects import Recorder
@@ -46,22 +49,30 @@ class Analyst:
 
     def analysis(self) -> Analysis:
         """Gives the Analysis of what has been read so far. With orders or positions, it can be asked for only once."""
-        # Nothing that is made here is garbage, and each collection would visit all that the trackers hold.
-        was_collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return self._conclude()
-        finally:
-            if was_collecting:
-                gc.enable()
+        with _not_collecting():
+            self._conclusions = Conclusions(self.gathering, self._clock, self._parts)
+            return self._conclusions.analysis()
 
-    def _conclude(self) -> Analysis:
-        opened, reading = self._opened, self._opened.reading
-        conclusions = Conclusions(self.gathering, self._clock, self._parts)
-        is_whole = reading.source.is_drained and not reading.source.stop_requested and conclusions.has_all_rejects
-        if self._cache is not None and is_whole and not opened.unusable and not reading.log.has_system_fault:
+    def save(self) -> None:
+        """It comes after `analysis`, and saves only what a second reading would find again."""
+        opened, reading, conclusions = self._opened, self._opened.reading, self._conclusions
+        if self._cache is None or conclusions is None or opened.unusable or reading.log.has_system_fault:
+            return
+        if reading.source.is_drained and not reading.source.stop_requested and conclusions.has_all_rejects:
             from ilinkcap.saved.saving import save
 
-            recap = recap_of(opened, self.gathering.selection)
-            save(self._cache, conclusions, recap, self._recorder.sections() if self._recorder else None)
-        return conclusions.analysis()
+            with _not_collecting():
+                rejects = self._recorder.sections() if self._recorder else None
+                save(self._cache, conclusions, recap_of(opened, self.gathering.selection), rejects)
+
+
+@contextmanager
+def _not_collecting() -> Iterator[None]:
+    """Little garbage is made here, and each collection would visit all that the trackers hold."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()

@@ -176,6 +176,7 @@ def analyze(
             for batch in reading.batches():
                 analyst.add(batch, batch)
             analysis = analyst.analysis()
+            analyst.save()
             _warn(warnings_in(reading.log.findings), selection)
     return analysis
 

@@ -242,6 +242,19 @@ def drop_copies_with_similar_names(session):
 # The path
 
 
+@scenario("delay.response", "order.sent_again<delay.response")
+def cme_is_slow_and_the_client_sends_again(session):
+    trade(session)
+    orders = []
+    for pause in (SECOND, 2 * SECOND):
+        orders.append(session.order(quantity=17, after=pause))
+        session.cme.send(flags="A", after=40 * US)
+    session.tap.wait(2 * SECOND)
+    for order in orders:
+        session.cancel(session.accept(order))
+    trade(session)
+
+
 @scenario("tcp.unacknowledged", "delay.response<tcp.unacknowledged")
 def an_outage_heals(session):
     request = order_into_dead_path(session)

@@ -84,6 +84,7 @@ class Job:
         self._cache: Cache | None = None
         self._saved_recap: Recap | None = None
         self._replay: Replay | None = None
+        self._unsaved: Analyst | None = None
 
     @cached_property
     def rows(self) -> "Rows":
@@ -172,7 +173,16 @@ class Job:
                 analyst.add(batch, selected)
             if while_live and self.reading.source.live and not self.reading.source.is_drained:
                 while_live(analyst)
-        return analyst.analysis()
+        analysis = analyst.analysis()
+        self.save(analyst)
+        return analysis
+
+    def save(self, analyst: "Analyst") -> None:
+        """A person gets the answer first. A program such as head may end this one before its output is whole."""
+        if sys.stdout.isatty():
+            self._unsaved = analyst
+        else:
+            analyst.save()
 
     def saved_rejects(self) -> Iterator[list[Message]] | None:
         """Gives the selected rejects batch by batch, if the cache has all that the selection and the columns need."""
@@ -288,6 +298,8 @@ class Job:
             say(doubt, style="yellow")
         if self._saved_recap is not None:
             say("A saved analysis was used; --no-cache reads the capture again.", style="dim")
+        if self._unsaved is not None:
+            self._unsaved.save()
         if self._cache is not None:
             self._cache.close()
         if opened is not None:

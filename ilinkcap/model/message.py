@@ -85,6 +85,8 @@ class Message(Event):
         self.inferred = False
         """Whether `request` is only the likely one."""
         self.first_response = False
+        self.time_in_cme: i64 = 0
+        """CME's TCP shows that a late answer has spent this long in CME. It is -1 if nothing shows where it was."""
         self.seen_before = False
         """Whether it is a replay of a message that the capture has already shown."""
         self.delay: Delay | None = None

@@ -10,7 +10,7 @@ from dissectors import directions
 from dissectors.pdu import Pdu
 from dissectors.values import MILLISECOND
 
-PROMPT_ACK: Final = 20 * MILLISECOND
+PROMPT_ACK: Final = MILLISECOND
 _MOST_SLOW_ACKS: Final = 2048
 _numbers: Final = count()
 

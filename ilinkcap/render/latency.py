@@ -23,7 +23,7 @@ _FIGURES = [
 ]
 _LEG_MARKS = {"taps": ("▓", "magenta"), "path": ("▒", "cyan"), "cme": ("█", "green"), "unknown": ("░", "dim")}
 _SCOPE = "From the end of a request to its first response, by the capture's clock"
-_INSIDE = "In CME: the share of the time that lies between CME's own timestamps."
+_INSIDE = "In CME: the share of the time that CME's timestamps and TCP ACKs place in CME."
 
 
 def _figures(record: dict[str, Any]) -> list[str]:

@@ -47,5 +47,8 @@ def print_listing(
             lines += [(line.rstrip(), style), (f"  ↳ {remark}", style)]
         else:
             lines.append((f"{line}{_GAP}{remark}".rstrip(), style))
+    if not screen.is_terminal:
+        screen.console.file.write("".join(f"{text}\n" for text, _ in lines))
+        return
     segments = (each for text, style in lines for each in (Segment(text, Style.parse(style or "none")), Segment.line()))
     screen.console.print(Segments(segments), crop=False)

@@ -10,8 +10,8 @@ from ilinkcap.summaries.analysis import UNKNOWN, Analysis, OrderView, ProblemVie
 
 _FEWEST_FOR_RATE = 20
 _AT_TAP = {
-    "cme": "That is at the tap nearer CME. The other tap sees {} more.",
-    "client": "That is at the tap nearer the client. The other tap sees {} less.",
+    "cme": "That is at the tap nearer CME. The other tap sees a median of {} more.",
+    "client": "That is at the tap nearer the client. The other tap sees a median of {} less.",
 }
 
 

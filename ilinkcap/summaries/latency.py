@@ -16,6 +16,7 @@ from ilinkcap.summaries.records import Latency
 from ilinkcap.summaries.timeline import LatencyTimeline
 from ilinkcap.track.network.clocks import SMALLEST_STEP, Clocks
 from ilinkcap.track.network.taps import Pair, Taps
+from ilinkcap.track.requests.lateness import LATE
 from ilinkcap.track.state.books import NO_ORDER
 
 SLOWEST: Final = 5
@@ -30,6 +31,8 @@ def _longest_first(trip: tuple[Message, int]) -> tuple[int, int]:
 
 def time_inside_cme(response: Message, trip: i64) -> i64:
     """Gives the time between CME's stamps on the request and the response, if it fits into the round trip."""
+    if response.time_in_cme != 0:
+        return min(int(response.time_in_cme), int(trip)) if response.time_in_cme > 0 else ABSENT
     pdu = response.pdu
     sent, received = pdu.sent_at(), pdu.released_at()
     # Tag=value's SendingTime may have only milliseconds.
@@ -45,26 +48,26 @@ class Inside:
 
     def __init__(self) -> None:
         self.count: i64 = 0
-        self._inside = 0
-        self._whole = 0
+        self.inside = 0
+        self.whole = 0
 
     def add(self, inside: i64, trip: i64) -> None:
         if inside != ABSENT:
             self.count += 1
-            self._inside += int(inside)
-            self._whole += int(trip)
+            self.inside += int(inside)
+            self.whole += int(trip)
 
     def absorb(self, other: "Inside") -> None:
         self.count += other.count
-        self._inside += other._inside
-        self._whole += other._whole
+        self.inside += other.inside
+        self.whole += other.whole
 
     def share(self) -> float | None:
-        return self._inside / self._whole if self.count else None
+        return self.inside / self.whole if self.count else None
 
     def record(self) -> dict[str, object]:
         share = self.share()
-        mean = self._inside // int(self.count) if self.count else None
+        mean = self.inside // int(self.count) if self.count else None
         return {"count": self.count, "mean_ns": mean, "share": None if share is None else round(share, 4)}
 
 
@@ -257,31 +260,43 @@ class Stopwatch:
         self._has_too_many_values = False
         self._sums: dict[frozenset[RoundTrips], RoundTrips] = {}
         self._long: list[Message] = []
-        """These round trips may yet prove to span a step of the clock."""
+        self._long_pairs: list[Pair] = []
+        """These round trips may yet prove to span a step of the clock, or to have been held up in CME."""
 
     def add(self, messages: list[Message]) -> None:
         for message in messages:
             if message.request is not None and message.first_response:
                 trip = message.round_trip()
-                if trip is not None and trip >= SMALLEST_STEP:
+                if trip is not None and trip > LATE:
                     self._long.append(message)
                 else:
                     self._count(message, message.request, trip)
         for pair in self._pairs:
-            own = self._exchanges_of(pair.response, pair.request)
-            for trips in (own.trips_of(pair.request), self._trips_by_value(own, pair.response, pair.request)):
-                if trips is not None:
-                    trips.add_pair(pair)
+            if pair.far_trip > LATE:
+                self._long_pairs.append(pair)
+            else:
+                self._count_pair(pair)
         self._pairs.clear()
-        if len(self._long) > _MOST_WAITING:
+        if len(self._long) + len(self._long_pairs) > _MOST_WAITING:
             self.finish()
 
     def finish(self) -> None:
         for message in self._long:
             if message.request is not None:
-                has_stepped = self._clocks.stepped(message.request.index, message.index) != 0
-                self._count(message, message.request, None if has_stepped else message.round_trip())
-        self._long = []
+                trip = message.round_trip()
+                has_stepped = (trip or 0) >= SMALLEST_STEP and self._clocks.stepped(
+                    message.request.index, message.index
+                ) != 0
+                self._count(message, message.request, None if has_stepped else trip)
+        for pair in self._long_pairs:
+            self._count_pair(pair)
+        self._long, self._long_pairs = [], []
+
+    def _count_pair(self, pair: Pair) -> None:
+        own = self._exchanges_of(pair.response, pair.request)
+        for trips in (own.trips_of(pair.request), self._trips_by_value(own, pair.response, pair.request)):
+            if trips is not None:
+                trips.add_pair(pair)
 
     def _exchanges_of(self, response: Message, request: Message) -> _Exchanges:
         key = int(request.group * 4 * MOST_GROUPS + response.group)

@@ -105,6 +105,8 @@ def false_accusations(name, spoiler, seed):
         alarms.add("session.terminated")
     # Real loss makes answers late, and how late they seem depends on the round trips that are left to compare with.
     alarms |= {"delay.response"} if "loss" in name else set()
+    # Without the like orders that came before, a client's habit looks like a repeat.
+    causes |= {("order.sent_again", "delay.response")} if "seven-seconds" in name and spoiler == "start_late" else set()
     # An incident's aftermath may look worse than it was, but must be put down to the same incident.
     alarms |= AFTERMATH if alarms else set()
     causes |= {(code, cause) for code in (*AFTERMATH, "session.silent") for cause in alarms}

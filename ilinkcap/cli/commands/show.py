@@ -145,6 +145,7 @@ def _read(job: Job, around: Surroundings | None, wants_later: bool) -> Iterator[
             break
     if analyst is not None:
         analyst.analysis()
+        job.save(analyst)
 
 
 def _write(writer: writers.Writer, messages: list[Message], around: Surroundings | None) -> None:

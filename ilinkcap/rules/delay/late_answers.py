@@ -129,11 +129,18 @@ class LateAnswers(Rule):
 
     def _late(self, notice: AnsweredLate) -> None:
         client = notice.cme.peer
+        # TCP slows down after a loss, so the trouble of one answer on the path also explains its neighbours.
+        earlier = latest(client, LATE_ANSWERS)
+        causes = [earlier.cause] if earlier is not None and _is_of(earlier, notice.run) else []
+        on_path = next(
+            (each for each in (*causes, *map(_cause, notice.answers)) if each and each.type is not HELD), None
+        )
         for answer in notice.answers:
             finding = answer.request.finding_of(LATE_ANSWERS)
             is_new = finding is None
             if finding is None:
                 shared, cause = self._stretch_of(answer, notice), _cause(answer)
+                cause = cause or (on_path if _WHERE.get(answer.holdup) == "path" else None)
                 facts = _Facts(answer, shared, notice.run)
                 finding = self.report(
                     LATE_ANSWERS, answer.request, client, facts, self._describe, cause=cause, apart=shared
@@ -194,6 +201,11 @@ class LateAnswers(Rule):
             kind=joined,
             further={"where": where} if where else {},
         )
+
+
+def _is_of(finding: Finding, run: LateRun) -> bool:
+    facts = finding.facts()
+    return isinstance(facts, _Facts) and facts.run is run
 
 
 def _cause(answer: Answer) -> Finding | None:

@@ -24,11 +24,13 @@ UNANSWERED: Final = FindingType(
     "A note if the capture has no more of that connection",
     meaning="CME may or may not have processed it, so an order may be live.",
     advice="CME may have carried out such a request, so ask for its status before sending it again.",
+    is_guess=True,
 )
 _HEADLINE: Final = "A request has no response in the capture"
 _PATIENCE: Final = SECOND
 """A request this near the end of the capture may simply be in flight."""
 _LIVE_PATIENCE: Final = 5 * SECOND
+_REMEMBERED: Final = 256
 
 
 @final
@@ -64,19 +66,28 @@ class Unanswered(Rule):
         watched = trackers.waiting.time_watched(message, request.flow, now)
         has_ended = ending is not None and (ending.is_fault or isinstance(ending.event, Message))
         severity = NOTE if watched < patience and not has_ended else WARNING
-        facts = (message, None if has_ended else watched)
+        wait = (request, None if has_ended else watched)
+        facts = [wait]
         finding = self.report(
             UNANSWERED, message, request.flow, facts, self._describe, severity=severity, cause=cause, follows=follows
         )
+        known = finding.facts()
+        if known is not facts and isinstance(known, list) and len(known) < _REMEMBERED:
+            known.append(wait)
         self.context.repeats.add_request(finding, message)
 
-    def _describe(self, facts: tuple[Message, int | None], outcome: Outcome) -> Words:
-        request, watched = facts
+    def _describe(self, facts: list[tuple[Request, int | None]], outcome: Outcome) -> Words:
+        """In live input, the response may still come after the finding has been raised."""
+        waiting = [each for each in facts if not each[0].answered]
+        request, watched = (waiting or facts)[0]
         until = " before the connection ended" if watched is None else f" in the {duration_text(watched)} after it"
         if outcome.finding.severity == NOTE:
             until = ", and little more of that connection"
         return Words(
-            f"The capture shows no response to {self.described(request)}{until}.", headline=_HEADLINE, tally=_tally
+            f"The capture shows no response to {self.described(request.message)}{until}.",
+            headline=_HEADLINE,
+            tally=_tally,
+            is_refuted=not waiting and len(facts) == outcome.finding.count,
         )
 
 

@@ -125,7 +125,7 @@ class Taps:
             del own.waiting[:end]
             self._waiting -= end
             self._has_paired = True
-            if self._waiting < MOST_WAITING // 8:
+            if self._waiting < MOST_WAITING // 4:
                 own.stride = 1
         return found
 

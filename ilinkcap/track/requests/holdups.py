@@ -41,14 +41,16 @@ def locate(answer: Answer, pace: Pace) -> None:
     answer.may_be_step = back is None or back > half
     if answer.back != NO_OFFSET and half < response.pdu.sent_at() - response.pdu.released_at() <= answer.trip:
         answer.holdup, answer.may_be_step = Holdup.INSIDE_STAMPS, False
-    elif not response.route.has_addresses:
-        return  # A log's times include the client's own delays.
+    elif not response.route.has_addresses:  # A log's times include the client's own delays.
+        answer.holdup = Holdup.UNKNOWN
     elif back is not None and back > half:
         answer.holdup, answer.resend = Holdup.WAY_BACK, answer.response_resend
     elif back is not None and wait is not None and answer.trip - wait - max(back, 0) > half:
-        answer.holdup = Holdup.AFTER_ACK
+        answer.holdup, response.time_in_cme = Holdup.AFTER_ACK, answer.trip - wait - max(back, 0) - pace.usual
     elif answer.request_resend is not None and answer.request_resend.time - request.time > half:
         answer.holdup, answer.resend = Holdup.RESENT_REQUEST, answer.request_resend
+    if answer.holdup is Holdup.UNKNOWN:
+        response.time_in_cme = -1
     answer.may_be_step = answer.may_be_step and answer.resend is None
 
 
@@ -69,7 +71,15 @@ def _terms(request: Message) -> tuple[str, ...]:
     return tuple(request.pdu.text(tag) for tag in _TERMS)
 
 
-def note_order(pace: Pace, run: LateRun, request: Message, order: Order | None, answer: Answer | None) -> None:
+def _pause(earlier: Message, later: Message) -> int:
+    """The client's own timestamps know of no step in the capture's clock."""
+    pause, first, second = int(later.time - earlier.time), earlier.pdu.sent_at(), later.pdu.sent_at()
+    return min(pause, second - first) if 0 < first < second else pause
+
+
+def note_order(
+    pace: Pace, run: LateRun, client: Flow, request: Message, order: Order | None, answer: Answer | None
+) -> None:
     """Takes the orders in the order of their answers, and lists those that repeat one whose answer was late.
 
     Some clients send like orders all day. So a repeat comes after a pause, and not at the client's usual cadence.
@@ -80,13 +90,15 @@ def note_order(pace: Pace, run: LateRun, request: Message, order: Order | None, 
     alike = run.by_terms.get(terms)
     if alike is None or alike.first.response.index < request.index:
         if answer is not None and run.ended_by is None and (alike is not None or len(run.by_terms) < _MOST_ORDERS):
-            cadence = request.time - before.time if before is not None and _terms(before) == terms else 0
+            cadence = _pause(before, request) if before is not None and _terms(before) == terms else 0
             run.by_terms[terms] = Alike(answer, cadence if alike is None else alike.cadence)
         return
-    pause, alike.latest_at = request.time - alike.latest_at, request.time
+    # The capture may have lost the orders in between.
+    pause, alike.latest = 0 if client.lost_before > alike.latest.index else _pause(alike.latest, request), request
     if pause >= _SOONEST_REPEAT:
-        is_habit = 2 * pause < 3 * alike.cadence < 5 * pause or (len(alike.burst) > 1 and pause < _SOONEST_FOR_BURST)
-        alike.unrepeated, alike.burst = [] if is_habit else alike.burst, []
+        is_usual = 2 * pause < 3 * alike.cadence < 5 * pause or (len(alike.burst) > 1 and pause < _SOONEST_FOR_BURST)
+        alike.is_habit = alike.is_habit or is_usual
+        alike.unrepeated, alike.burst = [] if alike.is_habit else alike.burst, []
     if answer is not None and len(alike.burst) < _MOST_ORDERS:
         alike.burst.append(answer)
     if alike.unrepeated and len(run.repeats) < _MOST_ORDERS:

@@ -135,25 +135,30 @@ class Lateness:
             return
         run.ended_by = run.ended_by or response
         if request.index < run.last_index:
-            note_order(pace, run, request, answer.order, answer)
+            note_order(pace, run, cme.peer, request, answer.order, answer)
         self._post(pace, run, cme)
         if request.index > run.last_index and (not run.held or pace.sampled_index > run.last_index):
             pace.run = None
             self._unfinished.pop(pace, None)
 
     def _add_late(self, answer: Answer, pace: Pace, cme: Flow) -> None:
-        run = pace.run
-        if run is None or run.ended_by is not None:
-            run = pace.run = LateRun(answer)
-            self._unfinished[pace] = cme
+        run = pace.latest_run
+        # Answers may come out of turn, so a request that was waiting during a reported run still belongs to it.
+        if run is None or (run.ended_by is not None and not (run.is_posted and answer.request.index < run.last_index)):
+            run = pace.latest_run = LateRun(answer)
+        pace.run, run.ended_by, self._unfinished[pace] = run, None, cme
         answer.usual = pace.usual
         locate(answer, pace)
         run.last_index = self._doubted_index = answer.response.index
-        run.is_lasting = run.is_lasting or (answer.request.index > run.first_index and not answer.has_clock_moved)
+        for earlier in (run.first, run.longest):
+            if answer.request.index > earlier.response.index and not answer.has_clock_moved:
+                run.lasting = max(run.lasting, min(earlier.trip, answer.trip))
+        if answer.trip > run.longest.trip:
+            run.longest = answer
         if len(run.held) < _MOST_HELD:
             run.held.append(answer)
-        note_order(pace, run, answer.request, answer.order, answer)
-        if run.is_lasting or not answer.may_be_step:
+        note_order(pace, run, cme.peer, answer.request, answer.order, answer)
+        if answer.trip // 4 <= run.lasting or not answer.may_be_step:
             self._post(pace, run, cme)
 
     def _sample(self, pace: Pace, response: Message, trip: i64, back: i64, out: i64) -> None:
@@ -161,7 +166,7 @@ class Lateness:
             return
         if back != NO_OFFSET and pace.back != NO_OFFSET:
             if abs(int(back - pace.back)) > _SMALLEST_JUMP:
-                jump = (pace.is_between_taps, int(pace.sampled_index), int(response.index), int(back - pace.back))
+                jump = (pace.is_between_taps, int(pace.sampled_index), int(response.index), abs(int(back - pace.back)))
                 self._jumps = [*self._jumps[-_MOST_JUMPS:], jump]
             if (
                 not pace.is_between_taps
@@ -176,11 +181,11 @@ class Lateness:
         request, response = answer.request, answer.response
         if not pace.is_between_taps and (response.round_trip() or 0) < answer.trip // 2:
             return False  # The two directions have turned out to have different clocks.
-        if run.is_lasting or not answer.may_be_step:
+        if answer.trip // 4 <= run.lasting or not answer.may_be_step:
             return True
         for is_between_taps, before, after, size in self._jumps:
             is_alike = is_between_taps == pace.is_between_taps and before < response.index and request.index < after
-            if is_alike and (abs(size) if is_between_taps else size) > answer.trip // 2:
+            if is_alike and size > min(int(answer.trip), VERY_LATE) // 2:
                 return False
         if pace.is_between_taps:
             return True if pace.first_index < response.index < pace.sampled_index else None
@@ -204,7 +209,7 @@ class Lateness:
                 continue
             if is_final:
                 for request, orders in cme.connection.session.book.unanswered.items():
-                    note_order(pace, run, request, orders[0], None)
+                    note_order(pace, run, cme.peer, request, orders[0], None)
             self._post(pace, run, cme)
 
 

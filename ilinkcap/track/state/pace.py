@@ -70,7 +70,8 @@ class Alike:
     def __init__(self, first: Answer, cadence: int) -> None:
         self.cadence = cadence
         """The client sent such an order this long before the first, and that was answered in time. It may be 0."""
-        self.latest_at = first.request.time
+        self.latest = first.request
+        self.is_habit = False
         self.burst = [first]
         """These orders were sent together, and the latest is among them."""
         self.unrepeated: list[Answer] = []
@@ -83,14 +84,14 @@ class LateRun:
     """Late answers in a row."""
 
     def __init__(self, first: Answer) -> None:
-        self.first_index = first.response.index
+        self.first = first
         self.last_index = first.response.index
-        """These two are the indexes of its first and last responses."""
         self.held: list[Answer] = []
         """These answers have not been posted yet."""
         self.is_posted = False
-        self.is_lasting = False
-        """A request that was sent after the first late answer was late too. No one step of a clock explains that."""
+        self.longest = first
+        self.lasting: i64 = 0
+        """Two round trips, one after the other, have taken this long. No one step of a clock explains that."""
         self.ended_by: Message | None = None
         self.by_terms: dict[object, Alike] = {}
         self.repeats: list[Repeat] = []
@@ -113,5 +114,6 @@ class Pace:
         """This is the index of the first such sample."""
         self.prompt_request: Message | None = None
         """This is the latest new order that was answered in time."""
+        self.latest_run: LateRun | None = None
         self.run: LateRun | None = None
         """A run that has ended stays here until the requests that were sent during it have been answered."""

@@ -42,19 +42,17 @@ def latency_view(latencies: Latencies, span: tuple[int, int], clock: Clock) -> L
 def _legs(trips: RoundTrips) -> list[Leg]:
     """Means add up, and medians do not. With two taps, only the round trips that both show are used."""
     taps = trips.taps
-    count, total, inside = (
-        (taps.times.count, taps.far_total, taps.inside) if taps else (trips.all.count, trips.total, trips.inside)
-    )
-    beyond, share = total // int(count), inside.share() if 2 * inside.count >= count else None
-    first = Leg("taps", "Between the taps", taps.total // count) if taps else Leg("unknown", "Before this tap", None)
-    if share is None:
-        return [first, Leg("unknown", "The path and CME, not told apart", beyond)]
-    in_cme = round(beyond * share)
-    return [
-        first,
-        Leg("path", "The rest of the path, with CME's gateway", beyond - in_cme),
-        Leg("cme", "Inside CME", in_cme),
+    count = int(trips.all.count if taps is None else taps.times.count)
+    total, inside = (trips.total, trips.inside) if taps is None else (taps.far_total, taps.inside)
+    legs = [
+        Leg("unknown", "Before this tap", None)
+        if taps is None
+        else Leg("taps", "Between the taps", taps.total // count),
+        Leg("path", "The rest of the path, with CME's gateway", (inside.whole - inside.inside) // count),
+        Leg("cme", "Inside CME", inside.inside // count),
+        Leg("unknown", "Unknown: the path or CME", (total - inside.whole) // count),
     ]
+    return [legs[0], *(each for each in legs[1:] if each.nanoseconds)]
 
 
 def _tap_name(tap: Tap, other: Tap) -> str:
@@ -115,4 +113,4 @@ def _slow_session(slow: SlowSession) -> str:
         f"{duration_text(slow.median)} for {slow.request_type}, against {duration_text(slow.usual)}."
     )
     share = share_of(slow.trips.inside.record(), slow.trips.all.count)
-    return words + (f" {share} of its time lies between CME's own timestamps." if share else "")
+    return words + (f" {share} of its time is known to be inside CME." if share else "")

@@ -1,10 +1,20 @@
 """Late answers: when they count as that, where the time went, and what the client did meanwhile."""
 
 import random
+import re
 from dataclasses import replace
 
 import pytest
 
+from dissectors.ilink3.schema_table import builtin_schema
+from ilinkcap.analyst import Analyst
+from ilinkcap.clock import Clock
+from ilinkcap.filter.criteria import Criteria
+from ilinkcap.filter.selection import Selection
+from ilinkcap.opening import Opened, open_reading
+from ilinkcap.origin import Origin
+from ilinkcap.reference.instruments import Instruments
+from ilinkcap.summaries.analysis import Part
 from samples.ilink2 import FixSession
 from samples.ilink3 import Session
 from samples.tap import MS, SECOND, US, Tap
@@ -103,6 +113,29 @@ def test_the_thresholds(session, usual, count, delay, is_late):
     assert (LATE in findings(session.tap)) == is_late
 
 
+@pytest.mark.parametrize(
+    ("play", "leg"),
+    [(late_in_cme, "Inside CME"), (late_on_the_way_back, "The rest of the path"), (late_with_no_ack, "Unknown")],
+)
+def test_the_bar_puts_the_time_where_the_finding_does(session, play, leg):
+    shown = run("latency", saved(stretch(session, play, 6, 400 * MS))).out
+    assert re.findall(r"^. +[\d.]+ ms  (Inside CME|The rest of the path|Unknown)", shown, re.MULTILINE) == [leg]
+
+
+def test_a_backlog_whose_acks_ride_on_the_answers(session):
+    trade(session)
+    waiting = []
+    for number in range(300):
+        waiting.append(session.order(quantity=number + 1, after=10 * MS))
+        if len(waiting) > 40:
+            session.accept(waiting.pop(0))
+    for request in waiting:
+        session.accept(request)
+    trade(session)
+    found = problem(session.tap)
+    assert found["headline"].startswith("CME answered") and found["status"] == "recovered"
+
+
 def test_a_capture_that_begins_inside_the_stretch(session):
     for _ in range(30):
         late_in_cme(session)
@@ -178,6 +211,24 @@ def test_requests_that_are_still_waiting_belong_to_the_stretch(session):
     session.order(quantity=9)
     session.heartbeats(3 * SECOND)
     assert (problem(session.tap)["code"], problem(session.tap)["status"]) == (LATE, "ongoing")
+
+
+def test_in_live_input_a_late_answer_withdraws_the_finding_that_there_was_none(session):
+    trade(session)
+    request = session.order()
+    for _ in range(300):
+        session.cme.send(flags="A", after=25 * MS)
+    session.accept(request)
+    trade(session)
+    reading = open_reading(Origin([saved(session.tap)]), builtin_schema(), Instruments()).reading
+    reading.source.live = True
+    analyst = Analyst(
+        Opened(reading, []), Selection(Criteria(), reading.schema, reading.instruments, Clock()), Clock(), Part.FINDINGS
+    )
+    for batch in reading.batches():
+        analyst.add(batch, batch)
+    assert "request.unanswered" in {each.code for each in reading.log.findings}
+    assert [each.code for each in analyst.analysis().findings] == [LATE]
 
 
 def test_a_held_request_has_that_as_its_cause(session):
