@@ -39,7 +39,7 @@ class Work:
 def tables(is_large):
     day = "large.pcap" if is_large else "day.pcap"
     storms = [f"{'large' if is_large else 'small'}-{name}.pcap" for name in ("cancels", "reconnects", "one-id")]
-    others = ["day.pcapng", "udp.pcap"] if is_large else ["day.pcap.gz"]
+    others = ["day.pcapng", "udp.pcap"] if is_large else []
     first = [
         Work("ilinkcap overview {}", day),
         *(Work(f"ilinkcap {name} {{}} --no-cache", day) for name in ("overview", "rejects")),
@@ -53,6 +53,7 @@ def tables(is_large):
             "First answer": first,
             "Each one after": [Work(f"ilinkcap {each}", day, is_saved=True) for each in QUESTIONS],
         }
+    first.append(Work("ilinkcap overview {}", "day.pcap.gz", "gzip -dc {}"))
     read_anyway = [
         "show {} -Y 'BusinessRejectReason == 8'",
         "rejects {} --slice 13:40:00..13:40:01",
