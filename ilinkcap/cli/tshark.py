@@ -19,7 +19,10 @@ class TsharkOutput:
     form: Annotated[
         str | None,
         typer.Option(
-            "-T", metavar="FORM", help="fields: the -e columns between tabs. json: one array.", rich_help_panel=OUTPUT
+            "-T",
+            metavar="FORM",
+            help="As in tshark: fields prints the -e columns with tabs between them, and json prints one array.",
+            rich_help_panel=OUTPUT,
         ),
     ] = None
     layout: Annotated[

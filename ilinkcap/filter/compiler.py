@@ -19,6 +19,7 @@ from ilinkcap.filter.predicates import Between, Check, CompiledFilter, FieldsCom
 from ilinkcap.filter.registry import REQUEST, Registry, is_tag
 from ilinkcap.filter.strings import Literal, literal_of
 from ilinkcap.filter.subjects import ADDRESS, BYTES, ENDPOINT, Masked, Subject
+from ilinkcap.filter.tcp_flags import ON_MESSAGES
 from ilinkcap.model.extras import TCP_ROWS, Extras
 from ilinkcap.model.tcp_row import TCP
 from ilinkcap.quoting import unpasted
@@ -45,12 +46,18 @@ def _tokens(tree: Tree[Token]) -> list[Token]:
     return [child for child in tree.children if isinstance(child, Token)]
 
 
-def _is_only_on_rows(subject: Subject, check: Check) -> bool:
-    """Whether the check asks for something that only a connection event can be."""
+def _needs_rows(subject: Subject, check: Check, is_sought: bool) -> bool:
+    """Whether a test asks for what only a connection event can be, or for one frame, which may hold such an event."""
     values = check.values if isinstance(check, OneOf) else set()
-    if subject.name == "findings":
-        return any(str(value).startswith("tcp.") for value in values)
-    return bool(values & ONLY_TCP) if subject.name == "type" else subject.name == "protocol" and TCP in values
+    if subject.name in ON_MESSAGES:
+        return (ON_MESSAGES[subject.name] in values) != is_sought
+    wanted = {
+        "findings": any(str(value).startswith("tcp.") for value in values),
+        "type": bool(values & ONLY_TCP),
+        "protocol": TCP in values,
+        "frame": bool(values),
+    }
+    return is_sought and wanted.get(subject.name, False)
 
 
 class _Compiler:
@@ -104,7 +111,7 @@ class _Compiler:
     def _test(
         self, subject: Subject, check: Check, is_negated: bool, outcome: bool = True, every: bool = False
     ) -> Test:
-        if outcome != is_negated and _is_only_on_rows(subject, check):
+        if _needs_rows(subject, check, outcome != is_negated):
             self.extras.add(TCP_ROWS)
         self.tests.append(Test(subject, check, outcome, every))
         return self.tests[-1]

@@ -319,14 +319,8 @@ ONLY_IN_DIAGNOSE: Final = frozenset(
 )
 """Findings that are about no message, or come after theirs has gone by."""
 INSTEAD: Final[dict[str, str]] = {
-    "tcp.flags.syn": "type in {Connect, Accept}",
-    "tcp.flags.fin": "type == Close",
-    "tcp.flags.reset": "type == Reset",
-    "tcp.flags": "type in {Connect, Accept, Close, Reset}",
-    "tcp.analysis.retransmission": "protocol == tcp && type == Retransmission",
-    "tcp.analysis.zero_window": "type == ZeroWindow",
-    "tcp.analysis.lost_segment": "type == Gap",
-    "tcp.analysis.flags": "protocol == tcp",
+    "tcp.flags": "tcp.flags.syn, tcp.flags.ack, tcp.flags.fin or tcp.flags.reset",
+    "tcp.analysis.out_of_order": "findings == tcp.out_of_order",
     "fix.checksum_bad": "findings == fix.checksum",
     "_ws.malformed": "findings == frame.malformed",
     "_ws.expert": "findings",

@@ -26,6 +26,13 @@ _SHORTER: Final = [
     ("Acknowledgement", "Ack"),
     ("Addendum", "Amend"),
 ]
+_IN_ILINK3: Final = {
+    "Logon": "Negotiate NegotiationResponse NegotiationReject Establish EstablishmentAck EstablishmentReject",
+    "Logout": "Terminate",
+    "Heartbeat": "Sequence",
+    "ResendRequest": "RetransmitRequest",
+}
+"""iLink 3's session messages have no MsgType, so their FIX counterparts are listed here."""
 _WIDTHS: Final = range(15, 41)
 _STANDARD_MSG_TYPE: Final = re.compile(r"[0-9A-Za-z]|[A-E][A-Z]|U[0-9A-Z]{1,3}")
 
@@ -53,6 +60,11 @@ def squeezed(name: str) -> str:
 
 def types_named(word: str, schema: Schema) -> set[str]:
     """The `type` of each message that a name or a MsgType stands for, in either protocol."""
+    found = _types_by_msg_type(word, schema)
+    return found | {each for name in found for each in _IN_ILINK3.get(name, "").split()}
+
+
+def _types_by_msg_type(word: str, schema: Schema) -> set[str]:
     if _STANDARD_MSG_TYPE.fullmatch(word):  # one that has no name is its own
         return {DICTIONARY.message_names.get(word, word)} | _templates_of(word, schema)
     known, wanted = type_names(schema), squeezed(word)

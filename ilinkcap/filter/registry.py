@@ -9,6 +9,7 @@ from dissectors.tag_value.fix_dictionary import DICTIONARY
 from ilinkcap.errors import UsageError, did_you_mean
 from ilinkcap.filter.keys import INSTEAD, KEY_ALIASES, KEYS
 from ilinkcap.filter.subjects import OfRequest, Subject, field_subject
+from ilinkcap.filter.tcp_flags import TCP_FLAGS
 
 # Fields that the two protocols number differently, and names that only older FIX uses.
 _SAME_THING = [
@@ -48,7 +49,7 @@ class Registry:
             if field.tag not in known:
                 known.append(field.tag)
         self._tags_by_name |= {name: [tag] for name, tag in _OLDER_NAMES.items()}
-        self._keys = {key.name: key for key in KEYS}
+        self._keys = {key.name: key for key in (*KEYS, *TCP_FLAGS)}
         self._keys |= {alias: self._keys[name] for alias, name in KEY_ALIASES.items()}
         self._fields_by_lower = {name.lower(): name for name in self._tags_by_name}
 
@@ -63,6 +64,13 @@ class Registry:
             raise UsageError(f"There is no field {name!r}. Write: {INSTEAD[name.lower()]}")
         hint = did_you_mean(_PROTOCOL.sub("", name.removeprefix(REQUEST)), self.names())
         raise UsageError(f"There is no field {name!r}.{hint or ' `ilinkcap fields` lists them.'}")
+
+    def knows(self, name: str) -> bool:
+        """Whether a word is meant as a field: a name, a tag that some message has, or anything in Wireshark's form."""
+        if is_tag(name):
+            return int(name) in self._definitions
+        is_dotted = name.lower().startswith((REQUEST, "tcp.", "ip.", "frame.", "_ws.")) or _PROTOCOL.match(name)
+        return bool(is_dotted) or self.look_up(name) is not None
 
     def look_up(self, name: str) -> Subject | None:
         """Finds a field by its name in any case, or by tag. `Session` and `Symbol`, so spelled, are CME's fields."""

@@ -38,7 +38,7 @@ _WORDS: Final[dict[str, str]] = {
 class TcpPdu(Pdu):
     """It has no bytes and no fields."""
 
-    def __init__(self, schema: Schema, name: str, size: int, seq: int | None) -> None:
+    def __init__(self, schema: Schema, name: str, size: int, seq: int | None, flags: int) -> None:
         self.data = b""
         self.schema = schema
         self.protocol = TCP
@@ -54,6 +54,7 @@ class TcpPdu(Pdu):
         """This is the size of the packet's payload, or of the gap."""
         self.seq = seq
         """TCP's sequence number, as on the wire. A gap has none."""
+        self.flags = flags
 
     def describe(self, src: str, dst: str) -> str:
         return _WORDS[self.name].format(src=src, dst=dst, size=counted(self.size, "byte"))

@@ -43,7 +43,7 @@ class EventQueue:
     def add_row(self, name: str, route: Route, packet: Packet, event: ConnectionEvent | None) -> None:
         """A packet that users may want to see among the messages."""
         if self._with_rows:
-            pdu = TcpPdu(self.schema, name, int(packet.payload_size()), int(packet.seq))
+            pdu = TcpPdu(self.schema, name, int(packet.payload_size()), int(packet.seq), int(packet.flags))
             message = Message(pdu, route, 0, packet.source, packet.frame, packet.time)
             message.since_previous = packet.since_previous
             if self.keep_packets:
@@ -54,7 +54,7 @@ class EventQueue:
 
     def add_gap_row(self, event: ConnectionEvent) -> None:
         if self._with_rows:
-            pdu = TcpPdu(self.schema, GAP, int(event.size), None)
+            pdu = TcpPdu(self.schema, GAP, int(event.size), None, 0)
             message = Message(pdu, event.route, event.offset, event.source, event.frame, event.time)
             self.events.append(TcpRow(message, event))
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 from rich.text import Text
-from textual import work
+from textual import events, work
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal
@@ -26,7 +26,7 @@ from ilinkcap.render.tree import Node, message_tree
 from ilinkcap.summaries.analysis import At, FindingView
 from ilinkcap.track.state.books import NO_ORDER
 from ilinkcap.tui.dialogs import FindingsPanel, Help, Question
-from ilinkcap.tui.filter_bar import FilterBar
+from ilinkcap.tui.filter_bar import FilterBar, search_for_id
 from ilinkcap.tui.model import Model
 from ilinkcap.tui.panes import BytesPane, FieldTree, MessageList
 
@@ -37,7 +37,7 @@ _KEYS = [
     Binding(
         "slash",
         "edit_filter",
-        "Edit the filter: Tab completes, ↑ ↓ recall, Enter applies",
+        "Type a filter or an ID: Tab completes, ↑ ↓ recall, Enter applies",
         key_display="/",
         priority=True,
     ),
@@ -50,7 +50,7 @@ _KEYS = [
     Binding("g", "go_to_frame", "Go to a frame", priority=True),
     Binding("t", "go_to_time", "Go to a time", priority=True),
     Binding("f", "filter_field", "Filter on the field selected in the tree"),
-    Binding("d", "findings", "Findings, with a jump to their evidence"),
+    Binding("d", "findings", "Problems and notes, with a jump to their evidence"),
     Binding("e", "evidence", "Next frame of that evidence"),
     Binding("x", "extract", "Extract the listed rows as a capture", priority=True),
     Binding("b", "toggle_bytes", "Hide or show the bytes, for a wider tree"),
@@ -58,7 +58,7 @@ _KEYS = [
     Binding("question_mark", "help", "This help", key_display="?"),
     Binding("q,ctrl+c", "quit", "Quit", key_display="q"),
 ]
-_HINTS = "/ filter  n p reject  r request  o order  t time  d findings  ? help  q quit"
+_HINTS = "/ filter  n p reject  r request  o order  t time  d problems  ? help  q quit"
 
 
 class Browser(App[None]):
@@ -86,7 +86,8 @@ class Browser(App[None]):
     def __init__(self, model: Model) -> None:
         super().__init__()
         self.model = model
-        self.filter_bar = FilterBar(Registry(model.reading.schema), model.filter_text)
+        self._fields_known = Registry(model.reading.schema)
+        self.filter_bar = FilterBar(self._fields_known, model.filter_text)
         self.messages = MessageList(model)
         self.fields = FieldTree()
         self.bytes = BytesPane(model.rows.show_secrets)
@@ -172,7 +173,18 @@ class Browser(App[None]):
             self.bytes.show(message.pdu, event.node.data.span)
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
-        self.apply_filter(event.value)
+        self._filter_or_search(event.value)
+
+    def on_paste(self, event: events.Paste) -> None:
+        if not self.screen.is_modal and event.text.strip():
+            self.filter_bar.value = event.text.strip().splitlines()[0]
+            self._filter_or_search(self.filter_bar.value)
+
+    def _filter_or_search(self, text: str) -> None:
+        search = search_for_id(text, self._fields_known)
+        self.apply_filter(search or text, with_counterparts=search is not None)
+        if search:
+            self.say(f"Searched the IDs for {text.strip()}, which is not a field.")
 
     def on_input_changed(self) -> None:
         if self.filter_bar.has_focus:

@@ -1,8 +1,9 @@
-"""The browser's pop-ups: a question, the findings, and help."""
+"""The browser's pop-ups: a question, the problems, and help."""
 
-import math
 from typing import ClassVar
 
+from rich.console import RenderableType
+from rich.padding import Padding
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
@@ -12,7 +13,9 @@ from textual.widgets import Input, OptionList, Static
 
 from ilinkcap.clock import Clock
 from ilinkcap.render.screen import SEVERITY_STYLES, styled
-from ilinkcap.summaries.analysis import Analysis, FindingView
+from ilinkcap.summaries.analysis import Analysis, FindingView, ProblemView, StepView
+
+_Row = tuple[RenderableType, FindingView]
 
 
 class Question(ModalScreen[str]):
@@ -38,17 +41,19 @@ class FindingsPanel(ModalScreen[FindingView]):
 
     def __init__(self, analysis: Analysis, clock: Clock) -> None:
         super().__init__()
-        self._findings = sorted(analysis.finding_views, key=lambda each: each.record.problem or math.inf)
-        self._clock = clock
+        groups: list[list[_Row]] = [
+            [(_problem(each), each.lead.example), *_steps(each.steps, clock)] for each in analysis.problem_views
+        ]
+        if analysis.notes:
+            groups.append([(styled(("Notes", "bold")), analysis.notes[0].example), *_steps(analysis.notes, clock)])
+        self._groups = groups
+        self._findings = [finding for group in groups for _, finding in group]
 
     def compose(self) -> ComposeResult:
         options = OptionList(classes="dialog")
-        for position, finding in enumerate(self._findings):
-            rule = (
-                [None] if position and finding.record.incident != self._findings[position - 1].record.incident else []
-            )
-            options.add_options([*rule, _describe(finding, self._clock)])
-        options.border_title = "Findings: Enter goes to the evidence, Esc closes"
+        for group in self._groups:
+            options.add_options([*(text for text, _ in group), None])
+        options.border_title = "Problems: Enter goes to the evidence, Esc closes"
         options.highlighted = 0
         yield options
 
@@ -56,14 +61,25 @@ class FindingsPanel(ModalScreen[FindingView]):
         self.dismiss(self._findings[event.option_index])
 
 
-def _describe(finding: FindingView, clock: Clock) -> Text:
-    record = finding.record
-    lead = f"↳ {finding.link} " if finding.link in ("so", "then") else ""
-    pattern = f" {record.pattern['summary']}" if record.pattern else ""
-    advice = (f" {record.advice}" if record.advice else "", "green")
-    place = " ".join(filter(None, (clock.brief(finding.first.time)[:12] if finding.first.frame else "", finding.label)))
-    code = (record.code, SEVERITY_STYLES[record.severity])
-    return styled((f"{place} ".lstrip(), "bold"), lead, code, f" {finding.account}{pattern}", advice)
+def _problem(problem: ProblemView) -> Text:
+    record = problem.record
+    title = styled((f"{record.problem}. {record.headline}", f"bold {SEVERITY_STYLES[record.severity]}"))
+    standing = [styled(problem.standing)] * bool(problem.standing)
+    advice = [styled(("Do: ", "bold green"), record.advice)] if record.advice else []
+    return Text("\n").join([title, *standing, *advice])
+
+
+def _steps(steps: list[StepView], clock: Clock) -> list[_Row]:
+    rows: list[_Row] = []
+    for step in steps:
+        finding, others = step.example, len(step.findings) - 1
+        time = clock.brief(finding.first.time)[:12] if finding.first.frame else ""
+        place = " ".join(filter(None, ("↳", time, finding.label)))
+        pattern = f" {step.pattern['summary']}" if step.pattern else ""
+        more = f" There {'is' if others == 1 else 'are'} {others:,} more like it." * bool(others)
+        text = styled((place, "bold"), f" {finding.account}{pattern}{more} ", (finding.record.code, "dim"))
+        rows.append((Padding(text, (0, 0, 0, 2)), finding))
+    return rows
 
 
 class Help(ModalScreen[None]):

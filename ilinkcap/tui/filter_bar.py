@@ -12,6 +12,29 @@ from ilinkcap.clock import Clock
 from ilinkcap.errors import UsageError
 from ilinkcap.filter.literals import Literals
 from ilinkcap.filter.registry import Registry
+from ilinkcap.filter.strings import literal_of
+from ilinkcap.quoting import filter_literal, unpasted
+
+_BARE_WORD = re.compile(r"[^\s\"'()!=<>&|~{}]{1,64}")
+_TEXT_IDS = "ClOrdID OrigClOrdID OrderID ExecID Account session symbol"
+_NUMBER_IDS = "OrderRequestID SecurityID PartyDetailsListReqID UUID"
+
+
+def search_for_id(text: str, registry: Registry) -> str | None:
+    """Gives the filter that finds a bare ID. A word that names a field is a filter already."""
+    word = unpasted(text).strip()
+    if not _BARE_WORD.fullmatch(word) or registry.knows(word):
+        return None
+    names = _TEXT_IDS.split() + _NUMBER_IDS.split() * (word.isascii() and word.isdigit())
+    return " || ".join(f"{name} == {filter_literal(word)}" for name in names if _can_hold(name, word, registry))
+
+
+def _can_hold(name: str, word: str, registry: Registry) -> bool:
+    try:
+        Literals(registry, Clock()).equal(registry.find(name), literal_of(word, True))
+    except UsageError:
+        return False
+    return True
 
 
 class _Completer(Suggester):
@@ -41,7 +64,7 @@ class FilterBar(Input):
     ]
 
     def __init__(self, registry: Registry, text: str) -> None:
-        placeholder = "Filter (press /), such as: reject && Side == Buy"
+        placeholder = "Press / for a filter, such as reject && Side == Buy, or paste an ID"
         super().__init__(text, placeholder, suggester=_Completer(registry), select_on_focus=False, compact=True)
         self._history = [text] if text else []
         self._recalled = len(self._history)

@@ -30,7 +30,7 @@ frame contains "ESM6"
 tcp contains "35=A"
 tcp.payload contains 33:35:3d:46
 frame matches "esm[0-9]"
-frame.number in {9..14, 19}
+frame.number in {12..14, 19}
 frame.number & 1
 frame.number & 3 == 2
 frame.time >= "Jun  9, 2026 13:30:01.000000000 UTC"

@@ -111,7 +111,7 @@ def test_limits(text, words):
 
 
 def test_a_long_flat_filter_is_fine():
-    assert frames(" || ".join(f"frame == {number}" for number in range(51, 1000))) == [51]
+    assert frames(" || ".join(f"frame == {number}" for number in range(51, 1000))) == [51, 52, 53]
 
 
 def test_fields_lists_what_filters_take():

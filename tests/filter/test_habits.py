@@ -90,7 +90,6 @@ def test_what_was_meant(typed, meant):
         ("ClOrdID in {OrigClOrdID}", "not fields"),
         ("reject & Side == Buy", "&&"),
         ("ilink3 == 1", "contains"),
-        ("tcp.flags.reset == 1", "type == Reset"),
         ("time > 08:30 CT", "Quote a value"),
         ("len(Text) > 3", "no functions"),
         ("Text == \u201cabc", "not closed"),
@@ -271,3 +270,26 @@ def test_bytes_are_searched_but_never_shown():
     columns = "type,fix,tcp.payload,request.fix,RawData,request.RawData"
     result = run("show", ILINK2, "-Y", 'fix contains "SYNTHETIC" || request.fix contains "SYNTHETIC"', "-e", columns)
     assert result.out.count("Logon") == result.out.count("********") == 2 and "SYNTHETIC" not in result.out
+
+
+def test_tcp_flags_find_the_connection_events(session):
+    reset = session.cme.send(flags="R", after=1000)
+    path = saved(session.tap)
+    (row,) = show(path, "-Y", "tcp.flags.reset == 1")
+    assert (row["type"], row["frame"]) == ("Reset", session.tap.segments.index(reset) + 1)
+    assert show(path, "-Y", f"frame.number == {row['frame']}") == [row]
+    assert frames("tcp.flags.syn == 1 && tcp.flags.ack == 0", path) == [1]
+    assert frames("tcp.flags.reset == 0", path) == [each["frame"] for each in show(path)]
+    assert frames("tcp.analysis.retransmission", SAMPLES / "dead-path.pcap") != []
+
+
+@pytest.mark.parametrize(
+    ("name", "counterpart"), [("Logon", "Establish"), ("Logout", "Terminate"), ("Heartbeat", "Sequence")]
+)
+def test_a_fix_session_type_matches_its_counterpart(name, counterpart):
+    assert counterpart in {each["type"] for each in show(MORNING, "--type", name)}
+    assert {each["type"] for each in show(ILINK2, "--type", name)} <= {name}
+
+
+def test_explain_knows_message_types():
+    assert "did not process" in run("explain", "NotApplied").out

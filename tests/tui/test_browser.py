@@ -64,7 +64,7 @@ def test_a_reject_comes_with_what_was_found_out():
     async def script(user):
         await user.press("n")
         shown = "\n".join(as_plain_lines(message_tree(user.app.selected(), user.model.rows)))
-        assert "operator NEWOP, against none" in shown and "SenderID: NEWOP, was ALGO" in shown
+        assert "operator NEWOP has been rejected" in shown and "SenderID: NEWOP, was ALGO" in shown
 
     async def with_a_price(user):
         await user.press("n")
@@ -91,7 +91,7 @@ def test_the_filter_bar_completes_reports_errors_and_remembers():
     async def script(user):
         await user.press("/", *"BusinessRejectRea", "tab", *" == 104", "enter")
         assert user.listed() == [32, 40]
-        await user.press("/", "ctrl+u", *"Prise", "enter")
+        await user.press("/", "ctrl+u", *"Prise > 5", "enter")
         assert "Did you mean Price" in user.screen() and user.listed() == [32, 40]
         await user.press("escape", "escape")
         assert len(user.listed()) == 50
@@ -128,7 +128,7 @@ def test_findings_jump_to_their_evidence_and_help_lists_the_keys():
     async def script(user):
         await user.press("d")
         assert "seq.not_applied" in user.screen()
-        await user.press("down", "enter")
+        await user.press("down", "down", "enter")
         assert user.frame() == 16
         await user.press("e")
         assert user.frame() == 14
@@ -178,7 +178,7 @@ def test_a_reset_is_its_own_evidence_among_other_sessions(session):
     async def script(user):
         assert "Sess" in user.screen()
         await user.press("d")
-        assert "13:30:00.001 ABC tcp.reset" in user.screen()
+        assert "↳ 13:30:00.001 ABC" in user.screen() and "tcp.reset" in user.screen()
         await user.press("enter")
         assert (user.frame(), user.app.selected().pdu.name, user.app.selected().session) == (19, "Reset", "ABC")
         await user.press("down", "r")
@@ -220,5 +220,13 @@ def test_advice_wraps_in_a_narrow_pane():
         labels = [node.label for node in user.app.fields.root.children[0].children]
         assert max(each.cell_len for each in labels) < 40
         assert "or ask the risk desk to raise the limit." in " ".join(each.plain.strip() for each in labels)
+
+    browse(script)
+
+
+def test_a_pasted_id_is_searched_for():
+    async def script(user):
+        await user.press("/", *"ABC-0005", "enter")
+        assert user.listed() == [33, 34] and "Searched the IDs for ABC-0005" in user.screen()
 
     browse(script)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from dissectors.field import FORM_NAMES
+from dissectors.meaning.purposes import Purpose, purposes
 from dissectors.meaning.reasons import CATALOGUE, TABLES, Reason
 from ilinkcap.cli import completion
 from ilinkcap.cli.options import FormatOption, SchemaOption
@@ -13,6 +14,7 @@ from ilinkcap.cli.status import say
 from ilinkcap.clock import Clock
 from ilinkcap.errors import UsageError, did_you_mean
 from ilinkcap.filter.literals import Literals
+from ilinkcap.filter.message_types import squeezed
 from ilinkcap.filter.reason_words import code_in, nearest_reasons, reasons_with
 from ilinkcap.filter.registry import Registry
 from ilinkcap.filter.subjects import SUBJECT_FORM_NAMES, FieldSubject
@@ -29,19 +31,26 @@ def explain(
         list[str],
         typer.Argument(
             metavar="CODE_OR_WORDS...",
-            help="Such as 109, 380=104, kill switch, seq.gap, or CME's Text.",
+            help="Such as 109, 380=104, kill switch, seq.gap, NotApplied, or CME's Text.",
             autocompletion=completion.reasons,
             show_default=False,
         ),
     ],
     format: FormatOption = "table",
 ) -> None:
-    """What does a reject or Terminate code mean, and what should be checked?"""
+    """What does a reject code, finding or message type mean, and what should be checked?"""
     query = unpasted(" ".join(words))
     if (code := query.lower().rstrip(":")) in FINDING_TYPES:
         _explain_finding(FINDING_TYPES[code], format)
         return
-    reasons = _reasons_for(query)
+    purpose = next((each for name, each in purposes().items() if name.lower() == squeezed(query)), None)
+    reasons = _reasons_for(query) if purpose is None else CATALOGUE.search(query)
+    # Records are all of one kind, and a word such as logon has always given reasons.
+    if purpose is not None and not (reasons and format in ("jsonl", "csv")):
+        _explain_message(purpose, format)
+        if not reasons:
+            return
+        print("\nThese reasons have the same word:\n")
     records: list[dict[str, Any]] = [
         {
             "field": TABLES[each.table][0],
@@ -86,6 +95,17 @@ def _reasons_for(query: str) -> list[Reason]:
         )
         return reasons
     raise UsageError(f"No table of reasons has {query[:200]!r}.{did_you_mean(query, CATALOGUE.vocabulary())}")
+
+
+def _explain_message(purpose: Purpose, format: str) -> None:
+    name, sender, meaning, advice = purpose
+    if write_records([{"type": name, "sender": sender, "meaning": meaning, "advice": advice or None}], format):
+        return
+    screen = Screen()
+    screen.line((name, "bold cyan"), (f" is a message from {sender}.", "bold"))
+    screen.line(meaning, indent=2, lead=("Means     ", "dim"))
+    if advice:
+        screen.line(advice, indent=2, lead=("Do        ", "bold green"))
 
 
 def _explain_finding(what: FindingType, format: str) -> None:
@@ -143,5 +163,5 @@ def fields(
 
 def _notes(record: dict[str, Any]) -> str:
     values = record["values"]
-    listed = ", ".join(values[:12]) + (", ..." if len(values) > 12 else "")
+    listed = ", ".join(values[:12]) + (f" and {len(values) - 12} more" if len(values) > 12 else "")
     return ": ".join(filter(None, (record["description"], listed)))

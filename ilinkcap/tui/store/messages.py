@@ -100,7 +100,7 @@ class Store:
         flags |= 0 if pdu.fault else _FAULTLESS  # a log's wrong CheckSum may have been excused
         data = pdu.data
         if isinstance(pdu, TcpPdu):
-            flags, data = flags | _TCP, marshal.dumps((pdu.name, pdu.size, pdu.seq))
+            flags, data = flags | _TCP, marshal.dumps((pdu.name, pdu.size, pdu.seq, pdu.flags))
         plain = message.carriers is None and message.delay is None and message.findings is None
         extras = b"" if plain and message.remarks is None and message.last_good is None else self._pack_extras(message)
         write_i64_le(out, message.time)
@@ -160,8 +160,8 @@ class Store:
         end = at + _HEADER + i64(read_i32_le(data, at + 40))
         body = data[at + _HEADER : end]
         if flags & _TCP:
-            name, size, seq = marshal.loads(body)
-            pdu: Pdu = TcpPdu(self._schema, name, size, seq)
+            name, size, seq, tcp_flags = marshal.loads(body)
+            pdu: Pdu = TcpPdu(self._schema, name, size, seq, tcp_flags)
         else:
             pdu = fix_message(self._schema, body) if flags & _TAG_VALUE else sbe_message(self._schema, body)
         if flags & (_MALFORMED | _FAULTLESS):
