@@ -56,17 +56,52 @@ def test_the_busy_day_in_a_browser(visit):
     assert "party ID 2002" in page.inner_text("#rejects") and "S24-0054" in page.inner_text("#orders")
     assert "S11 is 41 times slower" in page.inner_text("#latency")
     assert all(
-        page.locator(f"{each} path").first.bounding_box()["width"] > 0 for each in ("#timeline .drops", ".trips")
+        page.locator(f"{each} path").last.bounding_box()["width"] > 0 for each in ("#timeline .disconnects", ".trips")
     )
     assert "TCP Reset" in page.locator("#problem-1 .arrow.out").last.inner_text()
     reject = page.locator("#problem-2 details.bad").first
     assert not reject.locator("pre").is_visible()
     reject.locator("summary").click()
     assert "BusinessRejectReason (380): 104" in reject.locator("pre").inner_text()
-    for width in (1280, 700, 400):
+    for width in (1280, 720, 390):
         page.set_viewport_size({"width": width, "height": 800})
         assert not overflows(page), width
-    assert 2 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 8
+    assert 2 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 9
+
+
+def test_it_opens_with_the_verdict_and_says_whom_it_hit(visit):
+    page = visit(SAMPLES / "busy-day.pcap.gz")
+    assert page.inner_text("h1") == "8 sessions were reset within 1.4 ms" and page.title().startswith("8 sessions")
+    assert page.locator(".figures b").all_inner_texts()[:4] == ["2", "3", "193", "6"]
+    assert page.locator(".disconnects .scale span").all_inner_texts() == ["0", "4", "8"]
+
+    def drawn(session, state):
+        lane = page.locator(".lane", has_text=session)
+        whole, part = lane.locator("svg").bounding_box(), lane.locator(f".{state}").bounding_box()
+        return [round(91.5 * (part["x"] + each - whole["x"]) / whole["width"]) for each in (0, part["width"])]
+
+    assert drawn("S24", "up") == [0, 71] and drawn("S27", "down") == [71, 78]
+    assert drawn("S24", "down")[1] > 90
+    row = page.locator("#support tr", has_text="S04").inner_text().split()
+    assert row[:7] == [
+        "S04",
+        "F01",
+        "1781011800003107",
+        "192.0.2.10:40184",
+        "198.51.100.65:26000",
+        "ACCT200",
+        "13:30:48.035",
+    ]
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert min(each.bounding_box()["width"] for each in page.locator(".steps p, .verdict p, .arrow").all()) > 300
+
+
+@pytest.mark.parametrize("name", sorted(each.name for each in SAMPLES.glob("*.pcap")))
+def test_the_page_reads_as_prose(name):
+    page = written(SAMPLES / name)
+    headings = [re.sub("<.*?>", "", each) for each in re.findall(r"<h[123]>(.*?)</h[123]>", page)]
+    assert len(headings) > 3 and "`" not in page
+    assert not [each for each in headings if re.search(r"[a-z]\.[a-z]|^\d+\.? 1 reject", each)]
 
 
 def test_captured_text_stays_text_in_a_browser(visit):
@@ -78,9 +113,9 @@ def test_captured_text_stays_text_in_a_browser(visit):
 def test_a_ladder_has_resends_silences_and_findings():
     ladder = written(SAMPLES / "dead-path.pcap").partition('class="ladder"')[2]
     order = [
-        "#3",
+        "seq 3",
         "TCP Retransmission",
-        "tcp.unacknowledged",
+        'class="flag error"',
         "6.7 s with no message captured",
         "Terminate",
         "TCP Close",

@@ -17,6 +17,8 @@ from ilinkcap.render.command_lines import Invocation
 from ilinkcap.summaries.analysis import Part
 from ilinkcap.summaries.ladders import Ladders
 
+_FILES = ("--schema", "--secdef", "--hmac-key")
+
 
 def report(
     inputs: Inputs,
@@ -43,7 +45,9 @@ def report(
             if not ladders.add(batch):
                 break
         job.progress.clear()
-        page = report_page(name_of(job), analysis, ladders, job.rows, _without_folders(invocation_of(inputs)))
+        page = report_page(
+            name_of(job), analysis, ladders, job.rows, _without_folders(invocation_of(inputs, selecting, hmac_key))
+        )
         file.write(page.encode())
     say(f"Wrote {output}, secrets masked.")
     job.close()
@@ -51,5 +55,5 @@ def report(
 
 def _without_folders(typed: Invocation) -> Invocation:
     """The page is for others, to whom they mean nothing."""
-    options = [os.path.basename(each) if os.path.isfile(each) else each for each in typed.options]
+    options = [(name, os.path.basename(value) if value and name in _FILES else value) for name, value in typed.options]
     return Invocation([os.path.basename(os.path.normpath(each)) for each in typed.captures], options)

@@ -85,5 +85,8 @@ def _fields(message: Message, rows: Rows) -> list[str]:
     for count, line in enumerate(lines):
         size += len(escape(line).encode()) + 1
         if size > _MOST_FIELD_BYTES:
-            return [*lines[:count], f"… {len(lines) - count:,} more lines; `ilinkcap show -V` has them all"]
+            return [
+                *lines[:count],
+                f"… {len(lines) - count:,} more lines are left out. To see them, run ilinkcap show -V.",
+            ]
     return lines

@@ -1,13 +1,15 @@
 """Fills the template. It words and draws what the summaries hold, and judges nothing."""
 
+import re
+
 import jinja2
 from markupsafe import Markup, escape
 
-from dissectors.values import duration_text
+from dissectors.values import counted, duration_text
 from ilinkcap import __version__
 from ilinkcap.render import overview_words
 from ilinkcap.render.command_lines import Invocation
-from ilinkcap.render.html import charts
+from ilinkcap.render.html import charts, headline
 from ilinkcap.render.html.ladder import ladder_lines
 from ilinkcap.render.text.plain import printable
 from ilinkcap.render.text.rows import Rows
@@ -25,8 +27,11 @@ _MOST = {
     "plain_sessions": 12,
     "types": 10,
     "findings": 20,
+    "sentences": 8,
+    "in_cell": 4,
 }
 _LONGEST_TEXT = 700
+_COMMAND = re.compile(r"`([a-z-][\w =.-]*)`")
 
 
 def _as_text(value: object) -> object:
@@ -38,6 +43,11 @@ def _as_text(value: object) -> object:
     return text if size <= _LONGEST_TEXT else text[: len(text) * _LONGEST_TEXT // size] + "…"
 
 
+def _prose(text: str | None) -> Markup:
+    """Sets the commands that our sentences put between backticks as code."""
+    return Markup(_COMMAND.sub(r"<code>\1</code>", str(escape(_as_text(text)))))
+
+
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ilinkcap.render.html", "templates"),
@@ -47,7 +57,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": "{:,}".format, "duration": duration_text}
+    environment.filters |= {"number": "{:,}".format, "duration": duration_text, "counted": counted, "prose": _prose}
     return environment
 
 
@@ -65,8 +75,9 @@ def report_page(name: str, analysis: Analysis, ladders: Ladders, rows: Rows, inv
             main=analysis.main_problems[:MAIN_PROBLEMS],
             further=analysis.main_problems[MAIN_PROBLEMS : _MOST["problems"]],
             ladders={each.number: (each.label, ladder_lines(each, rows)) for each in ladders.all},
-            command=lambda words: " ".join(invocation.words(words)),
+            command=invocation.text,
             words=overview_words,
+            headline=headline,
             charts=charts,
             share_of=share_of,
             spread=spread,
