@@ -17,9 +17,11 @@ from ilinkcap.summaries.positions import Holdings
 from ilinkcap.summaries.recap import File, Recap, warnings_in
 from ilinkcap.summaries.reject_counts import MAX_ROWS, most_frequent_first
 from ilinkcap.summaries.timeline import joined
+from ilinkcap.track.state.sessions import Session
 from ilinkcap.verdict.judgement import Hindsight, Verdict
 from ilinkcap.verdict.problems import is_about_capture
 from ilinkcap.verdict.words import book_notes, coverage, orders
+from ilinkcap.verdict.words.affected import affected_sessions
 from ilinkcap.verdict.words.findings import finding_views, step_view
 from ilinkcap.verdict.words.latency import latency_view
 from ilinkcap.verdict.words.problems import ProblemTeller
@@ -39,7 +41,7 @@ class Conclusions:
         if full_since is not None and Part.REJECTS in parts:
             reading.log.limit(full_since, f"More than {MAX_ROWS:,} rows of rejects; further ones are not counted")
         self._whole = (min(source.first_time, source.last_time), max(source.first_time, source.last_time))
-        self._hindsight = Hindsight(reading.context, self._whole, source.is_drained)
+        self._hindsight = Hindsight(reading.context, self._whole, source.is_drained, clock)
         self._labels = session_labels(self._hindsight)
         self._blind_spots = coverage.blind_spots(
             reading.log.findings, list(self._hindsight.states), source.slice is not None
@@ -76,12 +78,15 @@ class Conclusions:
         count = counts.messages if everything else selection.selected
         of_capture = [view for each, view in views.items() if is_about_capture(each.type)]
         is_all_orderly = coverage.is_all_orderly(verdict) and not self._blind_spots
+        sessions = self._sessions(selection, groups, verdict) if Part.SESSIONS in parts else {}
+        affected, affected_count = affected_sessions(verdict, sessions if charted else {}, groups, self.reading.context)
         return Analysis(
             span=span,
             capture_span=self._whole,
             message_count=count,
             reject_count=sum(each.rejects.total for each in groups),
             has_ilink=counts.has_ilink(),
+            peak=gathering.groups.peak.most if everything else 0,
             messages_over_time=joined([each.messages for each in charted]).counts(),
             rejects_over_time=joined([each.rejects for each in charted]).counts(),
             disconnects_over_time=disconnects(verdict, span),
@@ -91,11 +96,13 @@ class Conclusions:
             blind_spots=self._blind_spots,
             problem_views=[teller.view(each, number) for number, each in enumerate(verdict.ranking.problems, 1)],
             notes=[step_view(step, views, clock) for each in verdict.notes for step in each.steps],
-            note_codes=coverage.note_codes(verdict),
+            note_titles=coverage.note_titles(verdict),
             finding_views=[views[each] for incident in verdict.incidents for each in incident],
             capture_findings=of_capture,
             on_capture=coverage.capture_words(of_capture, self._blind_spots, count),
-            session_views=self._sessions(selection, groups, verdict) if Part.SESSIONS in parts else [],
+            session_views=list(sessions.values()),
+            affected=affected,
+            affected_count=affected_count,
             reject_views=self._rejects(selection, groups) if Part.REJECTS in parts else [],
             order_views=list(map(self._order_view, rows)) if listed else [],
             order_notes=book_notes.order_notes(listed, rows, clock, everything) if listed else [],
@@ -113,19 +120,19 @@ class Conclusions:
         findings = at_messages if selection.by_content else self.reading.log.findings
         return {each for each in findings if selection.covers(each) and each.type is not MASS_DISCONNECT}
 
-    def _sessions(self, selection: Selection, groups: list[Group], verdict: Verdict) -> list[SessionView]:
+    def _sessions(self, selection: Selection, groups: list[Group], verdict: Verdict) -> dict[Session, SessionView]:
         rest = self.gathering.groups.selected_in_rest
         owners = {each.resolved() for each in (*rest, *(group.owner for group in groups)) if each is not None}
         sessions = [
             each for each in verdict.states if each.messages and (selection.is_everything or each.identity in owners)
         ]
-        return session_views(sessions, verdict, self._labels)
+        return dict(zip(sessions, session_views(sessions, verdict, self._labels, self._whole[1]), strict=True))
 
     def _rejects(self, selection: Selection, groups: list[Group]) -> list[RejectView]:
         by_value = self.gathering.rejects_by_value if selection is self.gathering.selection else None
         rows = most_frequent_first([each.reasons for each in groups] if by_value is None else [by_value])
         asked_for = [each for each in rows if selection.admits_reason(code_of(each.reject))]
-        return [reject_view(each, self._hindsight, self.reading.instruments) for each in asked_for]
+        return [reject_view(each, self._hindsight, self.reading.trackers) for each in asked_for]
 
     def _latency(self, selection: Selection, groups: list[Group], span: tuple[int, int]) -> LatencyView:
         stopwatch, is_own = self.gathering.stopwatch, selection is self.gathering.selection

@@ -34,6 +34,8 @@ for each in Limit:
     each._value_ //= {SHRINK}
 from ilinkcap.tcp import table
 table.MAX_CONNECTIONS //= {SHRINK}
+from ilinkcap.track.orders import trades
+trades.MOST_TRADES //= {SHRINK}
 from ilinkcap.cli.main import main
 main()
 """
@@ -159,7 +161,7 @@ def numbered_reports(session, name, count, again=(), **values):
 
 def test_working_orders(session):
     said = capped(numbered_reports(session, "ExecutionReportNew", 101_000 // SHRINK, OrderQty=1), "orders")
-    assert f"{100_000 // SHRINK:,} working." in said and "Session ABC: The list is not whole" in said
+    assert f"{100_000 // SHRINK:,} working." in said and "Session ABC: The list is incomplete" in said
 
 
 def test_trades_are_still_added_up_past_their_limit(session):
@@ -183,7 +185,7 @@ def test_orders_in_doubt(session):
 
     for first in range(0, 41_000 // SHRINK, 200):
         session.client.send(b"".join(map(order, range(first, first + 200))))
-    assert "Session ABC: The list is not whole" in capped(session.tap, "orders")
+    assert "Session ABC: The list is incomplete" in capped(session.tap, "orders")
 
 
 def test_a_reconnect_loop_keeps_only_the_latest_closed_connections(session):

@@ -100,13 +100,28 @@ def _add_price(words: StringWriter, pdu: Pdu, tag: i64, label: str, naming: Nami
         _add(words, naming.price(pdu, price))
 
 
+def _add_lots(words: StringWriter, quantity: str, instrument: str) -> None:
+    """An instrument that has only its SecurityID is marked, so that two numbers do not run together."""
+    _add(words, quantity)
+    if instrument.isdigit():
+        _add(words, "× #" if len(quantity) > 0 else "#")
+        words.write(instrument)
+    else:
+        _add(words, instrument)
+
+
+def _lots(quantity: str, instrument: str) -> str:
+    words = StringWriter()
+    _add_lots(words, quantity, instrument)
+    return words.getvalue()
+
+
 def order_terms(pdu: Pdu, naming: Naming, verb: str = "") -> str:
-    """Such as `Buy 5 736 @ 5321.25 Limit Day`."""
+    """Such as `Buy 5 ESM6 @ 5321.25 Limit Day`."""
     words = StringWriter()
     _add(words, verb)
     _add(words, short_label(pdu, tags.SIDE))
-    _add(words, pdu.text(tags.ORDER_QTY))
-    _add(words, naming.instrument(pdu))
+    _add_lots(words, pdu.text(tags.ORDER_QTY), naming.instrument(pdu))
     _add_price(words, pdu, tags.PRICE, "@", naming)
     _add_price(words, pdu, tags.STOP_PX, "stop", naming)
     _add(words, short_label(pdu, tags.ORD_TYPE))
@@ -216,7 +231,7 @@ def _describe_business(pdu: Pdu, naming: Naming) -> str:
         verb = (
             "Filled" if kind is kinds.FILL else "Leg filled" if kind is kinds.LEG_FILL else pdu.words(tags.ORD_STATUS)
         )
-        trade = [pdu.words(tags.SIDE), pdu.text(tags.LAST_QTY), naming.instrument(pdu)]
+        trade = [pdu.words(tags.SIDE), _lots(pdu.text(tags.LAST_QTY), naming.instrument(pdu))]
         words = _join([verb, *trade, _price(pdu, tags.LAST_PX, "@", naming)])
         return words + (f", {leaves} left" if leaves > 0 else "")
     if kind is kinds.STATUS:
@@ -226,7 +241,7 @@ def _describe_business(pdu: Pdu, naming: Naming) -> str:
         return _named("Status of order", pdu.text(tags.ORDER_ID))
     if kind is kinds.CROSS:
         sides = [_join([side.words(tags.SIDE), side.text(tags.ORDER_QTY)]) for side in pdu.entries(tags.NO_SIDES)]
-        return _join(["Cross", "/".join(sides), naming.instrument(pdu), _price(pdu, tags.PRICE, "@", naming)])
+        return _join(["Cross", _lots("/".join(sides), naming.instrument(pdu)), _price(pdu, tags.PRICE, "@", naming)])
     if kind in (kinds.MASS_ACTION, kinds.MASS_STATUS_REQUEST):
         scope = pdu.words(tags.MASS_ACTION_SCOPE) or pdu.words(tags.MASS_STATUS_REQ_TYPE)
         verb = "Cancel orders:" if kind is kinds.MASS_ACTION else "Status of orders:"
@@ -262,7 +277,7 @@ def _describe_quoting(pdu: Pdu, naming: Naming) -> str:
         if first is None:
             return words
         sides = [_price(first, tags.BID_PX, "bid", naming), _price(first, tags.OFFER_PX, "offer", naming)]
-        return _join([f"{words}:", order_terms(first, naming), *sides, "..." if count > 1 else ""])
+        return _join([f"{words}:", order_terms(first, naming), *sides, f"and {count - 1} more" if count > 1 else ""])
     if kind is kinds.QUOTE_CANCEL:
         return pdu.words(tags.QUOTE_CANCEL_TYPE)
     processed = pdu.text(tags.NO_PROCESSED_ENTRIES)

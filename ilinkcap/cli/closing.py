@@ -36,7 +36,11 @@ class Warnings:
 def name_files(recap: Recap) -> None:
     if len(recap.files) > 1 and sys.stdout.isatty():
         named = [f"{number}={file.name}" for number, file in enumerate(recap.files, 1)]
-        say(", ".join(named if len(named) <= 6 else [*named[:3], "...", *named[-2:]]), "Files: ", "dim")
+        say(
+            ", ".join(named if len(named) <= 6 else [*named[:3], f"{len(named) - 5:,} more", *named[-2:]]),
+            "Files: ",
+            "dim",
+        )
 
 
 def sum_up(recap: Recap, clock: Clock, nothing_found: str, is_everything: bool, is_sliced: bool, stopped: bool) -> None:
@@ -72,8 +76,12 @@ def _describe_contents(recap: Recap, clock: Clock) -> None:
     start, end = (clock.text(time)[:19] for time in (recap.first_time, recap.last_time))
     say(f"{start} to {end} {clock.name}", "  Times: ", "dim")
     if recap.sessions:
-        say(", ".join(recap.sessions[:12]) + ", ..." * (len(recap.sessions) > 12), "  Sessions: ", "dim")
+        say(
+            ", ".join(recap.sessions[:12]) + f" and {len(recap.sessions) - 12:,} more" * (len(recap.sessions) > 12),
+            "  Sessions: ",
+            "dim",
+        )
     for title, found in (("Types", recap.types), ("Rejects", recap.reasons)):
         if found:
-            listed = [f"{count:,} {name}" for name, count in found[:8]]
-            say(", ".join(listed) + ", ..." * (len(found) > 8), f"  {title}: ", "dim")
+            more = f", and {counted(len(found) - 8, 'other kind')}" * (len(found) > 8)
+            say(", ".join(f"{count:,} {name}" for name, count in found[:8]) + more, f"  {title}: ", "dim")

@@ -56,7 +56,7 @@ ColumnsOption = Annotated[
         "-e",
         "--field",
         metavar="FIELD",
-        help="A column: a name or tag from `fields`, or info.",
+        help="Show this column: a name or tag from `ilinkcap fields`, or info.",
         autocompletion=completion.fields,
         rich_help_panel=OUTPUT,
     ),
@@ -81,7 +81,7 @@ class Inputs:
         list[str] | None,
         typer.Argument(
             metavar="CAPTURE...",
-            help="Captures, FIX logs, bundles or directories, merged by time; - is standard input.",
+            help="Captures, FIX logs, zip or tar files, or directories. They are merged by time; - is standard input.",
             show_default=False,
         ),
     ] = None
@@ -92,14 +92,17 @@ class Inputs:
     timestamps: Annotated[
         Literal["metamako", "exablaze", "arista"] | None,
         typer.Option(
-            metavar="VENDOR", help="Use the switch's time: metamako, exablaze or arista.", rich_help_panel=INPUT
+            metavar="VENDOR",
+            help="Use the timestamps that a switch added: metamako, exablaze or arista.",
+            rich_help_panel=INPUT,
         ),
     ] = None
     tz: Annotated[
         str | None,
         typer.Option(
             metavar="ZONE",
-            help="Read and show times in a zone such as America/Chicago, not UTC.",
+            help="The time zone that you type and read in, such as America/Chicago. "
+            "JSON, Parquet and audit trails stay in UTC.",
             rich_help_panel=OUTPUT,
         ),
     ] = None
@@ -108,16 +111,22 @@ class Inputs:
         str | None,
         typer.Option(
             metavar="START..END",
-            help="Read only this time, as if the capture began there: 13:30:05..13:31.",
+            help="Read only this period, as if the capture held nothing else: 13:30:05..13:31.",
             rich_help_panel=INPUT,
         ),
     ] = None
     no_cache: Annotated[
-        bool, typer.Option("--no-cache", help="Neither use a saved analysis nor save one.", rich_help_panel=INPUT)
+        bool, typer.Option("--no-cache", help="Do not use or save an analysis in the cache.", rich_help_panel=INPUT)
     ] = False
     read_files: Annotated[
         list[str] | None,
-        typer.Option("-r", "--read-file", metavar="CAPTURE", help="A capture, as in tshark.", rich_help_panel=INPUT),
+        typer.Option(
+            "-r",
+            "--read-file",
+            metavar="CAPTURE",
+            help="Read this capture; tshark's way to name one.",
+            rich_help_panel=INPUT,
+        ),
     ] = None
     # What these ask of tshark is always so here: no name lookups, prompt output, and rejects with their requests.
     as_usual: Annotated[bool, typer.Option("-n", "-l", "-2", hidden=True)] = False
@@ -156,14 +165,17 @@ class Selecting:
             "-b",
             "--business-reject-reason",
             metavar="REASON",
-            help="Tag 380, by code or words: 8, throttle.",
+            help="Only business rejects with this reason (tag 380), by code or words: 8, throttle.",
             complete=completion.business_reasons,
         ),
     ] = None
     reasons: Annotated[
         list[str] | None,
         _selecting(
-            "--reason", metavar="REASON", help="Any reject's reason, by code or words.", complete=completion.reasons
+            "--reason",
+            metavar="REASON",
+            help="Only rejects of any kind with this reason, by code or words.",
+            complete=completion.reasons,
         ),
     ] = None
     filter: Annotated[
@@ -194,7 +206,24 @@ class Selecting:
     count: Annotated[
         int | None,
         typer.Option(
-            "-c", "--count", metavar="N", min=1, help="Stop after N selected messages.", rich_help_panel=SELECTION
+            "-c",
+            "--count",
+            metavar="N",
+            min=1,
+            help="Use only the first N selected messages.",
+            rich_help_panel=SELECTION,
+        ),
+    ] = None
+
+
+@dataclass
+class SelectingRows(Selecting):
+    """Stopping at a count of messages would give an earlier state as the last, so these commands count rows."""
+
+    count: Annotated[
+        int | None,
+        typer.Option(
+            "-c", "--count", metavar="N", min=1, help="List only the first N rows.", rich_help_panel=SELECTION
         ),
     ] = None
 

@@ -14,14 +14,14 @@ TRUNCATED: Final = _fault(
     "The file ends early",
     "The file ends inside a record, or cannot be read further. The offset is given",
     "Every whole packet before that was read.",
-    "The file may still be being written, or was copied in part.",
+    "Wait until the file has been written, or copy it again.",
 )
 CORRUPT: Final = _fault(
     "capture.corrupt",
-    "A record is impossible",
+    "The capture file is damaged",
     "A record has an impossible length, or compressed data is damaged. The offset is given",
     "The packets in the damaged stretch are lost.",
-    "Reading goes on at the next whole record; later frame numbers may differ from the original's.",
+    "Copy the file again if you can. Reading went on at the next whole record, so later frame numbers may differ.",
 )
 SNAPLEN: Final = _fault(
     "capture.snaplen",

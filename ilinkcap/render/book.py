@@ -29,7 +29,7 @@ def print_orders(screen: Screen, rows: list[OrderView], notes: list[Note], when:
         _print_order_rows(screen, rows)
     if len(rows) > _LONG_LIST:
         screen.line()
-        screen.line((headline, "bold"), " Mind the notes above the list." if notes else "")
+        screen.line((headline, "bold"), " See the notes above the list." if notes else "")
     screen.line(("Orders from before the capture appear only once a report shows them.", "dim"))
 
 

@@ -4,6 +4,10 @@ import shlex
 from dataclasses import dataclass
 
 PLACEHOLDER = "CAPTURE"
+_SAME_OPTIONS = "OPTIONS"
+Option = tuple[str, str | None]
+_ONLY_FOR = {"--hmac-key": ("diagnose", "rejects"), "-c": ("diagnose", "sessions", "latency")}
+"""The other commands lack the first of these options, and count something else with the second."""
 
 
 @dataclass
@@ -11,21 +15,35 @@ class Invocation:
     """What the user has typed that another command needs too."""
 
     captures: list[str]
-    options: list[str]
+    options: list[Option]
 
-    def words(self, command: list[str], with_captures: bool = True) -> list[str]:
+    def text(self, command: list[str]) -> str:
+        return " ".join(self._forms(command)[0])
+
+    def _forms(self, command: list[str]) -> list[list[str]]:
+        """Gives the command in pieces that stay on one line: in full, and then with placeholders."""
+        name, *own = command
+        # An option that is given twice would widen the selection, so the command's own takes the place of the user's.
+        kept = [each for each in self.options if each[0] not in own and name in _ONLY_FOR.get(each[0], (name,))]
+        options = [shlex.join(word for word in each if word is not None) for each in kept]
+        captures, start, own = list(map(shlex.quote, self.captures)), f"ilinkcap {name}", [shlex.join(own)] * bool(own)
+        forms = [
+            [start, *captures, *own, *options],
+            [start, PLACEHOLDER, *own, *options],
+            [start, PLACEHOLDER, *own, *[_SAME_OPTIONS] * bool(options)],
+        ]
         # A pipe cannot be read again, and a control character cannot be shown.
-        is_usable = with_captures and all(each != "-" and each.isprintable() for each in self.captures + self.options)
-        given = [*self.captures, *command[1:], *self.options] if is_usable else [PLACEHOLDER, *command[1:]]
-        return ["ilinkcap", command[0], *map(shlex.quote, given)]
+        return [form for form in forms if "-" not in form and all(each.isprintable() for each in form)]
 
-    def lines(self, command: list[str], width: int, may_continue: bool) -> list[str]:
-        """One line, or two joined by a backslash. A placeholder stands for captures that would need more."""
-        for words in (self.words(command), self.words(command, False)):
-            if len(" ".join(words)) <= width:
-                return [" ".join(words)]
-            for cut in range(len(words) - 1, 1, -1) if may_continue else []:
-                lines = [f"{' '.join(words[:cut])} \\", f"  {' '.join(words[cut:])}"]
-                if max(map(len, lines)) <= width and not words[cut - 1].startswith("--"):
-                    return lines
-        return [" ".join(self.words(command[:1], False))]
+    def lines(self, command: list[str], width: int, most: int) -> list[str]:
+        """Gives the fullest form that fits, on lines that are joined by backslashes."""
+        for start, *pieces in self._forms(command):
+            lines = [start]
+            for count, piece in enumerate(pieces, 1):
+                if len(f"{lines[-1]} {piece}") + 2 * (count < len(pieces)) <= width:
+                    lines[-1] += f" {piece}"
+                else:
+                    lines[-1:] = [f"{lines[-1]} \\", f"  {piece}"]
+            if len(lines) <= most and max(map(len, lines)) <= width:
+                return lines
+        return [f"ilinkcap {command[0]} {PLACEHOLDER}"]

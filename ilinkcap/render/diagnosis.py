@@ -26,7 +26,7 @@ def print_finding(
     """With a `step`, it stands for all the findings of that."""
     record, is_example = finding.record, step is not None and len(step.findings) > 1
     at = finding.first if step is None else step.start
-    when = f"  {clock.brief(at.time)}" if at.frame else ""
+    when = f"  {clock.brief(at.time)}" if at.frame and at.time else ""
     if step is not None and is_example and step.session_count > 1:
         when += f"  {counted(step.session_count, 'session')}"
     elif name_session and record.session:
@@ -44,7 +44,7 @@ def print_finding(
         screen.line(record.advice, indent=indent, lead=("Do: ", "bold green"))
     if finding.evidence:
         more = finding.last.frame != finding.first.frame and finding.last.time > finding.evidence[-1].time
-        frames = ", ".join(place.short for place in finding.evidence) + (", ..." if more or is_example else "")
+        frames = ", ".join(place.short for place in finding.evidence) + (" and more" if more or is_example else "")
         screen.line((frames, "dim"), indent=indent, lead=("Frames: ", "dim"))
 
 
@@ -101,8 +101,9 @@ def print_problems(screen: Screen, analysis: Analysis, least: int, clock: Clock)
     _print_notes(screen, notes[:_MOST_ROWS], max(len(notes) - _MOST_ROWS, 0))
     if problems and (analysis.is_busy or any(_is_folded(step, False) for each in problems for step in each.steps)):
         screen.line()
-        incidents = counted(sum(each.incident_count for each in problems), "incident")
-        screen.line((f"--all lists the {incidents} in full; --session and --severity narrow them.", "dim"))
+        count = sum(each.incident_count for each in problems)
+        incidents = "incident" if count == 1 else f"{count:,} incidents"
+        screen.line((f"--all lists the {incidents} in full; --session and --severity narrow the list.", "dim"))
 
 
 def _is_folded(step: StepView, is_busy: bool) -> bool:
@@ -116,7 +117,7 @@ def _print_problem(screen: Screen, problem: ProblemView, clock: Clock, is_busy: 
     record, start = problem.record, problem.lead.start
     screen.line((record.headline, "bold"), lead=(f"Problem {record.problem}: ", SEVERITY_STYLES[record.severity]))
     widest = max(problem.steps, key=lambda step: step.session_count)
-    facts = [record.severity, _dated(start.time, clock) if start.frame else "", widest.where]
+    facts = [record.severity, _dated(start.time, clock) if start.frame and start.time else "", widest.where]
     screen.line((", ".join(filter(None, facts)), "dim"), indent=2)
     if problem.standing:
         screen.line(" ".join([problem.standing, *problem.comparison]), indent=2)

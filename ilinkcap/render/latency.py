@@ -76,6 +76,8 @@ def print_latency(screen: Screen, latencies: LatencyView, clock: Clock, span: tu
             for bound, count in buckets:
                 bar = "█" * -(-count * _BAR_WIDTH // max(count for _, count in buckets))
                 screen.line((bar, "cyan"), f" {count:,}" if count else "", lead=f"{'< ' + duration_text(bound):>14} ")
+    if len(latencies.by_type) > _CHARTED_TYPES:
+        screen.line((f"Only the {_CHARTED_TYPES} busiest types are charted; --type charts another.", "dim"))
     _print_slowest(screen, latencies, clock)
 
 

@@ -19,7 +19,8 @@ MOST_LINES = 43
 """Two more are kept for standard error."""
 _USUAL_WIDTH, _WIDEST = 80, 120
 _TITLE_WIDTH = 10
-_CHART_NOTE_WIDTH = 20
+_CHART_TITLE_WIDTH = 13
+_CHART_NOTE_WIDTH = 19
 _STANDING_LINES = 3
 _INDENT = 3
 _STANDING_STYLES = {ONGOING: "bold red", UNKNOWN: "yellow", RECOVERED: "green"}
@@ -46,7 +47,7 @@ class OverviewPage:
             Text(),
         ]
         foot = [Text(), *self._timeline(), Text()] if analysis.message_count else [Text()]
-        for paragraph in words.state_paragraphs(analysis):
+        for paragraph in words.state_paragraphs(analysis, self._clock):
             foot += self._standing(paragraph)
         for line in (*head, *self._verdict(MOST_LINES - len(head) - len(foot)), *foot):
             line.rstrip()
@@ -77,8 +78,8 @@ class OverviewPage:
                 kept.remove(detail)
         return self._fitted([each.text for each in kept], _INDENT, most)
 
-    def _command(self, command: list[str], indent: int, may_continue: bool = True) -> list[Text]:
-        lines = self._invocation.lines(command, self._width - indent - 2, may_continue) if command else []
+    def _command(self, command: list[str], indent: int, most: int = 2) -> list[Text]:
+        lines = self._invocation.lines(command, self._width - indent - 2, most) if command else []
         return [
             styled(" " * indent, ("  " if number else "$ ", "dim"), (line, "cyan")) for number, line in enumerate(lines)
         ]
@@ -130,20 +131,22 @@ class OverviewPage:
         ]
 
     def _timeline(self) -> list[Text]:
-        analysis, slots = self._analysis, self._width - _TITLE_WIDTH - _CHART_NOTE_WIDTH
+        analysis, slots = self._analysis, self._width - _CHART_TITLE_WIDTH - _CHART_NOTE_WIDTH
         start, end = analysis.span
         over_time = (analysis.messages_over_time, analysis.rejects_over_time, analysis.disconnects_over_time)
         messages, rejects, drops = (spread(each, start, end, slots) for each in over_time)
         charts: list[tuple[str, list[int], Callable[[list[int]], str], str, str]] = [
-            ("Messages", messages, sparkline, "cyan", words.peak_words(messages, end - start)),
+            ("Messages", messages, sparkline, "cyan", words.peak_words(analysis)),
             ("Rejects", rejects, sparkline, "yellow", f"{sum(rejects):,} in all" if any(rejects) else "none"),
-            ("Drops", drops, digit_line, "red", f"{sum(drops):,} in all" if any(drops) else "none"),
+            ("Disconnects", drops, digit_line, "red", f"{sum(drops):,} in all" if any(drops) else "none"),
         ]
         lines = [
-            styled((title.ljust(_TITLE_WIDTH), "bold"), (draw(counts), style if any(counts) else "dim"), f"  {note}")
+            styled(
+                (title.ljust(_CHART_TITLE_WIDTH), "bold"), (draw(counts), style if any(counts) else "dim"), f"  {note}"
+            )
             for title, counts, draw, style, note in charts
         ]
-        lines.append(styled(" " * _TITLE_WIDTH, (time_axis(start, end, slots, self._clock), "dim")))
+        lines.append(styled(" " * _CHART_TITLE_WIDTH, (time_axis(start, end, slots, self._clock), "dim")))
         for line in lines:
             line.truncate(self._width)
         return lines
@@ -151,5 +154,5 @@ class OverviewPage:
     def _standing(self, paragraph: Paragraph) -> list[Text]:
         style = "bold" if paragraph.severity == NOTE else f"bold {SEVERITY_STYLES[paragraph.severity]}"
         lead = styled((paragraph.title.ljust(_TITLE_WIDTH), style))
-        command = self._command(paragraph.command, _TITLE_WIDTH, may_continue=False)
+        command = self._command(paragraph.command, _TITLE_WIDTH, 2 if self._invocation.options else 1)
         return self._fitted(paragraph.sentences, _TITLE_WIDTH, _STANDING_LINES, lead) + command

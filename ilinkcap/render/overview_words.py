@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from dissectors.values import SECOND, counted, duration_text
+from dissectors.values import counted, duration_text
 from ilinkcap.clock import Clock
 from ilinkcap.model.finding import ERROR, NOTE
 from ilinkcap.rules.wording import listed
-from ilinkcap.summaries.analysis import UNKNOWN, Analysis, OrderView, ProblemView, share_of
+from ilinkcap.summaries.analysis import DOWN, UNKNOWN, Analysis, OrderView, ProblemView, SessionView, share_of
 
 _FEWEST_FOR_RATE = 20
 _AT_TAP = {
@@ -38,12 +38,9 @@ def size_words(analysis: Analysis) -> str:
     return ", ".join(counted(count, noun) for noun, count in counts.items())
 
 
-def peak_words(counts: list[int], span: int) -> str:
-    """Gives the rate in a chart's fullest slot. In a short one, a rate would make much of a few messages."""
-    rate = max(counts) * len(counts) * SECOND / max(span, 1)
-    if max(counts) < _FEWEST_FOR_RATE:
-        return f"{sum(counts):,} in all"
-    return f"top bar {rate:,.0f}/s" if rate >= 10 else f"top bar {rate * 60:,.0f}/min"
+def peak_words(analysis: Analysis) -> str:
+    """A rate would make too much of a few messages."""
+    return f"peak {analysis.peak:,}/s" if analysis.peak >= _FEWEST_FOR_RATE else f"{analysis.message_count:,} in all"
 
 
 def clear_words(analysis: Analysis) -> str:
@@ -57,7 +54,7 @@ def clear_words(analysis: Analysis) -> str:
 
 
 def notes_words(analysis: Analysis) -> str:
-    return f"There are notes: {', '.join(analysis.note_codes)}." if analysis.note_codes else ""
+    return "Worth noting: " * bool(analysis.note_titles) + " ".join(f"{each}." for each in analysis.note_titles)
 
 
 def scattered_words(scattered: list[ProblemView]) -> str:
@@ -73,21 +70,29 @@ def scattered_paragraph(analysis: Analysis) -> Paragraph | None:
     return Paragraph(scattered_words(scattered), sentences, ["rejects"])
 
 
-def sessions_paragraph(analysis: Analysis) -> Paragraph:
+def sessions_paragraph(analysis: Analysis, clock: Clock) -> Paragraph:
     rows = analysis.sessions_by_concern
     down = [row.label for row in rows if row.is_down]
     doubtful = [row.label for row in rows if row.has_faults and row.record.state == UNKNOWN]
-    back = [row.label for row in rows if row.has_faults and not row.is_down and row.record.state != UNKNOWN]
+    back = [row for row in rows if row.has_faults and not row.is_down and row.record.state != UNKNOWN]
     rejected = sorted((row for row in rows if row.has_many_rejects), key=lambda row: -row.record.rejects)
     groups = [
-        (f"{len(down):,} of {len(rows):,} down at the end" if len(rows) > 1 else "Down at the end", down),
-        ("Not known to be up, after a fault", doubtful),
-        ("Had an earlier fault", back),
-        ("Far more rejects than the rest", [f"{row.label} ({row.record.rejects:,})" for row in rejected]),
+        (f"{len(down):,} of {len(rows):,} down at the end: {{}}." if len(rows) > 1 else "{} is down at the end.", down),
+        ("The capture does not show whether {} came back.", doubtful),
+        (_earlier_fault(back, clock), [row.label for row in back]),
+        ("{} had far more rejects than the rest.", [f"{row.label} ({row.record.rejects:,})" for row in rejected]),
     ]
-    sentences = [f"{title}: {listed(names, 5)}." for title, names in groups if names]
+    sentences = [words.format(listed(names, 5)) for words, names in groups if names]
     quiet = "None ended abnormally." if rows else "There are none."
     return Paragraph("Sessions", sentences or [quiet], ["sessions"] * bool(sentences), ERROR if down else NOTE)
+
+
+def _earlier_fault(rows: list[SessionView], clock: Clock) -> str:
+    outages = [each for row in rows for each in row.periods if each.state == DOWN]
+    if len(rows) == 1 and len(outages) == 1 and outages[0].start and outages[0].was_up:
+        start, end = (clock.brief(time)[:8] for time in (outages[0].start, outages[0].end))
+        return f"{{}} dropped at {start} and was back at {end}."
+    return "{} lost a connection or a logon earlier."
 
 
 def orders_paragraph(analysis: Analysis) -> Paragraph:
@@ -133,7 +138,7 @@ def latency_paragraph(analysis: Analysis) -> Paragraph:
         gap = duration_text(main.between_taps["p50_ns"])
         sentences.append(_AT_TAP.get(main.tap or "", "The two taps differ by {}.").format(gap))
     if latency.left_out:
-        sentences.append(f"Left out for their clocks: {counted(latency.left_out, 'round trip')}.")
+        sentences.append(f"This leaves out {counted(latency.left_out, 'round trip')} that no single clock has timed.")
     return Paragraph("Latency", sentences, ["latency"] * bool(outliers), "warning" if outliers else NOTE)
 
 
@@ -142,8 +147,8 @@ def capture_paragraph(analysis: Analysis) -> Paragraph:
     return Paragraph("Capture", analysis.on_capture, command, "warning" if analysis.blind_spots else NOTE)
 
 
-def state_paragraphs(analysis: Analysis) -> list[Paragraph]:
-    parts = [sessions_paragraph, orders_paragraph, latency_paragraph] * bool(
-        analysis.message_count and analysis.has_ilink
-    )
-    return [paragraph(analysis) for paragraph in (*parts, capture_paragraph)]
+def state_paragraphs(analysis: Analysis, clock: Clock) -> list[Paragraph]:
+    if not analysis.message_count or not analysis.has_ilink:
+        return [capture_paragraph(analysis)]
+    others = (orders_paragraph, latency_paragraph, capture_paragraph)
+    return [sessions_paragraph(analysis, clock), *(paragraph(analysis) for paragraph in others)]

@@ -18,7 +18,12 @@ _CHART_SLOTS = 40
 
 
 def print_rejects(screen: Screen, rows: list[RejectView], clock: Clock, span: tuple[int, int]) -> None:
-    screen.line((f"{counted(sum(row.record.count for row in rows), 'reject')} from {clock.period(*span)}", "bold"))
+    first, last = min(row.first.time for row in rows), max(row.last.time for row in rows)
+    is_brief = clock.dated(first) == clock.dated(last)
+    when = f" at {clock.dated(last)} {clock.name}" if is_brief else f" from {clock.period(first, last)}"
+    screen.line((counted(sum(row.record.count for row in rows), "reject") + when * bool(last), "bold"))
+    if last:
+        screen.line((f"The charts span the capture, {clock.period(*span)}.", "dim"))
     for row in rows:
         record = row.record
         code = f"  {record.field} {record.code}" if record.meaning else ""

@@ -15,7 +15,10 @@ def _state(state: str) -> str:
 
 def print_session_rows(screen: Screen, rows: list[SessionView], clock: Clock) -> None:
     down, back = sum(row.is_down for row in rows), sum(row.has_faults and not row.is_down for row in rows)
-    facts = [f"{down:,} down at the end" if down else "", f"{back:,} with an earlier fault" if back else ""]
+    facts = [
+        f"{down:,} down at the end" if down else "",
+        f"{back:,} lost a connection or a logon earlier" if back else "",
+    ]
     screen.line(
         (f"{counted(len(rows), 'session')}: {', '.join(filter(None, facts)) or 'none ended abnormally'}.", "bold")
     )
@@ -86,6 +89,8 @@ def print_session_details(screen: Screen, records: list[dict[str, Any]], clock: 
                 indent=2,
                 lead=("Numbers   ", "dim"),
             )
+        if (earlier := record["connections"] - len(record["connection_list"])) > 0:
+            screen.line((f"The list leaves out {counted(earlier, 'earlier connection')}.", "dim"), indent=12)
         for link in record["connection_list"]:
             role = f", {link['role']}" if link["role"] else ""
             screen.line(

@@ -74,10 +74,16 @@ def reason_key(message: Message) -> object:
     return pdu.kind, pdu.number(tags.ERROR_CODES), gist_of(pdu.text(tags.TEXT))
 
 
-def request_words(message: Message, request: Message, naming: Naming) -> str:
+def request_words(message: Message, request: Message, naming: Naming, account: str = "") -> str:
     identifier = request.pdu.text(tags.CL_ORD_ID)
     terms = describe(request.pdu, naming)
     opening = "Likely request (inferred)" if message.inferred else "Request"
-    what = ", ".join([part for part in (f"{request.pdu.name} {identifier}".rstrip(), terms) if part])
+    what = ", ".join(
+        [
+            part
+            for part in (f"{request.pdu.name} {identifier}".rstrip(), terms, account and f"account {account}")
+            if part
+        ]
+    )
     trip = message.round_trip()
     return f"{opening} in {request.where()}: {what}" + ("" if not trip else f"; round trip {duration_text(trip)}")

@@ -19,6 +19,7 @@ _LONG_LISTS = {
     "session_views": Part.SESSIONS,
     "reject_views": Part.REJECTS,
     "messages_over_time": Part.TRAFFIC,
+    "affected": Part.TRAFFIC,
     "order_views": Part.ORDERS,
     "position_views": Part.POSITIONS,
 }

@@ -118,6 +118,16 @@ class ProblemView:
     is_about_capture: bool
 
 
+class Period(NamedTuple):
+    """A session was UP or DOWN. Outside its periods it was logged out, or its state is not known."""
+
+    state: str
+    start: int
+    end: int
+    was_up: bool = False
+    """Whether the session was up until this period began."""
+
+
 @dataclass(frozen=True, slots=True)
 class SessionView:
     record: records.Session
@@ -128,6 +138,7 @@ class SessionView:
     start: int
     until: int
     fate: str
+    periods: list[Period]
     has_faults: bool
     has_many_rejects: bool
 
@@ -138,6 +149,23 @@ class SessionView:
     @property
     def stands_out(self) -> bool:
         return self.is_down or self.has_faults or self.has_many_rejects
+
+
+@dataclass(frozen=True, slots=True)
+class AffectedSession:
+    """A session in a problem, with what CME's support asks for."""
+
+    view: SessionView
+    problems: list[int]
+    start: int
+    end: int
+    """The problems hit it between these two times."""
+    uuids: list[int]
+    clients: list[str]
+    gateways: list[str]
+    """These three are of the connections that it had during that time."""
+    accounts: list[str]
+    rejects_over_time: Counts
 
 
 @dataclass(frozen=True, slots=True)
@@ -185,6 +213,10 @@ class LiveOrders:
     is_whole: bool
     examples: list[OrderView]
     """These are the first orders of the three dicts."""
+
+    @property
+    def in_question(self) -> int:
+        return sum(sum(each.values()) for each in (self.unanswered, self.unconfirmed, self.left_at_logout))
 
 
 NO_LIVE_ORDERS: Final = LiveOrders({}, {}, {}, 0, 0, True, [])
@@ -257,6 +289,8 @@ class Analysis:
     message_count: int
     reject_count: int
     has_ilink: bool
+    peak: int
+    """This is the most messages in one second of the clock. It is 0 for a selection."""
     messages_over_time: Counts
     rejects_over_time: Counts
     disconnects_over_time: Counts
@@ -265,16 +299,20 @@ class Analysis:
     is_all_orderly: bool
     is_busy: bool
     blind_spots: list[str]
+    """These sentences say what the capture cannot show."""
     problem_views: list[ProblemView]
     notes: list[StepView]
-    note_codes: list[str]
-    """These are the codes of the notes that are worth a mention."""
+    note_titles: list[str]
+    """These are the titles of the notes that are worth a mention."""
     finding_views: list[FindingView]
     capture_findings: list[FindingView]
     """These findings limit trust in the capture, whatever is selected."""
     on_capture: list[str]
     """These sentences sum up those findings and the blind spots."""
     session_views: list[SessionView]
+    affected: list[AffectedSession]
+    affected_count: int
+    """This is the number of sessions in the main problems. Only the first of them are in the list."""
     reject_views: list[RejectView]
     order_views: list[OrderView]
     order_notes: list[Note]

@@ -13,7 +13,7 @@ from ilinkcap.model.message import Message
 from ilinkcap.model.session import SessionIdentity
 from ilinkcap.model.traits import NO_TRAITS, Traits, traits_of
 from ilinkcap.summaries.reject_counts import RejectCounts
-from ilinkcap.summaries.timeline import Timeline
+from ilinkcap.summaries.timeline import Peak, Timeline
 
 MOST_GROUPS: Final = 10_000
 
@@ -43,6 +43,8 @@ class Groups:
     def __init__(self) -> None:
         self.all: list[Group] = []
         """A message's `group` is a position in this list."""
+        self.peak = Peak()
+        """The peak is that of all messages, since the peaks of groups cannot be added up."""
         self.selected_in_rest: set[SessionIdentity | None] = set()
         self._pairs: dict[tuple[SessionIdentity | None, Traits], list[Group | None]] = {}
         """Each pair has the group that is not selected, and then the one that is."""
@@ -73,6 +75,7 @@ class Groups:
                     self.selected_in_rest.add(message.owner)
             message.group = group.number
             group.messages.add(message.time)
+            self.peak.add(message.time)
             if message.rejects is not None:
                 rejects.append(message)
                 if not message.seen_before:

@@ -8,12 +8,14 @@ from typing import Final, final
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
+from dissectors.values import SECOND
 from ilinkcap.summaries.distribution import bin_of, middle_of
 
 _MOST_COUNTS: Final = 2048
 _MOST_HISTOGRAMS: Final = 512
 _STEPS_IN_OCTAVE: Final = 8
 _BINS: Final = 512
+_RECENT_SECONDS: Final = 256
 
 
 def slot_of(time: int, start: int, end: int, slots: int) -> int:
@@ -65,6 +67,25 @@ class Timeline:
         self._tidy()
         runs = self._runs
         return [(int(runs[at] << self._shift), int(runs[at + 1])) for at in range(0, len(runs), 2)]
+
+
+@final
+class Peak:
+    """The most messages in one second of the clock. A message that was held back still counts for its own second."""
+
+    def __init__(self) -> None:
+        self.most: i64 = 0
+        self._seconds = vec[i64]([0] * _RECENT_SECONDS)
+        self._counts = vec[i64]([0] * _RECENT_SECONDS)
+
+    def add(self, time: i64) -> None:
+        second = time // SECOND
+        slot = second & _RECENT_SECONDS - 1
+        if self._seconds[slot] != second:
+            self._seconds[slot], self._counts[slot] = second, 0
+        self._counts[slot] += 1
+        if self._counts[slot] > self.most and time != 0:
+            self.most = self._counts[slot]
 
 
 def _steps_to_fit(ascending: list[int], most: i64) -> int:

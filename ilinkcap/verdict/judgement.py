@@ -1,6 +1,7 @@
 """Runs the verdict's steps in order: refutation, causes, outcomes, comparison and rank."""
 
 from dissectors.meaning.complaints import is_session_wide
+from ilinkcap.clock import Clock
 from ilinkcap.model.finding import NOTE, Finding
 from ilinkcap.rules.rule import Context
 from ilinkcap.summaries.analysis import ONGOING
@@ -19,7 +20,7 @@ from ilinkcap.verdict.words.patterns import pattern_record
 class Hindsight:
     """The steps that are the same whatever is selected."""
 
-    def __init__(self, context: Context, span: tuple[int, int], is_final: bool) -> None:
+    def __init__(self, context: Context, span: tuple[int, int], is_final: bool, clock: Clock) -> None:
         trackers, (start, end) = context.trackers, span
         self.length = end - start
         samples = trackers.outcomes.samples
@@ -29,11 +30,11 @@ class Hindsight:
         self.link_of = {each.finding: each for each in self.links}
         self.states = session_states(self.links, trackers, end)
         self.pattern_records: dict[object, dict[str, object]] = {}
-        patterns = {} if samples is None or not is_final else self._find_patterns(Patterns(samples), context)
+        patterns = {} if samples is None or not is_final else self._find_patterns(Patterns(samples), context, clock)
         self.outcomes = Outcomes(self.states, context.repeats, Acceptances(samples, end), patterns, end)
         self.comparison = Comparison(list(self.states), context.repeats, trackers.counts)
 
-    def _find_patterns(self, patterns: Patterns, context: Context) -> dict[object, Pattern]:
+    def _find_patterns(self, patterns: Patterns, context: Context, clock: Clock) -> dict[object, Pattern]:
         """A reason's pattern is told with the finding that has most of its rejects."""
         by_reason: dict[object, list[Linked]] = {}
         for link in self.links:
@@ -41,7 +42,7 @@ class Hindsight:
                 by_reason.setdefault(link.finding.reject.key(), []).append(link)
         found = {reason: pattern for reason in by_reason if (pattern := patterns.of(reason)) is not None}
         for reason, pattern in found.items():
-            record = self.pattern_records[reason] = pattern_record(pattern, context.trackers.instruments)
+            record = self.pattern_records[reason] = pattern_record(pattern, context.trackers, clock)
             max(by_reason[reason], key=lambda each: each.finding.count).pattern = record
         return found
 

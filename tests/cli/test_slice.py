@@ -63,7 +63,7 @@ def test_bad_slices(period):
 def test_other_commands_and_inputs(tap):
     part = ["--slice", "13:30:06..13:30:07"]
     assert (
-        "outside the slice" in run(MORNING, *part).out
+        "Only the slice was read" in run(MORNING, *part).out
         and "--slice 13:30:06..13:30:07" in run(saved(MORNING.read_bytes(), "m.pcap"), *part).out
     )
     assert "the slice's end" in run("orders", MORNING, *part).out

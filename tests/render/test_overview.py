@@ -97,7 +97,7 @@ def test_a_logon_with_no_answer_is_a_session_that_is_down(tap):
     session = Session(tap)
     session.send("Negotiate")
     session.cme.send(flags="A", after=6 * SECOND)
-    assert "Down at the end: ABC" in flowing(tap)
+    assert "ABC is down at the end" in flowing(tap)
 
 
 def test_selection_narrows_every_part():

@@ -14,7 +14,7 @@ VIEWS = ["show", "show -V", "show -x", "show -e Text,ClOrdID", "show --format cs
 
 def test_a_pipe_gets_one_whole_line_for_each_message():
     lines = run("show", MORNING).out.splitlines()
-    assert len(lines) == 1 + 42 and lines[13].endswith("Buy 5 42140878 @ 532125 Limit Day")
+    assert len(lines) == 1 + 42 and lines[13].endswith("Buy 5 × #42140878 @ 532125 Limit Day")
     assert "Low Band 530925'\" | Request in frame 25: NewOrderSingle ABC-0004" in lines[20]
 
 

@@ -9,7 +9,7 @@ def test_a_throttle_reject_has_the_rate_before_it(session):
         session.send("OrderCancelRequest", 0)
     session.business_reject(last, 8, "")
     summary = findings(session.tap, "--rate-limit", "general=9")["reject.throttled"]["summary"]
-    assert "30 general messages, 10 a second. The limit is taken to be 9 a second, or 27 in 3 s." in summary
+    assert "30 general messages, an average of 10 a second. The assumed limit is 9 a second, or 27 in 3 s." in summary
 
 
 def test_throttling_folds_and_explains_the_logout():
@@ -48,7 +48,7 @@ def test_a_finished_order_is_never_named_as_the_holder_of_an_id(session):
     session.cancel(session.accept(session.order(ClOrdID="B")))
     session.business_reject(session.order(ClOrdID="B"), 133, "")
     found = findings(session.tap)["order.duplicate_id"]
-    assert "is working, which the capture does not show" in found["summary"] and found["evidence"] == [14, 15]
+    assert "although the capture does not show it" in found["summary"] and found["evidence"] == [14, 15]
 
 
 def test_no_race_is_claimed_without_a_fill(session):

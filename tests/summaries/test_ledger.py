@@ -100,7 +100,7 @@ def test_a_duplicate_reject_lists_an_order_that_nothing_else_shows(session):
     (live,) = records("orders", session.tap)
     assert (live["cl_ord_id"], live["quantity"], live["acknowledged"]) == ("OLD", None, None)
     assert live["note"].startswith("live: ") and "OLD" in run("orders", "capture.pcap").out
-    assert "which the capture does not show" in findings(session.tap)["order.duplicate_id"]["summary"]
+    assert "although the capture does not show it" in findings(session.tap)["order.duplicate_id"]["summary"]
     session.fill(session.terms(ClOrdID="OLD", OrderID=7), 5)
     assert records("orders", session.tap) == []
 

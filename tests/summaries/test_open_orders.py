@@ -150,7 +150,7 @@ def test_a_session_that_is_down(session):
         (time_text(reset.time), spared) for spared in (False, True, True)
     ]
     words = told(session.tap)
-    assert "Unconfirmed since 13:30:01" in words and "would spare 2 GTC or GTD orders" in words
+    assert "Unconfirmed since 13:30:01" in words and "all but the 2 GTC or GTD orders" in words
     assert words.count("spared by cancel on disconnect") == 2
 
 

@@ -15,7 +15,7 @@ BUSY = SAMPLES / "busy-day.pcap.gz"
 
 def test_sessions_have_a_row_each_with_the_abnormal_first():
     title, header, *rows, _ = run("sessions", BUSY).out.splitlines()
-    assert title == "40 sessions: 3 down at the end, 5 with an earlier fault." and len(rows) == 40
+    assert title == "40 sessions: 3 down at the end, 5 lost a connection or a logon earlier." and len(rows) == 40
     assert [row.split()[0] for row in rows[:8]] == [f"S{number}" for number in range(24, 32)]
     assert {row.split()[0] for row in rows[8:12]} == {"S03", "S04", "S05", "S06"} and "Ending" in header
 

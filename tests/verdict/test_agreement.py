@@ -42,7 +42,7 @@ def test_the_commands_agree(name):
 
 def check_sessions(analysis, screen):
     down = [each for each in analysis.sessions if each.state in ("down", "never_up")]
-    said = re.search(r"(?:(\d+) of \d+ d|D)own at the end", screen)
+    said = re.search(r"(?:(\d+) of \d+|is) down at the end", screen)
     assert (int(said[1] or 1) if said else 0) == len(down)
     labels = {each.label for each in analysis.session_views if each.is_down}
     for problem in analysis.problems:

@@ -101,7 +101,7 @@ def test_fields_that_go_together_are_both_named(session):
     for step in range(30):
         request = session.order(SenderID="AB"[step % 2], SecurityID=step % 2)
         session.business_reject(request, 6, "") if step % 2 else session.accept(request)
-    assert "The instrument would set them apart just as well" in pattern_of(session.tap)["summary"]
+    assert "They also differ from the rest in instrument" in pattern_of(session.tap)["summary"]
 
 
 def test_requests_are_compared_within_their_type(session):
@@ -123,11 +123,11 @@ def test_tag_value(fix):
         order = fix.order(side=1 + step % 2)
         fix.report(order, "8", {103: 1014}) if step % 2 else fix.report(order, "0")
     pattern = pattern_of(fix.tap)
-    assert "had Side Sell" in pattern["summary"] and len(show(fix.tap, "-Y", pattern["filter"])) == 15
+    assert "with Side Sell" in pattern["summary"] and len(show(fix.tap, "-Y", pattern["filter"])) == 15
 
 
 def test_the_sample_says_so_wherever_it_can():
-    path, words = SAMPLES / "new-operator.pcap", "came from operator NEWOP, against none of the 28 accepted"
+    path, words = SAMPLES / "new-operator.pcap", "from operator NEWOP has been rejected: 12 of 12"
     assert words in run("rejects", path).out and words in run("diagnose", path).out
     assert findings(path)["reject.other"]["pattern"]["fields"] == ["SenderID"]
 
@@ -139,7 +139,7 @@ def test_a_sample_is_said_to_be_one(session):
         session.business_reject(request, 6, "") if step % 64 == 0 else session.accept(request)
     pattern = pattern_of(session.tap)
     assert (pattern["rejected"], pattern["accepted"], pattern["accepted_total"]) == (272, 0, count - 272)
-    assert abs(pattern["accepted_examined"] - count / 2) < 500 and "none of a sample of" in pattern["summary"]
+    assert abs(pattern["accepted_examined"] - count / 2) < 500 and "In a sample," in pattern["summary"]
 
 
 def test_the_chance_is_fishers():

@@ -84,7 +84,7 @@ def test_a_refused_cancel_is_never_folded_into_the_table(tap):
     cancel = sessions[0].amend("OrderCancelRequest", sessions[0].accept(sessions[0].order()))
     sessions[0].answer("OrderCancelReject", cancel, CxlRejReason=1003)
     sessions[1].business_reject(sessions[1].order(), 6, "")
-    assert "stays working" in told(tap) and "1 scattered reject, for 1 reason" in told(tap)
+    assert "is still live" in told(tap) and "1 scattered reject, for 1 reason" in told(tap)
 
 
 def test_a_burst_is_dated_from_its_own_start(tap):

@@ -28,7 +28,7 @@ class PacketDecoder:
         self.packets += 1
         packet.ordinal = self.packets
         if packet.is_damaged:
-            self._report(DAMAGED, packet, "A frame is flagged with a CRC or other link error, and was passed over")
+            self._report(DAMAGED, packet, "A frame is flagged with a CRC or other link error, and was skipped")
             return False
         verdict = self._links.decode(packet)
         if verdict == TCP:

@@ -27,7 +27,9 @@ def audit(
     ] = "-",
     layout: Annotated[
         Literal["ilink2", "ilink3"] | None,
-        typer.Option(help="Needed when the capture holds both protocols.", rich_help_panel=OUTPUT),
+        typer.Option(
+            help="Which of CME's layouts to write, if the capture holds both protocols.", rich_help_panel=OUTPUT
+        ),
     ] = None,
     exact: Annotated[
         bool,

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ilinkcap.cli.job import Job
-from ilinkcap.cli.options import SELECTION, DisplayPricesOption, Inputs, ListFormat, Selecting
+from ilinkcap.cli.options import SELECTION, DisplayPricesOption, Inputs, ListFormat, SelectingRows
 from ilinkcap.cli.status import say
 from ilinkcap.errors import UsageError
 from ilinkcap.render.writers import write_records
@@ -16,7 +16,10 @@ from ilinkcap.summaries.analysis import Analysis, Note, Part
 AtOption = Annotated[
     str | None,
     typer.Option(
-        "--at", metavar="TIME", help="As of this time, inclusive; not the capture's end.", rich_help_panel=SELECTION
+        "--at",
+        metavar="TIME",
+        help="Give the state at this time, in place of the capture's end.",
+        rich_help_panel=SELECTION,
     ),
 ]
 
@@ -24,8 +27,7 @@ AtOption = Annotated[
 class _AsOf:
     """A reading that ends at `--at`."""
 
-    def __init__(self, inputs: Inputs, selecting: Selecting, at: str | None, display_prices: bool) -> None:
-        # Stopping at a count of messages would give an earlier state as the last, so it counts rows.
+    def __init__(self, inputs: Inputs, selecting: SelectingRows, at: str | None, display_prices: bool) -> None:
         self.job = Job(inputs, replace(selecting, count=None), display_prices=display_prices)
         self._moment = None if at is None else self.job.clock.parse(at).as_end()
         self._end: int | None = None
@@ -83,17 +85,17 @@ def _write(records: Sequence[Mapping[str, object]], notes: list[Note], format: s
 
 def orders(
     inputs: Inputs,
-    selecting: Selecting,
+    selecting: SelectingRows,
     at: AtOption = None,
     with_closed: Annotated[
-        bool, typer.Option("--all", help="Also the orders that are finished.", rich_help_panel=SELECTION)
+        bool, typer.Option("--all", help="List finished orders too.", rich_help_panel=SELECTION)
     ] = False,
     format: ListFormat = "table",
     display_prices: DisplayPricesOption = False,
 ) -> None:
     """Which orders are working, or in doubt?
 
-    An order is listed if any message about it is selected. -c counts orders.
+    An order is listed if any message about it is selected.
     """
     reading = _AsOf(inputs, selecting, at, display_prices)
     analysis = reading.analyse(Part.ORDERS, with_closed)
@@ -111,14 +113,14 @@ def orders(
 
 def positions(
     inputs: Inputs,
-    selecting: Selecting,
+    selecting: SelectingRows,
     at: AtOption = None,
     format: ListFormat = "table",
     display_prices: DisplayPricesOption = False,
 ) -> None:
     """What has traded within the capture?
 
-    A fill counts if any report of it is selected. -c counts rows.
+    A fill counts if any report of it is selected.
     """
     reading = _AsOf(inputs, selecting, at, display_prices)
     analysis = reading.analyse(Part.POSITIONS)

@@ -41,18 +41,23 @@ def diagnose(
     severity: Annotated[
         Severity | None,
         typer.Option(
-            metavar="LEVEL", help="Only incidents that reach note, warning or error.", rich_help_panel=SELECTION
+            metavar="LEVEL",
+            help="Only incidents of at least this severity: note, warning or error.",
+            rich_help_panel=SELECTION,
         ),
     ] = None,
     one_by_one: Annotated[
-        bool, typer.Option("--all", help="List every incident, and group none.", rich_help_panel=OUTPUT)
+        bool, typer.Option("--all", help="List every incident in full, without grouping.", rich_help_panel=OUTPUT)
     ] = False,
     fail_on: Annotated[
         Severity | None, typer.Option(help="Exit with status 3 if a finding is at least this severe.")
     ] = None,
     rate_limit: Annotated[
         list[str] | None,
-        typer.Option(metavar="GROUP=N", help=f"Your session's messages a second, if not {_DEFAULT_LIMITS}."),
+        typer.Option(
+            metavar="GROUP=N",
+            help=f"Your session's limits in messages a second, if they differ from {_DEFAULT_LIMITS}.",
+        ),
     ] = None,
     format: FormatOption = "table",
     hmac_key: HmacKeyOption = None,
@@ -103,4 +108,4 @@ def _print(
         screen.line((opening, "bold"), f"--severity has left out {counted(below, 'lesser incident')}.")
     if analysis.blind_spots and analysis.message_count:
         screen.line()
-        screen.line(f"{'; '.join(analysis.blind_spots)}.", lead=("Not judged: ", "bold"))
+        screen.line(" ".join(analysis.blind_spots), lead=("Limits: ", "bold"))

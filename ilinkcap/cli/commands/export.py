@@ -29,7 +29,7 @@ def export(
         bool,
         typer.Option(
             "--each",
-            help="Make each capture or directory a job of its own; skip finished ones.",
+            help="Export each capture or directory separately, and skip those already exported.",
             rich_help_panel=_ARCHIVES,
         ),
     ] = False,
@@ -44,7 +44,7 @@ def export(
         typer.Option(
             metavar="SECONDS",
             min=0,
-            help="How long the Dask cluster may be without workers.",
+            help="Give up if the Dask cluster has no workers for this long.",
             rich_help_panel=_ARCHIVES,
         ),
     ] = 15,

@@ -7,15 +7,33 @@ from dissectors.values import counted
 from ilinkcap.cli.job import Job
 from ilinkcap.cli.options import HmacKeyOption, Inputs, ListFormat, Selecting
 from ilinkcap.cli.status import say
-from ilinkcap.render.command_lines import Invocation
+from ilinkcap.render.command_lines import Invocation, Option
 from ilinkcap.render.writers import write_records
 from ilinkcap.summaries.analysis import Part
 
 
-def invocation_of(inputs: Inputs) -> Invocation:
-    given = {"--schema": inputs.schema, "--secdef": inputs.secdef, "--timestamps": inputs.timestamps, "--tz": inputs.tz}
-    given["--slice"] = inputs.slice
-    return Invocation(inputs.captures or [], [word for name, value in given.items() if value for word in (name, value)])
+def invocation_of(inputs: Inputs, selecting: Selecting, hmac_key: str | None) -> Invocation:
+    given = {
+        "-b": selecting.business_reject_reasons,
+        "--reason": selecting.reasons,
+        "-Y": selecting.filter,
+        "--type": selecting.types,
+        "--session": selecting.sessions,
+        "--host": selecting.hosts,
+        "--port": selecting.ports,
+        "--since": selecting.since,
+        "--until": selecting.until,
+        "-c": selecting.count,
+        "--slice": inputs.slice,
+        "--schema": inputs.schema,
+        "--secdef": inputs.secdef,
+        "--timestamps": inputs.timestamps,
+        "--tz": inputs.tz,
+        "--hmac-key": hmac_key,
+    }
+    options: list[Option] = [("--rejects", None)] * selecting.rejects
+    options += [(name, ",".join(each) if isinstance(each, list) else str(each)) for name, each in given.items() if each]
+    return Invocation(inputs.captures or [], options)
 
 
 def name_of(job: Job) -> str:
@@ -41,7 +59,7 @@ def overview(
         from ilinkcap.render.overview import OverviewPage
         from ilinkcap.render.screen import Screen
 
-        OverviewPage(Screen(), found, job.clock, invocation_of(inputs)).print(name_of(job))
+        OverviewPage(Screen(), found, job.clock, invocation_of(inputs, selecting, hmac_key)).print(name_of(job))
         codes = sorted({each.code for each in job.recap().warnings})
         if codes and not sys.stdout.isatty():
             say("`ilinkcap diagnose` has the details.", f"{', '.join(codes)}: ", "yellow")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,16 +18,11 @@ from ilinkcap.render.writers import write_records
 from ilinkcap.summaries.analysis import Analysis, Part
 from ilinkcap.summaries.latency import MOST_VALUES, OTHER_VALUES
 
-ByOption = Annotated[
-    str | None,
-    typer.Option(
-        metavar="FIELD",
-        help="Count by session, instrument, operator or any field too.",
-        autocompletion=completion.fields,
-        rich_help_panel=OUTPUT,
-    ),
-]
 _FEW_SESSIONS = 3
+
+
+def _by_option(help: str) -> Any:
+    return typer.Option(metavar="FIELD", help=help, autocompletion=completion.fields, rich_help_panel=OUTPUT)
 
 
 def _grouping(by: str | None, job: Job) -> Callable[[list[Message | None]], str | None] | None:
@@ -51,7 +46,9 @@ def _group_of(messages: list[Message | None], subject: Subject | None, job: Job)
 def rejects(
     inputs: Inputs,
     selecting: Selecting,
-    by: ByOption = None,
+    by: Annotated[
+        str | None, _by_option("Count the rejects for each session, instrument, operator or value of any field.")
+    ] = None,
     format: FormatOption = "table",
     display_prices: DisplayPricesOption = False,
     hmac_key: HmacKeyOption = None,
@@ -84,7 +81,9 @@ def sessions(
     selecting: Selecting,
     verbose: Annotated[
         bool,
-        typer.Option("-V", "--details", help="Connections and numbers, however many sessions.", rich_help_panel=OUTPUT),
+        typer.Option(
+            "-V", "--details", help="List each session's connections and sequence numbers.", rich_help_panel=OUTPUT
+        ),
     ] = False,
     format: FormatOption = "table",
 ) -> None:
@@ -104,8 +103,15 @@ def sessions(
     job.close()
 
 
-def latency(inputs: Inputs, selecting: Selecting, by: ByOption = None, format: FormatOption = "table") -> None:
-    """How long did CME take, and what did split messages cost?
+def latency(
+    inputs: Inputs,
+    selecting: Selecting,
+    by: Annotated[
+        str | None, _by_option("Compare the round trips of each session, instrument, operator or value of any field.")
+    ] = None,
+    format: FormatOption = "table",
+) -> None:
+    """How long did answers take, and where did the time go?
 
     A round trip counts if its request or its response is selected.
     """

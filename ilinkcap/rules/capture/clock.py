@@ -21,9 +21,9 @@ CLOCK: Final = FindingType(
     NOTE,
     title="The capture's clock is off",
     raised_when="The capture's clock is offset from CME's, steps, or differs between directions or taps",
-    meaning="Times are shown as captured. Nobody is blamed for what the clock explains, "
-    "and `latency` corrects or leaves out the round trips that it spoils.",
-    advice="Time both directions by one clock, and keep it on UTC.",
+    meaning="Times are shown as captured. Faults that the clock explains are not reported, "
+    "and `latency` corrects or leaves out the round trips that it affects.",
+    advice="Capture both directions with one clock, and keep it on UTC.",
     source="Linux's documentation of hardware timestamps",
 )
 _TAI_LEAD: Final = 37 * SECOND

@@ -30,5 +30,5 @@ class Copies(Rule):
 
 def _describe(copy: ConnectionEvent, outcome: Outcome) -> Words:
     address = f", under the address {copy.detail}," if copy.detail else ""
-    summary = f"The connection was captured a second time{address} as in {copy.where()}."
+    summary = f"The connection was captured twice. A second copy{address} is in {copy.where()}."
     return Words(summary, "Its messages count once.", evidence=[copy.since])

@@ -21,7 +21,7 @@ MALFORMED: Final = FindingType(
     ERROR,
     title="Bytes are not a validly framed message",
     raised_when="Bytes are no validly framed message. A warning if a message's lengths disagree, and it is still shown",
-    meaning="CME ends an iLink 3 session for it, with Terminate 18 or 19. On iLink 2 it passes over the message.",
+    meaning="CME ends an iLink 3 session for it, with Terminate 18 or 19. On iLink 2 it ignores the message.",
     advice="Check the lengths that the sender writes, and that only one thread writes to the socket.",
     source="CME's documentation of message framing and Terminate",
     always_reported=True,
@@ -29,7 +29,7 @@ MALFORMED: Final = FindingType(
 UNKNOWN_TEMPLATE: Final = FindingType(
     faults.UNKNOWN_TEMPLATE,
     WARNING,
-    title="A template has no layout",
+    title="A message has an unknown template ID",
     raised_when="No known schema has the message's template ID. It is still shown, as bytes",
     meaning="Either CME has released a newer schema, or the sender wrote a wrong ID.",
     advice="If CME has released a new schema, pass it with --schema.",
@@ -41,7 +41,7 @@ WRONG_CHECKSUM: Final = FindingType(
     title="Tag 10 is wrong",
     raised_when="A tag=value message's bytes do not add up to its CheckSum. It is still shown",
     meaning="The receiver ignores it, so the next message shows a gap in the numbers.",
-    advice="CME passes over such a message without a reject. Check how the sender adds up tag 10.",
+    advice="Check how the sender calculates tag 10. CME ignores such a message, and sends no reject.",
     source="CME's iLink 2 session rules",
     always_reported=True,
 )
@@ -78,7 +78,7 @@ def _describe_fault(faulty: Faulty, outcome: Outcome) -> Words:
         advice = "No newer schema explains this header. Look for what writes or overwrites the sender's first 12 bytes."
     return Words(
         f"{message.pdu.fault_text()} ({message.where()}, from {who(flow)}).",
-        "" if flow.route.has_addresses else "That is so unless the input has altered it.",
+        "" if flow.route.has_addresses else "The log or dump may have altered it.",
         advice=advice,
     )
 
@@ -93,7 +93,7 @@ def _may_be_newer(message: Message) -> bool:
 
 def _describe_bytes(facts: tuple[ConnectionEvent, Flow], outcome: Outcome) -> Words:
     event, flow = facts
-    summary = f"Bytes from {who(flow)} in {event.where()} are not a validly framed message, and were passed over."
+    summary = f"Bytes from {who(flow)} in {event.where()} are not a validly framed message, and were skipped."
     if event.detail:
         summary = f"The message from {who(flow)} in {event.where()} is badly framed: {event.detail}."
     return Words(summary, advice="" if outcome.finding.severity == NOTE else None)

@@ -33,7 +33,7 @@ _WHY: Final[dict[str | None, str]] = {
 _ADVICE: Final[dict[str | None, str]] = {
     SPLIT: "Write each message to the socket in one call, and keep packets within 1,420 bytes.",
     OUT_OF_ORDER: "Look for packet loss or several paths between the client and CME.",
-    QUEUED: "Mend the split or reordered requests ahead of it.",
+    QUEUED: "Fix the split or reordered requests ahead of it.",
 }
 _ADVICE_IF_UNSEEN: Final = "Capture on a tap after the network card, or with offload off, and check the path's MTU."
 _CAUSE_AGE: Final = 10 * SECOND

@@ -102,5 +102,5 @@ def _describe(race: _Race, outcome: Outcome) -> Words:
         timing = "" if gap is None else f", {duration_text(abs(gap))} {'after' if gap >= 0 else 'before'} it was sent"
         rival = "a fill" if race.order.state is OrderState.FILLED else "the order's end"
         summary = f"The {what} in {request.where()} lost the race with {rival}: {fate}{timing}."
-    advice = None if knew else f"Nothing to mend: treat the order as {how}."
+    advice = None if knew else f"Nothing needs fixing. Treat the order as {how}."
     return Words(summary, headline=reject_headline(race.rejection.reject), advice=advice, evidence=[race.closed])

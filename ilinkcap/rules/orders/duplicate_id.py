@@ -63,7 +63,7 @@ class DuplicateId(Rule):
 
     def _words(self, holder: Order | None, client_id: str) -> str:
         if holder is None:
-            return f"So an order with ClOrdID {client_id} is working, which the capture does not show."
+            return f"So CME has a working order with ClOrdID {client_id}, although the capture does not show it."
         terms = order_terms(holder.terms, self.context.trackers.instruments)
         use = f"ClOrdID {client_id} belongs to the order of {(holder.renamed or holder).where()} ({terms})"
         if holder.state is OrderState.IN_DOUBT:

@@ -68,7 +68,7 @@ class LeftWorking(Rule):
         words = Words(
             f"The capture shows {counted(left.total, 'order')} still working when the session dropped: "
             f"{'; '.join(named)}{more}.",
-            "It has lost some of CME's messages, which may have ended orders." if left.is_lossy else "",
+            "The capture has lost some of CME's messages, which may have ended orders." if left.is_lossy else "",
             evidence=[*left.first_orders],
         )
         orders = chain(left.first_orders, left.connection.session.book.working.values())

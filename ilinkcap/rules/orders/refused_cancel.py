@@ -67,13 +67,13 @@ class RefusedCancel(Rule):
     def _words(self, order: Order | None, asked: Kind) -> str:
         what, terms = ("cancel", "") if asked is kinds.CANCEL else ("replace", " on its old terms")
         if order is None or order.state is OrderState.REJECTED:
-            return f"The {what} was refused, so if its order was working, it stays so{terms}."
+            return f"The {what} failed, so its order may still be live{terms}."
         if not is_open(order.state):
             return ""
         named = named_order(order.terms, self.context.trackers.instruments)
         if order.state is OrderState.IN_DOUBT:
-            return f"The {what} was refused, so order {named} may be working{terms}."
-        return f"The {what} was refused, so order {named} stays working{terms}."
+            return f"The {what} failed, so order {named} may still be live{terms}."
+        return f"The {what} failed, so order {named} is still live{terms}."
 
 
 def _describe(refusals: _Refusals, outcome: Outcome) -> Words:
@@ -84,7 +84,7 @@ def _describe(refusals: _Refusals, outcome: Outcome) -> Words:
     elif orders and not live:
         later = f"It was {orders[0].state.name.lower()} later, in {(orders[0].ended or orders[0].last()).where()}."
     if refusals.has_others:
-        return Words(later, caution="Treat the orders that the refused requests named as live.")
+        return Words(later, caution="The refused requests changed nothing, so treat their orders as live.")
     names = listed([each.client_id or str(each.key) for each in live], 3)
     return Words(later, caution=f"Treat order{'s' * (len(live) > 1)} {names} as live." if live else "")
 

@@ -49,7 +49,7 @@ class SentAgain(Rule):
 
 def _named(repeat: Repeat) -> str:
     first, second = (each.pdu.text(tags.CL_ORD_ID) for each in (repeat.first.request, repeat.request))
-    return f"{first} as {second}" if first != second else f"{first} under the same ClOrdID"
+    return f"{first} (again as {second})" if first != second else f"{first} under the same ClOrdID"
 
 
 def _describe(repeats: list[Repeat], outcome: Outcome) -> Words:
@@ -59,14 +59,14 @@ def _describe(repeats: list[Repeat], outcome: Outcome) -> Words:
     names, first = listed([_named(each) for each in repeats], _NAMED), repeats[0]
     became = listed([f"{count:,} {fate}" for fate, count in fates.most_common()], 7)
     checks = [f"The repeated orders have traded {counted(filled, 'lot')}, so check the position."] * bool(filled)
-    checks += [f"Of the repeated orders, {live:,} may still be live: cancel what is not wanted."] * bool(live)
+    checks += [f"{counted(live, 'repeated order')} may still be live. Cancel any that you do not want."] * bool(live)
 
     def tally(count: int) -> str:
         which = f": {names}" if count == len(repeats) else f", such as {_named(first)}"
         return f"The client sent {counted(count, 'unanswered order')} again with the same terms{which}"
 
     return Words(
-        f"{tally(len(repeats))}." + f" Of the repeats: {became}." * bool(became),
+        f"{tally(len(repeats))}." + f" The repeated orders now: {became}." * bool(became),
         f"The first repeat, in {first.request.where()}, came "
         f"{duration_text(max(first.request.time - first.first.request.time, 0))} after its original.",
         advice=" ".join(checks) or None,

@@ -19,7 +19,7 @@ ON_DEMAND: Final = FindingType(
     title="On-demand party details were out of order",
     raised_when="BusinessRejectReason 120 to 123, or 129. The finding says what followed the definition",
     meaning="A definition with ID 0 must be followed directly by one business message with ID 0.",
-    advice="Write the definition and its message together, under one lock, so that not even a heartbeat parts them.",
+    advice="Send the definition and its message back to back. Not even a heartbeat may come between them.",
     source="CME's documentation of BusinessReject",
     reports_reject=True,
 )

@@ -63,12 +63,17 @@ class Throttled(Rule):
             )
         limit = self.context.rate_limits[name]
         allowed = limit * RATE_WINDOW // SECOND
-        pace = f"{count * SECOND // RATE_WINDOW:,} a second"
+        pace = f"an average of {count * SECOND // RATE_WINDOW:,} a second"
         if 0 < span < RATE_WINDOW * 2 // 3:
-            pace = f"all within {duration_text(span)}: a pace of {(count - 1) * SECOND // span:,} a second"
-        doubt = "; this session's may be lower, or the capture may lack messages" if count < allowed * 9 // 10 else ""
+            pace = f"all within {duration_text(span)}"
+        doubt = (
+            "This session may have a lower limit, or the capture may lack messages."
+            if count < allowed * 9 // 10
+            else ""
+        )
         return self.reject_words(
             rate.rejection,
-            f"In the 3 s up to it the client sent {counted(count, f'{name} message')}, {pace}.",
-            f"The limit is taken to be {limit:,} a second, or {allowed:,} in 3 s{doubt}.",
+            f"In the 3 s before the reject, the client sent {counted(count, f'{name} message')}, {pace}.",
+            f"The assumed limit is {limit:,} a second, or {allowed:,} in 3 s.",
+            doubt,
         )

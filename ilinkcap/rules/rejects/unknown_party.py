@@ -11,6 +11,7 @@ from ilinkcap.model.message import Message
 from ilinkcap.model.words import Words
 from ilinkcap.rules.rule import Rule, reject_finding
 from ilinkcap.rules.subscriptions import Subscriptions
+from ilinkcap.rules.wording import listed
 from ilinkcap.track.requests.parties import PartyDefinition, PartyState
 from ilinkcap.track.state.event_notices import Rejection
 
@@ -69,8 +70,8 @@ class UnknownParty(Rule):
         if foreign:
             where = foreign[0].message.where()
             return f"The capture shows that ID only for firm {foreign[0].firm} ({where}); this session is firm {firm}."
-        accepted = [str(each) for each, known in own if known and known.state is PartyState.ACCEPTED][:_LISTED_IDS]
-        others = f" It shows {', '.join(accepted)} being registered." if accepted else ""
+        accepted = [str(each) for each, known in own if known and known.state is PartyState.ACCEPTED]
+        others = f" It shows {listed(accepted, _LISTED_IDS)} being registered." if accepted else ""
         return f"The capture holds no definition of that ID.{others}"
 
 
@@ -82,4 +83,4 @@ def _fate(known: PartyDefinition, request: Message | None) -> str:
         return f"It was deleted in {where}."
     if known.state is PartyState.SENT or (request is not None and request.index < known.message.index):
         return f"The request went out before its definition was acknowledged (see {where})."
-    return f"Yet CME acknowledged that ID in {where}: check that it is for the same firm."
+    return f"CME had acknowledged that ID in {where}, so check that it was registered for this session's firm."

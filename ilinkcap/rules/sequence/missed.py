@@ -49,7 +49,7 @@ class Missed(Rule):
         is_cut_off = outcome.is_final and self._is_cut_off(missed, notice.cme.connection.session)
         return Words(
             _words(missed),
-            "The capture has no more of that connection." if is_cut_off else "",
+            "The capture of that connection ends there." if is_cut_off else "",
             severity=NOTE if is_cut_off else _severity(missed),
             advice="" if missed.is_recovered() else None,
             evidence=[missed.requested, missed.last_news],

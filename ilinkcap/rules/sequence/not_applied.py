@@ -33,7 +33,7 @@ RESEND_REQUESTED: Final = FindingType(
     title="CME asked an iLink 2 client to resend",
     raised_when="CME sent iLink 2's ResendRequest",
     meaning="CME found a gap in the client's numbers, and waits for it to be filled.",
-    advice="Resend with PossDupFlag set, or fill the gap. CME drops a message that it cannot parse, unannounced.",
+    advice="Resend with PossDupFlag set, or fill the gap. CME drops a garbled message, and sends no reject.",
     source="CME's iLink 2 session rules",
     certainty=STATED,
 )
@@ -74,12 +74,13 @@ def _client_ids(not_applied: Message, cme: Flow) -> list[str]:
 def _describe(facts: tuple[Message, bool, list[str]], outcome: Outcome) -> Words:
     message, is_lossy, names = facts
     first, count = message.pdu.number(tags.FROM_SEQ_NO), message.pdu.number(tags.MSG_COUNT)
-    among = f" ({listed(names, 4)}{' among them' * (len(names) < count)})" if names else ""
+    numbers = f"SeqNum {number_range(first, max(count, 1))}"
+    what = f"{numbers}, including {listed(names, 4)}" if len(names) < count else f"{listed(names, 4, 'or')} ({numbers})"
     is_unexplained = is_lossy and outcome.cause is None
     return Words(
-        f"CME answered NotApplied: it did not process SeqNum {number_range(first, max(count, 1))}{among}.",
+        f"CME answered NotApplied: it did not process {what if names else numbers}.",
         "The capture lost some of the client's messages, so it cannot show why." if is_unexplained else "",
-        advice=f"Resend from {first} what is still wanted, or skip ahead with a Sequence message.",
+        advice=f"Send again what is still wanted, starting at SeqNum {first}, or skip the gap with a Sequence message.",
     )
 
 

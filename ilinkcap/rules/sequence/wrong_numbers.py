@@ -128,7 +128,7 @@ def _describe_reuse(wrong: WrongNumber, outcome: Outcome) -> Words:
         summary = f"{reset}, but {sender} {sent_number(message, number)}"
         headline, advice = "A SequenceReset was too high", _RESET_ADVICE
     elif pdu.kind.is_logon:
-        advice = f"Keep the next number over restarts: this logon needed {field} {expected}."
+        advice = f"This logon needed {field} {expected}. Store the next number, so that a restart does not lose it."
     elif pdu.sequence_number() == ABSENT:
         advice = (
             "Put the next number in a heartbeat's NextSeqNo, and not the last one used."
@@ -140,9 +140,11 @@ def _describe_reuse(wrong: WrongNumber, outcome: Outcome) -> Words:
     is_one_way = outcome.finding.severity == NOTE
     return Words(
         f"{summary}.",
-        "The other direction is not in the capture, and may have called for that." if is_one_way else "",
+        "The other side may have asked for that, but its messages are not in the capture." if is_one_way else "",
         headline=headline,
-        advice=advice if message.direction == directions.TO_CME else "Check whether the client applied both.",
+        advice=advice
+        if message.direction == directions.TO_CME
+        else "Check whether the client processed both messages with that number.",
     )
 
 

@@ -44,7 +44,9 @@ _HEADLINES: Final[dict[EndedBy, str]] = {
     EndedBy.CLOSE: "{} closed the connection without a logout",
     EndedBy.NEW_LOGON: "the connection was lost without a logout",
 }
-_ADVICE_ON_CME: Final = "Rule out a firewall or proxy that acts in CME's name, then give CME the time and the session."
+_ADVICE_ON_CME: Final = (
+    "Check whether a firewall or proxy ended the connection. If none did, give CME the time and the session."
+)
 _ADVICE_ON_TTL: Final = (
     "Possible cause: a device on the path sent the reset. To confirm it, look in the firewalls' logs."
 )
@@ -94,7 +96,7 @@ def _describe(facts: tuple[Ending, bool], outcome: Outcome) -> Words:
         return Words(
             f"After {event.where()} the log goes on with a new Logon in {event.since.where()}, "
             f"{duration_text(max(event.since.time - event.time, 0))} later.",
-            "It has no Logout, and the client's numbers leave no room for one.",
+            "The log has no Logout, and no sequence number is missing.",
             headline=_HEADLINES[ending.how],
             advice="The log cannot show which side closed the connection. Look in the engine's event log at that time.",
             evidence=[event.since],

@@ -19,7 +19,7 @@ MASS_DISCONNECT: Final = FindingType(
     title="Many sessions were lost at once",
     raised_when="Three or more sessions end abnormally within a second",
     meaning="They are one incident. If they have a cause in common, that cause leads.",
-    advice="Look at what the sessions share: a process, a host, a firewall, a link or a gateway.",
+    advice="Find the process, firewall or link that all these sessions depend on, and check its log at that time.",
 )
 _FEWEST: Final = 3
 _NAMED: Final = 8
@@ -79,6 +79,7 @@ def _describe(drops: Drops, outcome: Outcome) -> Words:
     alike = [
         f"{end} {min(found)}" for end, found in zip(("came from", "used gateway"), ends, strict=True) if len(found) == 1
     ]
+    suspects = [f"{end} {min(found)}" for end, found in zip(("host", "gateway"), ends, strict=True) if len(found) == 1]
     fate = "were reset" if all(how is EndedBy.RESET for how, _ in ways) else "were lost"
     span = duration_text(abs(_apart(endings[0], endings[-1])))
     return Words(
@@ -86,5 +87,6 @@ def _describe(drops: Drops, outcome: Outcome) -> Words:
         *shared,
         f"All {' and '.join(alike)}." if alike and routes[0].has_addresses else "",
         headline=f"{len(endings):,} sessions {fate} within {span}",
+        advice=f"Start with {' and '.join(suspects)}." if suspects and routes[0].has_addresses else None,
         evidence=[each.event for each in endings],
     )

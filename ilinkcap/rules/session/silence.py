@@ -1,4 +1,4 @@
-"""A side has outstayed its keep-alive interval."""
+"""One side has been silent for longer than its keep-alive interval."""
 
 from typing import Final, final
 
@@ -21,8 +21,8 @@ from ilinkcap.track.state.sessions import Connection, Flow, Phase
 SILENT: Final = FindingType(
     "session.silent",
     WARNING,
-    title="A side outstayed its keep-alive interval",
-    raised_when="A side outstayed its keep-alive interval by a fifth, or its peer reported the lapse. "
+    title="One side was silent for too long",
+    raised_when="One side was silent for 1.2 keep-alive intervals, or its peer reported the lapse. "
     "In live input, also both sides at once. "
     "Never for a side that is resending, or for a step of the capture's clock. A note if the path may be at fault",
     meaning="After one interval the peer warns, and after a second it ends the session with Terminate 20.",

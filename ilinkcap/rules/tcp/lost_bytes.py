@@ -18,7 +18,7 @@ GAP: Final = FindingType(
     title="Bytes were sent but not captured",
     raised_when="Bytes were sent but not captured",
     meaning="It is the capture's fault, unless the finding says that the receiver lacked them too. "
-    "Nothing that those bytes could explain is held against anyone.",
+    "A fault that the missing bytes could explain is not reported.",
     advice="Messages there are missing from every view. Check the tap, span port or capture host for drops.",
     always_reported=True,
 )
@@ -35,7 +35,7 @@ LEFT_OUT: Final = FindingType(
     NOTE,
     title="The log lacks some messages",
     raised_when="A log or bare bytes skip numbers, and lack the logon or may lack heartbeats",
-    meaning="Logs are often filtered, so the skip is held against the sender only if CME confirms it.",
+    meaning="Logs are often filtered, so skipped numbers count as the sender's fault only if CME confirms it.",
     always_reported=True,
 )
 
@@ -48,10 +48,10 @@ _LOSSES: Final[dict[EventKind, tuple[FindingType, str]]] = {
         "and {receiver} was still asking for them, so it could not read what came after.",
     ),
     EventKind.CUT: (SNAPLEN, "{where}, from {sender}, was captured without its last {size}."),
-    EventKind.LATE: (LATE, "{where} has {size} from {sender} that came after reading had moved past their place."),
+    EventKind.LATE: (LATE, "{where} has {size} from {sender} that were captured too late to be put in order."),
     EventKind.STARTS_INSIDE: (INCOMPLETE, "The capture starts inside a message from {sender}, in {where}."),
     EventKind.ENDS_INSIDE: (INCOMPLETE, "The data from {sender} stops {detail}, in {where}."),
-    EventKind.LEFT_OUT: (LEFT_OUT, "The input lacks what {sender} numbered {detail}, before {where}."),
+    EventKind.LEFT_OUT: (LEFT_OUT, "The input lacks what {sender} sent with SeqNum {detail}, before {where}."),
 }
 _ADVICE_IF_NEVER_RECEIVED: Final = "They were lost before the capture point: look for loss on that path."
 

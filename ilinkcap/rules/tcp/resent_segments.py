@@ -22,7 +22,7 @@ RETRANSMISSION: Final = FindingType(
     title="A segment was sent again",
     raised_when="A segment was sent again, and is no copy from another tap. "
     "A warning if it held up the receiver for 1 s, or if only large segments are lost",
-    meaning="The first one, or its acknowledgement, was lost or late. TCP mends that, at the cost of a delay.",
+    meaning="The first one, or its acknowledgement, was lost or late. TCP repairs that, at the cost of a delay.",
     source="Wireshark's TCP analysis",
 )
 REORDERED: Final = FindingType(

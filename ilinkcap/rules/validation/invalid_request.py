@@ -6,7 +6,7 @@ from dissectors import tags
 from dissectors.meaning.complaints import names_timestamp
 from dissectors.meaning.rejects import Reject
 from dissectors.pdu import Pdu
-from dissectors.values import duration_text
+from dissectors.values import counted, duration_text
 from ilinkcap.model.finding import WARNING, Finding, FindingType, Outcome
 from ilinkcap.model.message import Message
 from ilinkcap.model.words import POSSIBLE, Words
@@ -98,7 +98,8 @@ class InvalidRequest(Rule):
 
 
 def _listed_faults(faults: list[Fault]) -> str:
-    return ". Also, ".join([fault.words for fault in faults[:_NAMED_FAULTS]]) + "."
+    more = f" It has {counted(len(faults) - _NAMED_FAULTS, 'more fault')}." if len(faults) > _NAMED_FAULTS else ""
+    return ". Also, ".join([fault.words for fault in faults[:_NAMED_FAULTS]]) + f".{more}"
 
 
 def _describe(facts: tuple[Refusal, list[Fault], Session], outcome: Outcome) -> Words:
@@ -107,7 +108,7 @@ def _describe(facts: tuple[Refusal, list[Fault], Session], outcome: Outcome) -> 
     advice = first.advice or f"Send a valid {' and '.join([fault.field for fault in faults[:_NAMED_FAULTS]])}."
     return Words(
         f"In {request.pdu.name} of {request.where()}, {_listed_faults(faults)}",
-        "CME's reject names no request, so this one is only the likeliest." if refusal.reject.inferred else "",
+        "CME's reject does not name its request. This is the most likely one." if refusal.reject.inferred else "",
         headline=first.headline,
         advice=f"To confirm it, {advice[0].lower()}{advice[1:]}" if first.is_possible else advice,
         certainty=POSSIBLE if first.is_possible else "",

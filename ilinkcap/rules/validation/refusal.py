@@ -21,7 +21,7 @@ class Fault:
         """The words give the field's value, and what would be valid."""
         self.headline = f"The request's {field} is not valid"
         self.advice = ""
-        """A fault that a valid value would not mend has a headline and advice of its own."""
+        """A fault that a valid value would not cure has a headline and advice of its own."""
         self.is_possible = False
         """It is not certain that this is what CME objected to."""
         self.assumption: Callable[[Refusal], list[Fault]] | None = None

@@ -1,4 +1,4 @@
-"""When each side last sent a message, and whether it has outstayed its keep-alive interval.
+"""When each side last sent a message, and whether it has been silent for longer than its keep-alive interval.
 
 A step of the capture's clock looks like a silence. So unless the peer reports the lapse, a silence is held back until
 CME's next timestamp has vouched for the clock, or until the connection or the capture ends.

@@ -185,6 +185,13 @@ class Parties:
         known = self.find(_id_in(pdu), message.owner)
         return _NO_DETAILS if known is None else known.details
 
+    def account_in(self, request: Message) -> str:
+        """Gives a request's account with hindsight. An ID that was defined anew after it names none."""
+        known = self.find(_id_in(request.pdu), request.owner)
+        if known is None or (known.state is not PartyState.LISTED and known.message.index > request.index):
+            return _own_details(request.pdu).get("account", "")
+        return known.details.get("account", "") if known.state in (PartyState.ACCEPTED, PartyState.LISTED) else ""
+
     def account_of(self, party_id: int, session: SessionIdentity) -> str:
         """Gives the account of an ID that was in use before anything showed what it stands for."""
         known = self.find(party_id, session)

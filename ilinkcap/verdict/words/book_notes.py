@@ -82,13 +82,13 @@ def _down(completeness: BookCompleteness, rows: list[OrderRow], clock: Clock) ->
         return f"{words} A logout does not cancel orders."
     spared = sum(row.outlives_disconnect() for row in rows)
     if spared == len(rows):
-        effect = f"would spare {counted(spared, 'GTC or GTD order')} (marked), which is all"
+        effect = "All are GTC or GTD, which cancel on disconnect leaves working."
     elif spared:
-        effect = f"would spare {counted(spared, 'GTC or GTD order')} (marked), and may have ended the rest"
+        effect = f"CME may have cancelled all but the {counted(spared, 'GTC or GTD order')} (marked)."
     else:
         orders = "it" if len(rows) == 1 else f"all {len(rows):,}"
         return f"{words} None is GTC or GTD, so CME may have cancelled {orders}. {_LIVE}"
-    return f"{words} Cancel on disconnect {effect}. {_LIVE}"
+    return f"{words} {effect} {_LIVE}"
 
 
 def _unanswered_mass_cancel(requests: list[Message]) -> str:
@@ -97,7 +97,7 @@ def _unanswered_mass_cancel(requests: list[Message]) -> str:
 
 def _dropped() -> str:
     limits = f"{MOST_WORKING:,} working orders or {MOST_IN_DOUBT:,} in doubt"
-    return f"The list is not whole: past {limits}, some were dropped. --all has no limit."
+    return f"The list is incomplete: past {limits}, some were dropped. --all has no limit."
 
 
 def position_notes(positions: Holdings, clock: Clock, everything: bool) -> list[Note]:

@@ -18,25 +18,27 @@ from ilinkcap.verdict.problems import is_about_capture
 
 
 def blind_spots(findings: list[Finding], sessions: list[Session], is_sliced: bool) -> list[str]:
-    lossy = sorted({finding.code for finding in findings if hides_messages(finding)})
-    spots = ["what lies outside the slice"] * is_sliced
-    spots += [f"what could not be read ({', '.join(lossy)})"] if lossy else []
+    places = sum(finding.count for finding in findings if hides_messages(finding))
+    spots = ["Only the slice was read."] * is_sliced
+    spots += [f"Data is missing or unreadable in {counted(places, 'place')}, so events there may be missing."] * bool(
+        places
+    )
     connections = [each for session in sessions if session.protocol != FIX for each in session.connections]
     directed = [each for each in connections if each.flows[0].route.direction != directions.UNKNOWN]
-    for direction, side in ((directions.FROM_CME, "CME's"), (directions.TO_CME, "the client's")):
+    for direction, side in ((directions.FROM_CME, "CME's"), (directions.TO_CME, "The client's")):
         unseen = sum(not each.flow(direction).route.captured for each in directed)
         if unseen:
-            spots.append(f"{side} side of {counted(unseen, 'connection')}, which was not captured")
+            spots.append(f"{side} side of {counted(unseen, 'connection')} was not captured.")
     if len(directed) < len(connections):
-        spots.append(f"{counted(len(connections) - len(directed), 'connection')} on which nothing shows who is CME")
+        spots.append(f"On {counted(len(connections) - len(directed), 'connection')}, nothing shows which side is CME.")
     if not all(each.flows[0].route.has_addresses for each in connections):
-        spots.append("the network and silences, which only packets show")
+        spots.append("Without packets, network faults and silences cannot be seen.")
     if any(flow.route.is_timed_by_sender for each in connections for flow in each.flows):
-        spots.append("clocks and latency, since the times are the senders' own")
+        spots.append("The times are the senders' own, so clocks and latency were not checked.")
     elif any(each.opened.source.has_whole_seconds() for each in connections):
-        spots.append("latency, since the log's times are whole seconds")
+        spots.append("The log's times are whole seconds, so latency was not checked.")
     other = sum(session.protocol == FIX for session in sessions)
-    return [*spots, f"{counted(other, 'FIX session')} with another venue"] if other else spots
+    return spots + [f"The analysis leaves out {counted(other, 'FIX session')} with another venue."] * bool(other)
 
 
 def is_all_orderly(verdict: Verdict) -> bool:
@@ -45,15 +47,15 @@ def is_all_orderly(verdict: Verdict) -> bool:
     return is_harmless and not verdict.standings
 
 
-def note_codes(verdict: Verdict) -> list[str]:
+def note_titles(verdict: Verdict) -> list[str]:
     types = dict.fromkeys(step.type for each in verdict.notes for step in each.steps)
-    return [each.code for each in types if each is not TERMINATED and not is_about_capture(each)]
+    return [each.title for each in types if each is not TERMINATED and not is_about_capture(each)]
 
 
 def capture_words(views: list[FindingView], blind_spots: list[str], messages: int) -> list[str]:
     findings = [each.record for each in views]
     of_clock = [each.summary for each in findings if each.code == CLOCK.code]
-    sentences = [f"Not judged: {'; '.join(blind_spots)}."] * bool(blind_spots) + of_clock[:1]
+    sentences = blind_spots + of_clock[:1]
     counts: Counter[str] = Counter()
     for each in sorted(findings, key=lambda each: each.severity == NOTE):
         counts[each.code] += each.count if each.code not in (CLOCK.code, OTHER_VENUE.code) else 0

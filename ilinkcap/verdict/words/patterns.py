@@ -3,50 +3,72 @@
 from typing import Final
 
 from dissectors.field import Value
-from dissectors.values import time_text
+from dissectors.values import counted, time_text
+from ilinkcap.clock import Clock
 from ilinkcap.model.words import POSSIBLE
 from ilinkcap.quoting import filter_literal
 from ilinkcap.reference.instruments import Instruments
 from ilinkcap.rules.wording import listed
+from ilinkcap.track.trackers import Trackers
 from ilinkcap.verdict.patterns import AT_LEAST, FIELDS, ONE_OF, SIZE, TIME, Condition, Pattern
 
 _PHRASES: Final[dict[str, tuple[str, str]]] = {
-    "session": ("came from", "session"),
-    "SenderID": ("came from", "operator"),
-    "SenderSubID": ("came from", "operator"),
-    "PartyDetailsListReqID": ("had", "party ID"),
-    "Account": ("were for", "account"),
-    "SecurityID": ("were for", "instrument"),
-    "SecurityDesc": ("were for", "instrument"),
-    "dst": ("went to", "gateway"),
+    "session": ("from", "session"),
+    "SenderID": ("from", "operator"),
+    "SenderSubID": ("from", "operator"),
+    "PartyDetailsListReqID": ("with", "party ID"),
+    "Account": ("on", "account"),
+    "SecurityID": ("for", "instrument"),
+    "SecurityDesc": ("for", "instrument"),
+    "dst": ("to", "gateway"),
 }
+_NOUNS: Final = {"NewOrderSingle": "new order", "OrderCancelRequest": "cancel", "OrderCancelReplaceRequest": "replace"}
 
 
-def _pattern_words(pattern: Pattern, instruments: Instruments) -> str:
-    total = f"{pattern.rejected_total:,} requests rejected for this reason"
-    if pattern.rejected_examined < pattern.rejected_total:
-        many = f"In a sample of {pattern.rejected_examined:,} of the {total}, {pattern.rejected:,}"
+def _pattern_words(pattern: Pattern, trackers: Trackers, clock: Clock) -> str:
+    nouns = [_NOUNS.get(each, each) for each in pattern.types]
+    traits = " ".join([_trait(each, pattern, trackers) for each in pattern.conditions if each.field != TIME])
+    times = [each.values[0] for each in pattern.conditions if each.field == TIME]
+    since = "".join([clock.brief(each)[:8] for each in times if isinstance(each, int)])
+    is_sampled = (
+        pattern.rejected_examined < pattern.rejected_total or pattern.accepted_examined < pattern.accepted_total
+    )
+    if not pattern.accepted and not is_sampled:
+        words = " ".join(filter(None, (f"Since {since} every" if since else "Every", listed(nouns, 3), traits)))
+        words += f" has been rejected: {pattern.rejected:,} of {pattern.rejected:,}."
+        others = pattern.rejected_total - pattern.rejected
+        words += f" That leaves {counted(others, 'other reject')} for this reason." * bool(others)
     else:
-        many = f"All {total}" if pattern.rejected == pattern.rejected_total else f"{pattern.rejected:,} of the {total}"
-    traits = " and ".join([_trait(each, pattern, instruments) for each in pattern.conditions])
-    kind = f"{pattern.types[0]}s" if len(pattern.types) == 1 else "requests of those types"
-    accepted = f"the {pattern.accepted_total:,} accepted {kind}"
-    if pattern.accepted_examined < pattern.accepted_total:
-        accepted = f"a sample of {pattern.accepted_examined:,} of {accepted}"
-    words = f"{many} {traits}, against {f'{pattern.accepted:,}' if pattern.accepted else 'none'} of {accepted}."
+        kind = f"{nouns[0]}s" if len(nouns) == 1 else "requests"
+        which = " ".join(filter(None, (traits, since and f"since {since}")))
+        accepted = f"only {pattern.accepted:,}" if pattern.accepted else "none"
+        words = (
+            f"{'In a sample, ' * is_sampled}{kind if is_sampled else kind[0].upper() + kind[1:]} {which} "
+            f"make up {pattern.rejected:,} of {pattern.rejected_examined:,} with this reject, "
+            f"but {accepted} of {pattern.accepted_examined:,} accepted."
+        )
     alike = [_PHRASES.get(field, ("", field))[1] for field in pattern.alike if field != "dst"]
-    return words + (f" The {' or the '.join(alike)} would set them apart just as well." if alike else "")
+    return words + (
+        f" They also differ from the rest in {listed(alike, 3)}, so the cause may lie there." if alike else ""
+    )
 
 
-def _trait(condition: Condition, pattern: Pattern, instruments: Instruments) -> str:
-    field, first = condition.field, condition.values[0]
-    if field == TIME and isinstance(first, int):
-        return f"were sent from {time_text(first)[11:23]} UTC on"
+def _trait(condition: Condition, pattern: Pattern, trackers: Trackers) -> str:
+    field, values = condition.field, condition.values
     if field == SIZE:
-        return f"had OrderQty {first} or {'more' if condition.operator == AT_LEAST else 'less'}"
-    verb, noun = _PHRASES.get(field, ("had", field))
-    names = sorted([_named(field, value, pattern, instruments) for value in condition.values])
-    return f"{verb} {noun} {listed(names, len(names), 'or')}"
+        return f"with OrderQty {values[0]} or {'more' if condition.operator == AT_LEAST else 'less'}"
+    preposition, noun = _PHRASES.get(field, ("with", field))
+    names = listed(sorted([_named(field, each, pattern, trackers.instruments) for each in values]), len(values), "or")
+    accounts = sorted(_accounts(pattern, trackers)) if field == "PartyDetailsListReqID" else []
+    if 0 < len(accounts) <= len(values) and all(accounts):
+        return f"on account {listed(accounts, len(accounts), 'or')} ({noun} {names})"
+    return f"{preposition} {noun} {names}"
+
+
+def _accounts(pattern: Pattern, trackers: Trackers) -> set[str]:
+    """Gives those of the rejected requests that fit. One ID may stand for several accounts, in different firms."""
+    requests = [each for rejected, _ in pattern.tables for each in rejected.requests if pattern.fits(each)]
+    return set(map(trackers.parties.account_in, requests))
 
 
 def _named(field: str, value: Value, pattern: Pattern, instruments: Instruments) -> str:
@@ -75,7 +97,7 @@ def _literal(field: str, value: Value) -> str:
     return filter_literal(time_text(value) if field == TIME and isinstance(value, int) else value)
 
 
-def pattern_record(pattern: Pattern, instruments: Instruments) -> dict[str, object]:
+def pattern_record(pattern: Pattern, trackers: Trackers, clock: Clock) -> dict[str, object]:
     return {
         "fields": sorted([condition.field for condition in pattern.conditions]),
         "filter": _pattern_filter(pattern),
@@ -85,6 +107,6 @@ def pattern_record(pattern: Pattern, instruments: Instruments) -> dict[str, obje
         "accepted_examined": pattern.accepted_examined,
         "rejected_total": pattern.rejected_total,
         "accepted_total": pattern.accepted_total,
-        "summary": _pattern_words(pattern, instruments),
+        "summary": _pattern_words(pattern, trackers, clock),
         "certainty": POSSIBLE,
     }

@@ -29,10 +29,10 @@ _STANDINGS: Final = {
     (Basis.REQUESTS, RECOVERED): "The last was at {time}, and such requests were accepted again.",
     (Basis.CONNECTING, ONGOING): "No connection has been made since the last attempt, at {time}.",
     (Basis.CONNECTING, RECOVERED): "The last failure was at {time}, and a later attempt got through.",
-    (Basis.TRAFFIC, ONGOING): "This is still so when the capture ends.",
+    (Basis.TRAFFIC, ONGOING): "It is still going on when the capture ends.",
     (Basis.TRAFFIC, RECOVERED): "It ended at {time}, and the session worked afterwards.",
-    (Basis.BACKUP, RECOVERED): "The session did not depend on it, and its backup was connected again.",
-    (Basis.BACKUP, UNKNOWN): "The session did not depend on it then, but no backup was connected after {time}.",
+    (Basis.BACKUP, RECOVERED): "The session kept working, and its backup was connected again.",
+    (Basis.BACKUP, UNKNOWN): "Only the backup was affected. No backup was connected after {time}.",
     (Basis.SECOND_LOGON, ONGOING): "The session stayed up. These logons are still coming; the last was at {time}.",
     (Basis.SECOND_LOGON, UNKNOWN): "The session stayed up. The last of these logons was at {time}.",
 }
@@ -140,6 +140,8 @@ class ProblemTeller:
             each for each in problem.steps if each not in (lead, origin, problem.root) and _is_damage(each, problem)
         ]
         told += map(Sentence, [*comparison, *(_damage_words(each, origin) for each in damage[:_MOST_DAMAGE])])
+        if len(damage) > _MOST_DAMAGE:
+            told.append(Sentence(f"It had {counted(len(damage) - _MOST_DAMAGE, 'further effect')}.", True))
         return [each for each in told if each.text]
 
 
@@ -160,7 +162,7 @@ def _damage_words(step: Step, origin: Step) -> str:
 def _headline(step: Step) -> str:
     words = step.example.words
     if step.example.finding.reject is not None:
-        return f"{counted(step.count, 'reject')}: {words.headline}"
+        return f"{'One reject' if step.count == 1 else counted(step.count, 'reject')}: {words.headline}"
     return words.title(step.count if words.tally or step.count > len(step.parties) else 0)
 
 

@@ -3,15 +3,15 @@
 from dissectors import directions
 from dissectors.pdu import FIX
 from dissectors.values import time_text
-from ilinkcap.reference.instruments import Instruments
 from ilinkcap.rules.wording import request_words
 from ilinkcap.summaries import records
 from ilinkcap.summaries.analysis import RejectView, at
 from ilinkcap.summaries.reject_counts import ReasonCount
+from ilinkcap.track.trackers import Trackers
 from ilinkcap.verdict.judgement import Hindsight
 
 
-def reject_view(row: ReasonCount, hindsight: Hindsight, naming: Instruments) -> RejectView:
+def reject_view(row: ReasonCount, hindsight: Hindsight, trackers: Trackers) -> RejectView:
     """The pattern is that of the reason in the whole capture, whatever is selected."""
     reject, example, reason = row.reject, row.example, row.reject.reason
     remarked = row.remarked if row.remarked and hindsight.refuted.isdisjoint(row.remarked.findings or []) else None
@@ -31,6 +31,7 @@ def reject_view(row: ReasonCount, hindsight: Hindsight, naming: Instruments) -> 
         remarks=[] if remarked is None else remarked.remarks or [],
         remarks_frame=None if remarked is None else remarked.frame,
     )
+    request = example.request
     is_from_cme = reject.pdu.protocol != FIX and example.direction == directions.FROM_CME
     return RejectView(
         record,
@@ -39,7 +40,9 @@ def reject_view(row: ReasonCount, hindsight: Hindsight, naming: Instruments) -> 
         "CME said" if is_from_cme else "Text",
         at(example),
         at(row.last),
-        "" if example.request is None else request_words(example, example.request, naming),
+        ""
+        if request is None
+        else request_words(example, request, trackers.instruments, trackers.parties.account_in(request)),
         None if remarked is None else at(remarked),
         row.timeline.counts(),
     )

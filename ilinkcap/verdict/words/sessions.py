@@ -19,6 +19,7 @@ from ilinkcap.track.session.availability import Stall, Stalled, serving_connecti
 from ilinkcap.track.state.sequence import Numbering
 from ilinkcap.track.state.sessions import Connection, EndedBy, Role, Session
 from ilinkcap.verdict.judgement import Hindsight, Verdict
+from ilinkcap.verdict.periods import periods_of
 from ilinkcap.verdict.problems import cuts_off
 
 _MANY_REJECTS: Final = 5
@@ -85,7 +86,7 @@ def session_labels(hindsight: Hindsight) -> dict[Session, str]:
     return labels
 
 
-def session_views(sessions: list[Session], verdict: Verdict, labels: dict[Session, str]) -> list[SessionView]:
+def session_views(sessions: list[Session], verdict: Verdict, labels: dict[Session, str], end: int) -> list[SessionView]:
     severities: dict[Finding | None, str] = {each.finding: each.words.severity for each in verdict.links}
     shares = sorted(int(each.rejects) / max(int(each.messages), 1) for each in sessions)
     usual = shares[(len(shares) - 1) // 2] if shares else 0.0
@@ -108,6 +109,7 @@ def session_views(sessions: list[Session], verdict: Verdict, labels: dict[Sessio
                 session.first.time,
                 session.last().time if main.ending is None else main.ending.event.time,
                 _fate(main, faults, state),
+                periods_of(session, state, end),
                 any(each.is_backup() or not _is_aside(each) for each in faults),
                 len(sessions) > 1
                 and int(session.rejects) >= max(_FACTOR * expected + 3 * expected**0.5, _MANY_REJECTS),

@@ -280,7 +280,7 @@ def test_a_filtered_log_blames_nobody(fix):
             == set()
         )
     assert (
-        "numbered 3 to 5"
+        "with SeqNum 3 to 5"
         in findings(written([each for each in lines if "\x0135=0" not in each]))["capture.left_out"]["summary"]
     )
 

@@ -76,7 +76,7 @@ def test_an_unknown_code_stays_a_number_and_the_text_is_shown(session):
         ("business2", 3, "RefMsgType", "SeqNum"),
         ("rfq", 3, "limit", "bid"),
         ("rfq", 5, "QuoteReqID", "bid"),
-        ("rfq", 6, "first one stands", "bid"),
+        ("rfq", 6, "first one as live", "bid"),
         ("restatement", 100, "GTC and GTD", "send the message again"),
         ("negotiate", 1, "closes the port", "orders"),
     ],

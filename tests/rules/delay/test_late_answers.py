@@ -274,10 +274,17 @@ def test_repeats_are_named_with_what_came_of_them(session):
     session.fill(accepted[3], 10)
     session.cancel(accepted[4])
     found, ids = findings(session.tap)["order.sent_again"], [each["ClOrdID"] for each in orders]
-    assert f"{ids[0]} as {ids[3]}, {ids[1]} as {ids[4]} and {ids[2]} as {ids[5]}" in found["summary"]
+    assert (
+        f"{ids[0]} (again as {ids[3]}), {ids[1]} (again as {ids[4]}) and {ids[2]} (again as {ids[5]})"
+        in found["summary"]
+    )
     assert "1 filled, 1 cancelled and 1 still working" in found["summary"]
-    assert found["cause"] == LATE and "10 lots" in found["advice"] and "1 may still be live" in found["advice"]
-    assert f"{ids[0]} as {ids[3]}" in " ".join(run("overview", saved(session.tap)).out.split())
+    assert (
+        found["cause"] == LATE
+        and "10 lots" in found["advice"]
+        and "1 repeated order may still be live" in found["advice"]
+    )
+    assert f"{ids[0]} (again as {ids[3]})" in " ".join(run("overview", saved(session.tap)).out.split())
 
 
 def test_a_repeat_under_the_same_id_explains_its_reject(session):
@@ -288,7 +295,10 @@ def test_a_repeat_under_the_same_id_explains_its_reject(session):
     session.business_reject(second, 133, "")
     trade(session)
     assert problem(session.tap)["code"] == LATE
-    assert "under the same ClOrdID. Of the repeats: 1 rejected" in findings(session.tap)["order.sent_again"]["summary"]
+    assert (
+        "under the same ClOrdID. The repeated orders now: 1 rejected"
+        in findings(session.tap)["order.sent_again"]["summary"]
+    )
 
 
 def test_a_repeat_that_never_got_its_answer_is_named_too(session):
@@ -296,7 +306,7 @@ def test_a_repeat_that_never_got_its_answer_is_named_too(session):
     first, second = session.order(), session.order(after=SECOND)
     wait_for(session, [first])
     summary = findings(session.tap)["order.sent_again"]["summary"]
-    assert f"as {second['ClOrdID']}. Of the repeats: 1 unanswered" in summary
+    assert f"as {second['ClOrdID']}). The repeated orders now: 1 unanswered" in summary
 
 
 @pytest.mark.parametrize(

@@ -96,4 +96,4 @@ def test_an_all_clear_needs_everything_to_have_been_read(session):
         assert "No reject is among the messages that could be read" in run("rejects", saved(spoilt)).err
         assert ("The capture holds" in run("show", saved(spoilt), "--rejects").err) == (spoilt is one_way)
         verdict = run("diagnose", saved(spoilt)).out
-        assert "Nothing went wrong" not in verdict and "Not judged" in verdict
+        assert "Nothing went wrong" not in verdict and "Limits: " in verdict

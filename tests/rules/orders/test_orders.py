@@ -82,7 +82,7 @@ def test_a_duplicate_names_the_order_that_is_working_under_a_replaced_id(session
     session.business_reject(session.order(ClOrdID="B"), 133, "")
     found = findings(session.tap)["order.duplicate_id"]
     assert (
-        f"of frame 12 (Buy 5 42140878 @ 532125 Limit Day), which is working as order {order['OrderID']}"
+        f"of frame 12 (Buy 5 × #42140878 @ 532125 Limit Day), which is working as order {order['OrderID']}"
         in found["summary"]
     )
     assert "send nothing more" in found["advice"]
@@ -116,18 +116,18 @@ def test_a_refused_cancel_leaves_its_order_working(session, reason, code, by_id)
     order = session.accept(session.order())
     refuse(session, session.amend("OrderCancelRequest", order, OrderID=order["OrderID"] if by_id else None), reason)
     found = findings(session.tap)[code]
-    assert "order ABC-0002 (Buy 5 42140878 @ 532125 Limit Day) stays working." in found["summary"]
+    assert "order ABC-0002 (Buy 5 × #42140878 @ 532125 Limit Day) is still live." in found["summary"]
     assert found["advice"].startswith("Treat")
     for command in (["show", "--rejects"], ["show", "-V"], ["rejects"]):
-        assert "stays working" in run(*command, "capture.pcap").out
+        assert "is still live" in run(*command, "capture.pcap").out
 
 
 def test_a_refused_cancel_is_told_although_its_finding_began_with_a_new_order(session):
     order = session.accept(session.order())
     session.business_reject(session.order(), 102, "")
     session.business_reject(session.amend("OrderCancelRequest", order), 102, "")
-    assert "Also in frame 15: The cancel was refused" in findings(session.tap)["reject.other"]["summary"]
-    assert "stays working" in run("rejects", "capture.pcap").out
+    assert "Also in frame 15: The cancel failed" in findings(session.tap)["reject.other"]["summary"]
+    assert "is still live" in run("rejects", "capture.pcap").out
 
 
 def test_an_order_that_outlived_a_refused_cancel_may_end_later(session):
@@ -154,7 +154,7 @@ def test_nothing_is_called_working_that_the_capture_does_not_show_so(session):
     refuse(session, cancel, 7024)
     assert "working" not in findings(session.tap)["reject.other"]["summary"]
     refuse(session, session.amend("OrderCancelRequest", order, OrderID=5), 8)
-    assert "if its order was working, it stays so" in findings(session.tap)["reject.throttled"]["summary"]
+    assert "its order may still be live" in findings(session.tap)["reject.throttled"]["summary"]
 
 
 def test_a_refused_mass_cancel(session):

@@ -26,7 +26,7 @@ def test_an_id_that_was_used_before_its_acknowledgement(session):
 def test_a_refused_second_definition_leaves_the_id_registered(session, reason):
     session.business_reject(session.define_party(1001), reason, "")
     found = unknown_party(session, 1001)
-    assert "Yet CME acknowledged that ID in frame 9" in found["summary"] and found["cause"] is None
+    assert "CME had acknowledged that ID in frame 9" in found["summary"] and found["cause"] is None
 
 
 def test_id_0_with_no_definition(session):

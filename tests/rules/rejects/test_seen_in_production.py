@@ -28,7 +28,7 @@ def test_the_digit_zero_is_found_in_the_right_request(session, field):
     session.accept(good)
     found = findings(session.tap)["request.invalid"]
     assert (found["frame"], found["field"], found["certainty"]) == (11, field, "possible")
-    assert "digit 0" in found["summary"] and "only the likeliest" in found["summary"]
+    assert "digit 0" in found["summary"] and "the most likely one" in found["summary"]
     assert (
         found["advice"].startswith("To confirm it") and "same SeqNum" in findings(session.tap)["reject.other"]["advice"]
     )

@@ -17,7 +17,7 @@ def test_moving_on_after_a_null_reference_is_the_cause_of_not_applied():
         ("seq.advanced_after_null_ref", 16, None, 1),
         ("seq.not_applied", 17, "seq.advanced_after_null_ref", 1),
     ]
-    assert found[1]["evidence"] == [14, 15, 16] and found[2]["advice"].startswith("Resend from 4")
+    assert found[1]["evidence"] == [14, 15, 16] and "starting at SeqNum 4" in found[2]["advice"]
 
 
 def test_using_the_number_again_is_right(session):

@@ -129,7 +129,7 @@ def test_a_cancel_or_replace_that_differs_from_its_order(session, name, changes,
     refuse(session, session.amend(f"Order{name}Request", order, **changes), reason)
     found = invalid(session.tap)
     assert found[0] == field and words in found[1]
-    assert "stays working" in findings(session.tap)["reject.other"]["summary"]
+    assert "is still live" in findings(session.tap)["reject.other"]["summary"]
 
 
 def test_a_cancel_from_another_session(session):
