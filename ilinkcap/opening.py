@@ -15,7 +15,7 @@ from ilinkcap.model.finding_log import FindingLog
 from ilinkcap.model.place import Source
 from ilinkcap.origin import Origin
 from ilinkcap.reference.instruments import Instruments
-from ilinkcap.tcp.extractor import EventQueue
+from ilinkcap.tcp.extractor import EventQueue, SegmentWatcher
 from ilinkcap.tcp.source import TcpSource
 from ilinkcap.track.state.rates import PUBLISHED_LIMITS
 
@@ -56,12 +56,13 @@ def open_reading(
     rate_limits: dict[str, int] | None = None,
     keep_packets: bool = False,
     extras: Extras | None = None,
+    watcher: SegmentWatcher | None = None,
 ) -> Opened:
     _check(origin)
     log, wanted = FindingLog(), extras or set()
 
     def reading(feed: Feed, live: bool, is_pipe: bool = False) -> Reading:
-        source = TcpSource(feed, log, EventQueue(schema, keep_packets, wanted), is_pipe)
+        source = TcpSource(feed, log, EventQueue(schema, keep_packets, wanted, watcher), is_pipe)
         source.live, source.slice = live, None if origin.slice is None else origin.slice.resolve
         limits = PUBLISHED_LIMITS | (rate_limits or {})
         return Reading(source, log, schema, instruments, limits, wanted, origin.show_secrets)

@@ -349,6 +349,10 @@ class FixPdu(Pdu):
             items.append(item)
         return items
 
+    def flat_items(self) -> list[Item]:
+        """Gives every field in wire order, with the members of a group after its count."""
+        return [self._item(index) for index in range(self._first, self._last, 3)]
+
     def occurrences(self, tag: i64) -> list[Item]:
         found: list[Item] = []
         index = self._first
@@ -420,9 +424,12 @@ class FixPdu(Pdu):
         return spans
 
     def overwritten(self, spans: list[tuple[int, int]]) -> bytes:
-        """CheckSum stays as right or as wrong as it was."""
-        data, body = super().overwritten(spans), len(self.data) - TRAILER_SIZE
-        if not spans or not data[-4:-1].isdigit():
+        return self.with_own_checksum(super().overwritten(spans)) if spans else self.data
+
+    def with_own_checksum(self, data: bytes) -> bytes:
+        """Gives a changed copy of this message a CheckSum that is as right or as wrong as this one's."""
+        body = len(self.data) - TRAILER_SIZE
+        if not data[-4:-1].isdigit():
             return data
         stated = int(data[-4:-1]) + int(checksum(data, 0, body) - checksum(self.data, 0, body))
         return data[:body] + f"10={stated % 256:03}\x01".encode()

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from ilinkcap.render.text.rows import Rows
     from ilinkcap.saved.cache import Cache
     from ilinkcap.saved.rejects import Replay
+    from ilinkcap.tcp.extractor import SegmentWatcher
 
 _GRACE_SECONDS = 0.5
 _MOST_GRACES = 20
@@ -122,15 +123,19 @@ class Job:
                 self.origin, inputs.schema, inputs.secdef, self._hmac_key, display_prices, self._rate_limits
             )
 
-    def open(self, *, keep_packets: bool = False, tcp_rows: bool = False) -> None:
+    def open(
+        self, *, keep_packets: bool = False, tcp_rows: bool = False, watcher: "SegmentWatcher | None" = None
+    ) -> None:
         if self._opened is None:
             self.instruments.definitions = load_definitions(self.inputs.secdef)
         if "-" in self.origin.paths and sys.stdin.isatty():
             raise UsageError("Standard input is a terminal. Pipe a capture into it, or name a file.")
-        self._opened = self._open_reading(self.extras | ({TCP_ROWS} if tcp_rows else set()), keep_packets)
+        self._opened = self._open_reading(self.extras | ({TCP_ROWS} if tcp_rows else set()), keep_packets, watcher)
         self.reading = self._opened.reading
 
-    def _open_reading(self, extras: set[str], keep_packets: bool = False) -> "Opened":
+    def _open_reading(
+        self, extras: set[str], keep_packets: bool = False, watcher: "SegmentWatcher | None" = None
+    ) -> "Opened":
         from ilinkcap.opening import open_reading
         from ilinkcap.track.session.signatures import Signatures
 
@@ -141,6 +146,7 @@ class Job:
             rate_limits=self._rate_limits,
             keep_packets=keep_packets,
             extras=extras,
+            watcher=watcher,
         )
         opened.reading.trackers.signatures = None if self._secret is None else Signatures(self._secret)
         return opened

@@ -1,6 +1,7 @@
 """Turns one direction's ordered bytes into messages, and accounts for every byte that is in none."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
@@ -21,6 +22,9 @@ from ilinkcap.model.tcp_row import GAP, TcpPdu, TcpRow
 _MAX_DEFERRED: Final = 16
 _CARRIER_COST: Final = 128
 
+SegmentWatcher = Callable[[Route, Packet, int], None]
+"""It is told of each segment that is received, with its sequence number on that route."""
+
 
 def _ordinal_of(carrier: Carrier) -> int:
     """Compiled, a lambda in its place would cost an allocation for every message."""
@@ -31,8 +35,11 @@ def _ordinal_of(carrier: Carrier) -> int:
 class EventQueue:
     """Where the events of all connections collect."""
 
-    def __init__(self, schema: Schema, keep_packets: bool, extras: Extras) -> None:
+    def __init__(
+        self, schema: Schema, keep_packets: bool, extras: Extras, watcher: SegmentWatcher | None = None
+    ) -> None:
         self.schema = schema
+        self.watcher = watcher
         self.keep_packets = keep_packets
         self.numbers_packets = PACKET_NUMBERS in extras
         self.events: list[Event] = []

@@ -148,6 +148,7 @@ class ConnectionTable:
         if sender.peer is sender:  # its connection has been dropped
             return
         sender.receive(packet)
+        self._tell_watcher(sender, packet, packet.seq)
         if packet.missing and not sender.connection.recognition.is_ilink:
             self._note_cut(packet)
         buffer = sender.buffer
@@ -162,6 +163,11 @@ class ConnectionTable:
         sender.cost = cost
         if self._buffered > MAX_BUFFERED_BYTES:
             self._shed(packet)
+
+    def _tell_watcher(self, sender: Sender, packet: Packet, seq: i64) -> None:
+        watcher = self._event_queue.watcher
+        if watcher is not None:
+            watcher(sender.route, packet, seq)
 
     def _fuse(self, copy: Sender, sighting: Sighting, packet: Packet) -> None:
         """From now on, the packets of one connection are read as those of another."""
@@ -184,6 +190,7 @@ class ConnectionTable:
         self._event_queue.events.append(event)
         packet.tap |= 1
         original.note_copy(original.route, packet, sighting.seq)
+        self._tell_watcher(original, packet, sighting.seq)
         self._drop(copy.connection)
 
     def _note_cut(self, packet: Packet) -> None:

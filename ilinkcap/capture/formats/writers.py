@@ -32,7 +32,7 @@ class PcapWriter:
             bytes(dpkt.pcap.LEFileHdr(magic=dpkt.pcap.TCPDUMP_MAGIC_NANO, snaplen=_SNAP_LENGTH, linktype=link_type))
         )
 
-    def write(self, link_type: int, time: int, data: bytes, cut: int = 0, comment: str = "") -> None:
+    def write(self, link_type: int, time: int, data: bytes, cut: int = 0, comment: str = "", tap: int = 0) -> None:
         if self._link_type is None:
             self._begin(link_type)
         if link_type != self._link_type or time // SECOND >= 1 << 32:
@@ -49,21 +49,22 @@ class PcapWriter:
 class PcapngWriter:
     def __init__(self, file: IO[bytes] | SharedFile) -> None:
         self._file = file
-        self._interfaces: dict[int, int] = {}
+        self._interfaces: dict[tuple[int, int], int] = {}
         file.write(bytes(pcapng.SectionHeaderBlockLE()))
 
-    def _interface(self, link_type: int) -> int:
-        if link_type not in self._interfaces:
-            self._interfaces[link_type] = len(self._interfaces)
+    def _interface(self, link_type: int, tap: int = 0) -> int:
+        if (link_type, tap) not in self._interfaces:
+            self._interfaces[link_type, tap] = len(self._interfaces)
             nanoseconds = pcapng.PcapngOptionLE(code=pcapng.PCAPNG_OPT_IF_TSRESOL, data=b"\x09")
             options = [nanoseconds, pcapng.PcapngOptionLE(code=pcapng.PCAPNG_OPT_ENDOFOPT)]
             self._file.write(
                 bytes(pcapng.InterfaceDescriptionBlockLE(linktype=link_type, snaplen=MAX_PACKET, opts=options))
             )
-        return self._interfaces[link_type]
+        return self._interfaces[link_type, tap]
 
-    def write(self, link_type: int, time: int, data: bytes, cut: int = 0, comment: str = "") -> None:
-        body = struct.pack("<5I", self._interface(link_type), time >> 32, time & 0xFFFFFFFF, len(data), len(data) + cut)
+    def write(self, link_type: int, time: int, data: bytes, cut: int = 0, comment: str = "", tap: int = 0) -> None:
+        interface = self._interface(link_type, tap)
+        body = struct.pack("<5I", interface, time >> 32, time & 0xFFFFFFFF, len(data), len(data) + cut)
         body += _padded(data)
         if text := comment[:_LONGEST_COMMENT].encode(errors="replace"):
             body += struct.pack("<HH", pcapng.PCAPNG_OPT_COMMENT, len(text)) + _padded(text) + bytes(4)

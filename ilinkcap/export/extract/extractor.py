@@ -9,6 +9,7 @@ from ilinkcap.capture.formats.writers import PcapngWriter, PcapWriter
 from ilinkcap.errors import UsageError
 from ilinkcap.export.destination import Destination, file_destination
 from ilinkcap.export.extract.blanking import RecentMessages, blanked, is_settled, least_blanked, with_siblings
+from ilinkcap.export.extract.comments import comment
 from ilinkcap.export.extract.decoded_spans import note_decoded
 from ilinkcap.model.message import Message
 from ilinkcap.model.packet import Packet
@@ -73,20 +74,19 @@ class Extractor:
     def _explanation(self, message: Message) -> str:
         rows = self._rows
         words = [info(message, rows.instruments), *details(message, rows.instruments, rows.clock, rows.show_secrets)]
-        if reason := message.rejects[0].reason if message.rejects else None:
-            words.append(f"What to do: {reason.advice}")
-        return f"{message.pdu.name} (originally {message.where()}): " + ". ".join(filter(None, words))
+        firm = message.owner.resolved().firm if message.owner else None
+        return comment(message.pdu.name, message.session, firm, message.where(), words, message.rejects)
 
     def is_waiting(self) -> bool:
         return bool(self._waiting)
 
-    def _choose(self, message: Message, comment: str) -> None:
+    def _choose(self, message: Message, words: str) -> None:
         packets = [carrier.packet for carrier in message.carriers or [] if carrier.packet]
         for packet in packets:
             for each in with_siblings(packet):
                 self._waiting.setdefault(each, [])
         if packets:  # a message from a log has none
-            self._waiting[packets[-1]].append(printable(comment))
+            self._waiting[packets[-1]].append(printable(words))
 
     def _put_aside(self, packet: Packet) -> None:
         data = packet.data if self._rows.show_secrets else blanked(packet)
