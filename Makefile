@@ -8,8 +8,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint wheel benchmark samples snapshots docs
 
 demo: .venv/installed
-	.venv/bin/ilinkcap show samples/morning.pcap --secdef samples/secdef.dat
 	.venv/bin/ilinkcap samples/busy-day.pcap.gz
+	.venv/bin/ilinkcap show samples/morning.pcap --rejects --secdef samples/secdef.dat
 
 test: $(VENV)/installed-for-tests
 	$(VENV)/bin/pytest -q -n auto --dist=worksteal

@@ -1,6 +1,6 @@
 """Fills the manual's console blocks with what their commands print on a terminal of 80 columns: `make docs`.
 
-A block has one command. Its fence may say `lines=N`, and `from="TEXT"` to start at the first line with that text.
+A block has one command. Its fence may say `until="TEXT"`, to end before the first line with that text.
 """
 
 import os
@@ -16,11 +16,6 @@ from docs.terminal import terminal_output
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```console(.*)\n\$ ilinkcap (.*)\n(?:.*\n)*?```$", re.MULTILINE)
-_USUAL_LINES = 16
-
-
-def _cut(count: int) -> list[str]:
-    return [f"[... {count} line{'s' * (count > 1)} cut]"] if count else []
 
 
 def filled(block: re.Match[str], folder: str) -> str:
@@ -29,9 +24,8 @@ def filled(block: re.Match[str], folder: str) -> str:
     written = terminal_output(shlex.split(block[2]), 80, folder)
     # A progress line is drawn over.
     lines = [Text.from_ansi(line.rpartition("\r")[2]).plain.rstrip() for line in written.rstrip().split("\n")]
-    start = next(number for number, line in enumerate(lines) if settings.get("from", "") in line)
-    end = min(start + int(settings.get("lines", _USUAL_LINES)), len(lines))
-    shown = [*_cut(start), *lines[start:end], *_cut(len(lines) - end)]
+    end = next(number for number, line in enumerate(lines) if settings["until"] in line) if settings else len(lines)
+    shown = lines[:end] + [f"[{len(lines) - end} more lines]"] * (end < len(lines))
     return "\n".join([f"```console{block[1]}", f"$ ilinkcap {block[2]}", *shown, "```"])
 
 

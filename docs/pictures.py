@@ -4,6 +4,8 @@ import asyncio
 import io
 import os
 import re
+import subprocess
+import tempfile
 from pathlib import Path
 
 from rich.console import Console
@@ -44,9 +46,19 @@ async def draw_browser() -> None:
             save("browse", pilot.app.export_screenshot(title="ilinkcap browse morning.pcap --secdef secdef.dat"))
 
 
+def draw_report() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        page, picture = Path(scratch, "report.html"), DOCS / "report.png"
+        terminal_output(["report", "busy-day.pcap.gz", "-o", str(page)], COLUMNS, ".")
+        options = ["--headless", "--no-sandbox", "--hide-scrollbars", "--disable-background-networking"]
+        options += [f"--user-data-dir={scratch}", "--window-size=1000,1640", f"--screenshot={picture}"]
+        subprocess.run(["chromium", *options, page.as_uri()], check=True, capture_output=True)
+
+
 if __name__ == "__main__":
     os.chdir(DOCS.parent / "samples")
     draw_command("overview", "busy-day.pcap.gz", 80)
     draw_command("show", "show morning.pcap --secdef secdef.dat --since 13:30:01.8 -c 13")
     draw_command("diagnose", "diagnose not-applied.pcap --secdef secdef.dat")
     asyncio.run(draw_browser())
+    draw_report()

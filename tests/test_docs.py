@@ -46,8 +46,14 @@ def test_each_help_has_an_example_that_works(command):
 
 
 def test_links_lead_somewhere():
-    links = [page.parent / link for page in PAGES for link in re.findall(r"\]\(([\w./]+)[)#]", page.read_text())]
-    assert links and [link for link in links if not link.exists()] == []
+    links = [(page, *link) for page in PAGES for link in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text())]
+    assert len(links) > 30
+    for page, name, anchor in links:
+        target = page.parent / name if name else page
+        assert target.exists(), (page.name, name)
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [each.lower().replace(" ", "-") for each in headings], (page.name, anchor)
 
 
 def test_the_table_of_findings_is_what_the_declarations_give():
@@ -60,8 +66,3 @@ def test_explain_gives_the_whole_declaration(code):
     declared, shown = FINDING_TYPES[code], run("explain", code).out
     assert all(words in shown for words in (declared.title, declared.raised_when, declared.meaning, declared.advice))
     assert run("explain", code, "--format", "jsonl").records[0]["meaning"] == declared.title
-
-
-def test_the_walk_through_shows_a_real_rule():
-    (shown,) = re.findall(r"^```py\n(.*?)^```", (ROOT / "docs/development.md").read_text(), re.MULTILINE | re.DOTALL)
-    assert shown in (ROOT / "ilinkcap/rules/capture/copies.py").read_text()

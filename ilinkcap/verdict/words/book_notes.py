@@ -86,7 +86,7 @@ def _down(completeness: BookCompleteness, rows: list[OrderRow], clock: Clock) ->
     elif spared:
         effect = f"CME may have cancelled all but the {counted(spared, 'GTC or GTD order')} (marked)."
     else:
-        orders = "it" if len(rows) == 1 else f"all {len(rows):,}"
+        orders = {1: "it", 2: "both"}.get(len(rows), f"all {len(rows):,}")
         return f"{words} None is GTC or GTD, so CME may have cancelled {orders}. {_LIVE}"
     return f"{words} {effect} {_LIVE}"
 
