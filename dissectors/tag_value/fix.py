@@ -3,6 +3,7 @@
 import calendar
 import re
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 from typing import Final, final
 
@@ -20,7 +21,10 @@ from dissectors.values import SECOND, time_text
 from dissectors.wire import CHARACTERS, hash_of, u32le
 
 _DECIMAL: Final = re.compile(r"(-?)0*([0-9]*)(?:\.([0-9]*?)0*)?")
-_TIMESTAMP: Final = re.compile(r"([0-9]{8})-([01][0-9]|2[0-3]):([0-5][0-9]):([0-5][0-9]|60)(?:\.([0-9]{1,12}))?")
+_DASH: Final = 45
+_POINT: Final = 46
+_COLON: Final = 58
+_POWERS_OF_TEN: Final = [10**power for power in range(11)]
 _DEEPEST_GROUP: Final = 4
 _MOST_STRANGERS: Final = 200
 _NO_TAG: Final = 0
@@ -122,12 +126,28 @@ def _date(text: str) -> date | None:
 
 def parse_timestamp(text: str) -> int:
     """Nanoseconds since 1970 for a FIX UTCTimestamp, or ABSENT."""
-    match = _TIMESTAMP.fullmatch(text)
-    day = _date(match[1]) if match is not None else None
-    if match is None or day is None or day.year < 1970:
+    return _timestamp(text.encode("latin-1", "replace"), 0, len(text))
+
+
+def _timestamp(data: bytes, at: i64, end: i64) -> int:
+    """Reads YYYYMMDD-HH:MM:SS and up to 12 decimals in place, since every message has several."""
+    places = end - at - 18
+    if not -1 <= places <= 12 or data[at + 8] != _DASH or data[at + 11] != _COLON or data[at + 14] != _COLON:
         return ABSENT
-    seconds = calendar.timegm((day.year, day.month, day.day, int(match[2]), int(match[3]), int(match[4])))
-    return seconds * SECOND + int((match[5] or "").ljust(9, "0")[:9])
+    hour, minute = _digits(data, at + 9, at + 11), _digits(data, at + 12, at + 14)
+    second, midnight = _digits(data, at + 15, at + 17), _midnight(_digits(data, at, at + 8))
+    fraction = 0 if places < 0 else _digits(data, at + 18, end) if data[at + 17] == _POINT else ABSENT
+    if not (0 <= hour < 24 and 0 <= minute < 60 and 0 <= second <= 60) or midnight < 0 or fraction < 0:
+        return ABSENT
+    nanoseconds = fraction * _POWERS_OF_TEN[9 - places] if places <= 9 else fraction // _POWERS_OF_TEN[places - 9]
+    return (midnight + hour * 3600 + minute * 60 + second) * SECOND + nanoseconds
+
+
+@lru_cache(maxsize=16)
+def _midnight(number: int) -> int:
+    """Gives the seconds since 1970 at the start of the day YYYYMMDD, or a negative number."""
+    day = _date(str(number))
+    return ABSENT if day is None else calendar.timegm(day.timetuple())
 
 
 @final
@@ -256,7 +276,7 @@ class FixPdu(Pdu):
         if number != ABSENT:
             return number
         if self._definition(tag).form == TIME:
-            return parse_timestamp(self._raw(index))
+            return _timestamp(self.data, self._start(index), self._end(index))
         whole = plain_decimal(self._raw(index)).encode("latin-1")  # FIX lets a quantity be written 5.0
         return _digits(whole, 0, len(whole))
 
@@ -273,7 +293,7 @@ class FixPdu(Pdu):
         if form == INTEGER or form == GROUP or form == TIME:
             number = _digits(self.data, self._start(index), self._end(index))
             if form == TIME:
-                number = parse_timestamp(text) if number == ABSENT else number
+                number = _timestamp(self.data, self._start(index), self._end(index)) if number == ABSENT else number
                 return text if number == ABSENT else time_text(number)
             if number != ABSENT:
                 return number

@@ -1,6 +1,7 @@
 """The one table of party definitions: what each ID stands for, and what has become of it."""
 
 from enum import Enum
+from functools import lru_cache
 from typing import Final, final
 
 from dissectors import codes, kinds, tags
@@ -13,6 +14,7 @@ from ilinkcap.track.state.sessions import Connection
 
 _REMEMBERED_PAIRS: Final = 64
 _MOST_FIRMS: Final = 64
+_MOST_SHARED: Final = 4096
 _NO_DETAILS: Final[PartyDetails] = {}
 _ROLES: Final[dict[int, str]] = {1: "firm", 24: "account", 96: "take_up_firm", 1000: "take_up_account"}
 
@@ -60,9 +62,7 @@ class Parties:
         self.marks_messages = False
         """Whether each business message gets its `parties`. Only some commands need that."""
         self._notices = notices
-        self._latest_id = ABSENT
-        self._latest_details = _NO_DETAILS
-        self._latest_mark = {ABSENT: _NO_DETAILS}
+        self._marks: dict[object, dict[int, PartyDetails]] = {}
 
     def note_firm(self, firm: str) -> None:
         if firm and len(self._firms) < Limit.SESSIONS.value:
@@ -157,10 +157,14 @@ class Parties:
                 order.parties = of_side or mark.get(order.number(tags.PARTY_DETAILS_LIST_REQ_ID))
 
     def _mark(self, party_id: int, details: PartyDetails) -> dict[int, PartyDetails]:
-        """Most messages can share that of the one before."""
-        if party_id != self._latest_id or details is not self._latest_details:
-            self._latest_id, self._latest_details, self._latest_mark = party_id, details, {party_id: details}
-        return self._latest_mark
+        """Messages with the same party ID, or in tag=value the same account, share one."""
+        key: object = details.get("account") if party_id == ABSENT else party_id
+        mark = self._marks.get(key)
+        if mark is None or mark.get(party_id) is not details:
+            if len(self._marks) >= _MOST_SHARED:
+                self._marks.clear()
+            mark = self._marks[key] = {party_id: details}
+        return mark
 
     def mark_report(
         self, message: Message, report: Pdu, connection: Connection, order: Order | None, quote: Message | None
@@ -200,4 +204,9 @@ class Parties:
 
 def _own_details(pdu: Pdu) -> PartyDetails:
     account = (pdu.text(tags.ACCOUNT) or pdu.text(tags.MM_ACCOUNT)) if pdu.is_tag_value else ""
-    return {"account": account} if account else details_in(pdu)
+    return _details_of_account(account) if account else details_in(pdu)
+
+
+@lru_cache(maxsize=_MOST_SHARED)
+def _details_of_account(account: str) -> PartyDetails:
+    return {"account": account}

@@ -5,7 +5,7 @@ import pytest
 from dissectors.encode import encode_fix
 from dissectors.ilink3.schema_table import builtin_schema
 from dissectors.meaning.rejects import rejects_in
-from dissectors.tag_value.fix import fix_message
+from dissectors.tag_value.fix import fix_message, parse_timestamp
 from dissectors.tag_value.fix_dictionary import DICTIONARY
 from tests.commands import SHARED, needs_shared, show
 
@@ -130,3 +130,22 @@ def test_groups_keep_their_counts(body, entries, rest):
     pdu = fix_message(builtin_schema(), encode_fix(pairs))
     assert [" ".join(str(item.field.tag) for item in each.items()) for each in pdu.entries(295)] == entries
     assert list(pdu.decode(False)[0])[4:-1] == rest
+
+
+@pytest.mark.parametrize(
+    ("text", "nanoseconds"),
+    [
+        ("20260609-13:30:00", 1781011800_000000000),
+        ("20260609-13:30:00.25", 1781011800_250000000),
+        ("20260609-13:30:00.123456789987", 1781011800_123456789),
+        ("20240229-23:59:60", 1709251200_000000000),
+        ("19700101-00:00:00", 0),
+        *((each, -1) for each in ("20260229-13:30:00", "19691231-23:59:59", "20260609-24:00:00", "20260609-13:30:00.")),
+        *(
+            (each, -1)
+            for each in ("20260609 13:30:00", "20260609-13:30:00,5", "2026060x-13:30:00", "20260609-13:3", "")
+        ),
+    ],
+)
+def test_timestamps(text, nanoseconds):
+    assert parse_timestamp(text) == nanoseconds
