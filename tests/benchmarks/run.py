@@ -59,6 +59,7 @@ def tables(is_large):
         "rejects {} --slice 13:40:00..13:40:01",
         "order {} ORD777",
         "extract {} --rejects -o rejects.pcapng",
+        "extract {} --session S03 --anonymize -o public.pcapng",
         "show {} --format jsonl",
         "export {} -o parquet",
         "audit {}",

@@ -109,7 +109,7 @@ def test_a_name_that_is_an_everyday_word_is_replaced_too(session):
 def test_tag_value_with_unknown_tags_memos_and_drop_copy(tap):
     fix = FixSession(tap, "XYZ9K1N").log_on()
     terms = {11: "HUSH-77341", 1: "PRIVATE7", 38: 5, 44: "532125", 107: "ESM6"}
-    fix.send("D", terms | {5149: "call Wexford", 58: "buy the low", 20001: "8675309"})
+    fix.send("D", terms | {5149: "call Wexford", 58: "buy the low", 20001: "8675309", 55: "ES 1=PRIVATE7"})
     DropCopy(tap).copy(terms | {39: "0", 150: "0", 37: "6400198"}, source="XYZ9K1N")
     data = anonymized(tap)
     for private in (b"HUSH", b"PRIVATE7", b"Wexford", b"buy the low", b"8675309", b"XYZ9K1", b"DRP001"):

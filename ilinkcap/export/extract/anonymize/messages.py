@@ -116,7 +116,7 @@ class MessageRewriter:
         field, tag = item.field, item.field.tag
         if field.secret or field.form == DATA:
             return "*" * len(text)
-        if tag in _INSTRUMENTS:
+        if tag in _INSTRUMENTS and "=" not in text:  # With a separator missing, it has run on into another field.
             self._prose.instruments.add(text)
             return text
         if tag == tags.REASON or (tag == tags.TEXT and not pdu.kind.is_request):
