@@ -1,13 +1,15 @@
 import random
 import shlex
 import shutil
+from collections import Counter
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 
 from samples.ilink3 import Session
 from samples.tap import MS, SECOND, Tap
-from tests.commands import RANDOM, SAMPLES, on_terminal, run, spawn, uncoloured
+from tests.commands import RANDOM, SAMPLES, on_terminal, run, show, spawn, uncoloured
 from tests.effort import ROUNDS
 from tests.packets import saved
 from tests.troubled_day import troubled_day
@@ -118,3 +120,17 @@ def test_a_slow_session_is_no_all_clear(session):
         session.accept(session.order())
         slow.accept(slow.order(), after=5 * MS)
     assert "but some round trips were slow" in flowing(session.tap) and "DEF is " in flowing(session.tap)
+
+
+def test_its_commands_keep_the_selection_and_the_key():
+    shown = flowing(BUSY, "--host", "192.0.2.13", "--tz", "America/Chicago").replace("\\ ", "")
+    assert shown.count("$ ilinkcap") == shown.count("--host 192.0.2.13") == shown.count("--tz America/Chicago") > 2
+    assert "08:31:11" in shown and "13:31" not in shown
+    assert "--hmac-key" in flowing(SAMPLES / "bad-signature.pcap", "--hmac-key", SAMPLES / "synthetic-key.txt")
+
+
+def test_the_peak_is_that_of_one_second_in_every_view():
+    peak = max(Counter(each["time"][:19] for each in show(BUSY)).values())
+    run("report", BUSY, "-o", "report.html")
+    views = [flowing(BUSY), uncoloured(on_terminal(BUSY, columns=160)), Path("report.html").read_text()]
+    assert all(f"peak {peak}/s" in each for each in views)
