@@ -55,7 +55,7 @@ def _needs_rows(subject: Subject, check: Check, is_sought: bool) -> bool:
         "findings": any(str(value).startswith("tcp.") for value in values),
         "type": bool(values & ONLY_TCP),
         "protocol": TCP in values,
-        "frame": bool(values),
+        "frame": bool(values) and not isinstance(subject, Masked),
     }
     return is_sought and wanted.get(subject.name, False)
 
