@@ -67,13 +67,13 @@ class RefusedCancel(Rule):
     def _words(self, order: Order | None, asked: Kind) -> str:
         what, terms = ("cancel", "") if asked is kinds.CANCEL else ("replace", " on its old terms")
         if order is None or order.state is OrderState.REJECTED:
-            return f"The {what} failed, so its order may still be live{terms}."
+            return f"The {what} failed, so its order is still live{terms} if it was working."
         if not is_open(order.state):
             return ""
         named = named_order(order.terms, self.context.trackers.instruments)
         if order.state is OrderState.IN_DOUBT:
-            return f"The {what} failed, so order {named} may still be live{terms}."
-        return f"The {what} failed, so order {named} is still live{terms}."
+            return f"The {what} failed, so order {named} may still be working{terms}."
+        return f"The {what} failed, so the working order {named} is still live{terms}."
 
 
 def _describe(refusals: _Refusals, outcome: Outcome) -> Words:

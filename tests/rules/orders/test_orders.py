@@ -154,7 +154,7 @@ def test_nothing_is_called_working_that_the_capture_does_not_show_so(session):
     refuse(session, cancel, 7024)
     assert "working" not in findings(session.tap)["reject.other"]["summary"]
     refuse(session, session.amend("OrderCancelRequest", order, OrderID=5), 8)
-    assert "its order may still be live" in findings(session.tap)["reject.throttled"]["summary"]
+    assert "its order is still live if it was working" in findings(session.tap)["reject.throttled"]["summary"]
 
 
 def test_a_refused_mass_cancel(session):
