@@ -11,7 +11,7 @@ from ilinkcap.model.tcp_row import GAP, RETRANSMISSION, ZERO_WINDOW, TcpPdu
 from ilinkcap.reference.instruments import Instruments
 
 ON_MESSAGES: Final[dict[str, str]] = {}
-"""Each of these subjects has one value for all messages. A FIN that comes with a message has a row of its own."""
+"""Gives each flag's value on an iLink message. Only a connection event can have the other value."""
 
 
 def _flag(name: str, description: str, is_set: Callable[[TcpPdu], object], on_messages: str = "false") -> Subject:

@@ -7,7 +7,7 @@ PLACEHOLDER = "CAPTURE"
 _SAME_OPTIONS = "OPTIONS"
 Option = tuple[str, str | None]
 _ONLY_FOR = {"--hmac-key": ("diagnose", "rejects"), "-c": ("diagnose", "sessions", "latency")}
-"""The other commands lack the first of these options, and count something else with the second."""
+"""Only these commands get the option. The others have no --hmac-key, or count rows with -c."""
 
 
 @dataclass

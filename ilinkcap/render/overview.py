@@ -85,7 +85,7 @@ class OverviewPage:
         ]
 
     def _verdict(self, room: int) -> list[Text]:
-        if clear := words.clear_words(self._analysis):
+        if clear := " ".join(words.clear_sentences(self._analysis)):
             lines = self._wrapped(styled((clear, "bold")), 0, 2)
             if notes := words.notes_words(self._analysis):
                 lines += self._fitted([notes], 0, 2) + self._command(["diagnose"], 0)

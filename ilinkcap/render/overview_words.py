@@ -43,13 +43,13 @@ def peak_words(analysis: Analysis) -> str:
     return f"peak {analysis.peak:,}/s" if analysis.peak >= _FEWEST_FOR_RATE else f"{analysis.message_count:,} in all"
 
 
-def clear_words(analysis: Analysis) -> str:
+def clear_sentences(analysis: Analysis) -> list[str]:
     """Gives the verdict if there is no problem."""
     if analysis.main_problems or analysis.scattered:
-        return ""
+        return []
     if analysis.latency_view.outliers:
         read = counted(analysis.message_count, "message")
-        return f"No fault was found in the {read} read, but some round trips were slow."
+        return [f"No fault was found in the {read} read, but some round trips were slow."]
     return analysis.all_clear
 
 

@@ -78,12 +78,7 @@ def request_words(message: Message, request: Message, naming: Naming, account: s
     identifier = request.pdu.text(tags.CL_ORD_ID)
     terms = describe(request.pdu, naming)
     opening = "Likely request (inferred)" if message.inferred else "Request"
-    what = ", ".join(
-        [
-            part
-            for part in (f"{request.pdu.name} {identifier}".rstrip(), terms, account and f"account {account}")
-            if part
-        ]
-    )
+    parts = (f"{request.pdu.name} {identifier}".rstrip(), terms, f"account {account}" if account else "")
+    what = ", ".join([part for part in parts if part])
     trip = message.round_trip()
     return f"{opening} in {request.where()}: {what}" + ("" if not trip else f"; round trip {duration_text(trip)}")

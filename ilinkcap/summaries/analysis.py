@@ -294,7 +294,7 @@ class Analysis:
     messages_over_time: Counts
     rejects_over_time: Counts
     disconnects_over_time: Counts
-    all_clear: str
+    all_clear: list[str]
     """This sentence is the verdict if no problem is found."""
     is_all_orderly: bool
     is_busy: bool

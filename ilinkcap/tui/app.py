@@ -86,8 +86,8 @@ class Browser(App[None]):
     def __init__(self, model: Model) -> None:
         super().__init__()
         self.model = model
-        self._fields_known = Registry(model.reading.schema)
-        self.filter_bar = FilterBar(self._fields_known, model.filter_text)
+        self._field_registry = Registry(model.reading.schema)
+        self.filter_bar = FilterBar(self._field_registry, model.filter_text)
         self.messages = MessageList(model)
         self.fields = FieldTree()
         self.bytes = BytesPane(model.rows.show_secrets)
@@ -181,7 +181,7 @@ class Browser(App[None]):
             self._filter_or_search(self.filter_bar.value)
 
     def _filter_or_search(self, text: str) -> None:
-        search = search_for_id(text, self._fields_known)
+        search = search_for_id(text, self._field_registry)
         self.apply_filter(search or text, with_counterparts=search is not None)
         if search:
             self.say(f"Searched the IDs for {text.strip()}, which is not a field.")

@@ -101,7 +101,7 @@ def test_fields_that_go_together_are_both_named(session):
     for step in range(30):
         request = session.order(SenderID="AB"[step % 2], SecurityID=step % 2)
         session.business_reject(request, 6, "") if step % 2 else session.accept(request)
-    assert "They also differ from the rest in instrument" in pattern_of(session.tap)["summary"]
+    assert "They also have a different instrument from the rest" in pattern_of(session.tap)["summary"]
 
 
 def test_requests_are_compared_within_their_type(session):

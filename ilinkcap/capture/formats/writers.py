@@ -63,6 +63,7 @@ class PcapngWriter:
         return self._interfaces[link_type, tap]
 
     def write(self, link_type: int, time: int, data: bytes, cut: int = 0, comment: str = "", tap: int = 0) -> None:
+        """Packets of different taps go to different interfaces."""
         interface = self._interface(link_type, tap)
         body = struct.pack("<5I", interface, time >> 32, time & 0xFFFFFFFF, len(data), len(data) + cut)
         body += _padded(data)

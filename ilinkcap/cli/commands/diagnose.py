@@ -97,7 +97,10 @@ def _print(
     screen = Screen()
     if not analysis.problem_views and not below:
         screen.line(
-            (analysis.all_clear, "bold green" if analysis.message_count and analysis.is_all_orderly else "bold")
+            (
+                " ".join(analysis.all_clear),
+                "bold green" if analysis.message_count and analysis.is_all_orderly else "bold",
+            )
         )
     if one_by_one:
         view.print_incidents(screen, kept, job.clock)

@@ -20,13 +20,13 @@ def title_of(analysis: Analysis) -> str:
         return analysis.main_problems[0].record.headline
     if analysis.scattered:
         return overview_words.scattered_words(analysis.scattered)
-    return overview_words.clear_words(analysis).partition(". ")[0].removesuffix(".")
+    return overview_words.clear_sentences(analysis)[0].removesuffix(".")
 
 
 def lead_of(analysis: Analysis) -> str:
     """Says whether the first problem is over, and what else there is."""
     if not analysis.main_problems:
-        return overview_words.clear_words(analysis).partition(". ")[2]
+        return " ".join(overview_words.clear_sentences(analysis)[1:])
     first, *others = analysis.main_problems
     more = f"There {'is' if len(others) == 1 else 'are'} {counted(len(others), 'other problem')}." * bool(others)
     return f"{first.standing} {more}".strip()

@@ -66,7 +66,7 @@ def _describe(repeats: list[Repeat], outcome: Outcome) -> Words:
         return f"The client sent {counted(count, 'unanswered order')} again with the same terms{which}"
 
     return Words(
-        f"{tally(len(repeats))}." + f" The repeated orders now: {became}." * bool(became),
+        f"{tally(len(repeats))}." + f" What became of the repeats: {became}." * bool(became),
         f"The first repeat, in {first.request.where()}, came "
         f"{duration_text(max(first.request.time - first.first.request.time, 0))} after its original.",
         advice=" ".join(checks) or None,

@@ -190,7 +190,7 @@ class Parties:
         return _NO_DETAILS if known is None else known.details
 
     def account_in(self, request: Message) -> str:
-        """Gives a request's account with hindsight. An ID that was defined anew after it names none."""
+        """Gives a request's account. A definition of its party ID that came after the request does not count."""
         known = self.find(_id_in(request.pdu), request.owner)
         if known is None or (known.state is not PartyState.LISTED and known.message.index > request.index):
             return _own_details(request.pdu).get("account", "")

@@ -21,7 +21,9 @@ _T = TypeVar("_T")
 def affected_sessions(
     verdict: Verdict, views: dict[Session, SessionView], groups: list[Group], context: Context
 ) -> tuple[list[AffectedSession], int]:
-    """Gives the first of them, by the rank of their problems, and how many there are."""
+    """Gives the sessions of the highest-ranking problems, and the number of all affected sessions."""
+    if not views:
+        return [], 0
     hits: dict[SessionIdentity, list[tuple[int, Linked]]] = {}
     for number, problem in enumerate(verdict.ranking.problems, 1):
         if problem not in verdict.ranking.scattered and not problem.is_about_capture():
@@ -42,8 +44,8 @@ def _affected(
         each for each in findings if each.owner is not None and each.owner.resolved() is session.identity
     ] or findings
     start, end = min(each.at.time for each in own), max(each.last.time for each in own)
-    ends = {end for each in own for end in each.endpoints}
-    connections = [each for each in session.connections if _ends(each) <= ends] or session.connections[-1:]
+    endpoints = {endpoint for each in own for endpoint in each.endpoints}
+    connections = [each for each in session.connections if _endpoints(each) <= endpoints] or session.connections[-1:]
     routes = [each.flow(directions.TO_CME).route for each in connections if each.flows[0].route.has_addresses]
     # The accounts of the failed requests matter most. Without any, the session's latest requests stand in.
     requests = [request for each in own for request in context.repeats.requests.get(each, [])]
@@ -63,7 +65,7 @@ def _affected(
     )
 
 
-def _ends(connection: Connection) -> set[str]:
+def _endpoints(connection: Connection) -> set[str]:
     return {each.route.src for each in connection.flows}
 
 

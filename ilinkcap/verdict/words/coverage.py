@@ -20,9 +20,8 @@ from ilinkcap.verdict.problems import is_about_capture
 def blind_spots(findings: list[Finding], sessions: list[Session], is_sliced: bool) -> list[str]:
     places = sum(finding.count for finding in findings if hides_messages(finding))
     spots = ["Only the slice was read."] * is_sliced
-    spots += [f"Data is missing or unreadable in {counted(places, 'place')}, so events there may be missing."] * bool(
-        places
-    )
+    if places:
+        spots.append(f"Data is missing or unreadable in {counted(places, 'place')}, so events there may be missing.")
     connections = [each for session in sessions if session.protocol != FIX for each in session.connections]
     directed = [each for each in connections if each.flows[0].route.direction != directions.UNKNOWN]
     for direction, side in ((directions.FROM_CME, "CME's"), (directions.TO_CME, "The client's")):
@@ -68,12 +67,13 @@ def capture_words(views: list[FindingView], blind_spots: list[str], messages: in
     return sentences
 
 
-def all_clear(messages: int, has_ilink: bool, is_orderly: bool) -> str:
+def all_clear(messages: int, has_ilink: bool, is_orderly: bool) -> list[str]:
     if not messages:
-        return "There is nothing to diagnose."
+        return ["There is nothing to diagnose."]
     if not has_ilink:
-        return "This FIX traffic is not with CME. `ilinkcap show` prints it, but it is not analysed."
-    return f"{'Nothing went wrong' if is_orderly else 'No fault was found'} in the {counted(messages, 'message')} read."
+        return ["This FIX traffic is not with CME.", "`ilinkcap show` prints it, but it is not analysed."]
+    verdict = "Nothing went wrong" if is_orderly else "No fault was found"
+    return [f"{verdict} in the {counted(messages, 'message')} read."]
 
 
 def hides_messages(finding: Finding) -> bool:

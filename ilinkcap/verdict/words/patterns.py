@@ -49,7 +49,7 @@ def _pattern_words(pattern: Pattern, trackers: Trackers, clock: Clock) -> str:
         )
     alike = [_PHRASES.get(field, ("", field))[1] for field in pattern.alike if field != "dst"]
     return words + (
-        f" They also differ from the rest in {listed(alike, 3)}, so the cause may lie there." if alike else ""
+        f" They also have a different {listed(alike, 3)} from the rest, so the cause may lie there." if alike else ""
     )
 
 

@@ -296,7 +296,7 @@ def test_a_repeat_under_the_same_id_explains_its_reject(session):
     trade(session)
     assert problem(session.tap)["code"] == LATE
     assert (
-        "under the same ClOrdID. The repeated orders now: 1 rejected"
+        "under the same ClOrdID. What became of the repeats: 1 rejected"
         in findings(session.tap)["order.sent_again"]["summary"]
     )
 
@@ -306,7 +306,7 @@ def test_a_repeat_that_never_got_its_answer_is_named_too(session):
     first, second = session.order(), session.order(after=SECOND)
     wait_for(session, [first])
     summary = findings(session.tap)["order.sent_again"]["summary"]
-    assert f"as {second['ClOrdID']}). The repeated orders now: 1 unanswered" in summary
+    assert f"as {second['ClOrdID']}). What became of the repeats: 1 unanswered" in summary
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from dissectors import codes, directions, faults, tags
+from dissectors import codes, directions, faults, kinds, tags
 from dissectors.field import DATA, GROUP, INTEGER, TEXT, Item
 from dissectors.ilink3.schema_table import builtin_schema
 from dissectors.layout import HEADER_SIZE
@@ -12,7 +12,7 @@ from dissectors.tag_value.fix import FixPdu
 from dissectors.tag_value.fix_dictionary import DICTIONARY
 from ilinkcap.export.extract.anonymize.addresses import Addresses
 from ilinkcap.export.extract.anonymize.prose import Prose
-from ilinkcap.export.extract.anonymize.pseudonyms import Pseudonyms
+from ilinkcap.export.extract.anonymize.pseudonyms import Pseudonyms, replaced_comp_id
 
 _SCHEMA = builtin_schema()
 _KNOWN = {**_SCHEMA.names_by_tag, **{tag: field.name for tag, field in DICTIONARY.fields.items()}}
@@ -42,10 +42,12 @@ _ASSIGNED_BY_CME = _tags(
     "ExchangeQuoteReqID"
 )
 _COMP_IDS = (tags.SENDER_COMP_ID, tags.TARGET_COMP_ID)
-_OF_CME = {directions.TO_CME: (57, 143), directions.FROM_CME: (50, 142)}
+_OF_CME = {
+    directions.TO_CME: _tags("TargetSubID TargetLocationID"),
+    directions.FROM_CME: _tags("SenderSubID SenderLocationID"),
+}
 """These SubIDs and LocationIDs are CME's own: the market segment, for one."""
 _LONGEST_CODE = 3
-_PARTY_MSG_TYPES = ("CX", "CF")
 _FIGURES = re.compile(r"[-+0-9.,:Tw ]*Z?")
 _CME_ID = re.compile(r"[0-9:M]*(TN[0-9]+)?")
 _MARKERS = re.compile(r"FIXT?\.[0-9]\.[0-9]|</?RTRF>|CME000A|TRADE")
@@ -87,7 +89,7 @@ class MessageRewriter:
         """Starts from zeros, since padding and the fields of later versions may hold anything."""
         data = bytearray(pdu.data[:HEADER_SIZE].ljust(len(pdu.data), b"\0"))
         # In a malformed message, text may have slipped into the place of a number.
-        items = [each for each in _binary_items(pdu) if pdu.fault != faults.MALFORMED or _is_framework(each)]
+        items = [each for each in _binary_items(pdu) if pdu.fault != faults.MALFORMED or _is_count_or_seq_num(each)]
         for item in items:
             field, start, end = item.field, item.start, item.end
             if field.form == GROUP:
@@ -122,9 +124,8 @@ class MessageRewriter:
         if tag == tags.REASON or (tag == tags.TEXT and not pdu.kind.is_request):
             return text if self._is_learning else self._prose.rewritten(text)
         if tag in _COMP_IDS and pdu.protocol == ILINK2:
-            role = text[6:] if text[6:] in "NUPB" else self._name(text[6:])
-            return self._name(text[:3]) + self._name(text[3:6]) + role
-        if tag == tags.BUSINESS_REJECT_REF_ID and pdu.text(tags.REF_MSG_TYPE) in _PARTY_MSG_TYPES:
+            return replaced_comp_id(text, self._name)
+        if tag == tags.BUSINESS_REJECT_REF_ID and _refers_to_party(pdu):
             return self._name(text)
         is_quote_id = tag == tags.REF_TAG_ID and pdu.number(tags.SESSION_REJECT_REASON) in codes.QUOTES_THROTTLED
         if tag in _IDS or is_quote_id:
@@ -162,7 +163,11 @@ def _is_harmless(pdu: Pdu, item: Item, text: str) -> bool:
     return bool((_MARKERS if field.form == TEXT else _FIGURES).fullmatch(text))
 
 
-def _is_framework(item: Item) -> bool:
+def _refers_to_party(reject: Pdu) -> bool:
+    return kinds.BY_MSG_TYPE.get(reject.text(tags.REF_MSG_TYPE)) in (kinds.DEFINE_PARTY, kinds.LIST_PARTIES)
+
+
+def _is_count_or_seq_num(item: Item) -> bool:
     return item.field.form == GROUP or item.field.tag == tags.SEQ_NUM
 
 

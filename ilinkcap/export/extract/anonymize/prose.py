@@ -9,7 +9,7 @@ from dissectors.meaning.reasons import CATALOGUE
 from dissectors.tables import table_lines
 from dissectors.tag_value.fix_dictionary import DICTIONARY
 from ilinkcap.export.extract.anonymize.addresses import Addresses
-from ilinkcap.export.extract.anonymize.pseudonyms import Pseudonyms
+from ilinkcap.export.extract.anonymize.pseudonyms import Pseudonyms, replaced_comp_id
 
 _TOKEN = re.compile(
     r"(?P<time>\b(?:20[0-9]{6}-)?[0-2][0-9]:[0-5][0-9]:[0-6][0-9](?:\.[0-9]{1,9})?(?![0-9:]))"
@@ -94,11 +94,8 @@ class Prose:
         if self._ids.knows(text) and not self._names.knows(text):
             return self._ids.of(text)
         if len(text) in (6, 7) and not self._is_known(text) and self._names.knows(text[:3]):  # It is a CompID.
-            return self._names.of(text[:3]) + self._names.of(text[3:6]) + (text[6:] and self._role(text[6]))
+            return replaced_comp_id(text, self._names.of)
         return self._names.of(text)
-
-    def _role(self, letter: str) -> str:
-        return letter if letter in "NUPB" else self._names.of(letter)
 
     def _is_everyday(self, word: str) -> bool:
         """HMACNotAuthenticated is everyday, since each of its parts is."""

@@ -1,6 +1,7 @@
 """Pseudonyms of the same length and shape. They are drawn at random, so the output says nothing of the mapping."""
 
 import secrets
+from collections.abc import Callable
 from math import prod
 from string import ascii_uppercase, digits
 
@@ -9,6 +10,8 @@ from ilinkcap.errors import IlinkcapError
 MOST_VALUES = 1_000_000
 _RESERVED = ("CME", "NONE", "0")
 """These have a meaning in the protocol, so they stand for themselves and for nothing else."""
+_ROLES = "NUPB"
+"""The last letter of a CompID says whether the connection is the primary or the backup."""
 _PICKY_DRAWS = 24
 _LONGEST_DRAWN = 48
 _NOT_ASCII = "".join(map(chr, range(0x80, 0x100)))
@@ -53,6 +56,12 @@ class Pseudonyms:
             draws += 1
         self._taken.add(drawn)
         return drawn
+
+
+def replaced_comp_id(comp_id: str, replace: Callable[[str], str]) -> str:
+    """Replaces an iLink 2 CompID's session and firm apart, so that they match those names elsewhere."""
+    role = comp_id[6:]
+    return replace(comp_id[:3]) + replace(comp_id[3:6]) + (role if role in _ROLES else replace(role))
 
 
 def _key(value: str) -> str:

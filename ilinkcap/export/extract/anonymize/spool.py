@@ -18,7 +18,7 @@ from ilinkcap.tcp.reorder import sequence_distance
 
 _TABLES = """
 pragma journal_mode = off;
-create table segments (ordinal integer primary key, connection, route, start, time, tap, segment, hint);
+create table segments (ordinal integer primary key, connection, route, start, time, tap, segment, headers);
 create table messages (
     route, start, end, frame, data, is_tag_value, fault, session, firm, primary key (route, end)
 ) without rowid;
@@ -28,7 +28,7 @@ create table chosen (ordinal integer primary key);
 create table connections (connection integer primary key);
 """
 _SELECTED = """
-select ordinal, route, start, time, tap, segment, hint from segments
+select route, start, time, tap, segment, headers from segments
 where ordinal in chosen or (connection in connections and time between ? and ? and ordinal <= ?) order by ordinal
 """
 _CHOOSE_ATTEMPTS = """
@@ -40,7 +40,6 @@ _SBE_HEADER_SIZE = 8
 
 
 class SpooledSegment(NamedTuple):
-    ordinal: int
     route: int
     start: int
     """This is the offset of its payload in the stream."""
